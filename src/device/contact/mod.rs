@@ -1,0 +1,1 @@
+//! Contact cards on readers that leave the protocol to the host.

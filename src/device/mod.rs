@@ -1,0 +1,3 @@
+//! The CCID driver.
+
+mod contact;

@@ -1,0 +1,1 @@
+//! Card images and key lists, and their file formats.

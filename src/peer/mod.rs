@@ -1,0 +1,1 @@
+//! Peer-to-peer sessions and card emulation.

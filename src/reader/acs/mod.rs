@@ -1,0 +1,1 @@
+//! What ACS readers offer beyond APDUs.

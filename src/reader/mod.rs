@@ -1,0 +1,4 @@
+//! What each model offers.
+
+pub mod acs;
+pub(crate) mod nfc;

@@ -1,0 +1,1 @@
+//! The readers' peer and emulation modes, behind one interface.

@@ -1,0 +1,1 @@
+//! Simulated cards, as the radio sees them.

@@ -1,0 +1,1 @@
+//! A simulated contact card's T=0 and T=1.

@@ -1,0 +1,1 @@
+//! The simulated readers' peer and emulation modes.

@@ -1,0 +1,1 @@
+//! Serves a simulated serial reader on a pseudo-terminal.

@@ -1,0 +1,1 @@
+//! Tag families, and NDEF on them.

@@ -1,0 +1,1 @@
+//! Recording a transport, and playing a recording back.

@@ -1,0 +1,6 @@
+//! Moves CCID messages.
+
+#[cfg(feature = "formats")]
+mod capture;
+#[cfg(feature = "serial")]
+pub(crate) mod serial;

@@ -1,0 +1,1 @@
+//! CCID messages over the serial port of an ACM1281S.

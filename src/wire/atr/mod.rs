@@ -1,0 +1,1 @@
+//! Answers to reset, and the card names that contactless readers put in them.

@@ -1,0 +1,74 @@
+//! The names of card kinds, as the command line and JSON spell them.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::error::{Error, ErrorKind};
+
+macro_rules! card_kinds {
+    ($($variant:ident $id:literal $name:literal,)*) => {
+        /// A card product, or its family where no more is known.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum CardKind {
+            $(#[doc = $name] $variant,)*
+        }
+
+        impl CardKind {
+            /// Every kind.
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            /// The stable name of selectors and JSON, such as `mifare-classic-1k`.
+            pub fn id(self) -> &'static str {
+                match self { $(Self::$variant => $id,)* }
+            }
+        }
+
+        /// The name for people, such as "MIFARE Classic 1K".
+        impl fmt::Display for CardKind {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(match self { $(Self::$variant => $name,)* })
+            }
+        }
+    };
+}
+
+card_kinds! {
+    MifareMini "mifare-mini" "MIFARE Mini",
+    MifareClassic1k "mifare-classic-1k" "MIFARE Classic 1K",
+    MifareClassic2k "mifare-classic-2k" "MIFARE Classic 2K",
+    MifareClassic4k "mifare-classic-4k" "MIFARE Classic 4K",
+    MifarePlus2k "mifare-plus-2k" "MIFARE Plus 2K",
+    MifarePlus4k "mifare-plus-4k" "MIFARE Plus 4K",
+    MifareUltralight "mifare-ultralight" "MIFARE Ultralight",
+    MifareUltralightC "mifare-ultralight-c" "MIFARE Ultralight C",
+    MifareUltralightEv1 "mifare-ultralight-ev1" "MIFARE Ultralight EV1",
+    Ntag203 "ntag203" "NTAG203",
+    Ntag210 "ntag210" "NTAG210",
+    Ntag212 "ntag212" "NTAG212",
+    Ntag213 "ntag213" "NTAG213",
+    Ntag215 "ntag215" "NTAG215",
+    Ntag216 "ntag216" "NTAG216",
+    Topaz "topaz" "Topaz",
+    Felica "felica" "FeliCa",
+    Desfire "desfire" "MIFARE DESFire",
+    Iso14443_4a "iso14443-4a" "ISO 14443-4 type A card",
+    Iso14443_4b "iso14443-4b" "ISO 14443-4 type B card",
+    Iso14443_4 "iso14443-4" "ISO 14443-4 card",
+    NfcDep "nfc-dep" "NFC-DEP peer",
+    Contact "contact" "contact card",
+    Unknown "unknown" "unknown card",
+}
+
+impl FromStr for CardKind {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let found = Self::ALL.iter().find(|kind| kind.id().eq_ignore_ascii_case(text));
+        found.copied().ok_or_else(|| {
+            let known: Vec<_> = Self::ALL.iter().map(|kind| kind.id()).collect();
+            let message = format!("{text:?} is not a card kind; choose from {}", known.join(", "));
+            Error::new(ErrorKind::InvalidInput, message)
+        })
+    }
+}

@@ -1,0 +1,21 @@
+//! Bytes to types and back. Nothing here does I/O, reads a clock, or panics on any input.
+
+// The halves that only the simulator and the trace decoder use go unused without them.
+#![cfg_attr(not(feature = "sim"), allow(dead_code, unused_imports))]
+
+pub mod acs;
+pub mod apdu;
+pub mod atr;
+pub mod ccid;
+pub mod codec;
+pub mod contact;
+pub mod hex;
+pub mod kind;
+pub mod ndef;
+pub mod peer;
+pub mod pn532;
+pub mod script;
+pub mod serial;
+pub mod tag;
+pub mod text;
+pub mod usbip;

@@ -1,0 +1,1 @@
+//! NDEF messages and their records.

@@ -1,0 +1,1 @@
+//! NFC-DEP, LLCP and SNEP, and the reader commands for peers and card emulation.

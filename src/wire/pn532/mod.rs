@@ -1,0 +1,1 @@
+//! Commands of the PN532 chip inside an ACR122.

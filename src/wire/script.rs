@@ -1,0 +1,1 @@
+//! Scripts of APDUs and expected answers.

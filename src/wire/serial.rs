@@ -1,0 +1,1 @@
+//! The serial framing of the ACM1281S.

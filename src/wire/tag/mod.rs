@@ -1,0 +1,1 @@
+//! Tag commands and memory layouts.

@@ -1,0 +1,1 @@
+//! Text files as people save them, and text that is safe to print.
