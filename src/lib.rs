@@ -1,5 +1,6 @@
 //! A userspace USB CCID driver for NFC and smart card readers, with no PC/SC and no daemon.
 
+pub mod ccid;
 pub mod conform;
 mod device;
 pub mod dump;
@@ -20,5 +21,7 @@ mod wire;
 pub use error::{Error, ErrorKind, Result};
 pub use reader::acs;
 pub use wait::Canceller;
+pub use wire::apdu::{Response, StatusWord};
 pub use wire::kind::CardKind;
+pub use wire::uid::Uid;
 pub use wire::{hex, ndef, script, text};

@@ -1,6 +1,11 @@
-//! Moves CCID messages.
+//! Moves CCID messages between host and reader.
+//!
+//! Implement [`Transport`] to drive a reader over a link of your own.
 
 #[cfg(feature = "formats")]
 mod capture;
+mod link;
 #[cfg(feature = "serial")]
 pub(crate) mod serial;
+
+pub use link::{Description, Interface, Recovery, Transport};

@@ -18,4 +18,5 @@ pub mod script;
 pub mod serial;
 pub mod tag;
 pub mod text;
+pub mod uid;
 pub mod usbip;

@@ -1,1 +1,15 @@
 //! USB CCID 1.1: the class descriptor and the messages.
+
+mod command;
+mod descriptor;
+mod message;
+mod notice;
+mod reply;
+#[cfg(test)]
+mod tests;
+
+pub use command::{Chain, Command, Voltage};
+pub use descriptor::{Descriptor, Features, Level};
+pub use message::{HEADER_LEN, Header, MAX_PAYLOAD_LEN, Message, code};
+pub use notice::{Notice, SlotChange};
+pub use reply::{CardState, Outcome, Reply, SlotError};

@@ -1,0 +1,151 @@
+//! The trait that every link to a reader implements.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::wire::ccid::Descriptor;
+
+/// One CCID interface of a reader. Each has its own pipes, slots and sequence numbers.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Interface {
+    /// Its class descriptor.
+    pub descriptor: Descriptor,
+    /// Its USB string, if known. ACS ends it in `PICC` or `SAM`.
+    pub name: Option<String>,
+    /// Whether the reader reports cards by itself. If not, the driver asks at intervals.
+    pub has_notices: bool,
+    /// The size of a bulk packet.
+    pub packet_size: usize,
+}
+
+impl Interface {
+    /// An interface with notices, 64-byte packets and no name.
+    pub fn new(descriptor: Descriptor) -> Self {
+        Self { descriptor, name: None, has_notices: true, packet_size: 64 }
+    }
+}
+
+/// What is known of a reader without sending it a command.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Description {
+    /// The selector that opens this reader again, such as `usb:1-4.2`.
+    pub selector: String,
+    /// idVendor. A serial reader has none and gives 0.
+    pub vendor_id: u16,
+    /// idProduct.
+    pub product_id: u16,
+    /// bcdDevice, which is the firmware version on an ACR122.
+    pub release: u16,
+    /// The product string. A reader with no USB ids is known by this, such as `ACM1281S-C7`.
+    pub product: Option<String>,
+    /// The USB serial number. Most ACS readers have none.
+    pub serial_number: Option<String>,
+    /// The CCID interfaces. The methods of [`Transport`] take an index into this.
+    pub interfaces: Vec<Interface>,
+}
+
+impl Description {
+    /// A description with no ids and no strings.
+    pub fn new(selector: impl Into<String>, interfaces: Vec<Interface>) -> Self {
+        Self {
+            selector: selector.into(),
+            vendor_id: 0,
+            product_id: 0,
+            release: 0,
+            product: None,
+            serial_number: None,
+            interfaces,
+        }
+    }
+}
+
+/// What a link can do for a reader that has stopped answering, mildest first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Recovery {
+    /// The control half of a CCID abort. The driver sends the bulk half.
+    Abort {
+        /// bSlot of the bulk Abort.
+        slot: u8,
+        /// bSeq of the bulk Abort.
+        seq: u8,
+    },
+    /// Clear both bulk pipes, which ends a stall and resets the data toggles.
+    ClearHalt,
+    /// Let go of the interface and take it again.
+    Reopen,
+    /// Reset the whole device.
+    Reset,
+}
+
+/// A link to one reader. It moves bytes and knows nothing of their meaning.
+///
+/// The driver runs one command at a time, but may wait for notices on other threads meanwhile.
+/// Every call returns by its timeout. A reader that has gone gives [`ErrorKind::Disconnected`],
+/// and a stalled or garbled pipe [`ErrorKind::Io`].
+pub trait Transport: fmt::Debug + Send + Sync {
+    /// The reader's identity and interfaces.
+    fn description(&self) -> &Description;
+
+    /// Sends one whole bulk message; [`ErrorKind::Timeout`] if the reader does not take it.
+    fn send(&self, interface: usize, message: &[u8], timeout: Duration) -> Result<()>;
+
+    /// Receives one bulk transfer and gives its length, or `None` if the time ran out.
+    ///
+    /// A transfer may be empty, or only a part of a message. What does not fit `buffer` is kept
+    /// for the next call.
+    fn receive(
+        &self,
+        interface: usize,
+        buffer: &mut [u8],
+        timeout: Duration,
+    ) -> Result<Option<usize>>;
+
+    /// Takes the oldest interrupt message not yet taken, or `None` if the time ran out.
+    ///
+    /// The driver calls this with a zero timeout before each card command, so that must be cheap.
+    fn notice(&self, interface: usize, timeout: Duration) -> Result<Option<Vec<u8>>>;
+
+    /// Takes one step of recovery; [`ErrorKind::Unsupported`] if the link has no such step.
+    fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
+        let problem = format!("this link cannot do {step:?} on interface {interface}");
+        Err(Error::new(ErrorKind::Unsupported, problem))
+    }
+}
+
+macro_rules! forward {
+    ($($pointer:ident),*) => {$(
+        impl<T: Transport + ?Sized> Transport for $pointer<T> {
+            fn description(&self) -> &Description {
+                (**self).description()
+            }
+
+            fn send(&self, interface: usize, message: &[u8], timeout: Duration) -> Result<()> {
+                (**self).send(interface, message, timeout)
+            }
+
+            fn receive(
+                &self,
+                interface: usize,
+                buffer: &mut [u8],
+                timeout: Duration,
+            ) -> Result<Option<usize>> {
+                (**self).receive(interface, buffer, timeout)
+            }
+
+            fn notice(&self, interface: usize, timeout: Duration) -> Result<Option<Vec<u8>>> {
+                (**self).notice(interface, timeout)
+            }
+
+            fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
+                (**self).recover(interface, step)
+            }
+        }
+    )*};
+}
+
+forward!(Box, Arc);

@@ -1,1 +1,0 @@
-//! Command and response APDUs (ISO 7816-4).

@@ -1,0 +1,77 @@
+//! Response APDUs.
+
+use std::fmt;
+
+use nom::Parser;
+use nom::bytes::complete::take;
+use nom::number::complete::be_u16;
+
+use super::StatusWord;
+use crate::error::{Error, ErrorKind, Result};
+use crate::wire::codec::{Parsed, reply};
+
+/// A card's answer to an APDU. `Debug` leaves the data out, since it may hold a key.
+#[derive(Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Response {
+    /// The bytes before the status word.
+    pub data: Vec<u8>,
+    /// The last two bytes.
+    pub status: StatusWord,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{command} was refused with {status} ({})", status.meaning())]
+struct Refusal {
+    command: &'static str,
+    status: StatusWord,
+}
+
+impl Response {
+    pub(crate) fn new(data: impl Into<Vec<u8>>, status: StatusWord) -> Self {
+        Self { data: data.into(), status }
+    }
+
+    /// Takes all of `input`.
+    pub(crate) fn parse(input: &[u8]) -> Parsed<'_, Self> {
+        (take(input.len().saturating_sub(2)), be_u16)
+            .map(|(data, status): (&[u8], _)| Self::new(data, StatusWord(status)))
+            .parse(input)
+    }
+
+    /// The data of the reply to `command`, if its status is `90 00`.
+    pub(crate) fn data_of(command: &'static str, input: &[u8]) -> Result<Vec<u8>> {
+        reply(command, Self::parse, input)?.into_data(command)
+    }
+
+    /// The data, if the status is `90 00`.
+    pub(crate) fn into_data(self, command: &'static str) -> Result<Vec<u8>> {
+        match self.status {
+            StatusWord::OK => Ok(self.data),
+            status => Err(status.refusal(command)),
+        }
+    }
+
+    /// The data and the status word together, as they came.
+    pub fn encode(&self) -> Vec<u8> {
+        [&self.data[..], &self.status.to_bytes()].concat()
+    }
+}
+
+impl StatusWord {
+    /// The error for `command` having been answered with this.
+    pub(crate) fn refusal(self, command: &'static str) -> Error {
+        Error::new(ErrorKind::Refused, Refusal { command, status: self })
+    }
+
+    /// The status word behind an error made by [`refusal`](Self::refusal).
+    pub(crate) fn of_error(error: &Error) -> Option<Self> {
+        error.detail::<Refusal>().map(|refusal| refusal.status)
+    }
+}
+
+impl fmt::Debug for Response {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Response({} bytes, {})", self.data.len(), self.status)
+    }
+}

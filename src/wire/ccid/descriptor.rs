@@ -1,0 +1,220 @@
+//! The CCID class descriptor (CCID 1.1 section 5.1).
+
+use std::fmt;
+
+use nom::Parser;
+use nom::bytes::complete::tag;
+use nom::combinator::verify;
+use nom::number::complete::{le_u16, le_u32, u8 as byte};
+
+use super::{HEADER_LEN, MAX_PAYLOAD_LEN};
+use crate::error::{Error, ErrorKind, Result};
+use crate::wire::codec::{Parsed, whole};
+
+const LEN: u8 = 54;
+/// Some readers of vendor class use `FF` for the same layout.
+const TYPES: [u8; 2] = [0x21, 0xFF];
+
+bitflags::bitflags! {
+    /// dwFeatures.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct Features: u32 {
+        const AUTO_CONFIGURE = 0x02;
+        const AUTO_ACTIVATE = 0x04;
+        const AUTO_VOLTAGE = 0x08;
+        const AUTO_CLOCK = 0x10;
+        const AUTO_BAUD = 0x20;
+        const AUTO_NEGOTIATE = 0x40;
+        const AUTO_PPS = 0x80;
+        const CLOCK_STOP = 0x100;
+        const NAD = 0x200;
+        const AUTO_IFSD = 0x400;
+        const TPDU = 0x1_0000;
+        const SHORT_APDU = 0x2_0000;
+        const EXTENDED_APDU = 0x4_0000;
+        const WAKE_UP = 0x10_0000;
+    }
+}
+
+/// What one XfrBlock carries.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Level {
+    /// Raw bytes of the card's protocol.
+    Character,
+    /// One T=0 command or T=1 block.
+    Tpdu,
+    /// A whole short APDU.
+    ShortApdu,
+    /// Any APDU, in chained pieces if need be.
+    ExtendedApdu,
+}
+
+/// `character`, `tpdu`, `short-apdu` or `extended-apdu`.
+impl fmt::Display for Level {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Character => "character",
+            Self::Tpdu => "tpdu",
+            Self::ShortApdu => "short-apdu",
+            Self::ExtendedApdu => "extended-apdu",
+        })
+    }
+}
+
+/// What a CCID interface says of itself. Values are as declared: real readers break the rules.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Descriptor {
+    /// bDescriptorType.
+    pub descriptor_type: u8,
+    /// bcdCCID.
+    pub version: u16,
+    /// bMaxSlotIndex.
+    pub max_slot_index: u8,
+    /// bVoltageSupport: bit 0 is 5 V, bit 1 is 3 V, bit 2 is 1.8 V.
+    pub voltages: u8,
+    /// dwProtocols: bit 0 is T=0, bit 1 is T=1.
+    pub protocols: u32,
+    /// dwDefaultClock, in kHz.
+    pub default_clock: u32,
+    /// dwMaximumClock, in kHz.
+    pub max_clock: u32,
+    /// bNumClockSupported.
+    pub clock_count: u8,
+    /// dwDataRate, in bit/s.
+    pub data_rate: u32,
+    /// dwMaxDataRate, in bit/s.
+    pub max_data_rate: u32,
+    /// bNumDataRatesSupported.
+    pub data_rate_count: u8,
+    /// dwMaxIFSD.
+    pub max_ifsd: u32,
+    /// dwSynchProtocols.
+    pub sync_protocols: u32,
+    /// dwMechanical.
+    pub mechanical: u32,
+    /// dwFeatures.
+    pub features: u32,
+    /// dwMaxCCIDMessageLength, which counts the header.
+    pub max_message_length: u32,
+    /// bClassGetResponse.
+    pub get_response_class: u8,
+    /// bClassEnvelope.
+    pub envelope_class: u8,
+    /// wLcdLayout.
+    pub lcd_layout: u16,
+    /// bPINSupport.
+    pub pin_support: u8,
+    /// bMaxCCIDBusySlots.
+    pub max_busy_slots: u8,
+}
+
+impl Descriptor {
+    /// Reads the 54 bytes of a class descriptor.
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
+        whole(Self::take, bytes).ok_or_else(|| {
+            let problem = if bytes.len() == usize::from(LEN) {
+                "a CCID class descriptor starts with 36 21 (or 36 FF)".to_owned()
+            } else {
+                format!("a CCID class descriptor has {LEN} bytes, not {}", bytes.len())
+            };
+            Error::new(ErrorKind::Malformed, problem)
+        })
+    }
+
+    fn take(input: &[u8]) -> Parsed<'_, Self> {
+        let known_type = verify(byte, |found| TYPES.contains(found));
+        let (input, (_, descriptor_type, version, max_slot_index, voltages, protocols)) =
+            (tag(&[LEN][..]), known_type, le_u16, byte, byte, le_u32).parse(input)?;
+        let (input, (default_clock, max_clock, clock_count)) =
+            (le_u32, le_u32, byte).parse(input)?;
+        let (input, (data_rate, max_data_rate, data_rate_count)) =
+            (le_u32, le_u32, byte).parse(input)?;
+        let (input, (max_ifsd, sync_protocols, mechanical, features, max_message_length)) =
+            (le_u32, le_u32, le_u32, le_u32, le_u32).parse(input)?;
+        let (input, (get_response_class, envelope_class, lcd_layout, pin_support, max_busy_slots)) =
+            (byte, byte, le_u16, byte, byte).parse(input)?;
+        let descriptor = Self {
+            descriptor_type,
+            version,
+            max_slot_index,
+            voltages,
+            protocols,
+            default_clock,
+            max_clock,
+            clock_count,
+            data_rate,
+            max_data_rate,
+            data_rate_count,
+            max_ifsd,
+            sync_protocols,
+            mechanical,
+            features,
+            max_message_length,
+            get_response_class,
+            envelope_class,
+            lcd_layout,
+            pin_support,
+            max_busy_slots,
+        };
+        Ok((input, descriptor))
+    }
+
+    /// The bytes on the wire.
+    pub fn encode(&self) -> Vec<u8> {
+        [
+            &[LEN, self.descriptor_type][..],
+            &self.version.to_le_bytes(),
+            &[self.max_slot_index, self.voltages],
+            &self.protocols.to_le_bytes(),
+            &self.default_clock.to_le_bytes(),
+            &self.max_clock.to_le_bytes(),
+            &[self.clock_count],
+            &self.data_rate.to_le_bytes(),
+            &self.max_data_rate.to_le_bytes(),
+            &[self.data_rate_count],
+            &self.max_ifsd.to_le_bytes(),
+            &self.sync_protocols.to_le_bytes(),
+            &self.mechanical.to_le_bytes(),
+            &self.features.to_le_bytes(),
+            &self.max_message_length.to_le_bytes(),
+            &[self.get_response_class, self.envelope_class],
+            &self.lcd_layout.to_le_bytes(),
+            &[self.pin_support, self.max_busy_slots],
+        ]
+        .concat()
+    }
+
+    /// How many slots the interface has.
+    pub fn slots(&self) -> usize {
+        usize::from(self.max_slot_index) + 1
+    }
+
+    /// Whether the reader speaks T=`protocol` to cards.
+    pub fn supports_protocol(&self, protocol: u8) -> bool {
+        protocol < 2 && self.protocols >> protocol & 1 != 0
+    }
+
+    /// The exchange level; the highest, where several are declared.
+    pub fn level(&self) -> Level {
+        let levels = [
+            (Features::EXTENDED_APDU, Level::ExtendedApdu),
+            (Features::SHORT_APDU, Level::ShortApdu),
+            (Features::TPDU, Level::Tpdu),
+        ];
+        let found = levels.into_iter().find(|&(feature, _)| self.has(feature));
+        found.map_or(Level::Character, |(_, level)| level)
+    }
+
+    pub(crate) fn has(&self, feature: Features) -> bool {
+        Features::from_bits_retain(self.features).contains(feature)
+    }
+
+    /// The most data that one message may carry, clamped to what can work.
+    pub(crate) fn max_payload_len(&self) -> usize {
+        const SHORTEST_DECLARED: usize = 64;
+        let declared = usize::try_from(self.max_message_length).unwrap_or(usize::MAX);
+        (declared.max(SHORTEST_DECLARED) - HEADER_LEN).min(MAX_PAYLOAD_LEN)
+    }
+}
