@@ -1,1 +1,89 @@
-//! The commands of the ACS manuals: pseudo-APDUs, escapes and the transparent session.
+//! The commands that ACS readers answer themselves: pseudo-APDUs (class `FF`) and escapes (`E0`).
+
+mod acr122;
+mod direct;
+pub mod escape;
+mod firmware;
+mod peripheral;
+pub mod session;
+mod storage;
+#[cfg(test)]
+mod tests;
+mod tlv;
+
+use nom::Parser;
+use nom::bytes::complete::tag;
+use nom::combinator::all_consuming;
+use nom::sequence::preceded;
+
+pub use acr122::{
+    Acr122Firmware, BuzzerLink, GetParameter, LedBuzzer, SetDetectionBeep, SetParameter, SetTimeout,
+};
+pub use direct::{DirectTransmit, FetchReply, felica_frame};
+pub use firmware::Firmware;
+pub use peripheral::{
+    AutoPps, CounterCommand, GetAutoPps, GetFirmware, GetPiccType, GetRegister, GetSerialNumber,
+    GetTagTypesExt, Leds, PiccStatus, PiccType, Register, SetAutoPps, SetRegister, SetTagTypesExt,
+};
+pub use storage::{
+    Authenticate, ChangeValue, DataItem, GetData, Key, KeyType, LoadKey, PiccData, ReadBinary,
+    ReadValue, UpdateBinary, ValueChange,
+};
+
+use super::apdu::{Response, StatusWord};
+use super::codec::{Parsed, malformed_reply, reply};
+use crate::error::{Error, ErrorKind, Result};
+
+/// The class byte of the APDUs that the reader keeps for itself.
+pub const PSEUDO_CLASS: u8 = 0xFF;
+
+/// Parses a whole command that opens with `head`.
+fn command<'a, T>(
+    head: &[u8],
+    fields: impl Parser<&'a [u8], Output = T, Error = nom::error::Error<&'a [u8]>>,
+    input: &'a [u8],
+) -> Parsed<'a, T> {
+    all_consuming(preceded(tag(head), fields)).parse(input)
+}
+
+/// `data` and `90 00`.
+fn with_success(data: &[u8]) -> Vec<u8> {
+    Response::new(data, StatusWord::OK).encode()
+}
+
+/// Parses the data of a reply that ends in `90 00`. Any other status word is a refusal.
+fn data_reply<'a, T>(
+    name: &'static str,
+    data: impl Parser<&'a [u8], Output = T, Error = nom::error::Error<&'a [u8]>>,
+    input: &'a [u8],
+) -> Result<T> {
+    check_answered(name, input)?;
+    let response = reply(name, Response::parse, input)?;
+    if !response.status.is_ok() {
+        check_refusal(name, &response.status.to_bytes())?;
+        return Err(malformed_reply(name, input));
+    }
+    reply(name, data, &input[..response.data.len()]).map_err(|_| malformed_reply(name, input))
+}
+
+/// A reply that is `90 00` and nothing else.
+fn bare_success(name: &'static str, input: &[u8]) -> Result<()> {
+    data_reply(name, nom::combinator::success(()), input)
+}
+
+/// An ACR122 reports a silent card or chip as a reply of no bytes.
+fn check_answered(name: &'static str, input: &[u8]) -> Result<()> {
+    if input.is_empty() {
+        let message = format!("no answer to {name}; check that the card lies still on the reader");
+        return Err(Error::new(ErrorKind::NoResponse, message));
+    }
+    Ok(())
+}
+
+/// Fails if `bytes` are a warning or error status word and nothing else.
+fn check_refusal(name: &'static str, bytes: &[u8]) -> Result<()> {
+    match *bytes {
+        [sw1 @ 0x61..=0x6F, sw2] => Err(StatusWord::from([sw1, sw2]).refusal(name)),
+        _ => Ok(()),
+    }
+}

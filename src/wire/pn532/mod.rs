@@ -1,1 +1,132 @@
-//! Commands of the PN532 chip inside an ACR122.
+//! Commands of the PN532, from `D4` on, and their replies, from `D5` on.
+//!
+//! An ACR122 carries them inside [`DirectTransmit`](super::acs::DirectTransmit).
+
+mod codes;
+mod control;
+mod discovery;
+mod initiator;
+#[cfg(test)]
+pub(crate) mod laws;
+mod status;
+mod target;
+#[cfg(test)]
+mod tests;
+
+use nom::Parser;
+use nom::bytes::complete::tag;
+use nom::combinator::{all_consuming, rest};
+use nom::multi::length_data;
+use nom::number::complete::u8 as byte;
+use nom::sequence::preceded;
+
+pub use codes::BitRate;
+pub(crate) use codes::{byte_codes, code};
+pub use control::{
+    ActiveTarget, ChipVersion, Diagnose, GeneralStatus, GetFirmwareVersion, GetGeneralStatus,
+    PowerDown, ReadRegister, RfConfiguration, SamConfiguration, SamMode, SetParameters,
+    WriteRegister, parameter, register, timeout_code,
+};
+pub(crate) use discovery::self_counted;
+pub use discovery::{
+    InAutoPoll, InListPassiveTarget, Listed, Modulation, PollType, Polled, Target, cascaded,
+};
+pub use initiator::{
+    DepTarget, InCommunicateThru, InDataExchange, InDeselect, InJumpForDep, InPsl, InRelease,
+    InSelect,
+};
+pub use status::{ChipError, Reply, Status};
+pub use target::{
+    Activation, TargetStatus, TgGetData, TgGetInitiatorCommand, TgGetTargetStatus, TgInitAsTarget,
+    TgResponseToInitiator, TgSetData, TgSetMetaData,
+};
+
+use super::codec::{Command, Parsed, reply};
+use crate::error::Result;
+
+/// The first byte of every command.
+pub const TO_CHIP: u8 = 0xD4;
+/// The first byte of every reply.
+pub const FROM_CHIP: u8 = 0xD5;
+
+/// A command without the two bytes that open it and its reply.
+pub trait ChipCommand: Sized {
+    const TITLE: &'static str;
+    /// The byte after `D4`. The reply carries the next higher one.
+    const CODE: u8;
+    type Answer;
+
+    fn parameters(&self) -> Vec<u8>;
+    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self>;
+    fn encode_answer(&self, answer: &Self::Answer) -> Vec<u8>;
+    fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, Self::Answer>;
+}
+
+impl<T: ChipCommand> Command for T {
+    const NAME: &'static str = T::TITLE;
+    type Response = T::Answer;
+
+    fn encode(&self) -> Vec<u8> {
+        [&[TO_CHIP, T::CODE], &self.parameters()[..]].concat()
+    }
+
+    fn parse(input: &[u8]) -> Parsed<'_, Self> {
+        let head = [TO_CHIP, T::CODE];
+        all_consuming(preceded(tag(&head[..]), T::parse_parameters)).parse(input)
+    }
+
+    fn encode_response(&self, response: &T::Answer) -> Vec<u8> {
+        [&[FROM_CHIP, T::CODE + 1], &self.encode_answer(response)[..]].concat()
+    }
+
+    fn parse_response(&self, input: &[u8]) -> Result<T::Answer> {
+        let head = [FROM_CHIP, T::CODE + 1];
+        reply(T::TITLE, preceded(tag(&head[..]), |input| self.parse_answer(input)), input)
+    }
+}
+
+/// Any command, as a user spells it. Its response is the whole reply, from `D5` on.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct AnyCommand {
+    pub code: u8,
+    pub parameters: Vec<u8>,
+}
+
+impl Command for AnyCommand {
+    const NAME: &'static str = "the PN532 command";
+    type Response = Vec<u8>;
+
+    fn encode(&self) -> Vec<u8> {
+        [&[TO_CHIP, self.code], &self.parameters[..]].concat()
+    }
+
+    fn parse(input: &[u8]) -> Parsed<'_, Self> {
+        preceded(tag(&[TO_CHIP][..]), (byte, remainder))
+            .map(|(code, parameters)| Self { code, parameters })
+            .parse(input)
+    }
+
+    fn encode_response(&self, response: &Vec<u8>) -> Vec<u8> {
+        response.clone()
+    }
+
+    fn parse_response(&self, input: &[u8]) -> Result<Vec<u8>> {
+        let head = [FROM_CHIP, self.code.wrapping_add(1)];
+        reply(Self::NAME, (tag(&head[..]), rest), input).map(|_| input.to_vec())
+    }
+}
+
+/// Parses all that is left.
+pub(crate) fn remainder(input: &[u8]) -> Parsed<'_, Vec<u8>> {
+    rest.map(<[u8]>::to_vec).parse(input)
+}
+
+/// Parses bytes that follow their count.
+pub(crate) fn counted(input: &[u8]) -> Parsed<'_, Vec<u8>> {
+    nom::combinator::complete(length_data(byte)).map(<[u8]>::to_vec).parse(input)
+}
+
+/// Puts the count in front of at most 255 bytes. Callers refuse more before they get here.
+pub(crate) fn with_count(bytes: &[u8]) -> Vec<u8> {
+    [&[bytes.len() as u8], bytes].concat()
+}

@@ -1,0 +1,84 @@
+//! Direct Transmit: a PN532 command on the ACR122, a FeliCa frame on the PN512 readers.
+
+use nom::Parser;
+use nom::bytes::complete::tag;
+use nom::combinator::opt;
+use nom::number::complete::u8 as byte;
+use nom::sequence::terminated;
+
+use super::{check_answered, check_refusal, command, data_reply, with_success};
+use crate::error::Result;
+use crate::wire::codec::{Command, Parsed, reply};
+use crate::wire::pn532::{counted, remainder, self_counted, with_count};
+
+/// `FF 00 00 00 n payload`. The response is the answer to the payload, without `90 00`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct DirectTransmit(pub Vec<u8>);
+
+impl DirectTransmit {
+    pub const MAX_PAYLOAD: usize = 255;
+    const HEAD: &[u8] = &[0xFF, 0x00, 0x00, 0x00];
+}
+
+impl Command for DirectTransmit {
+    const NAME: &'static str = "Direct Transmit";
+    type Response = Vec<u8>;
+
+    fn encode(&self) -> Vec<u8> {
+        [Self::HEAD, &with_count(&self.0)].concat()
+    }
+
+    fn parse(input: &[u8]) -> Parsed<'_, Self> {
+        command(Self::HEAD, counted.map(Self), input)
+    }
+
+    fn encode_response(&self, answer: &Vec<u8>) -> Vec<u8> {
+        with_success(answer)
+    }
+
+    fn parse_response(&self, input: &[u8]) -> Result<Vec<u8>> {
+        data_reply(Self::NAME, remainder, input)
+    }
+}
+
+/// Fetches the reply that a first-generation ACR122U announced with `61 xx`.
+///
+/// The response is that reply, with its own status word.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct FetchReply(pub u8);
+
+impl FetchReply {
+    /// The fetch that `reply` calls for, if it is an announcement.
+    pub fn announced_by(reply: &[u8]) -> Option<Self> {
+        command(&[0x61], byte.map(Self), reply).ok().map(|(_, fetch)| fetch)
+    }
+}
+
+impl Command for FetchReply {
+    const NAME: &'static str = "Get Response";
+    type Response = Vec<u8>;
+
+    fn encode(&self) -> Vec<u8> {
+        vec![0xFF, 0xC0, 0x00, 0x00, self.0]
+    }
+
+    fn parse(input: &[u8]) -> Parsed<'_, Self> {
+        command(&[0xFF, 0xC0, 0x00, 0x00], byte.map(Self), input)
+    }
+
+    fn encode_response(&self, reply: &Vec<u8>) -> Vec<u8> {
+        reply.clone()
+    }
+
+    fn parse_response(&self, input: &[u8]) -> Result<Vec<u8>> {
+        reply(Self::NAME, remainder, input)
+    }
+}
+
+/// Cuts a FeliCa card's frame out of the reader's reply, which may or may not end in `90 00`.
+pub fn felica_frame(input: &[u8]) -> Result<Vec<u8>> {
+    const NAME: &str = "the FeliCa command";
+    check_answered(NAME, input)?;
+    check_refusal(NAME, input)?;
+    reply(NAME, terminated(self_counted, opt(tag(&[0x90, 0x00][..]))).map(<[u8]>::to_vec), input)
+}

@@ -1,0 +1,61 @@
+//! The envelope of the escape commands: `E0 00 00 code n data`, answered `E1 00 00 00 n data`.
+
+use nom::Parser;
+use nom::bytes::complete::{tag, take};
+use nom::combinator::{all_consuming, map_parser};
+use nom::number::complete::u8 as byte;
+use nom::sequence::preceded;
+
+use super::{check_refusal, command};
+use crate::error::Result;
+use crate::wire::codec::{self, Parsed, malformed_reply, whole};
+use crate::wire::pn532::with_count;
+
+/// The first byte of every request.
+pub const CLASS: u8 = 0xE0;
+const REPLY_CLASS: u8 = 0xE1;
+
+/// What an escape asks for: P1 in the high byte, which is nearly always 0, and P2 in the low.
+pub type Code = u16;
+
+/// Wraps at most 255 bytes of `data`.
+pub fn request(code: Code, data: &[u8]) -> Vec<u8> {
+    [&[CLASS, 0x00][..], &code.to_be_bytes(), &with_count(data)].concat()
+}
+
+/// Parses a whole request with this code; `data` must take all of its data.
+pub fn parse_request<'a, T>(
+    code: Code,
+    data: impl Parser<&'a [u8], Output = T, Error = nom::error::Error<&'a [u8]>>,
+    input: &'a [u8],
+) -> Parsed<'a, T> {
+    let [p1, p2] = code.to_be_bytes();
+    command(&[CLASS, 0x00, p1, p2], map_parser(byte.flat_map(take), all_consuming(data)), input)
+}
+
+/// Wraps at most 255 bytes of reply data.
+pub fn reply(data: &[u8]) -> Vec<u8> {
+    reply_to(0, data)
+}
+
+/// As [`reply`], for the few commands whose P1 is not 0: the reader echoes it.
+pub fn reply_to(code: Code, data: &[u8]) -> Vec<u8> {
+    [&[REPLY_CLASS, 0x00, code.to_be_bytes()[0], 0x00][..], &with_count(data)].concat()
+}
+
+/// Parses a whole reply; `data` must take all of its data.
+///
+/// An error status word, bare or in place of the data, is a refusal.
+pub fn parse_reply<'a, T>(
+    name: &'static str,
+    data: impl Parser<&'a [u8], Output = T, Error = nom::error::Error<&'a [u8]>>,
+    input: &'a [u8],
+) -> Result<T> {
+    check_refusal(name, input)?;
+    let head = (tag(&[REPLY_CLASS, 0x00][..]), byte, tag(&[0x00][..]));
+    let payload = codec::reply(name, preceded(head, byte.flat_map(take)), input)?;
+    match whole(data, payload) {
+        Some(value) => Ok(value),
+        None => check_refusal(name, payload).and(Err(malformed_reply(name, input))),
+    }
+}

@@ -1,0 +1,68 @@
+//! The transparent session of PC/SC part 3, supplement 2: `FF C2 00 function n objects`.
+
+mod reply;
+mod request;
+
+use nom::Parser;
+use nom::bytes::complete::{tag, take};
+use nom::combinator::{all_consuming, map_parser, opt};
+use nom::multi::many0;
+use nom::number::complete::u8 as byte;
+
+pub use reply::{Outcome, ReceiveStatus, ReplyObject, SessionReply, SessionStatus};
+pub use request::{Framing, Layer, Parameter, Protocol, SessionObject};
+
+use super::{command, data_reply, with_success};
+use crate::error::Result;
+use crate::wire::codec::{Command, Parsed};
+use crate::wire::pn532::{byte_codes, code, with_count};
+
+byte_codes! {
+    /// The three commands of a transparent session. Each takes its own choice of objects.
+    Function {
+        Manage = 0 "Manage Session",
+        Exchange = 1 "Transparent Exchange",
+        SwitchProtocol = 2 "Switch Protocol",
+    }
+}
+
+/// The response is `Ok` even where an object failed: see [`SessionReply::check`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct SessionCommand {
+    pub function: Function,
+    pub objects: Vec<SessionObject>,
+}
+
+impl SessionCommand {
+    /// The most that [`data`](Self::data) may hold.
+    pub const MAX_DATA: usize = 255;
+    const HEAD: &[u8] = &[0xFF, 0xC2, 0x00];
+
+    pub fn data(&self) -> Vec<u8> {
+        self.objects.iter().flat_map(SessionObject::encode).collect()
+    }
+}
+
+impl Command for SessionCommand {
+    const NAME: &'static str = "the transparent session command";
+    type Response = SessionReply;
+
+    fn encode(&self) -> Vec<u8> {
+        [Self::HEAD, &[self.function.into()], &with_count(&self.data())].concat()
+    }
+
+    /// Some programs append Le.
+    fn parse(input: &[u8]) -> Parsed<'_, Self> {
+        let objects = map_parser(byte.flat_map(take), all_consuming(many0(SessionObject::parse)));
+        let fields = (code, objects, opt(tag(&[0x00][..])));
+        command(Self::HEAD, fields.map(|(function, objects, _)| Self { function, objects }), input)
+    }
+
+    fn encode_response(&self, reply: &SessionReply) -> Vec<u8> {
+        with_success(&reply.encode())
+    }
+
+    fn parse_response(&self, input: &[u8]) -> Result<SessionReply> {
+        data_reply(Self::NAME, SessionReply::parse, input)
+    }
+}

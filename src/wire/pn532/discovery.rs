@@ -1,0 +1,292 @@
+//! Finding targets.
+
+use nom::Parser;
+use nom::branch::alt;
+use nom::bytes::complete::{tag, take};
+use nom::combinator::{all_consuming, cond, fail, map_parser, opt, peek, rest, verify};
+use nom::multi::{length_count, many1};
+use nom::number::complete::u8 as byte;
+use nom::sequence::preceded;
+
+use super::{ChipCommand, byte_codes, code, counted, remainder, with_count};
+use crate::wire::codec::{Parsed, array, whole};
+
+const CASCADE_TAG: u8 = 0x88;
+const SAK_ISO_DEP: u8 = 0x20;
+
+byte_codes! {
+    /// The sort of passive target to look for.
+    Modulation {
+        TypeA = 0 "ISO 14443 type A",
+        Felica212 = 1 "FeliCa at 212 kbit/s",
+        Felica424 = 2 "FeliCa at 424 kbit/s",
+        TypeB = 3 "ISO 14443 type B",
+        Jewel = 4 "Topaz or Jewel",
+    }
+}
+
+/// What a target told about itself as it was activated.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Target {
+    /// ISO 14443 type A, MIFARE included.
+    TypeA {
+        /// The answer to the request, high byte first.
+        atqa: [u8; 2],
+        /// The answer to the selection.
+        sak: u8,
+        /// 4, 7 or 10 bytes, without cascade tags.
+        uid: Vec<u8>,
+        /// From its length byte on, if the chip took the card to ISO 14443-4.
+        ats: Option<Vec<u8>>,
+    },
+    /// FeliCa.
+    Felica {
+        /// The card's identifier.
+        idm: [u8; 8],
+        /// The maker's parameters.
+        pmm: [u8; 8],
+        /// Present if the poll asked for it.
+        system_code: Option<[u8; 2]>,
+    },
+    /// ISO 14443 type B.
+    TypeB {
+        /// `50`, PUPI, application data and protocol information.
+        atqb: [u8; 12],
+        /// The answer to ATTRIB.
+        attrib: Vec<u8>,
+    },
+    /// Topaz or Jewel.
+    Jewel {
+        /// The answer to the request.
+        atqa: [u8; 2],
+        /// The first four bytes of the UID.
+        id: [u8; 4],
+    },
+}
+
+impl Target {
+    /// The UID, IDm or PUPI.
+    pub fn id(&self) -> &[u8] {
+        match self {
+            Self::TypeA { uid, .. } => uid,
+            Self::Felica { idm, .. } => idm,
+            Self::TypeB { atqb, .. } => &atqb[1..5],
+            Self::Jewel { id, .. } => id,
+        }
+    }
+
+    fn encode(&self) -> Vec<u8> {
+        match self {
+            Self::TypeA { atqa, sak, uid, ats } => {
+                [atqa, &[*sak][..], &with_count(uid), ats.as_deref().unwrap_or_default()].concat()
+            }
+            Self::Felica { idm, pmm, system_code } => {
+                let system_code = system_code.as_ref().map_or(&[][..], |code| code);
+                [&[18 + system_code.len() as u8, 0x01][..], idm, pmm, system_code].concat()
+            }
+            Self::TypeB { atqb, attrib } => [atqb, &with_count(attrib)[..]].concat(),
+            Self::Jewel { atqa, id } => [&atqa[..], id].concat(),
+        }
+    }
+
+    fn parse(modulation: Modulation, with_ats: bool, input: &[u8]) -> Parsed<'_, Self> {
+        match modulation {
+            Modulation::TypeA => {
+                let uid = verify(counted, |uid: &[u8]| matches!(uid.len(), 4 | 7 | 10));
+                let (input, (atqa, sak, uid)) = (array, byte, uid).parse(input)?;
+                cond(with_ats && sak & SAK_ISO_DEP != 0, opt(self_counted))
+                    .parse(input)
+                    .map(|(input, ats)| (input, ats.flatten().map(<[u8]>::to_vec)))
+                    .map(|(input, ats)| (input, Self::TypeA { atqa, sak, uid, ats }))
+            }
+            Modulation::Felica212 | Modulation::Felica424 => {
+                let fields = preceded((byte, tag(&[0x01][..])), (array, array, opt(array)));
+                map_parser(self_counted, all_consuming(fields))
+                    .map(|(idm, pmm, system_code)| Self::Felica { idm, pmm, system_code })
+                    .parse(input)
+            }
+            Modulation::TypeB => {
+                (array, counted).map(|(atqb, attrib)| Self::TypeB { atqb, attrib }).parse(input)
+            }
+            Modulation::Jewel => {
+                (array, array).map(|(atqa, id)| Self::Jewel { atqa, id }).parse(input)
+            }
+            Modulation::Other(_) => fail().parse(input),
+        }
+    }
+}
+
+/// Parses bytes whose first one counts them all, as an ATS or a FeliCa frame.
+pub(crate) fn self_counted(input: &[u8]) -> Parsed<'_, &[u8]> {
+    peek(verify(byte, |&length| length > 0)).flat_map(take).parse(input)
+}
+
+/// A UID as the chip wants it for selecting: `88` before every part but the last.
+pub fn cascaded(uid: &[u8]) -> Vec<u8> {
+    match uid {
+        [a, b, c, more @ ..] if more.len() > 1 => {
+            [&[CASCADE_TAG, *a, *b, *c], &cascaded(more)[..]].concat()
+        }
+        last => last.to_vec(),
+    }
+}
+
+/// An activated target.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Listed {
+    /// The number by which commands name it: 1 or 2.
+    pub number: u8,
+    /// What it is.
+    pub target: Target,
+}
+
+impl Listed {
+    pub(crate) fn encode(&self) -> Vec<u8> {
+        [&[self.number], &self.target.encode()[..]].concat()
+    }
+
+    fn parse(modulation: Modulation, with_ats: bool, input: &[u8]) -> Parsed<'_, Self> {
+        (byte, |input| Target::parse(modulation, with_ats, input))
+            .map(|(number, target)| Self { number, target })
+            .parse(input)
+    }
+}
+
+/// Activates up to two targets. An empty answer means an empty field.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct InListPassiveTarget {
+    pub max_targets: u8,
+    pub modulation: Modulation,
+    /// A [`cascaded`] UID, a FeliCa polling frame without its length, or an AFI.
+    pub initiator_data: Vec<u8>,
+}
+
+impl InListPassiveTarget {
+    /// Asks for one target, whichever answers.
+    pub fn any(modulation: Modulation) -> Self {
+        let initiator_data = match modulation {
+            Modulation::Felica212 | Modulation::Felica424 => vec![0x00, 0xFF, 0xFF, 0x01, 0x00],
+            Modulation::TypeB => vec![0x00],
+            _ => Vec::new(),
+        };
+        Self { max_targets: 1, modulation, initiator_data }
+    }
+
+    /// Asks for the type A card with this UID.
+    pub fn by_uid(uid: &[u8]) -> Self {
+        Self { initiator_data: cascaded(uid), ..Self::any(Modulation::TypeA) }
+    }
+}
+
+impl ChipCommand for InListPassiveTarget {
+    const TITLE: &'static str = "InListPassiveTarget";
+    const CODE: u8 = 0x4A;
+    type Answer = Vec<Listed>;
+
+    fn parameters(&self) -> Vec<u8> {
+        [&[self.max_targets, self.modulation.into()], &self.initiator_data[..]].concat()
+    }
+
+    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
+        let (input, (max_targets, modulation, initiator_data)) =
+            (byte, code, remainder).parse(input)?;
+        Ok((input, Self { max_targets, modulation, initiator_data }))
+    }
+
+    fn encode_answer(&self, targets: &Vec<Listed>) -> Vec<u8> {
+        [targets.len() as u8].into_iter().chain(targets.iter().flat_map(Listed::encode)).collect()
+    }
+
+    fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, Vec<Listed>> {
+        // Nothing in the reply says whether the chip sent RATS, so both readings are tried.
+        let targets = |with_ats| {
+            let target = move |input| Listed::parse(self.modulation, with_ats, input);
+            all_consuming(length_count(byte, target))
+        };
+        alt((targets(true), targets(false))).parse(input)
+    }
+}
+
+byte_codes! {
+    /// What an automatic poll looks for, or found.
+    PollType {
+        Passive106 = 0x00 "any passive target at 106 kbit/s",
+        Passive212 = 0x01 "any passive target at 212 kbit/s",
+        Passive424 = 0x02 "any passive target at 424 kbit/s",
+        TypeB = 0x03 "ISO 14443 type B",
+        Jewel = 0x04 "Topaz or Jewel",
+        Mifare = 0x10 "MIFARE",
+        Felica212 = 0x11 "FeliCa at 212 kbit/s",
+        Felica424 = 0x12 "FeliCa at 424 kbit/s",
+        IsoDepA = 0x20 "ISO 14443-4 type A",
+        IsoDepB = 0x23 "ISO 14443-4 type B",
+        PassiveDep106 = 0x40 "passive DEP at 106 kbit/s",
+        PassiveDep212 = 0x41 "passive DEP at 212 kbit/s",
+        PassiveDep424 = 0x42 "passive DEP at 424 kbit/s",
+        ActiveDep106 = 0x80 "active DEP at 106 kbit/s",
+        ActiveDep212 = 0x81 "active DEP at 212 kbit/s",
+        ActiveDep424 = 0x82 "active DEP at 424 kbit/s",
+    }
+}
+
+/// A target that an automatic poll found.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Polled {
+    /// How it was found.
+    pub poll_type: PollType,
+    /// Its number and description, as the chip gave them.
+    pub data: Vec<u8>,
+}
+
+impl Polled {
+    /// The card that the data describes; `None` for a DEP peer.
+    pub fn card(&self) -> Option<Listed> {
+        let code = Some(u8::from(self.poll_type)).filter(|&code| code < 0x40)?;
+        let listed = |input| Listed::parse((code & 0x0F).into(), true, input);
+        whole((listed, rest), &self.data).map(|(listed, _)| listed)
+    }
+}
+
+/// Polls for several sorts of target in turn.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct InAutoPoll {
+    /// `FF` is endless.
+    pub rounds: u8,
+    /// 1 to 15, in steps of 150 ms.
+    pub period: u8,
+    pub types: Vec<PollType>,
+}
+
+impl ChipCommand for InAutoPoll {
+    const TITLE: &'static str = "InAutoPoll";
+    const CODE: u8 = 0x60;
+    type Answer = Vec<Polled>;
+
+    fn parameters(&self) -> Vec<u8> {
+        let types = self.types.iter().copied().map(u8::from);
+        [self.rounds, self.period].into_iter().chain(types).collect()
+    }
+
+    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
+        (byte, byte, many1(code))
+            .map(|(rounds, period, types)| Self { rounds, period, types })
+            .parse(input)
+    }
+
+    fn encode_answer(&self, targets: &Vec<Polled>) -> Vec<u8> {
+        let mut bytes = vec![targets.len() as u8];
+        for target in targets {
+            bytes.push(target.poll_type.into());
+            bytes.extend(with_count(&target.data));
+        }
+        bytes
+    }
+
+    fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, Vec<Polled>> {
+        let target = (code, counted).map(|(poll_type, data)| Polled { poll_type, data });
+        length_count(byte, target).parse(input)
+    }
+}
