@@ -43,6 +43,8 @@ pub struct CardImage {
     pub counters: [Option<u32>; 3],
     /// Type 2: the tearing flag of each counter.
     pub tearing: [Option<u8>; 3],
+    /// Type 2: wrong passwords since the last right one, where the tag counts them.
+    pub failed_passwords: u8,
     /// Topaz: the header ROM bytes HR0 and HR1.
     pub header_rom: Option<[u8; 2]>,
     /// FeliCa: the manufacture parameter.
@@ -71,6 +73,7 @@ impl CardImage {
             signature: None,
             counters: [None; 3],
             tearing: [None; 3],
+            failed_passwords: 0,
             header_rom: None,
             pmm: None,
             system_code: None,

@@ -1,0 +1,1 @@
+//! The cards against their data sheets.
