@@ -1,1 +1,0 @@
-//! The cards against their data sheets.
