@@ -1,0 +1,138 @@
+//! Carries out what the protocols decide, in XfrBlocks of TPDU or character level.
+
+use std::time::Duration;
+
+use super::t0::{self, Procedure};
+use super::t1::{Exchange, Session};
+use super::{Fault, Link, Step};
+use crate::error::Result;
+use crate::wire::atr::Checksum;
+use crate::wire::ccid::{CardState, Command, Level, Outcome, Reply, SlotError};
+use crate::wire::contact::{Block, Complaint, Control, PROLOGUE_LEN, Pps};
+
+const PARITY: SlotError = SlotError(0xFD);
+const OVERRUN: SlotError = SlotError(0xFC);
+/// How often an S request is sent before the card counts as deaf to it.
+const REQUEST_TRIES: usize = 3;
+
+pub struct Line<'a> {
+    link: &'a mut dyn Link,
+    by_character: bool,
+    timeout: Duration,
+}
+
+impl<'a> Line<'a> {
+    pub fn new(link: &'a mut dyn Link, level: Level, timeout: Duration) -> Self {
+        Self { link, by_character: level == Level::Character, timeout }
+    }
+
+    /// A character-level reader has to be told how many bytes to read back.
+    fn transfer(&mut self, data: Vec<u8>, expected: usize, multiplier: u8) -> Result<Reply> {
+        let level = if self.by_character { expected as u16 } else { 0 };
+        let command = Command::XfrBlock { bwi: multiplier, level, data };
+        let reply = self.link.exchange(&command, self.timeout * multiplier.max(1).into())?;
+        if failure(&reply).is_some() && reply.card() == CardState::Absent {
+            return Err(Fault::Removed.into());
+        }
+        Ok(reply)
+    }
+
+    /// The card's answer to a PPS request; empty if it gave none.
+    pub fn select(&mut self, request: Pps) -> Result<Vec<u8>> {
+        let request = request.encode();
+        let echo_len = request.len();
+        Ok(self.transfer(request, echo_len, 0)?.data)
+    }
+
+    pub fn transmit_t0(&mut self, apdu: &[u8]) -> Result<Vec<u8>> {
+        let mut response = Vec::new();
+        for tpdu in t0::commands(apdu)? {
+            response =
+                if self.by_character { self.spell_out(&tpdu)? } else { self.bytes(tpdu, 0)? };
+            if response != t0::GO_ON {
+                break;
+            }
+        }
+        Ok(response)
+    }
+
+    fn spell_out(&mut self, tpdu: &[u8]) -> Result<Vec<u8>> {
+        let (mut procedure, mut transfer) = Procedure::start(tpdu)?;
+        loop {
+            match procedure.handle(&self.bytes(transfer.send, transfer.read)?)? {
+                Step::Send(next) => transfer = next,
+                Step::Done(response) => return Ok(response),
+            }
+        }
+    }
+
+    fn bytes(&mut self, data: Vec<u8>, expected: usize) -> Result<Vec<u8>> {
+        let reply = self.transfer(data, expected, 0)?;
+        failure(&reply).map_or(Ok(reply.data), |error| Err(Fault::Failed(error).into()))
+    }
+
+    /// Brings the card back in step if the last exchange broke off, and tells it our block size.
+    pub fn prepare(&mut self, session: &mut Session) -> Result<()> {
+        if session.is_out_of_step() {
+            if !self.request(Control::Resynchronise, session.checksum)? {
+                return Err(Fault::OutOfStep.into());
+            }
+            session.restart();
+        }
+        // Some tokens reject this, and go on with the default size.
+        if let Some(size) = session.take_size_to_announce() {
+            self.request(Control::FieldSize(size), session.checksum)?;
+        }
+        Ok(())
+    }
+
+    fn request(&mut self, control: Control, checksum: Checksum) -> Result<bool> {
+        for _ in 0..REQUEST_TRIES {
+            if self.block(&Block::Request(control), checksum)? == Ok(Block::Response(control)) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    pub fn transmit_t1(&mut self, session: &mut Session, apdu: &[u8]) -> Result<Vec<u8>> {
+        self.prepare(session)?;
+        let checksum = session.checksum;
+        let (mut exchange, mut block) = Exchange::start(session, apdu);
+        loop {
+            match exchange.handle(self.block(&block, checksum)?)? {
+                Step::Send(next) => block = next,
+                Step::Done(response) => return Ok(response),
+            }
+        }
+    }
+
+    /// The inner error is one that T=1 can mend.
+    fn block(&mut self, block: &Block, checksum: Checksum) -> Result<Result<Block, Complaint>> {
+        let multiplier = match *block {
+            Block::Response(Control::MoreTime(multiplier)) => multiplier,
+            _ => 0,
+        };
+        let mut reply = self.transfer(block.encode(checksum), PROLOGUE_LEN, multiplier)?;
+        if let (true, None, &[_, _, length]) = (self.by_character, failure(&reply), &reply.data[..])
+        {
+            let rest = self.transfer(Vec::new(), usize::from(length) + checksum.width(), 0)?;
+            reply = Reply { data: [&reply.data[..], &rest.data].concat(), ..rest };
+        }
+        let heard = match (failure(&reply), reply.card()) {
+            (None, _) => Block::parse(&reply.data, checksum),
+            (Some(PARITY), CardState::Active) => Err(Complaint::Damaged),
+            (Some(SlotError::MUTE | OVERRUN), CardState::Active) => Err(Complaint::Other),
+            (Some(error), _) => return Err(Fault::Failed(error).into()),
+        };
+        log::trace!("T=1: sent {block:?}, heard {heard:?}");
+        Ok(heard)
+    }
+}
+
+fn failure(reply: &Reply) -> Option<SlotError> {
+    match reply.outcome() {
+        Outcome::Failed(error) => Some(error),
+        _ => reply.is_mute().then_some(SlotError::MUTE),
+    }
+}
