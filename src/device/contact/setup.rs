@@ -15,9 +15,8 @@ struct Choice {
 }
 
 impl Choice {
-    /// What the card speaks if nobody negotiates.
     fn initial(atr: &Atr) -> Self {
-        let (protocol, speed) = atr.specific_mode().unwrap_or((atr.protocols()[0], Speed::DEFAULT));
+        let (protocol, speed) = atr.initial_mode();
         Self { protocol, speed }
     }
 

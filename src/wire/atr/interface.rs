@@ -67,6 +67,11 @@ impl Atr {
         Some((mode & 0x0F, if mode & IMPLICIT_SPEED == 0 { self.speed() } else { Speed::DEFAULT }))
     }
 
+    /// The protocol and speed of the card if nobody negotiates.
+    pub(crate) fn initial_mode(&self) -> (u8, Speed) {
+        self.specific_mode().unwrap_or((self.protocols[0], Speed::DEFAULT))
+    }
+
     /// TC2: WI of T=0. Zero is reserved.
     pub(crate) fn waiting_integer(&self) -> u8 {
         self.group(2).c.filter(|&integer| integer != 0).unwrap_or(10)
