@@ -1,7 +1,23 @@
-//! Simulated readers and cards.
+//! Simulated readers and cards, for testing programs without hardware.
+//!
+//! A [`SimReader`] is a [`Transport`](crate::transport::Transport) that behaves as the manuals and
+//! the logs of real readers say, odd habits included. [`SimCard`]s are placed and removed from code.
 
+mod answer;
+mod bell;
 mod cards;
 mod contact;
+mod device;
+mod dispatch;
+mod firmware;
+mod model;
 mod peer;
+mod pn532;
 #[cfg(feature = "serial")]
 mod pty;
+mod radio;
+mod reader;
+
+pub use cards::SimCard;
+pub use model::{SimModel, SimSlot};
+pub use reader::{SimReader, SimStatus};

@@ -1,0 +1,171 @@
+//! Runs one bulk command and shapes its reply.
+
+use std::time::Duration;
+
+use super::pipes::Piece;
+use super::{Device, Request, Running};
+use crate::sim::answer::Answer;
+use crate::sim::{SimModel, SimSlot};
+use crate::wait::Deadline;
+use crate::wire::ccid::{
+    CardState, Chain, Command, HEADER_LEN, Level, Outcome, Reply, SlotError, Voltage, code,
+};
+
+/// bError names a bad field by its offset in the command.
+const BAD_FIRST_PARAMETER: SlotError = SlotError(7);
+const BAD_LEVEL_PARAMETER: SlotError = SlotError(8);
+const OVERRUN: SlotError = SlotError(0xFC);
+
+/// bProtocolNum and the structure that goes with it.
+pub type Parameters = (u8, Vec<u8>);
+
+fn default_parameters(slot: SimSlot) -> Parameters {
+    match slot {
+        SimSlot::Picc => (1, vec![0x11, 0x10, 0x00, 0x4D, 0x00, 0x20, 0x00]),
+        _ => (0, vec![0x11, 0x00, 0x00, 0x0A, 0x00]),
+    }
+}
+
+impl Device {
+    fn slot_of(&self, request: &Request) -> Option<SimSlot> {
+        let (_, _, slots) = self.model.facts().interfaces[request.interface];
+        slots.get(usize::from(request.message.slot)).copied()
+    }
+
+    pub(super) fn execute(&mut self, request: Request) {
+        let Some(slot) = self.slot_of(&request) else {
+            return self.fail(&request, SlotError::BAD_SLOT);
+        };
+        let descriptor = self.pipes[request.interface].descriptor;
+        if request.message.data.len() > descriptor.max_payload_len() {
+            return self.fail(&request, SlotError::BAD_LENGTH);
+        }
+        let command = Command::from(request.message.clone());
+        if !matches!(command, Command::XfrBlock { .. } | Command::GetSlotStatus) {
+            self.pipes[request.interface].end_chains();
+        }
+        let answer = match command {
+            Command::GetSlotStatus | Command::Abort => Answer::bytes([]),
+            Command::PowerOn(voltage) => {
+                if voltage != Voltage::Automatic
+                    && descriptor.voltages >> (voltage as u8 - 1) & 1 == 0
+                {
+                    return self.fail(&request, BAD_FIRST_PARAMETER);
+                }
+                self.parameters.remove(&slot);
+                self.power_on(slot)
+            }
+            Command::PowerOff => {
+                self.power_off(slot);
+                Answer::bytes([])
+            }
+            Command::XfrBlock { level, data, .. } => {
+                let chain = Chain::from_code(level).filter(|&chain| {
+                    chain == Chain::Whole || descriptor.level() == Level::ExtendedApdu
+                });
+                match chain.map(|chain| self.pipes[request.interface].join(chain, data)) {
+                    Some(Piece::Command(data)) => self.transmit(slot, &data),
+                    Some(Piece::Reply(chain, data)) => {
+                        return self.reply(&request, Outcome::Done, chain as u8, data);
+                    }
+                    _ => return self.fail(&request, BAD_LEVEL_PARAMETER),
+                }
+            }
+            // That firmware puts the command's length where the error belongs.
+            Command::Escape(data) if self.model == SimModel::Acr122uV1 => {
+                return self.fail(&request, SlotError(data.len() as u8));
+            }
+            Command::Escape(data) => self
+                .firmware
+                .as_mut()
+                .map_or(Answer::Unsupported, |firmware| firmware.escape(&data)),
+            Command::SetParameters { protocol, .. } if !descriptor.supports_protocol(protocol) => {
+                return self.fail(&request, BAD_FIRST_PARAMETER);
+            }
+            Command::SetParameters { protocol, data } => {
+                if data.len() != 5 + 2 * usize::from(protocol) {
+                    return self.fail(&request, SlotError::BAD_LENGTH);
+                }
+                self.parameters.insert(slot, (protocol, data));
+                return self.report_parameters(&request, slot);
+            }
+            Command::ResetParameters => {
+                self.parameters.remove(&slot);
+                return self.report_parameters(&request, slot);
+            }
+            Command::GetParameters => return self.report_parameters(&request, slot),
+            _ => Answer::Unsupported,
+        };
+        self.answer(request, answer);
+    }
+
+    fn power_on(&mut self, slot: SimSlot) -> Answer {
+        match (slot, &mut self.firmware) {
+            (SimSlot::Picc, Some(firmware)) => firmware.power_on(),
+            _ => self.socket(slot).map_or(Answer::Mute, |socket| socket.power_on()),
+        }
+    }
+
+    fn power_off(&mut self, slot: SimSlot) {
+        match (slot, &mut self.firmware) {
+            (SimSlot::Picc, Some(firmware)) => firmware.power_off(),
+            _ => self.socket(slot).into_iter().for_each(|socket| socket.power_off()),
+        }
+    }
+
+    fn transmit(&mut self, slot: SimSlot, data: &[u8]) -> Answer {
+        match (slot, &mut self.firmware) {
+            (SimSlot::Picc, Some(firmware)) => firmware.transmit(data),
+            _ => self.socket(slot).map_or(Answer::Mute, |socket| socket.transmit(data)),
+        }
+    }
+
+    fn report_parameters(&mut self, request: &Request, slot: SimSlot) {
+        if self.state(slot) == CardState::Absent {
+            return self.fail(request, SlotError::MUTE);
+        }
+        let (protocol, data) =
+            self.parameters.get(&slot).cloned().unwrap_or_else(|| default_parameters(slot));
+        self.reply(request, Outcome::Done, protocol, data);
+    }
+
+    pub(super) fn answer(&mut self, request: Request, answer: Answer) {
+        let after = |time: Duration| Deadline::after(time / self.speed);
+        match answer {
+            Answer::Delayed(time, data) => {
+                self.running = Some(Running { request, until: after(time), answer: Some(data) });
+            }
+            Answer::Pending(time) => {
+                self.running = Some(Running { request, until: after(time), answer: None });
+            }
+            Answer::Mute => self.fail(&request, SlotError::MUTE),
+            Answer::Unsupported => self.fail(&request, SlotError::UNSUPPORTED),
+            Answer::Data(data) => {
+                let pipes = &mut self.pipes[request.interface];
+                let (chain, piece) = pipes.split(&data);
+                if chain != Chain::Whole && pipes.descriptor.level() != Level::ExtendedApdu {
+                    return self.fail(&request, OVERRUN);
+                }
+                self.reply(&request, Outcome::Done, chain as u8, piece);
+            }
+        }
+    }
+
+    pub(super) fn fail(&mut self, request: &Request, error: SlotError) {
+        self.reply(request, Outcome::Failed(error), 0, Vec::new());
+    }
+
+    fn reply(&mut self, request: &Request, outcome: Outcome, parameter: u8, data: Vec<u8>) {
+        let Request { interface, ref message } = *request;
+        let state = self.slot_of(request).map_or(CardState::Absent, |slot| self.state(slot));
+        let code = Command::from(message.clone()).reply_code().unwrap_or(code::SLOT_STATUS);
+        let mut reply = Reply { parameter, ..Reply::new(code, state, outcome, data) };
+        let mut seq = message.seq;
+        if let Some(firmware) = self.firmware.as_ref().filter(|it| it.is_second_generation_acr122())
+        {
+            firmware.garble_status(message.code, &mut reply);
+            seq = seq.wrapping_sub((HEADER_LEN + message.data.len() > 64).into());
+        }
+        self.pipes[interface].push_reply(reply.encode(message.slot, seq), self.split_replies);
+    }
+}

@@ -1,0 +1,263 @@
+//! The CCID side of a simulated reader: its queue of commands, its slots and its notices.
+
+mod commands;
+mod pipes;
+mod socket;
+
+use std::collections::{HashMap, VecDeque};
+
+use super::answer::Answer;
+use super::firmware::Firmware;
+use super::{SimCard, SimModel, SimSlot, SimStatus};
+use crate::error::{Error, ErrorKind, Result};
+use crate::transport::Recovery;
+use crate::wait::Deadline;
+use crate::wire::ccid::{CardState, Message, SlotChange, SlotError};
+use commands::Parameters;
+use pipes::Pipes;
+use socket::Socket;
+
+const LOG_KEPT: usize = 4096;
+/// Beyond this many unread replies or waiting commands, the reader takes no more.
+const BACKLOG: usize = 32;
+
+struct Request {
+    interface: usize,
+    message: Message,
+}
+
+/// The command that keeps the reader busy.
+struct Running {
+    request: Request,
+    until: Deadline,
+    /// Known from the start where the reader merely takes its time.
+    answer: Option<Vec<u8>>,
+}
+
+pub struct Device {
+    model: SimModel,
+    /// `None` in a reader with contacts only.
+    firmware: Option<Firmware>,
+    sockets: Vec<Socket>,
+    pipes: Vec<Pipes>,
+    parameters: HashMap<SimSlot, Parameters>,
+    /// The slots of which the host was last told that they hold a card.
+    announced: Vec<SimSlot>,
+    waiting: VecDeque<Request>,
+    running: Option<Running>,
+    plugged: bool,
+    pub split_replies: bool,
+    pub speed: u32,
+    pub command_count: usize,
+    pub log: VecDeque<Message>,
+}
+
+impl Device {
+    pub fn new(model: SimModel, version: &str) -> Self {
+        let interfaces = model.facts().interfaces;
+        let slots = interfaces.iter().flat_map(|&(_, _, slots)| slots).copied();
+        let mut device = Self {
+            model,
+            firmware: (model != SimModel::Tpdu).then(|| Firmware::new(model, version)),
+            sockets: slots.filter(|&slot| slot != SimSlot::Picc).map(Socket::new).collect(),
+            pipes: interfaces.iter().map(|&(_, descriptor, _)| Pipes::new(descriptor)).collect(),
+            parameters: HashMap::new(),
+            announced: Vec::new(),
+            waiting: VecDeque::new(),
+            running: None,
+            plugged: true,
+            split_replies: false,
+            speed: 1,
+            command_count: 0,
+            log: VecDeque::new(),
+        };
+        device.advance();
+        device
+    }
+
+    fn socket(&mut self, slot: SimSlot) -> Option<&mut Socket> {
+        self.sockets.iter_mut().find(|socket| socket.slot == slot)
+    }
+
+    pub fn card(&mut self, slot: SimSlot) -> Option<&SimCard> {
+        match slot {
+            SimSlot::Picc => self.firmware.as_ref()?.field.card(),
+            _ => self.socket(slot)?.card.as_ref(),
+        }
+    }
+
+    /// Gives the card that was in the slot; `None` if there is no such slot.
+    pub fn exchange_card(
+        &mut self,
+        slot: SimSlot,
+        mut card: Option<SimCard>,
+    ) -> Option<Option<SimCard>> {
+        card.iter_mut().for_each(SimCard::come_back);
+        let mut exchange = |card| {
+            let old = match slot {
+                SimSlot::Picc => self.firmware.as_mut()?.field.exchange_card(card),
+                _ => self.socket(slot)?.exchange_card(card),
+            };
+            self.advance();
+            Some(old)
+        };
+        let old = exchange(None);
+        exchange(card);
+        old
+    }
+
+    pub fn status(&self) -> SimStatus {
+        self.firmware.as_ref().map(Firmware::status).unwrap_or_default()
+    }
+
+    fn state(&mut self, slot: SimSlot) -> CardState {
+        match (slot, &self.firmware) {
+            (SimSlot::Picc, Some(firmware)) => firmware.state(),
+            _ => self.socket(slot).map_or(CardState::Absent, |socket| socket.state()),
+        }
+    }
+
+    pub fn unplug(&mut self) {
+        self.plugged = false;
+    }
+
+    pub fn plug_in(&mut self) {
+        self.plugged = true;
+        self.firmware.iter_mut().for_each(Firmware::restart);
+        self.reset();
+    }
+
+    /// A USB reset leaves the firmware's settings as they are.
+    fn reset(&mut self) {
+        self.running = None;
+        self.waiting.clear();
+        self.announced.clear();
+        self.pipes.iter_mut().for_each(Pipes::clear);
+        self.sockets.iter_mut().for_each(Socket::power_off);
+        self.firmware.iter_mut().for_each(Firmware::reset);
+        self.advance();
+    }
+
+    pub fn check_link(&self, interface: usize) -> Result<()> {
+        if !self.plugged {
+            return Err(Error::new(ErrorKind::Disconnected, "the simulated reader is unplugged"));
+        }
+        if interface >= self.pipes.len() {
+            let problem = format!("{} has no interface {interface}", self.model.id());
+            return Err(Error::new(ErrorKind::InvalidInput, problem));
+        }
+        Ok(())
+    }
+
+    pub fn accept(&mut self, interface: usize, bytes: &[u8]) -> Result<()> {
+        self.check_link(interface)?;
+        // The zero-length packet with which some hosts end a command.
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        let message = Message::parse(bytes).map_err(|problem| {
+            Error::new(ErrorKind::Io, format!("the simulated reader stalled: {problem}"))
+        })?;
+        if self.waiting.len().max(self.pipes[interface].unread_transfers()) >= BACKLOG {
+            let problem = "the simulated reader takes no command until its replies are read";
+            return Err(Error::new(ErrorKind::Timeout, problem));
+        }
+        self.command_count += 1;
+        if self.log.len() == LOG_KEPT {
+            self.log.pop_front();
+        }
+        self.log.push_back(message.clone());
+        self.waiting.push_back(Request { interface, message });
+        self.advance();
+        Ok(())
+    }
+
+    pub fn recover(&mut self, interface: usize, step: Recovery) -> Result<()> {
+        self.check_link(interface)?;
+        match step {
+            Recovery::Reset => self.reset(),
+            // An ACR122 finishes its command whatever the host does.
+            Recovery::Abort { slot, .. } if !self.model.has_pn532() => {
+                let is_meant = |Running { request, .. }: &mut Running| {
+                    (request.interface, request.message.slot) == (interface, slot)
+                };
+                if let Some(running) = self.running.take_if(is_meant) {
+                    self.firmware.iter_mut().for_each(Firmware::cancel);
+                    self.fail(&running.request, SlotError::ABORTED);
+                    self.advance();
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub fn take_transfer(&mut self, interface: usize, buffer: &mut [u8]) -> Option<usize> {
+        self.pipes[interface].take_transfer(buffer)
+    }
+
+    pub fn take_notice(&mut self, interface: usize) -> Option<Vec<u8>> {
+        self.pipes[interface].take_notice()
+    }
+
+    /// When [`advance`](Self::advance) has something to do even if nothing else happens.
+    pub fn next_deadline(&self) -> Option<Deadline> {
+        self.running.as_ref().map(|running| running.until)
+    }
+
+    /// Does all that can be done by now, and says whether that was anything.
+    pub fn advance(&mut self) -> bool {
+        let mut progressed = false;
+        while self.step() {
+            progressed = true;
+        }
+        progressed
+    }
+
+    fn step(&mut self) -> bool {
+        if let Some(running) = self.running.take() {
+            return self.resume(running);
+        }
+        if self.announce() || self.firmware.as_mut().is_some_and(Firmware::poll) {
+            return true;
+        }
+        self.waiting.pop_front().map(|request| self.execute(request)).is_some()
+    }
+
+    fn resume(&mut self, mut running: Running) -> bool {
+        let expired = running.until.has_passed();
+        let answer = match running.answer {
+            Some(_) => running.answer.take_if(|_| expired).map(Answer::Data),
+            None => self.firmware.as_mut().and_then(|firmware| firmware.resume(expired)),
+        };
+        match answer {
+            Some(answer) => self.answer(running.request, answer),
+            None if expired => self.answer(running.request, Answer::Mute),
+            None => {
+                self.running = Some(running);
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Queues a notice on each interface where a card has come or gone.
+    fn announce(&mut self) -> bool {
+        let mut any = false;
+        for (interface, &(_, _, slots)) in self.model.facts().interfaces.iter().enumerate() {
+            let change = |&slot: &SimSlot| {
+                let present = self.state(slot) != CardState::Absent;
+                let changed = present != self.announced.contains(&slot);
+                self.announced.retain(|&other| other != slot);
+                self.announced.extend(present.then_some(slot));
+                SlotChange { present, changed }
+            };
+            let changes: Vec<_> = slots.iter().map(change).collect();
+            if changes.iter().any(|slot| slot.changed) {
+                self.pipes[interface].push_notice(changes);
+                any = true;
+            }
+        }
+        any
+    }
+}

@@ -1,0 +1,51 @@
+//! A slot with contacts: a SAM socket, or the slot of a standard reader.
+
+use crate::sim::answer::Answer;
+use crate::sim::cards::Identity;
+use crate::sim::{SimCard, SimSlot};
+use crate::wire::ccid::CardState;
+
+pub struct Socket {
+    pub slot: SimSlot,
+    pub card: Option<SimCard>,
+    powered: bool,
+}
+
+impl Socket {
+    pub fn new(slot: SimSlot) -> Self {
+        Self { slot, card: None, powered: false }
+    }
+
+    pub fn exchange_card(&mut self, card: Option<SimCard>) -> Option<SimCard> {
+        self.power_off();
+        std::mem::replace(&mut self.card, card)
+    }
+
+    /// A SAM socket has no switch, so an empty one looks like a card that never answers.
+    pub fn state(&self) -> CardState {
+        match self.card.as_ref().is_some_and(|card| !card.has_left()) {
+            true if self.powered => CardState::Active,
+            false if self.slot != SimSlot::Sam => CardState::Absent,
+            _ => CardState::Inactive,
+        }
+    }
+
+    pub fn power_on(&mut self) -> Answer {
+        let Some(card) = self.card.as_mut().filter(|card| !card.has_left()) else {
+            return Answer::Mute;
+        };
+        let Identity::Contact { atr } = card.identity() else { return Answer::Mute };
+        card.reset();
+        self.powered = true;
+        Answer::Data(atr)
+    }
+
+    pub fn power_off(&mut self) {
+        self.powered = false;
+    }
+
+    pub fn transmit(&mut self, data: &[u8]) -> Answer {
+        let card = self.card.as_mut().filter(|_| self.powered);
+        card.and_then(|card| card.apdu(data)).map_or(Answer::Mute, Answer::Data)
+    }
+}

@@ -1,0 +1,244 @@
+//! The firmware behind the contactless slot: it polls for cards, invents their ATRs, and answers
+//! the reader's own commands.
+
+mod acr122;
+mod escapes;
+mod identify;
+mod session;
+mod settings;
+mod storage;
+
+use std::collections::HashMap;
+
+use super::answer::{Answer, FAILED, NOT_SUPPORTED, OK};
+use super::pn532::Pn532;
+use super::radio::{Activated, Field, any_card};
+use super::{SimModel, SimStatus};
+use crate::wire::acs::{self, Key, Leds, PSEUDO_CLASS};
+use crate::wire::ccid::CardState;
+use crate::wire::pn532::Target;
+use acr122::Relay;
+use session::Session;
+use settings::Settings;
+
+/// The card that the firmware has found and told the host about.
+struct Detected {
+    card: Activated,
+    atr: Vec<u8>,
+}
+
+pub struct Firmware {
+    model: SimModel,
+    version: acs::Firmware,
+    pub field: Field,
+    settings: Settings,
+    detected: Option<Detected>,
+    /// The host has powered the slot.
+    powered: bool,
+    /// Firmware 2.06 polls only after the host's first power-off.
+    started: bool,
+    keys: HashMap<u8, Key>,
+    leds: Leds,
+    beeps: usize,
+    chip: Pn532,
+    relay: Relay,
+    session: Option<Session>,
+}
+
+impl Firmware {
+    pub fn new(model: SimModel, version: &str) -> Self {
+        let version = acs::Firmware::new(version.chars().take(64).collect::<String>());
+        let number = version.version().unwrap_or_default();
+        Self {
+            model,
+            version,
+            field: Field::new(),
+            settings: Settings::factory(model, number),
+            detected: None,
+            powered: false,
+            started: !(model.has_pn532() && number == 206),
+            keys: HashMap::new(),
+            leds: Leds::default(),
+            beeps: 0,
+            chip: Pn532::new(),
+            relay: Relay::default(),
+            session: None,
+        }
+    }
+
+    /// The three digits of the version, such as 215.
+    fn number(&self) -> u16 {
+        self.version.version().unwrap_or_default()
+    }
+
+    /// As after a loss of power: what was in EEPROM stays. The ACR122 has none.
+    pub fn restart(&mut self) {
+        let fresh = Self::new(self.model, self.version.as_str());
+        let old = std::mem::replace(self, fresh);
+        self.field = old.field;
+        self.field.cycle();
+        self.field.activated = None;
+        if !self.model.has_pn532() {
+            self.settings = old.settings;
+        }
+        if self.model == SimModel::Acm1281s {
+            self.keys = old.keys;
+            self.keys.remove(&storage::SESSION_KEY);
+        }
+    }
+
+    /// A USB reset.
+    pub fn reset(&mut self) {
+        self.cancel();
+        self.powered = false;
+    }
+
+    /// Gives up the command that was left [`Answer::Pending`].
+    pub fn cancel(&mut self) {
+        self.relay.cancel();
+    }
+
+    pub fn status(&self) -> SimStatus {
+        SimStatus {
+            red: self.leds.red,
+            green: self.leds.green,
+            beeps: self.beeps,
+            polling: self.is_polling(),
+            field_on: self.field.is_on(),
+            in_session: self.session.is_some(),
+            stored_writes: self.settings.stored_writes,
+        }
+    }
+
+    pub fn state(&self) -> CardState {
+        match self.detected.is_some() || self.model == SimModel::Acr122uV1 {
+            true if self.powered => CardState::Active,
+            true => CardState::Inactive,
+            false => CardState::Absent,
+        }
+    }
+
+    fn is_polling(&self) -> bool {
+        self.model != SimModel::Acr122uV1
+            && self.started
+            && self.session.is_none()
+            && self.settings.polls()
+    }
+
+    /// One round of polling: notices one card's going or coming, and says whether it did.
+    pub fn poll(&mut self) -> bool {
+        if !self.is_polling() {
+            return false;
+        }
+        let visit = self.field.visit();
+        match self.detected.as_ref().map(|detected| detected.card.visit) {
+            known if known == visit => return false,
+            Some(_) => {
+                self.detected = None;
+                self.field.activated = None;
+            }
+            None if !self.detect() => return false,
+            None => self.settings.detections = self.settings.detections.wrapping_add(1),
+        }
+        self.powered = false;
+        true
+    }
+
+    /// Activates the card in the field from the start, if it is of a type that is looked for.
+    fn detect(&mut self) -> bool {
+        let wanted = self.settings.modulations();
+        let found = wanted.into_iter().find(|&modulation| self.field.holds(modulation));
+        self.detected = found.and_then(|modulation| {
+            self.field.cycle();
+            let mut card = self.field.activate(modulation, &any_card(modulation), false)?;
+            if matches!(card.target, Target::TypeA { sak, .. } if self.settings.sends_rats(sak)) {
+                card = self.field.activate(modulation, &[], true)?;
+            }
+            Some(Detected { atr: self.atr(&card), card })
+        });
+        self.detected.is_some()
+    }
+
+    /// Resets the card that was detected. It is lost if it has left unnoticed.
+    fn redetect(&mut self) {
+        if self.detected.is_some() {
+            self.field.switch(true);
+            self.detect();
+        }
+    }
+
+    pub fn power_on(&mut self) -> Answer {
+        self.redetect();
+        self.powered = true;
+        match (&self.detected, self.model) {
+            (Some(detected), _) => Answer::bytes(&detected.atr[..]),
+            (None, SimModel::Acr122uV1) => Answer::bytes(acr122::BUILT_IN_SAM_ATR),
+            (None, SimModel::Acr122u | SimModel::Acr122t) => Answer::bytes(acr122::NO_CARD_ATR),
+            (None, _) => Answer::Mute,
+        }
+    }
+
+    pub fn power_off(&mut self) {
+        self.started = true;
+        self.powered = false;
+        if self.field.is_on() {
+            self.redetect();
+        }
+    }
+
+    /// The data of an XfrBlock.
+    pub fn transmit(&mut self, input: &[u8]) -> Answer {
+        if self.model == SimModel::Acr122uV1 {
+            return self.first_generation(input);
+        }
+        // Only an ACR122 takes its own commands this way while no card is powered.
+        if !self.model.has_pn532() && self.state() != CardState::Active {
+            return Answer::Mute;
+        }
+        if input.first() != Some(&PSEUDO_CLASS) {
+            return self.pass_to_card(input);
+        }
+        let answer = self.reader_apdu(input).or_else(|| self.storage_apdu(input));
+        let known = matches!(input, [_, 0x00 | 0x82 | 0x86 | 0x88 | 0xB0 | 0xB1 | 0xD6 | 0xD7, ..]);
+        answer.unwrap_or_else(|| Answer::bytes(if known { FAILED } else { NOT_SUPPORTED }))
+    }
+
+    /// The data of an Escape.
+    pub fn escape(&mut self, input: &[u8]) -> Answer {
+        match input.first() {
+            Some(&PSEUDO_CLASS) if self.model.has_pn532() => Some(self.transmit(input)),
+            Some(&PSEUDO_CLASS) => self.reader_apdu(input),
+            _ if self.model.has_pn532() => None,
+            _ => self.setting_escape(input),
+        }
+        .unwrap_or(Answer::Unsupported)
+    }
+
+    /// The pseudo-APDUs that need no card.
+    fn reader_apdu(&mut self, input: &[u8]) -> Option<Answer> {
+        match self.model {
+            SimModel::Acm1281s => None,
+            SimModel::Acr1252u => self.session_apdu(input).or_else(|| self.acr122_apdu(input)),
+            _ => self.acr122_apdu(input),
+        }
+    }
+
+    fn pass_to_card(&mut self, command: &[u8]) -> Answer {
+        let is_acr122 = self.model.has_pn532();
+        let Some(Detected { card, .. }) = &self.detected else { return Answer::Mute };
+        let (is_iso_dep, visit) = (card.is_iso_dep(), card.visit);
+        let takes_bare_frames = matches!(card.target, Target::Felica { .. } | Target::Jewel { .. });
+        // Those units fail on a response that fills the reply's last packet.
+        if is_acr122 && is_iso_dep && self.number() < 206 && command.get(4..) == Some(&[0x7B]) {
+            return Answer::bytes(FAILED);
+        }
+        let passes = is_iso_dep || (is_acr122 && takes_bare_frames);
+        match passes.then(|| self.field.exchange(command)) {
+            // A native DESFire status is too short for PC/SC, so the reader pads it.
+            Some(Ok(reply)) if is_iso_dep && reply.len() > 1 => Answer::Data(reply),
+            Some(Ok(reply)) => Answer::Data([&reply[..], &OK].concat()),
+            _ if is_acr122 || self.field.visit() != Some(visit) => Answer::Mute,
+            _ => Answer::bytes(FAILED),
+        }
+    }
+}

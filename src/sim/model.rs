@@ -1,0 +1,243 @@
+//! The readers that can be simulated, and how each describes itself.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::error::{Error, ErrorKind};
+use crate::transport::{Description, Interface};
+use crate::wire::ccid::Descriptor;
+
+/// A reader that [`SimReader`](super::SimReader) can be.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum SimModel {
+    /// ACR122U with firmware 2.x.
+    Acr122u,
+    /// The first ACR122U and the Touchatag: a PN532 behind what looks like a contact reader.
+    Acr122uV1,
+    /// ACR122T.
+    Acr122t,
+    /// ACR1251U-A1, with a SAM socket.
+    Acr1251u,
+    /// ACR1252U-A1, with a SAM socket.
+    Acr1252u,
+    /// ACM1281S-C7, the serial module.
+    Acm1281s,
+    /// A standard contact reader that leaves T=0 and T=1 to the host.
+    Tpdu,
+}
+
+/// A place for a card in a simulated reader.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum SimSlot {
+    /// The antenna.
+    Picc,
+    /// The SAM socket.
+    Sam,
+    /// The slot for a full-size contact card.
+    Icc,
+}
+
+impl fmt::Display for SimSlot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Picc => "contactless slot",
+            Self::Sam => "SAM socket",
+            Self::Icc => "contact slot",
+        })
+    }
+}
+
+/// The ACR122U's values, from which the other interfaces differ in a few fields.
+const ACR122: Descriptor = Descriptor {
+    descriptor_type: 0x21,
+    version: 0x0100,
+    max_slot_index: 0,
+    voltages: 0x07,
+    protocols: 0x02,
+    default_clock: 4000,
+    max_clock: 4000,
+    clock_count: 0,
+    data_rate: 10752,
+    max_data_rate: 250_000,
+    data_rate_count: 0,
+    max_ifsd: 256,
+    sync_protocols: 0,
+    mechanical: 0,
+    features: 0x0002_0040,
+    max_message_length: 271,
+    get_response_class: 0,
+    envelope_class: 0,
+    lcd_layout: 0,
+    pin_support: 0,
+    max_busy_slots: 1,
+};
+const TPDU: Descriptor =
+    Descriptor { protocols: 3, max_ifsd: 247, features: 0x0001_0030, ..ACR122 };
+const ACR1251_PICC: Descriptor =
+    Descriptor { max_ifsd: 512, features: 0x0004_0040, max_message_length: 522, ..ACR122 };
+const ACR1251_SAM: Descriptor = Descriptor {
+    version: 0x0110,
+    protocols: 3,
+    default_clock: 4800,
+    max_clock: 4800,
+    data_rate: 12903,
+    max_data_rate: 344_100,
+    max_ifsd: 254,
+    features: 0x0002_00BA,
+    max_message_length: 288,
+    pin_support: 3,
+    ..ACR122
+};
+const ACR1252_PICC: Descriptor = Descriptor { max_ifsd: 254, ..ACR1251_PICC };
+const ACR1252_SAM: Descriptor = Descriptor {
+    voltages: 0x01,
+    default_clock: 3420,
+    max_clock: 3420,
+    data_rate: 9193,
+    max_data_rate: 213_750,
+    features: 0x0002_04BA,
+    pin_support: 0,
+    ..ACR1251_SAM
+};
+/// A serial reader has no descriptor. This says what its manual does: 275 bytes of plain APDU.
+const ACM1281: Descriptor =
+    Descriptor { max_slot_index: 2, protocols: 3, max_message_length: 285, ..ACR122 };
+/// As the Gemalto readers declare themselves.
+const STANDARD: Descriptor = Descriptor {
+    default_clock: 4800,
+    max_clock: 4800,
+    data_rate: 12903,
+    max_data_rate: 825_806,
+    max_ifsd: 254,
+    features: 0x0001_0230,
+    ..TPDU
+};
+
+/// One CCID interface: its string, its descriptor, and its slots in order.
+type Layout = (&'static str, Descriptor, &'static [SimSlot]);
+
+pub(super) struct Facts {
+    id: &'static str,
+    usb_ids: [u16; 3],
+    product: &'static str,
+    pub firmware: &'static str,
+    pub interfaces: &'static [Layout],
+}
+
+impl SimModel {
+    /// Every model.
+    pub const ALL: &[Self] = &[
+        Self::Acr122u,
+        Self::Acr122uV1,
+        Self::Acr122t,
+        Self::Acr1251u,
+        Self::Acr1252u,
+        Self::Acm1281s,
+        Self::Tpdu,
+    ];
+
+    /// The name in a selector, such as `acr122u`.
+    pub fn id(self) -> &'static str {
+        self.facts().id
+    }
+
+    pub(super) fn facts(self) -> Facts {
+        use SimSlot::{Icc, Picc, Sam};
+        let (id, usb_ids, product, firmware, interfaces): (_, _, _, _, &[Layout]) = match self {
+            Self::Acr122u => (
+                "acr122u",
+                [0x072F, 0x2200, 0x0215],
+                "ACR122U PICC Interface",
+                "ACR122U215",
+                &[("", ACR122, &[Picc])],
+            ),
+            Self::Acr122uV1 => (
+                "acr122u-v1",
+                [0x072F, 0x90CC, 0x0100],
+                "CCID USB Reader",
+                "ACR122U102",
+                &[("", TPDU, &[Picc])],
+            ),
+            // The text is the manual's; the release is that of the one published descriptor.
+            Self::Acr122t => (
+                "acr122t",
+                [0x072F, 0x2200, 0x0207],
+                "ACR122T PICC Interface",
+                "ACR122U201",
+                &[("", ACR122, &[Picc])],
+            ),
+            Self::Acr1251u => (
+                "acr1251u",
+                [0x072F, 0x221A, 0x0200],
+                "ACR1251 Dual Reader",
+                "ACR1251U_V204.0",
+                &[
+                    ("ACR1251 Dual Reader PICC", ACR1251_PICC, &[Picc]),
+                    ("ACR1251 Dual Reader SAM", ACR1251_SAM, &[Sam]),
+                ],
+            ),
+            Self::Acr1252u => (
+                "acr1252u",
+                [0x072F, 0x223B, 0x0100],
+                "ACR1252 Dual Reader",
+                "ACR1252U_V208.0",
+                &[
+                    ("ACR1252 Dual Reader PICC", ACR1252_PICC, &[Picc]),
+                    ("ACR1252 Dual Reader SAM", ACR1252_SAM, &[Sam]),
+                ],
+            ),
+            Self::Acm1281s => (
+                "acm1281s",
+                [0; 3],
+                "ACM1281S-C7",
+                "ACR1281S_V308.0",
+                &[("", ACM1281, &[Picc, Icc, Sam])],
+            ),
+            // The ids of QEMU's emulated reader, which libccid drives without any workaround.
+            Self::Tpdu => (
+                "tpdu",
+                [0x08E6, 0x4433, 0x0100],
+                "Simulated TPDU reader",
+                "",
+                &[("", STANDARD, &[Icc])],
+            ),
+        };
+        Facts { id, usb_ids, product, firmware, interfaces }
+    }
+
+    pub(super) fn description(self, selector: String) -> Description {
+        let Facts { usb_ids: [vendor_id, product_id, release], product, interfaces, .. } =
+            self.facts();
+        let interface = |&(name, descriptor, _): &Layout| Interface {
+            name: Some(name.to_owned()).filter(|name| !name.is_empty()),
+            ..Interface::new(descriptor)
+        };
+        Description {
+            vendor_id,
+            product_id,
+            release,
+            product: Some(product.to_owned()),
+            ..Description::new(selector, interfaces.iter().map(interface).collect())
+        }
+    }
+
+    pub(super) fn has_pn532(self) -> bool {
+        matches!(self, Self::Acr122u | Self::Acr122uV1 | Self::Acr122t)
+    }
+}
+
+impl FromStr for SimModel {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let found = Self::ALL.iter().find(|model| model.id().eq_ignore_ascii_case(text));
+        found.copied().ok_or_else(|| {
+            let known: Vec<_> = Self::ALL.iter().map(|model| model.id()).collect();
+            let problem =
+                format!("{text:?} is not a simulated reader; choose from {}", known.join(", "));
+            Error::new(ErrorKind::InvalidInput, problem)
+        })
+    }
+}

@@ -1,0 +1,287 @@
+//! The PN532 of an ACR122, as an initiator.
+
+mod registers;
+
+use std::time::Duration;
+
+use super::dispatch::dispatch;
+use super::radio::{Field, Received, any_card};
+use crate::wire::codec::Command;
+use crate::wire::pn532::{
+    ActiveTarget, BitRate, ChipError, ChipVersion, Diagnose, GeneralStatus, GetFirmwareVersion,
+    GetGeneralStatus, InAutoPoll, InCommunicateThru, InDataExchange, InDeselect,
+    InListPassiveTarget, InPsl, InRelease, InSelect, Listed, Modulation, PollType, Polled,
+    PowerDown, ReadRegister, Reply, RfConfiguration, SamConfiguration, SetParameters, Status,
+    WriteRegister, parameter,
+};
+use registers::Registers;
+
+const VERSION: ChipVersion = ChipVersion { ic: 0x32, version: 1, revision: 6, support: 0x07 };
+/// One card is in the field at most, so this is its number.
+const TARGET: u8 = 1;
+/// The most card data in a reply that fits a CCID message.
+const PIECE: usize = 256;
+const AUTO_POLL_PERIOD: Duration = Duration::from_millis(150);
+
+pub enum ChipAnswer {
+    Reply(Vec<u8>),
+    /// The chip goes on trying for at most that long: see [`Pn532::resume`].
+    Searching(Duration),
+    /// The chip's error frame, for a command that it cannot make out.
+    Rejected,
+}
+
+fn reply<C: Command>(command: &C, response: C::Response) -> ChipAnswer {
+    ChipAnswer::Reply(command.encode_response(&response))
+}
+
+pub struct Pn532 {
+    registers: Registers,
+    flags: u8,
+    endless_polls: bool,
+    last_error: Option<ChipError>,
+    /// The command that is still looking for a card.
+    search: Option<Vec<u8>>,
+    /// The pieces so far of a message to the card, and the rest of one from it.
+    outgoing: Vec<u8>,
+    incoming: Vec<u8>,
+}
+
+impl Pn532 {
+    pub fn new() -> Self {
+        Self {
+            registers: Registers::default(),
+            flags: parameter::DEFAULT,
+            endless_polls: true,
+            last_error: None,
+            search: None,
+            outgoing: Vec::new(),
+            incoming: Vec::new(),
+        }
+    }
+
+    /// Runs a command, given from `D4` on.
+    pub fn run(&mut self, field: &mut Field, input: &[u8]) -> ChipAnswer {
+        let answer = dispatch!(input, {
+            Diagnose as it => diagnose(field, &it),
+            GetFirmwareVersion as it => reply(&it, VERSION),
+            GetGeneralStatus as it => reply(&it, self.general_status(field)),
+            ReadRegister as it => {
+                reply(&it, it.0.iter().map(|&address| self.registers.read(field, address)).collect())
+            },
+            WriteRegister as it => {
+                it.0.iter().for_each(|&(address, value)| self.registers.write(field, address, value));
+                reply(&it, ())
+            },
+            SetParameters as it => {
+                self.flags = it.0;
+                reply(&it, ())
+            },
+            SamConfiguration as it => reply(&it, ()),
+            PowerDown as it => {
+                field.switch(false);
+                reply(&it, Status::OK)
+            },
+            RfConfiguration as it => self.configure(field, &it),
+            InListPassiveTarget as it => self.list(field, &it),
+            InAutoPoll as it => self.auto_poll(field, &it),
+            InDataExchange as it => reply(&it, self.exchange(field, &it)),
+            InCommunicateThru as it => reply(&it, self.communicate(field, &it.0)),
+            InDeselect as it => reply(&it, deselect(field, it.0)),
+            InRelease as it => {
+                let status = deselect(field, it.0);
+                field.activated.take_if(|_| status == Status::OK);
+                reply(&it, status)
+            },
+            InSelect as it => reply(&it, select(field, it.0)),
+            InPsl as it => reply(&it, if knows(field, it.target) { Status::OK } else { UNKNOWN_TARGET }),
+        });
+        let answer = answer.unwrap_or(ChipAnswer::Rejected);
+        self.search = matches!(answer, ChipAnswer::Searching(_)).then(|| input.to_vec());
+        answer
+    }
+
+    /// The reply to the search that is under way, if it has one by now.
+    pub fn resume(&mut self, field: &mut Field, time_is_up: bool) -> Option<Vec<u8>> {
+        let search = self.search.take()?;
+        match self.run(field, &search) {
+            ChipAnswer::Reply(reply) => Some(reply),
+            _ if time_is_up => {
+                dispatch!(&search, { InAutoPoll as it => it.encode_response(&vec![]), })
+            }
+            _ => None,
+        }
+    }
+
+    fn general_status(&self, field: &Field) -> GeneralStatus {
+        let targets = field.activated.iter().map(|card| {
+            let (rate, modulation) = match card.modulation {
+                Modulation::Felica212 => (BitRate::Kbps212, 0x10),
+                Modulation::Felica424 => (BitRate::Kbps424, 0x10),
+                Modulation::Jewel => (BitRate::Kbps106, 0x02),
+                _ => (BitRate::Kbps106, 0x00),
+            };
+            ActiveTarget { number: TARGET, receive: rate, send: rate, modulation }
+        });
+        let last_error = self.last_error;
+        GeneralStatus { last_error, external_field: false, targets: targets.collect(), sam: 0x80 }
+    }
+
+    fn configure(&mut self, field: &mut Field, setting: &RfConfiguration) -> ChipAnswer {
+        match *setting {
+            RfConfiguration::Field { on, .. } => field.switch(on),
+            RfConfiguration::Retries { passive, .. } => {
+                self.endless_polls = passive == RfConfiguration::ENDLESS;
+            }
+            RfConfiguration::Other { item, ref data } => {
+                if !matches!(
+                    (item, data.len()),
+                    (0x02 | 0x0C, 3) | (0x0A, 11) | (0x0B, 8) | (0x0D, 9)
+                ) {
+                    return ChipAnswer::Rejected;
+                }
+            }
+            _ => {}
+        }
+        reply(setting, ())
+    }
+
+    fn list(&mut self, field: &mut Field, poll: &InListPassiveTarget) -> ChipAnswer {
+        let InListPassiveTarget { max_targets, modulation, ref initiator_data } = *poll;
+        let well_formed = match modulation {
+            Modulation::TypeA => matches!(initiator_data.len(), 0 | 4 | 8 | 12),
+            Modulation::Felica212 | Modulation::Felica424 => initiator_data.len() == 5,
+            Modulation::TypeB => matches!(initiator_data.len(), 1 | 2),
+            Modulation::Jewel => initiator_data.is_empty(),
+            _ => false,
+        };
+        if !well_formed || !matches!(max_targets, 1 | 2) {
+            return ChipAnswer::Rejected;
+        }
+        match field.activate(
+            modulation,
+            initiator_data,
+            self.flags & parameter::AUTOMATIC_RATS != 0,
+        ) {
+            Some(card) => reply(poll, vec![Listed { number: TARGET, target: card.target }]),
+            None if self.endless_polls => ChipAnswer::Searching(Duration::MAX),
+            None => reply(poll, Vec::new()),
+        }
+    }
+
+    fn auto_poll(&mut self, field: &mut Field, poll: &InAutoPoll) -> ChipAnswer {
+        if poll.rounds == 0 || !(1..=15).contains(&poll.period) || poll.types.len() > 15 {
+            return ChipAnswer::Rejected;
+        }
+        field.cycle();
+        let found = poll.types.iter().find_map(|&wanted| poll_for(field, wanted));
+        let attempts = u32::from(poll.rounds) * poll.types.len() as u32;
+        match found {
+            Some(found) => reply(poll, vec![found]),
+            None if poll.rounds == 0xFF => ChipAnswer::Searching(Duration::MAX),
+            None => ChipAnswer::Searching(AUTO_POLL_PERIOD * poll.period.into() * attempts),
+        }
+    }
+
+    fn exchange(&mut self, field: &mut Field, command: &InDataExchange) -> Reply {
+        if !knows(field, command.target) {
+            return self.failed(ChipError::WrongContext);
+        }
+        self.outgoing.extend(&command.data);
+        if command.more {
+            return Reply::ok([]);
+        }
+        let message = std::mem::take(&mut self.outgoing);
+        if !message.is_empty() || self.incoming.is_empty() {
+            self.incoming.clear();
+            match field.exchange(&message) {
+                Ok(answer) => self.incoming = answer,
+                Err(error) => return self.failed(error),
+            }
+        }
+        let data = self.incoming.drain(..self.incoming.len().min(PIECE)).collect();
+        Reply { status: if self.incoming.is_empty() { Status::OK } else { Status::MORE }, data }
+    }
+
+    fn communicate(&mut self, field: &mut Field, frame: &[u8]) -> Reply {
+        self.registers.received_bits = 0;
+        match field.transceive(frame) {
+            Received::Frame(data) if data.len() > PIECE => self.failed(ChipError::BufferTooSmall),
+            Received::Frame(data) => Reply::ok(data),
+            Received::Nibble(bits) if !field.framing.check_crc => {
+                self.registers.received_bits = 4;
+                Reply::ok([bits])
+            }
+            Received::Nibble(_) | Received::WithoutCrc(_) => self.failed(ChipError::Crc),
+            Received::Silence => self.failed(ChipError::Timeout),
+        }
+    }
+
+    fn failed(&mut self, error: ChipError) -> Reply {
+        self.last_error = Some(error);
+        Reply::failed(error)
+    }
+}
+
+const UNKNOWN_TARGET: Status = Status(0x27);
+
+fn knows(field: &Field, target: u8) -> bool {
+    target == TARGET && field.activated.is_some()
+}
+
+fn diagnose(field: &mut Field, command: &Diagnose) -> ChipAnswer {
+    const ECHO: u8 = 0;
+    const PRESENCE: u8 = 6;
+    let result = match command.test {
+        ECHO => [&[ECHO], &command.data[..]].concat(),
+        // ROM, RAM and antenna.
+        1 | 2 | 7 => vec![0x00],
+        PRESENCE => match field.activated.as_ref().map(|card| card.visit) {
+            None => vec![UNKNOWN_TARGET.0],
+            visit if visit == field.visit() => vec![Status::OK.0],
+            _ => vec![ChipError::Timeout.into()],
+        },
+        _ => return ChipAnswer::Rejected,
+    };
+    reply(command, result)
+}
+
+fn deselect(field: &mut Field, target: u8) -> Status {
+    const ALL: u8 = 0;
+    if target != ALL && !knows(field, target) {
+        return UNKNOWN_TARGET;
+    }
+    field.halt();
+    Status::OK
+}
+
+fn select(field: &mut Field, target: u8) -> Status {
+    let Some(earlier) = field.activated.clone().filter(|_| target == TARGET) else {
+        return UNKNOWN_TARGET;
+    };
+    if field.reactivate(&earlier).is_some() {
+        return Status::OK;
+    }
+    field.activated = Some(earlier);
+    ChipError::Timeout.into()
+}
+
+/// The generic types report what they found under its specific type.
+fn poll_for(field: &mut Field, wanted: PollType) -> Option<Polled> {
+    let (modulation, found) = match wanted {
+        PollType::Passive106 | PollType::IsoDepA => (Modulation::TypeA, PollType::IsoDepA),
+        PollType::Mifare => (Modulation::TypeA, PollType::Mifare),
+        PollType::Passive212 | PollType::Felica212 => (Modulation::Felica212, PollType::Felica212),
+        PollType::Passive424 | PollType::Felica424 => (Modulation::Felica424, PollType::Felica424),
+        PollType::TypeB | PollType::IsoDepB => (Modulation::TypeB, PollType::IsoDepB),
+        PollType::Jewel => (Modulation::Jewel, PollType::Jewel),
+        _ => return None,
+    };
+    let card = field.activate(modulation, &any_card(modulation), found == PollType::IsoDepA)?;
+    let poll_type = match found {
+        PollType::IsoDepA if !card.is_iso_dep() && wanted == found => return None,
+        PollType::IsoDepA if !card.is_iso_dep() => PollType::Mifare,
+        _ => found,
+    };
+    Some(Polled { poll_type, data: Listed { number: TARGET, target: card.target }.encode() })
+}

@@ -1,0 +1,236 @@
+//! The handle through which tests and the driver reach a simulated reader.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::bell::Bell;
+use super::device::Device;
+use super::{SimCard, SimModel, SimSlot};
+use crate::error::{Error, ErrorKind, Result};
+use crate::transport::{Description, Recovery, Transport};
+use crate::wait::{Deadline, lock};
+use crate::wire::ccid::Message;
+use crate::wire::kind::CardKind;
+
+/// A simulated reader. Clones are handles to the same reader: give one to the driver as its
+/// [`Transport`], and keep one to move cards and to look inside.
+#[derive(Clone)]
+pub struct SimReader {
+    model: SimModel,
+    description: Arc<Description>,
+    device: Arc<Mutex<Device>>,
+    bell: Arc<Bell>,
+}
+
+/// What a person, or a probe on the board, could tell about a simulated reader.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SimStatus {
+    /// The red LED, as the host set it.
+    pub red: bool,
+    /// The green LED, as the host set it.
+    pub green: bool,
+    /// How many beeps the host has asked for.
+    pub beeps: usize,
+    /// Whether the firmware is looking for cards.
+    pub polling: bool,
+    /// Whether the antenna is on.
+    pub field_on: bool,
+    /// Whether a transparent session is open.
+    pub in_session: bool,
+    /// How often the reader's non-volatile memory has been written.
+    pub stored_writes: usize,
+}
+
+impl SimReader {
+    /// An empty reader with its usual firmware.
+    pub fn new(model: SimModel) -> Self {
+        Self::build(model, model.facts().firmware, format!("sim:{}", model.id()))
+    }
+
+    /// An empty reader that reports `firmware`, such as `ACR122U216` or `ACR1252U_V202.2`, and
+    /// has the habits and commands of that version.
+    pub fn with_firmware(model: SimModel, firmware: &str) -> Self {
+        let mut reader = Self::build(model, firmware, format!("sim:{}", model.id()));
+        let digits = firmware.get(7..).and_then(|digits| u16::from_str_radix(digits, 16).ok());
+        if let Some(release) = digits.filter(|_| model.has_pn532()) {
+            Arc::make_mut(&mut reader.description).release = release;
+        }
+        reader
+    }
+
+    fn build(model: SimModel, firmware: &str, selector: String) -> Self {
+        let bell = Arc::new(Bell::default());
+        let device = Arc::new(Mutex::new(Device::new(model, firmware)));
+        Self { model, description: Arc::new(model.description(selector)), device, bell }
+    }
+
+    /// Which reader this is.
+    pub fn model(&self) -> SimModel {
+        self.model
+    }
+
+    /// Puts a card on the antenna, or a contact card in the SAM socket or else the contact slot.
+    /// A card that was there is taken away first.
+    pub fn place(&self, card: SimCard) -> Result<()> {
+        let slot = match card.kind() {
+            CardKind::Contact if self.model == SimModel::Tpdu => SimSlot::Icc,
+            CardKind::Contact => SimSlot::Sam,
+            _ => SimSlot::Picc,
+        };
+        self.place_in(slot, card)
+    }
+
+    /// Puts a card in `slot`. Fails if the model has no such slot or the card does not fit it.
+    pub fn place_in(&self, slot: SimSlot, card: SimCard) -> Result<()> {
+        let (model, kind) = (self.model.id(), card.kind().id());
+        let problem = if (card.kind() == CardKind::Contact) == (slot == SimSlot::Picc) {
+            format!("a card of kind {kind} does not fit the {slot}")
+        } else if self.change(|device| device.exchange_card(slot, Some(card))).is_none() {
+            format!("{model} has no {slot} for a card of kind {kind}; choose another model")
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(ErrorKind::InvalidInput, problem))
+    }
+
+    /// Takes away the card on the antenna, or else a contact card, and gives it as it now is.
+    pub fn remove(&self) -> Option<SimCard> {
+        Self::SLOTS.into_iter().find_map(|slot| self.remove_from(slot))
+    }
+
+    /// Takes away the card in `slot`.
+    pub fn remove_from(&self, slot: SimSlot) -> Option<SimCard> {
+        self.change(|device| device.exchange_card(slot, None)).flatten()
+    }
+
+    /// A copy of the card that [`remove`](Self::remove) would take. That includes one which has
+    /// left the field by [`SimCard::leave_after_writes`].
+    pub fn card(&self) -> Option<SimCard> {
+        Self::SLOTS.into_iter().find_map(|slot| self.card_in(slot))
+    }
+
+    /// A copy of the card in `slot`.
+    pub fn card_in(&self, slot: SimSlot) -> Option<SimCard> {
+        lock(&self.device).card(slot).cloned()
+    }
+
+    const SLOTS: [SimSlot; 3] = [SimSlot::Picc, SimSlot::Sam, SimSlot::Icc];
+
+    /// Pulls the plug: every [`Transport`] call fails with [`ErrorKind::Disconnected`].
+    pub fn unplug(&self) {
+        self.change(Device::unplug);
+    }
+
+    /// Plugs the reader in again. It has kept its cards and its stored settings, and nothing else.
+    pub fn plug_in(&self) {
+        self.change(Device::plug_in);
+    }
+
+    /// Delivers each reply in 64-byte transfers, with an empty one after a full last packet.
+    pub fn split_replies(&self, split: bool) {
+        lock(&self.device).split_replies = split;
+    }
+
+    /// Makes the reader's own waits, such as a blink or a poll of an empty field, `factor` times
+    /// shorter.
+    pub fn speed_up(&self, factor: u32) {
+        lock(&self.device).speed = factor.max(1);
+    }
+
+    /// The lights, the antenna and the firmware's state.
+    pub fn status(&self) -> SimStatus {
+        lock(&self.device).status()
+    }
+
+    /// How many bulk commands the reader has been sent.
+    pub fn command_count(&self) -> usize {
+        lock(&self.device).command_count
+    }
+
+    /// The bulk commands since the last call, oldest first; at most the last 4096.
+    pub fn take_commands(&self) -> Vec<Message> {
+        lock(&self.device).log.drain(..).collect()
+    }
+
+    fn change<T>(&self, action: impl FnOnce(&mut Device) -> T) -> T {
+        let outcome = action(&mut lock(&self.device));
+        self.bell.ring();
+        outcome
+    }
+
+    /// The reader has no thread: whoever waits for it also runs its clock.
+    fn wait_for<T>(
+        &self,
+        interface: usize,
+        timeout: Duration,
+        mut take: impl FnMut(&mut Device) -> Option<T>,
+    ) -> Result<Option<T>> {
+        let deadline = Deadline::after(timeout);
+        loop {
+            let rings = self.bell.rings();
+            let mut device = lock(&self.device);
+            device.check_link(interface)?;
+            if device.advance() {
+                self.bell.ring();
+            }
+            let taken = take(&mut device);
+            if taken.is_some() || deadline.has_passed() {
+                return Ok(taken);
+            }
+            let next = device.next_deadline().map_or(deadline, |due| due.min(deadline));
+            drop(device);
+            self.bell.wait(rings, next.remaining());
+        }
+    }
+}
+
+/// Reads `MODEL[+CARD]`, where CARD is a card kind or the path of a dump file.
+impl FromStr for SimReader {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let (model, card) = text.split_once('+').map_or((text, None), |(m, card)| (m, Some(card)));
+        let model: SimModel = model.parse()?;
+        let reader = Self::build(model, model.facts().firmware, format!("sim:{text}"));
+        if let Some(card) = card {
+            reader.place(card.parse()?)?;
+        }
+        Ok(reader)
+    }
+}
+
+impl Transport for SimReader {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn send(&self, interface: usize, message: &[u8], _timeout: Duration) -> Result<()> {
+        self.change(|device| device.accept(interface, message))
+    }
+
+    fn receive(
+        &self,
+        interface: usize,
+        buffer: &mut [u8],
+        timeout: Duration,
+    ) -> Result<Option<usize>> {
+        self.wait_for(interface, timeout, |device| device.take_transfer(interface, buffer))
+    }
+
+    fn notice(&self, interface: usize, timeout: Duration) -> Result<Option<Vec<u8>>> {
+        self.wait_for(interface, timeout, |device| device.take_notice(interface))
+    }
+
+    fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
+        self.change(|device| device.recover(interface, step))
+    }
+}
+
+impl fmt::Debug for SimReader {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("SimReader").field(&self.description.selector).finish()
+    }
+}

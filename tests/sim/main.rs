@@ -1,0 +1,6 @@
+//! The simulated readers, tested without the driver: bytes in, bytes out.
+
+mod acr122;
+mod ccid;
+mod host;
+mod pn512;
