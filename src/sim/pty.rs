@@ -1,1 +1,0 @@
-//! Serves a simulated serial reader on a pseudo-terminal.

@@ -1,1 +1,0 @@
-//! The serial framing of the ACM1281S.
