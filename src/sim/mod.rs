@@ -17,7 +17,9 @@ mod pn532;
 mod pty;
 mod radio;
 mod reader;
+mod usbip;
 
 pub use cards::SimCard;
 pub use model::{SimModel, SimSlot};
 pub use reader::{SimReader, SimStatus};
+pub use usbip::UsbIpServer;

@@ -4,3 +4,4 @@ mod acr122;
 mod ccid;
 mod host;
 mod pn512;
+mod usbip;

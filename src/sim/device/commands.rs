@@ -10,6 +10,7 @@ use crate::wait::Deadline;
 use crate::wire::ccid::{
     CardState, Chain, Command, HEADER_LEN, Level, Outcome, Reply, SlotError, Voltage, code,
 };
+use crate::wire::contact;
 
 /// bError names a bad field by its offset in the command.
 const BAD_FIRST_PARAMETER: SlotError = SlotError(7);
@@ -116,6 +117,12 @@ impl Device {
     fn transmit(&mut self, slot: SimSlot, data: &[u8]) -> Answer {
         match (slot, &mut self.firmware) {
             (SimSlot::Picc, Some(firmware)) => firmware.transmit(data),
+            _ if self.model == SimModel::Tpdu => {
+                let set = self.parameters.get(&slot);
+                let set =
+                    set.and_then(|(protocol, data)| contact::Parameters::parse(*protocol, data));
+                self.socket(slot).map_or(Answer::Mute, |socket| socket.transmit_tpdu(set, data))
+            }
             _ => self.socket(slot).map_or(Answer::Mute, |socket| socket.transmit(data)),
         }
     }

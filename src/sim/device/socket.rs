@@ -2,18 +2,21 @@
 
 use crate::sim::answer::Answer;
 use crate::sim::cards::Identity;
+use crate::sim::contact::Contacts;
 use crate::sim::{SimCard, SimSlot};
 use crate::wire::ccid::CardState;
+use crate::wire::contact::Parameters;
 
 pub struct Socket {
     pub slot: SimSlot,
     pub card: Option<SimCard>,
-    powered: bool,
+    /// There while the card has power.
+    contacts: Option<Contacts>,
 }
 
 impl Socket {
     pub fn new(slot: SimSlot) -> Self {
-        Self { slot, card: None, powered: false }
+        Self { slot, card: None, contacts: None }
     }
 
     pub fn exchange_card(&mut self, card: Option<SimCard>) -> Option<SimCard> {
@@ -24,7 +27,7 @@ impl Socket {
     /// A SAM socket has no switch, so an empty one looks like a card that never answers.
     pub fn state(&self) -> CardState {
         match self.card.as_ref().is_some_and(|card| !card.has_left()) {
-            true if self.powered => CardState::Active,
+            true if self.contacts.is_some() => CardState::Active,
             false if self.slot != SimSlot::Sam => CardState::Absent,
             _ => CardState::Inactive,
         }
@@ -36,16 +39,26 @@ impl Socket {
         };
         let Identity::Contact { atr } = card.identity() else { return Answer::Mute };
         card.reset();
-        self.powered = true;
+        self.contacts = Some(Contacts::after_reset(&atr));
         Answer::Data(atr)
     }
 
     pub fn power_off(&mut self) {
-        self.powered = false;
+        self.contacts = None;
+    }
+
+    /// The host runs T=0 or T=1, over a line that it has set to `parameters`.
+    pub fn transmit_tpdu(&mut self, parameters: Option<Parameters>, data: &[u8]) -> Answer {
+        let (Some(card), Some(contacts)) = (&mut self.card, &mut self.contacts) else {
+            return Answer::Mute;
+        };
+        contacts
+            .tpdu(parameters, data, &mut |apdu| card.apdu(apdu))
+            .map_or(Answer::Mute, Answer::Data)
     }
 
     pub fn transmit(&mut self, data: &[u8]) -> Answer {
-        let card = self.card.as_mut().filter(|_| self.powered);
+        let card = self.card.as_mut().filter(|_| self.contacts.is_some());
         card.and_then(|card| card.apdu(data)).map_or(Answer::Mute, Answer::Data)
     }
 }
