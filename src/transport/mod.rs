@@ -7,5 +7,7 @@ mod capture;
 mod link;
 #[cfg(feature = "serial")]
 pub(crate) mod serial;
+pub(crate) mod usb;
 
 pub use link::{Description, Interface, Recovery, Transport};
+pub use usb::skip_libusb_discovery;

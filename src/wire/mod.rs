@@ -19,4 +19,5 @@ pub mod serial;
 pub mod tag;
 pub mod text;
 pub mod uid;
+pub mod usb;
 pub mod usbip;

@@ -1,0 +1,174 @@
+//! Why a reader cannot be opened, and what cures it. Open errors and `doctor` share these words.
+
+use std::fmt;
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use super::{Attached, NODE_ROOT};
+use crate::error::{Error, ErrorKind, Result};
+
+#[derive(Debug, thiserror::Error)]
+pub enum AccessError {
+    #[error(
+        "no permission to open {node}; put this line in /etc/udev/rules.d/70-nearwire.rules, run \
+         `udevadm control --reload` and plug the reader in again: {rule} (a service or a remote \
+         user must also be in that group)"
+    )]
+    Permission { node: PathBuf, rule: UdevRule },
+    #[error(
+        "the container's device policy forbids {node}; allow USB devices with \
+         --device-cgroup-rule='c 189:* rw' (systemd: DeviceAllow=char-usb_device rw)"
+    )]
+    DevicePolicy { node: PathBuf },
+    #[error(
+        "{node} does not exist here; check the cable, and in a container mount the host's whole \
+         {NODE_ROOT}, since a single node goes stale when the reader is plugged in again"
+    )]
+    NoNode { node: PathBuf },
+    #[error("cannot open {node}: {source}; plug the reader in again")]
+    Node { node: PathBuf, source: io::Error },
+    #[error("{name} is not a USB CCID reader; `nearwire list` shows those that are attached")]
+    NotAReader { name: String },
+    #[error("descriptor {number} is not open ({source}); pass it like `{number}<>{NODE_ROOT}/001/002`")]
+    NotInherited { number: u16, source: io::Error },
+    #[error(
+        "libusb cannot start ({source}); it needs an entry under {NODE_ROOT} even for a passed \
+         descriptor, so mount that folder or run `mkdir -p {NODE_ROOT}/001`"
+    )]
+    Libusb { source: rusb::Error },
+    #[error("cannot use {selector} ({source}); open it for reading and writing, or plug it in again")]
+    Unusable { selector: String, source: rusb::Error },
+    #[error("{selector} is busy: {holder}")]
+    Held { selector: String, holder: Holder },
+    #[error(
+        "kernel driver {driver} holds {selector} and cannot be detached ({source}); on the host, \
+         unload it with `modprobe -r {driver}` and add `blacklist {driver}` to a file in /etc/modprobe.d"
+    )]
+    KernelDriver { selector: String, driver: String, source: rusb::Error },
+}
+
+impl AccessError {
+    /// The meaning of a failure to open `node`.
+    pub fn opening(node: &Path, reader: Option<&Attached>, source: io::Error) -> Self {
+        const EPERM: i32 = 1;
+        let node = node.to_owned();
+        match source.kind() {
+            io::ErrorKind::NotFound => Self::NoNode { node },
+            io::ErrorKind::PermissionDenied if source.raw_os_error() == Some(EPERM) => {
+                Self::DevicePolicy { node }
+            }
+            io::ErrorKind::PermissionDenied => {
+                let ids = reader.map(|it| (it.description.vendor_id, it.description.product_id));
+                Self::Permission { node, rule: UdevRule(ids) }
+            }
+            _ => Self::Node { node, source },
+        }
+    }
+}
+
+impl From<AccessError> for Error {
+    fn from(error: AccessError) -> Self {
+        let kind = match error {
+            AccessError::Permission { .. } | AccessError::DevicePolicy { .. } => {
+                ErrorKind::PermissionDenied
+            }
+            AccessError::Held { .. } | AccessError::KernelDriver { .. } => ErrorKind::Busy,
+            _ => ErrorKind::NoReader,
+        };
+        Self::new(kind, error)
+    }
+}
+
+/// Opens the reader's device node for use.
+pub fn open_node(reader: &Attached) -> Result<File> {
+    let opened = File::options().read(true).write(true).open(&reader.node);
+    opened.map_err(|error| AccessError::opening(&reader.node, Some(reader), error).into())
+}
+
+/// A rule for one product, or for any CCID reader.
+#[derive(Debug)]
+pub struct UdevRule(Option<(u16, u16)>);
+
+impl fmt::Display for UdevRule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(r#"SUBSYSTEM=="usb", "#)?;
+        match self.0 {
+            Some((vendor, product)) => {
+                write!(f, r#"ATTR{{idVendor}}=="{vendor:04x}", ATTR{{idProduct}}=="{product:04x}""#)?;
+            }
+            None => f.write_str(r#"ENV{ID_USB_INTERFACES}=="*:0b0000:*""#)?,
+        }
+        f.write_str(r#", MODE="0660", GROUP="plugdev", TAG+="uaccess""#)
+    }
+}
+
+/// The process that has a reader open.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Holder {
+    Process { name: String, pid: u32 },
+    /// pcscd is running, but this user may not look at its descriptors.
+    ProbablyPcscd { pid: u32 },
+    ThisProcess,
+    Unseen,
+}
+
+impl Holder {
+    /// Looks through /proc. Our own process counts only if it has the node open twice.
+    pub fn of(node: &Path) -> Self {
+        let device = |path: &Path| fs::metadata(path).ok().map(|metadata| metadata.rdev());
+        let wanted = device(node);
+        let mut holder = Self::Unseen;
+        for process in fs::read_dir("/proc").into_iter().flatten().flatten() {
+            let Some(pid) = process.file_name().to_str().and_then(|pid| pid.parse().ok()) else {
+                continue;
+            };
+            let name = fs::read_to_string(process.path().join("comm")).unwrap_or_default();
+            let name = name.replace(char::is_control, "");
+            let Ok(descriptors) = fs::read_dir(process.path().join("fd")) else {
+                if name == "pcscd" {
+                    holder = Self::ProbablyPcscd { pid };
+                }
+                continue;
+            };
+            // Only links into /dev are followed: a stat of a file on a dead mount would hang.
+            let open = descriptors.flatten().map(|entry| entry.path()).filter(|link| {
+                fs::read_link(link).is_ok_and(|target| target.starts_with("/dev"))
+                    && wanted.is_some()
+                    && device(link) == wanted
+            });
+            match (open.count(), pid == std::process::id()) {
+                (1.., false) => return Self::Process { name, pid },
+                (2.., true) => holder = Self::ThisProcess,
+                _ => {}
+            }
+        }
+        holder
+    }
+}
+
+impl fmt::Display for Holder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const PCSCD_CURE: &str = "stop it with `systemctl stop pcscd.socket pcscd.service`, or make it \
+            skip this reader with ENV{PCSCLITE_IGNORE}=\"1\" in the udev rule (pcsc-lite 2.3.2 and later)";
+        match self {
+            Self::Process { name, pid } if name == "pcscd" => {
+                write!(f, "pcscd (pid {pid}) holds it; {PCSCD_CURE}")
+            }
+            Self::Process { name, pid } => {
+                write!(f, "{name} (pid {pid}) holds it; end that program, or wait for it with --wait")
+            }
+            Self::ProbablyPcscd { pid } => {
+                write!(f, "pcscd (pid {pid}) is running and probably holds it; {PCSCD_CURE}")
+            }
+            Self::ThisProcess => f.write_str(
+                "this program has it open already; drop that Reader and its Cards, or use Reader::slot",
+            ),
+            Self::Unseen => write!(
+                f,
+                "a process of another user or outside this container holds it; if that is pcscd, {PCSCD_CURE}"
+            ),
+        }
+    }
+}
