@@ -36,6 +36,8 @@ pub enum ErrorKind {
     Cancelled,
     /// A reply, or the data on a card, makes no sense.
     Malformed,
+    /// A replayed trace does not hold what the program asked of the reader.
+    Diverged,
     /// The link to the reader, or a file being written, failed.
     Io,
 }

@@ -14,7 +14,10 @@ pub(crate) const CANCEL_LATENCY: Duration = Duration::from_millis(100);
 /// Once cancelled, every call on the reader fails with [`ErrorKind::Cancelled`] until
 /// [`reset`](Self::reset). Dropped handles still put the reader back as they found it.
 #[derive(Debug, Clone, Default)]
-pub struct Canceller(Arc<AtomicBool>);
+pub struct Canceller {
+    flag: Arc<AtomicBool>,
+    parent: Option<Arc<Canceller>>,
+}
 
 impl Canceller {
     /// A canceller that has not been triggered.
@@ -24,17 +27,22 @@ impl Canceller {
 
     /// Ends the current wait, and refuses further ones.
     pub fn cancel(&self) {
-        self.0.store(true, Ordering::SeqCst);
+        self.flag.store(true, Ordering::SeqCst);
     }
 
     /// Lets calls through again.
     pub fn reset(&self) {
-        self.0.store(false, Ordering::SeqCst);
+        self.flag.store(false, Ordering::SeqCst);
     }
 
     /// Whether [`cancel`](Self::cancel) was called since the last reset.
     pub fn is_cancelled(&self) -> bool {
-        self.0.load(Ordering::SeqCst)
+        self.flag.load(Ordering::SeqCst) || self.parent.as_ref().is_some_and(|it| it.is_cancelled())
+    }
+
+    /// One that is cancelled along with this one, but can also be cancelled alone.
+    pub fn child(&self) -> Self {
+        Self { flag: Arc::default(), parent: Some(Arc::new(self.clone())) }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -58,7 +66,7 @@ impl Canceller {
 /// Uses a flag that something else sets, such as a signal handler.
 impl From<Arc<AtomicBool>> for Canceller {
     fn from(flag: Arc<AtomicBool>) -> Self {
-        Self(flag)
+        Self { flag, parent: None }
     }
 }
 

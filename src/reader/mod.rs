@@ -1,4 +1,20 @@
-//! What each model offers.
+//! What each model offers: cards, events, settings, LEDs and raw frames.
 
 pub mod acs;
+mod card;
+mod events;
+mod handle;
+mod memory;
 pub(crate) mod nfc;
+mod port;
+mod presence;
+mod profile;
+mod revive;
+mod slot;
+
+pub use card::Card;
+pub use events::CardEvent;
+pub use handle::Reader;
+pub use profile::Model;
+pub(crate) use profile::Profile;
+pub use slot::{Slot, SlotKind};

@@ -168,7 +168,8 @@ mod tests {
         let vendor = format!("09 04 02 00 03 FF0000 00 {ENDPOINTS}");
         let reader = format!("09 04 03 00 03 0B0000 00 {CLASS} {ENDPOINTS}");
         let alternate = format!("09 04 03 01 03 0B0000 00 {CLASS} {ENDPOINTS}");
-        let found = interfaces(&[keyboard, &control_only_token, &vendor, &reader, &alternate].join(" "));
+        let found =
+            interfaces(&[keyboard, &control_only_token, &vendor, &reader, &alternate].join(" "));
         assert_eq!(found.iter().map(|interface| interface.number).collect::<Vec<_>>(), [3]);
     }
 

@@ -31,14 +31,18 @@ pub enum AccessError {
     Node { node: PathBuf, source: io::Error },
     #[error("{name} is not a USB CCID reader; `nearwire list` shows those that are attached")]
     NotAReader { name: String },
-    #[error("descriptor {number} is not open ({source}); pass it like `{number}<>{NODE_ROOT}/001/002`")]
+    #[error(
+        "descriptor {number} is not open ({source}); pass it like `{number}<>{NODE_ROOT}/001/002`"
+    )]
     NotInherited { number: u16, source: io::Error },
     #[error(
         "libusb cannot start ({source}); it needs an entry under {NODE_ROOT} even for a passed \
          descriptor, so mount that folder or run `mkdir -p {NODE_ROOT}/001`"
     )]
     Libusb { source: rusb::Error },
-    #[error("cannot use {selector} ({source}); open it for reading and writing, or plug it in again")]
+    #[error(
+        "cannot use {selector} ({source}); open it for reading and writing, or plug it in again"
+    )]
     Unusable { selector: String, source: rusb::Error },
     #[error("{selector} is busy: {holder}")]
     Held { selector: String, holder: Holder },
@@ -96,7 +100,10 @@ impl fmt::Display for UdevRule {
         f.write_str(r#"SUBSYSTEM=="usb", "#)?;
         match self.0 {
             Some((vendor, product)) => {
-                write!(f, r#"ATTR{{idVendor}}=="{vendor:04x}", ATTR{{idProduct}}=="{product:04x}""#)?;
+                write!(
+                    f,
+                    r#"ATTR{{idVendor}}=="{vendor:04x}", ATTR{{idProduct}}=="{product:04x}""#
+                )?;
             }
             None => f.write_str(r#"ENV{ID_USB_INTERFACES}=="*:0b0000:*""#)?,
         }
@@ -107,9 +114,14 @@ impl fmt::Display for UdevRule {
 /// The process that has a reader open.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Holder {
-    Process { name: String, pid: u32 },
+    Process {
+        name: String,
+        pid: u32,
+    },
     /// pcscd is running, but this user may not look at its descriptors.
-    ProbablyPcscd { pid: u32 },
+    ProbablyPcscd {
+        pid: u32,
+    },
     ThisProcess,
     Unseen,
 }

@@ -45,7 +45,8 @@ impl UsbLink {
     }
 
     fn claim(&self, index: usize) -> Result<(&CcidInterface, MutexGuard<'_, Claim>)> {
-        let (Some(interface), Some(claim)) = (self.reader.interfaces.get(index), self.claims.get(index))
+        let (Some(interface), Some(claim)) =
+            (self.reader.interfaces.get(index), self.claims.get(index))
         else {
             let problem = format!("the reader has no CCID interface {index}");
             return Err(Error::new(ErrorKind::InvalidInput, problem));
@@ -62,7 +63,8 @@ impl UsbLink {
         let number = self.reader.interfaces[index].number;
         let selector = || self.reader.description.selector.clone();
         let mut claimed = self.handle.claim_interface(number);
-        if claimed == Err(rusb::Error::Busy) && self.handle.kernel_driver_active(number) == Ok(true) {
+        if claimed == Err(rusb::Error::Busy) && self.handle.kernel_driver_active(number) == Ok(true)
+        {
             let driver = self.reader.driver(index).unwrap_or_else(|| "pn533_usb".to_owned());
             log::info!("detaching kernel driver {driver} while the reader is in use");
             self.handle.detach_kernel_driver(number).map_err(|source| {
@@ -73,7 +75,8 @@ impl UsbLink {
         }
         claimed.map_err(|source| match source {
             rusb::Error::Busy => {
-                AccessError::Held { selector: selector(), holder: Holder::of(&self.reader.node) }.into()
+                AccessError::Held { selector: selector(), holder: Holder::of(&self.reader.node) }
+                    .into()
             }
             rusb::Error::NoDevice => self.error(source),
             _ => AccessError::Unusable { selector: selector(), source }.into(),
@@ -103,7 +106,9 @@ impl UsbLink {
             rusb::Error::NoDevice | rusb::Error::NotFound => {
                 (ErrorKind::Disconnected, format!("{selector} was unplugged; plug it in again"))
             }
-            rusb::Error::Timeout => (ErrorKind::Timeout, format!("{selector} took no data in time")),
+            rusb::Error::Timeout => {
+                (ErrorKind::Timeout, format!("{selector} took no data in time"))
+            }
             rusb::Error::Pipe => (ErrorKind::Io, format!("{selector} stalled a USB transfer")),
             _ => (ErrorKind::Io, format!("a USB transfer with {selector} failed: {source}")),
         };
@@ -130,7 +135,12 @@ impl Transport for UsbLink {
         }
     }
 
-    fn receive(&self, interface: usize, buffer: &mut [u8], timeout: Duration) -> Result<Option<usize>> {
+    fn receive(
+        &self,
+        interface: usize,
+        buffer: &mut [u8],
+        timeout: Duration,
+    ) -> Result<Option<usize>> {
         let endpoint = self.claim(interface)?.0.bulk_in;
         // A read that ends inside a packet overflows.
         let len = match buffer.len() - buffer.len() % endpoint.packet_size {
@@ -154,9 +164,13 @@ impl Transport for UsbLink {
         let listener = match &claim.listener {
             Some(listener) => Arc::clone(listener),
             None => {
-                let started = Listener::start(Arc::clone(&self.handle), endpoint).map_err(|error| {
-                    Error::new(ErrorKind::Io, format!("cannot start a thread for card events: {error}"))
-                })?;
+                let started =
+                    Listener::start(Arc::clone(&self.handle), endpoint).map_err(|error| {
+                        Error::new(
+                            ErrorKind::Io,
+                            format!("cannot start a thread for card events: {error}"),
+                        )
+                    })?;
                 Arc::clone(claim.listener.insert(started))
             }
         };
@@ -172,7 +186,14 @@ impl Transport for UsbLink {
                 const ABORT: u8 = 0x01;
                 let (value, number) = (u16::from_le_bytes([slot, seq]), interface.number.into());
                 self.handle
-                    .write_control(CLASS_REQUEST_TO_INTERFACE, ABORT, value, number, &[], CONTROL_TIMEOUT)
+                    .write_control(
+                        CLASS_REQUEST_TO_INTERFACE,
+                        ABORT,
+                        value,
+                        number,
+                        &[],
+                        CONTROL_TIMEOUT,
+                    )
                     .map(drop)
             }
             Recovery::ClearHalt => {

@@ -7,7 +7,7 @@ mod listener;
 mod scan;
 
 pub(crate) use link::UsbLink;
-pub(crate) use scan::{Attached, NODE_ROOT, SYSFS_ROOT, scan};
+pub(crate) use scan::{Attached, NODE_ROOT, SYSFS_ROOT, on_port, scan};
 
 /// Stops libusb from listing every USB device each time a reader is opened.
 ///

@@ -31,6 +31,11 @@ pub fn scan() -> Vec<Attached> {
     scan_under(Path::new(SYSFS_ROOT), Path::new(NODE_ROOT))
 }
 
+/// The reader on a port such as `1-4.2`. Other devices are not touched, so a stuck one delays nothing.
+pub fn on_port(port: &str) -> Option<Attached> {
+    Attached::in_sysfs(&Path::new(SYSFS_ROOT).join(port), Path::new(NODE_ROOT))
+}
+
 fn scan_under(sysfs_root: &Path, node_root: &Path) -> Vec<Attached> {
     let folders = children(sysfs_root);
     let mut found: Vec<_> = if folders.is_empty() {

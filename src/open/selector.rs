@@ -1,0 +1,151 @@
+//! Naming a reader.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use super::ReaderInfo;
+use super::usb::{UsbFilter, attached};
+use crate::error::{Error, ErrorKind, Result};
+use crate::transport::Transport;
+use crate::transport::usb::{Attached, UsbLink, access};
+
+/// Names a reader. The default is the one USB reader attached.
+///
+/// | Text | Reader |
+/// |---|---|
+/// | `usb:072f:2200` | by vendor and product id |
+/// | `usb:1-4.2` | by bus and port, which outlasts a re-plug |
+/// | `usb:serial=TEXT` | by USB serial number |
+/// | `usb:/dev/bus/usb/001/004` | by device node |
+/// | `fd:3` | a device node that the parent process opened |
+/// | `serial:/dev/ttyUSB0`, `serial:/dev/ttyUSB0@115200` | an ACM1281S-C7 |
+/// | `replay:FILE` | a recorded trace |
+/// | `sim:MODEL`, `sim:MODEL+CARD` | the simulator; `CARD` is a kind or a dump file |
+///
+/// A `sim:` selector holds its simulated reader, which keeps its state from one opening to the next.
+#[derive(Debug, Clone, Default)]
+pub struct Selector {
+    text: String,
+    target: Target,
+}
+
+#[derive(Debug, Clone)]
+enum Target {
+    Usb(UsbFilter),
+    Inherited(u16),
+    #[cfg(feature = "serial")]
+    Serial(String),
+    #[cfg(feature = "sim")]
+    Simulator(crate::sim::SimReader),
+}
+
+impl Default for Target {
+    fn default() -> Self {
+        Self::Usb(UsbFilter::Any)
+    }
+}
+
+impl Selector {
+    /// The simulated reader behind a `sim:` selector.
+    #[cfg(feature = "sim")]
+    pub fn simulator(&self) -> Option<&crate::sim::SimReader> {
+        match &self.target {
+            Target::Simulator(reader) => Some(reader),
+            _ => None,
+        }
+    }
+
+    /// Every reader that matches. None is sent a command.
+    pub fn list(&self) -> Result<Vec<ReaderInfo>> {
+        let descriptions = match self.usb_matches() {
+            Some(found) => found?.into_iter().map(|reader| reader.description).collect(),
+            None => vec![self.connect()?.description().clone()],
+        };
+        Ok(descriptions.into_iter().map(ReaderInfo::of).collect())
+    }
+
+    /// The matching USB readers; `None` unless this selector looks for them.
+    pub(crate) fn usb_matches(&self) -> Option<Result<Vec<Attached>>> {
+        Some(match &self.target {
+            Target::Usb(UsbFilter::Node(node)) => {
+                Attached::at_node(node).map(|reader| vec![reader])
+            }
+            Target::Usb(filter) => {
+                Ok(attached().into_iter().filter(|it| filter.matches(it)).collect())
+            }
+            _ => return None,
+        })
+    }
+
+    /// The device node that this selector leads to now. It changes with every re-plug.
+    pub(crate) fn node(&self) -> Option<PathBuf> {
+        match &self.target {
+            Target::Usb(filter) => filter.find(&self.text).ok().map(|reader| reader.node),
+            _ => None,
+        }
+    }
+
+    /// Whether a reader that has gone, or is not there yet, can turn up under this name.
+    pub(crate) fn can_return(&self) -> bool {
+        !matches!(self.target, Target::Inherited(_))
+    }
+
+    pub(super) fn connect(&self) -> Result<Box<dyn Transport>> {
+        Ok(match &self.target {
+            Target::Usb(filter) => {
+                let reader = filter.find(&self.text)?;
+                let node = access::open_node(&reader)?;
+                Box::new(UsbLink::new(reader, node)?)
+            }
+            Target::Inherited(number) => {
+                let (reader, node) = Attached::inherited(*number)?;
+                Box::new(UsbLink::new(reader, node)?)
+            }
+            #[cfg(feature = "serial")]
+            Target::Serial(port) => {
+                Box::new(crate::transport::serial::SerialTransport::open(port)?)
+            }
+            #[cfg(feature = "sim")]
+            Target::Simulator(reader) => Box::new(reader.clone()),
+        })
+    }
+}
+
+impl FromStr for Selector {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let (scheme, rest) = text.split_once(':').unwrap_or((text, ""));
+        let target = match scheme.to_ascii_lowercase().as_str() {
+            "usb" if rest.is_empty() => Some(Target::default()),
+            "usb" => UsbFilter::parse(rest).map(Target::Usb),
+            "fd" => rest.parse().ok().map(Target::Inherited),
+            #[cfg(feature = "serial")]
+            "serial" => (!rest.is_empty()).then(|| Target::Serial(rest.to_owned())),
+            #[cfg(feature = "sim")]
+            "sim" => Some(Target::Simulator(rest.parse()?)),
+            #[allow(unreachable_patterns, reason = "reached only where a feature is off")]
+            scheme @ ("sim" | "serial" | "replay") if text.contains(':') => {
+                let feature = if scheme == "replay" { "formats" } else { scheme };
+                let problem =
+                    format!("{scheme}: needs nearwire to be built with its `{feature}` feature");
+                return Err(Error::new(ErrorKind::Unsupported, problem));
+            }
+            _ => None,
+        };
+        let target = target.ok_or_else(|| {
+            let forms = "usb:072f:2200, usb:1-4.2, usb:serial=TEXT, fd:N, serial:/dev/ttyUSB0[@BAUD], \
+                         replay:FILE or sim:MODEL[+CARD]";
+            Error::new(ErrorKind::InvalidInput, format!("{text:?} is not a selector; write one like {forms}"))
+        })?;
+        Ok(Self { text: text.to_owned(), target })
+    }
+}
+
+/// The text that it was parsed from; `usb` for the default.
+impl fmt::Display for Selector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(if self.text.is_empty() { "usb" } else { &self.text })
+    }
+}

@@ -1,0 +1,122 @@
+//! Waiting for cards to come and go.
+
+use std::time::Duration;
+
+use super::card::Card;
+use super::port::Port;
+use super::presence::RETRY_INTERVAL;
+use crate::device::Budget;
+use crate::error::{ErrorKind, Result};
+use crate::wait::CANCEL_LATENCY;
+use crate::wire::ccid::CardState;
+use crate::wire::uid::Uid;
+
+/// How often to ask a reader that does not report cards by itself.
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
+/// An ACR122U may announce a card before it can power it.
+const ANNOUNCED_CARD_TIME: Duration = Duration::from_secs(2);
+
+/// A card arriving or leaving.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum CardEvent {
+    /// A card has come, and is ready for commands.
+    Inserted(Card),
+    /// The card has left. A contact card has no UID.
+    Removed(Option<Uid>),
+}
+
+/// What one handle has told its user so far.
+#[derive(Debug, Default)]
+pub struct Lookout {
+    /// The stay and UID of the card last reported as inserted.
+    reported: Option<(u64, Option<Uid>)>,
+    /// The count of hints when the slot was last found empty.
+    empty_at: Option<u64>,
+    /// For this long, an announced card that does not answer is tried again.
+    trying: Option<Budget>,
+}
+
+impl Lookout {
+    pub fn next_event(&mut self, port: &Port, timeout: Duration) -> Result<Option<CardEvent>> {
+        self.wait(port, timeout, |lookout| match lookout.reported {
+            Some((id, uid)) => Ok(lookout.has_left(port, id)?.then_some(CardEvent::Removed(uid))),
+            None => Ok(lookout.arrival(port)?.map(|card| {
+                lookout.reported = Some((card.stay(), card.uid().ok()));
+                CardEvent::Inserted(card)
+            })),
+        })
+    }
+
+    pub fn wait_for_card(port: &Port, timeout: Duration) -> Result<Option<Card>> {
+        Self::default().wait(port, timeout, |lookout| lookout.arrival(port))
+    }
+
+    /// Looks at once, and again after each pause or notice. A look sends nothing without a reason.
+    fn wait<T>(
+        &mut self,
+        port: &Port,
+        timeout: Duration,
+        mut look: impl FnMut(&mut Self) -> Result<Option<T>>,
+    ) -> Result<Option<T>> {
+        let mut budget = Budget::new(timeout);
+        loop {
+            port.canceller().check()?;
+            let before = port.changes(Duration::ZERO)?;
+            let found = look(self)?;
+            if found.is_some() || budget.is_spent() {
+                return Ok(found);
+            }
+            if port.changes(Duration::ZERO)? != before {
+                budget.count(Duration::from_millis(1));
+                continue;
+            }
+            let pause = match self.trying {
+                _ if !port.has_notices() => POLL_INTERVAL,
+                Some(_) => RETRY_INTERVAL,
+                None => CANCEL_LATENCY,
+            };
+            let pause = pause.min(budget.remaining());
+            if port.changes(pause)? == before {
+                budget.count(pause);
+                self.trying.iter_mut().for_each(|time| time.count(pause));
+            }
+        }
+    }
+
+    fn arrival(&mut self, port: &Port) -> Result<Option<Card>> {
+        let changes = port.changes(Duration::ZERO)?;
+        let announced = changes.present != Some(false);
+        let worth_a_try = match self.empty_at {
+            None => true,
+            Some(_) if !port.has_notices() => port.channel().status()? != CardState::Absent,
+            Some(hints) if hints != changes.hints => announced,
+            Some(_) => self.trying.is_some_and(|time| !time.is_spent()),
+        };
+        if worth_a_try {
+            let mut state = port.state();
+            port.find_card(&mut state)?;
+            if let Some(tenant) = &state.tenant {
+                (self.empty_at, self.trying) = (None, None);
+                return Ok(Some(Card::new(port.clone(), tenant)));
+            }
+        }
+        if self.empty_at.replace(changes.hints) != Some(changes.hints) {
+            self.trying = (changes.present == Some(true)).then(|| Budget::new(ANNOUNCED_CARD_TIME));
+        } else if !worth_a_try {
+            self.trying = None;
+        }
+        Ok(None)
+    }
+
+    fn has_left(&mut self, port: &Port, id: u64) -> Result<bool> {
+        match port.verify(&mut port.state(), id, !port.has_notices()) {
+            Ok(_) => Ok(false),
+            Err(error) if error.kind() == ErrorKind::CardRemoved => {
+                self.reported = None;
+                Ok(true)
+            }
+            Err(error) => Err(error),
+        }
+    }
+}

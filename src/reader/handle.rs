@@ -1,0 +1,184 @@
+//! An open reader.
+
+use std::time::Duration;
+
+use super::card::Card;
+use super::events::{CardEvent, Lookout};
+use super::port::Port;
+use super::profile::Model;
+use super::slot::{Slot, SlotKind};
+use crate::device::{Address, CommandError, Policy};
+use crate::error::{Error, ErrorKind, Result};
+use crate::transport::{Description, Transport};
+use crate::wait::Canceller;
+use crate::wire::acs::PSEUDO_CLASS;
+use crate::wire::ccid::{Command, Message};
+
+/// One slot of an open reader. The reader closes when its last `Reader` and [`Card`] are dropped.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let mut reader = nearwire::open("sim:acr122u+ntag213")?;
+/// let card = reader.wait_for_card(Duration::from_secs(10))?;
+/// assert_eq!(card.uid()?.as_bytes().len(), 7);
+/// # Ok::<(), nearwire::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Reader {
+    port: Port,
+    lookout: Lookout,
+}
+
+impl Reader {
+    pub(crate) fn open(
+        transport: Box<dyn Transport>,
+        model: Option<Model>,
+        slot: Slot,
+        canceller: Canceller,
+    ) -> Result<Self> {
+        Self::on(Port::new(transport, model, slot, canceller)?)
+    }
+
+    fn on(port: Port) -> Result<Self> {
+        match port.greet() {
+            Ok(()) => Ok(Self { port, lookout: Lookout::default() }),
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    ErrorKind::Timeout | ErrorKind::Io | ErrorKind::Malformed
+                ) =>
+            {
+                Err(Error::new(ErrorKind::NoReader, error))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    pub(crate) fn port(&self) -> &Port {
+        &self.port
+    }
+
+    /// The command set that the reader is driven with.
+    pub fn model(&self) -> Model {
+        self.port.profile().model
+    }
+
+    /// The product's name, for people.
+    pub fn name(&self) -> &str {
+        &self.port.profile().name
+    }
+
+    /// Its selector, USB ids and descriptors.
+    pub fn description(&self) -> &Description {
+        self.port.device().description()
+    }
+
+    /// All slots of the reader.
+    pub fn slots(&self) -> &[SlotKind] {
+        &self.port.profile().slots
+    }
+
+    /// The place of this handle's slot in [`slots`](Self::slots).
+    pub fn slot_index(&self) -> usize {
+        self.port.index()
+    }
+
+    /// A handle to another slot, which another thread may use. Commands then take turns.
+    ///
+    /// ```
+    /// use nearwire::SlotKind;
+    ///
+    /// let reader = nearwire::open("sim:acr1252u+contact")?;
+    /// let sam = reader.slot(SlotKind::Sam)?.card()?;
+    /// assert!(!sam.atr().is_contactless());
+    /// # Ok::<(), nearwire::Error>(())
+    /// ```
+    pub fn slot(&self, slot: impl Into<Slot>) -> Result<Self> {
+        Self::on(self.port.sibling(slot.into())?)
+    }
+
+    /// Ends this reader's waits from another thread.
+    pub fn canceller(&self) -> Canceller {
+        self.port.canceller().clone()
+    }
+
+    /// How long a command may take, on every slot.
+    ///
+    /// Without this it is 8 s, or 30 s if the reader keeps asking for more time.
+    pub fn set_timeout(&mut self, timeout: Duration) {
+        self.port.device().set_timeout(timeout);
+    }
+
+    /// Powers the card that is there now; [`ErrorKind::NoCard`] if there is none.
+    pub fn card(&mut self) -> Result<Card> {
+        self.wait_for_card(Duration::ZERO)
+    }
+
+    /// Powers the card, waiting for one if need be; [`ErrorKind::NoCard`] if none comes.
+    pub fn wait_for_card(&mut self, timeout: Duration) -> Result<Card> {
+        Lookout::wait_for_card(&self.port, timeout)?.ok_or_else(|| {
+            let problem = match self.port.kind() {
+                SlotKind::Picc => "no card on the reader; place one, or give --wait SECONDS",
+                SlotKind::Sam => "no SAM answers; put one in the socket",
+                SlotKind::Icc => {
+                    "no card answers in the reader; insert one, or give --wait SECONDS"
+                }
+            };
+            Error::new(ErrorKind::NoCard, problem)
+        })
+    }
+
+    /// The next arrival or removal, or `None` if the time runs out.
+    ///
+    /// A card that is already there counts as an arrival, and the two events always alternate.
+    /// To go on across re-plugs, use [`Watch`](crate::Watch).
+    pub fn next_event(&mut self, timeout: Duration) -> Result<Option<CardEvent>> {
+        self.lookout.next_event(&self.port, timeout)
+    }
+
+    /// Sends a vendor's command to the reader itself, once. No card is needed.
+    pub fn escape(&mut self, command: &[u8]) -> Result<Vec<u8>> {
+        self.port.memory().note_raw(command);
+        match self.port.escape(command, Policy::ONCE) {
+            // First-generation units refuse every Escape, and take the same commands like this.
+            Err(error)
+                if self.model().is_acr122()
+                    && command.first() == Some(&PSEUDO_CLASS)
+                    && matches!(error.detail(), Some(CommandError::Refused { error, .. }) if error.0 < 0x80) =>
+            {
+                self.port.xfr(command, Policy::ONCE)
+            }
+            result => result,
+        }
+    }
+
+    /// Sends a CCID message of any type, once, and gives the reply even if it is a refusal.
+    ///
+    /// It goes to the message's slot on this handle's interface. The driver fills in the sequence
+    /// number and waits out time extensions.
+    ///
+    /// ```
+    /// use nearwire::ccid::Message;
+    ///
+    /// let mut reader = nearwire::open("sim:acr1252u")?;
+    /// let status = reader.send_ccid(&Message::new(0x65, [0; 3], []))?;
+    /// assert_eq!(status.name(), "SlotStatus");
+    /// # Ok::<(), nearwire::Error>(())
+    /// ```
+    pub fn send_ccid(&mut self, message: &Message) -> Result<Message> {
+        self.port.memory().note_raw(&message.data);
+        let Message { code, slot, parameters, ref data, .. } = *message;
+        let address = Address { slot, ..*self.port.address() };
+        let mut channel = self.port.device().channel(&address, self.port.canceller());
+        let reply = channel
+            .exchange(&Command::Other { code, parameters, data: data.clone() }, Policy::ONCE)?;
+        self.port.device().expect_echoes(&address);
+        Ok(reply.to_message(slot, channel.last_seq()))
+    }
+
+    /// Sends both halves of a CCID abort. The driver does this by itself after a command fails.
+    pub fn abort(&mut self) -> Result<()> {
+        self.port.channel().abort()
+    }
+}

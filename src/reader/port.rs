@@ -1,0 +1,187 @@
+//! One slot of an open reader: what [`Reader`](super::Reader) and [`Card`](super::Card) stand on.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use super::memory::Memory;
+use super::profile::{Model, Profile};
+use super::slot::{Slot, SlotKind};
+use crate::device::{Activation, Address, Changes, Channel, CommandError, Device, Policy};
+use crate::error::{Error, ErrorKind, Result};
+use crate::transport::Transport;
+use crate::wait::{Canceller, lock};
+use crate::wire::ccid::{self, Reply};
+use crate::wire::codec::Command;
+use crate::wire::uid::Uid;
+
+/// The card that a slot has powered.
+#[derive(Debug)]
+pub struct Tenant {
+    /// Tells this stay of a card from every other.
+    pub id: u64,
+    pub activation: Activation,
+    pub uid: Option<Uid>,
+    /// The slot's notices up to the moment at which the card was last known to be this one.
+    pub seen: Changes,
+}
+
+#[derive(Debug, Default)]
+pub struct SlotState {
+    pub tenant: Option<Tenant>,
+    pub stays: u64,
+    /// What an earlier program may have left behind has been put right.
+    pub revived: bool,
+}
+
+#[derive(Debug)]
+struct Shared {
+    device: Device,
+    profile: Profile,
+    memory: Mutex<Memory>,
+    slots: Vec<Mutex<SlotState>>,
+}
+
+/// Locks are taken in this order: slot state, device, memory.
+#[derive(Debug, Clone)]
+pub struct Port {
+    shared: Arc<Shared>,
+    index: usize,
+    canceller: Canceller,
+}
+
+impl Port {
+    /// Sends nothing yet.
+    pub(super) fn new(
+        transport: Box<dyn Transport>,
+        model: Option<Model>,
+        slot: Slot,
+        canceller: Canceller,
+    ) -> Result<Self> {
+        let profile = Profile::of(transport.description(), model);
+        let index = slot.find(&profile.slots)?;
+        let device = Device::new(transport, &profile.quirks());
+        let slots = profile.slots.iter().map(|_| Mutex::default()).collect();
+        let shared = Shared { device, profile, memory: Mutex::default(), slots };
+        Ok(Self { shared: Arc::new(shared), index, canceller })
+    }
+
+    /// Another slot of the same reader.
+    pub fn sibling(&self, slot: Slot) -> Result<Self> {
+        Ok(Self { index: slot.find(&self.profile().slots)?, ..self.clone() })
+    }
+
+    /// The contactless slot, which takes the commands for the reader itself.
+    pub fn main(&self) -> Self {
+        self.sibling(Slot::Main).unwrap_or_else(|_| self.clone())
+    }
+
+    /// For putting the reader back as it was, which must happen after a cancellation too.
+    pub fn uncancellable(&self) -> Self {
+        Self { canceller: Canceller::new(), ..self.clone() }
+    }
+
+    pub fn canceller(&self) -> &Canceller {
+        &self.canceller
+    }
+
+    pub fn profile(&self) -> &Profile {
+        &self.shared.profile
+    }
+
+    pub fn index(&self) -> usize {
+        self.index
+    }
+
+    pub fn kind(&self) -> SlotKind {
+        self.profile().slots[self.index]
+    }
+
+    pub fn address(&self) -> &Address {
+        &self.profile().addresses[self.index]
+    }
+
+    pub fn device(&self) -> &Device {
+        &self.shared.device
+    }
+
+    pub fn memory(&self) -> MutexGuard<'_, Memory> {
+        lock(&self.shared.memory)
+    }
+
+    pub(super) fn state(&self) -> MutexGuard<'_, SlotState> {
+        lock(&self.shared.slots[self.index])
+    }
+
+    pub(super) fn channel(&self) -> Channel<'_> {
+        self.device().channel(self.address(), &self.canceller)
+    }
+
+    /// Sends any CCID command, and gives the reply even if it is a refusal.
+    pub fn exchange(&self, command: &ccid::Command, policy: Policy) -> Result<Reply> {
+        let reply = self.channel().exchange(command, policy);
+        if policy != Policy::QUERY {
+            self.device().expect_echoes(self.address());
+        }
+        reply
+    }
+
+    /// Sends `data` in an Escape, which needs no card.
+    pub fn escape(&self, data: &[u8], policy: Policy) -> Result<Vec<u8>> {
+        self.to_reader(ccid::Command::Escape, data, policy)
+    }
+
+    /// Sends `data` in an XfrBlock, whether or not there is a card.
+    pub fn xfr(&self, data: &[u8], policy: Policy) -> Result<Vec<u8>> {
+        self.to_reader(ccid::Command::xfr, data, policy)
+    }
+
+    /// Sends `data` to the reader itself, by the route that works with no card on all its firmware.
+    pub fn control(&self, data: &[u8], policy: Policy) -> Result<Vec<u8>> {
+        match self.profile().model.is_acr122() {
+            true => self.main().xfr(data, policy),
+            false => self.main().escape(data, policy),
+        }
+    }
+
+    /// [`control`](Self::control), typed.
+    pub fn call<C: Command>(&self, command: &C, policy: Policy) -> Result<C::Response> {
+        let request = zeroize::Zeroizing::new(command.encode());
+        command.parse_response(&self.control(&request, policy)?)
+    }
+
+    fn to_reader(
+        &self,
+        wrap: fn(Vec<u8>) -> ccid::Command,
+        data: &[u8],
+        policy: Policy,
+    ) -> Result<Vec<u8>> {
+        let limit = self.address().descriptor.max_payload_len();
+        if data.len() > limit {
+            let problem =
+                format!("the command has {} bytes; this reader takes at most {limit}", data.len());
+            return Err(Error::new(ErrorKind::InvalidInput, problem));
+        }
+        let command = wrap(data.to_vec());
+        let reply = self.exchange(&command, policy)?;
+        match CommandError::of_reply(command.name(), &reply) {
+            Some(problem) => Err(problem.into()),
+            None => Ok(reply.data),
+        }
+    }
+}
+
+impl Drop for Shared {
+    /// A contact card left powered would keep a verified PIN for the next program.
+    fn drop(&mut self) {
+        let never = Canceller::new();
+        for (index, state) in self.slots.iter().enumerate() {
+            let powered = lock(state).tenant.as_ref().is_some_and(|tenant| tenant.uid.is_none());
+            let mut channel = self.device.channel(&self.profile.addresses[index], &never);
+            if powered
+                && channel.is_in_step()
+                && let Err(error) = channel.power_off()
+            {
+                log::debug!("powering the card off: {error}");
+            }
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! Which card is in a slot, and whether it is still the same one.
+
+use std::time::Duration;
+
+use super::port::{Port, SlotState, Tenant};
+use super::slot::SlotKind;
+use crate::device::{Activation, Budget, Changes, CommandError, Policy};
+use crate::error::{Error, ErrorKind, Result};
+use crate::wire::acs::{DataItem, GetData};
+use crate::wire::apdu::StatusWord;
+use crate::wire::ccid::{CardState, Features, Level};
+use crate::wire::codec::{Command, malformed_reply};
+use crate::wire::uid::Uid;
+
+/// How often to try a card that the reader is about to notice.
+pub const RETRY_INTERVAL: Duration = Duration::from_millis(50);
+/// How long a reader may take to find a card again after switching it off.
+const RESELECT_TIME: Duration = Duration::from_millis(300);
+
+/// Whether `error` says that there is no card to talk to, as opposed to trouble with the reader.
+fn is_cardless(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::NoCard | ErrorKind::CardRemoved | ErrorKind::NoResponse)
+}
+
+impl Port {
+    pub(super) fn changes(&self, timeout: Duration) -> Result<Changes> {
+        self.device().changes(self.address(), timeout)
+    }
+
+    /// Powers the card afresh and makes it the slot's tenant, if there is one.
+    pub(super) fn connect(&self, state: &mut SlotState) -> Result<()> {
+        let seen = self.changes(Duration::ZERO)?;
+        let before = state.tenant.take();
+        let Some((activation, uid)) = self.activate()? else {
+            return Ok(());
+        };
+        let stayed = |before: &Tenant| match uid {
+            Some(_) => before.uid == uid && before.seen.removals == seen.removals,
+            None => before.uid.is_none() && before.seen.hints == seen.hints && self.has_notices(),
+        };
+        let id = before.filter(stayed).map(|before| before.id).unwrap_or_else(|| {
+            state.stays += 1;
+            state.stays
+        });
+        state.tenant = Some(Tenant { id, activation, uid, seen });
+        Ok(())
+    }
+
+    /// Tries to connect until a card is there or `time` is up.
+    pub(super) fn connect_within(&self, state: &mut SlotState, time: Duration) -> Result<()> {
+        let mut budget = Budget::new(time);
+        loop {
+            self.connect(state)?;
+            if state.tenant.is_some() || budget.is_spent() {
+                return Ok(());
+            }
+            self.changes(RETRY_INTERVAL)?;
+            budget.count(RETRY_INTERVAL);
+        }
+    }
+
+    /// The one place where a card is powered.
+    fn activate(&self) -> Result<Option<(Activation, Option<Uid>)>> {
+        let descriptor = self.address().descriptor;
+        let automatic = self.kind() == SlotKind::Picc
+            && descriptor.has(Features::AUTO_NEGOTIATE)
+            && descriptor.level() >= Level::ShortApdu;
+        let powered = match automatic {
+            true => self.channel().power_on(),
+            false => self.channel().negotiate().map(Some),
+        };
+        let mut activation = match powered {
+            // An ACR122U with no tag succeeds, with this ATR.
+            Ok(Some(it)) if it.atr.is_placeholder() && self.kind() == SlotKind::Picc => {
+                return Ok(None);
+            }
+            Ok(Some(activation)) => activation,
+            Ok(None) => return Ok(None),
+            Err(error) if is_cardless(&error) => return Ok(None),
+            Err(error) => return Err(error),
+        };
+        if self.kind() == SlotKind::Sam || !activation.atr.is_contactless() {
+            return Ok(Some((activation, None)));
+        }
+        match self.read_uid(&mut activation) {
+            Ok(uid) => Ok(Some((activation, Some(uid)))),
+            // A tap so short that it is over already.
+            Err(error) if is_cardless(&error) => Ok(None),
+            Err(error) if error.kind() != ErrorKind::Refused => Err(error),
+            // An ACR122U refuses when the card has left but it has not noticed yet.
+            Err(error) if StatusWord::of_error(&error) == Some(StatusWord::FAILED) => Ok(None),
+            Err(_) => Ok(Some((activation, None))),
+        }
+    }
+
+    /// The one place where bytes go to a card.
+    fn to_card(&self, activation: &mut Activation, apdu: &[u8], policy: Policy) -> Result<Vec<u8>> {
+        self.channel().transmit(activation, apdu, policy)
+    }
+
+    fn read_uid(&self, activation: &mut Activation) -> Result<Uid> {
+        let command = GetData::all(DataItem::Uid);
+        let reply = self.to_card(activation, &command.encode(), Policy::REPEATABLE)?;
+        Uid::new(&command.parse_response(&reply)?)
+            .ok_or_else(|| malformed_reply(GetData::NAME, &reply))
+    }
+
+    pub(super) fn has_notices(&self) -> bool {
+        self.device().has_notices(self.address())
+    }
+
+    /// Stay `id`'s tenant, if no notice casts doubt on it or the reader confirms it.
+    pub(super) fn tenant<'a>(&self, state: &'a mut SlotState, id: u64) -> Result<&'a mut Tenant> {
+        self.verify(state, id, false)
+    }
+
+    /// Like [`tenant`](Self::tenant); with `ask`, the reader is asked in any case.
+    pub(super) fn verify<'a>(
+        &self,
+        state: &'a mut SlotState,
+        id: u64,
+        ask: bool,
+    ) -> Result<&'a mut Tenant> {
+        if let Some(tenant) = state.tenant.as_mut().filter(|tenant| tenant.id == id)
+            && self.whereabouts(tenant, ask)? != Whereabouts::Here
+        {
+            state.tenant = None;
+        }
+        state.tenant.as_mut().filter(|tenant| tenant.id == id).ok_or(CommandError::CardGone.into())
+    }
+
+    fn whereabouts(&self, tenant: &mut Tenant, ask: bool) -> Result<Whereabouts> {
+        let now = self.changes(Duration::ZERO)?;
+        if now.hints == tenant.seen.hints && !ask {
+            return Ok(Whereabouts::Here);
+        }
+        // A card that was taken out and put back is unpowered, but an ACR122U powers it by itself.
+        let found = match tenant.uid {
+            _ if now.removals != tenant.seen.removals && now.present == Some(false) => {
+                Whereabouts::Gone
+            }
+            _ if now.removals != tenant.seen.removals => Whereabouts::Replaced,
+            None if self.channel().status()? == CardState::Active => Whereabouts::Here,
+            None => Whereabouts::Gone,
+            Some(known) => match self.read_uid(&mut tenant.activation) {
+                Ok(uid) if uid == known => Whereabouts::Here,
+                Ok(_) => Whereabouts::Replaced,
+                Err(error) if is_cardless(&error) || error.kind() == ErrorKind::Refused => {
+                    Whereabouts::Gone
+                }
+                Err(error) => return Err(error),
+            },
+        };
+        tenant.seen = now;
+        Ok(found)
+    }
+
+    /// Exchanges bytes with the card of stay `id`, and with no other.
+    pub(super) fn transmit(
+        &self,
+        state: &mut SlotState,
+        id: u64,
+        apdu: &[u8],
+        policy: Policy,
+    ) -> Result<Vec<u8>> {
+        let tenant = self.tenant(state, id)?;
+        let answer = self.to_card(&mut tenant.activation, apdu, policy);
+        let failed = match &answer {
+            Ok(bytes) => bytes[..] == StatusWord::FAILED.to_bytes(),
+            Err(error) if error.kind() == ErrorKind::CardRemoved => {
+                state.tenant = None;
+                return answer;
+            }
+            Err(error) if matches!(error.kind(), ErrorKind::NoResponse | ErrorKind::Refused) => {
+                // The notice of a removal may come just after the failure that it caused.
+                self.changes(RETRY_INTERVAL)?;
+                true
+            }
+            Err(_) => return answer,
+        };
+        // A card that answered and then left has still answered. Trouble shows at the next command.
+        let found = self.whereabouts(tenant, false).unwrap_or(Whereabouts::Here);
+        if found != Whereabouts::Here {
+            state.tenant = None;
+            if failed || found == Whereabouts::Replaced {
+                return Err(CommandError::CardGone.into());
+            }
+        }
+        answer
+    }
+
+    /// Switches the card of stay `id` off and on, and fails if another one answers.
+    pub(super) fn reselect(&self, state: &mut SlotState, id: u64) -> Result<()> {
+        let now = self.changes(Duration::ZERO)?;
+        // With no UID to compare afterwards, a swap has to be ruled out first.
+        let uid = state.tenant.as_ref().and_then(|tenant| tenant.uid);
+        if uid.is_none() {
+            self.verify(state, id, true)?;
+        }
+        let Some(before) = state.tenant.take_if(|tenant| tenant.id == id) else {
+            return Err(CommandError::CardGone.into());
+        };
+        if now.removals != before.seen.removals {
+            return Err(CommandError::CardGone.into());
+        }
+        self.device().expect_echoes(self.address());
+        let off = self.channel().power_off();
+        let cycled = off.and_then(|()| self.connect_within(state, RESELECT_TIME));
+        let same = |after: &Tenant| match (before.uid, after.uid) {
+            (Some(old), Some(new)) if old.is_random() && new.is_random() => {
+                before.activation.atr == after.activation.atr
+            }
+            (old, new) => old == new,
+        };
+        match &mut state.tenant {
+            Some(after) if same(after) => after.id = id,
+            _ if cycled.is_err() => state.tenant = Some(before),
+            _ => return Err(CommandError::CardGone.into()),
+        }
+        cycled
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Whereabouts {
+    Here,
+    Gone,
+    /// Another card, or another stay of the same one, is in its place.
+    Replaced,
+}

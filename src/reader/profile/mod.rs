@@ -1,0 +1,177 @@
+//! What a reader is, worked out from its description without asking it anything.
+
+mod products;
+
+use std::fmt;
+use std::str::FromStr;
+
+use self::products::{ACS, PRODUCTS, Product, SERIAL, UPGRADE_MODES};
+use super::slot::SlotKind;
+use crate::device::{Address, Quirks};
+use crate::error::{Error, ErrorKind, Result};
+use crate::transport::{Description, Interface};
+use crate::wire::acs::Acr122Firmware;
+use crate::wire::ccid::{self, Descriptor};
+use crate::wire::codec::Command;
+
+/// The command set that a reader is driven with. Displays as its id, such as `acr122u`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Model {
+    /// ACR122U.
+    Acr122u,
+    /// ACR122T. On USB it looks like an ACR122U, and it is driven alike.
+    Acr122t,
+    /// ACR1251U.
+    Acr1251u,
+    /// ACR1252U and ACM1252U.
+    Acr1252u,
+    /// The serial ACM1281S-C7.
+    Acm1281s,
+    /// Any other CCID reader: APDUs and escapes only.
+    Generic,
+}
+
+impl Model {
+    const ALL: [Self; 6] = [
+        Self::Acr122u,
+        Self::Acr122t,
+        Self::Acr1251u,
+        Self::Acr1252u,
+        Self::Acm1281s,
+        Self::Generic,
+    ];
+
+    pub(crate) fn is_acr122(self) -> bool {
+        matches!(self, Self::Acr122u | Self::Acr122t)
+    }
+}
+
+impl fmt::Display for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Acr122u => "acr122u",
+            Self::Acr122t => "acr122t",
+            Self::Acr1251u => "acr1251u",
+            Self::Acr1252u => "acr1252u",
+            Self::Acm1281s => "acm1281s",
+            Self::Generic => "generic",
+        })
+    }
+}
+
+impl FromStr for Model {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let found =
+            Self::ALL.into_iter().find(|model| model.to_string().eq_ignore_ascii_case(text));
+        found.ok_or_else(|| {
+            let known = Self::ALL.map(|model| model.to_string()).join(", ");
+            Error::new(
+                ErrorKind::InvalidInput,
+                format!("{text:?} is not a model; choose from {known}"),
+            )
+        })
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Profile {
+    pub model: Model,
+    /// The product's name, for people.
+    pub name: String,
+    pub slots: Vec<SlotKind>,
+    /// One for each of `slots`.
+    pub addresses: Vec<Address>,
+}
+
+impl Profile {
+    /// `model` overrides what the ids say.
+    pub fn of(description: &Description, model: Option<Model>) -> Self {
+        let product = product_of(description);
+        let by_name =
+            |part: &str| description.product.as_ref().is_some_and(|name| name.contains(part));
+        let detected = match product {
+            Some(product) if product.model.is_acr122() && by_name("ACR122T") => Model::Acr122t,
+            Some(product) => product.model,
+            None => Model::Generic,
+        };
+        let model = model.unwrap_or(detected);
+        let name = match (product, &description.product) {
+            _ if model == Model::Acr122t => "ACR122T".to_owned(),
+            (Some(product), _) => product.name.to_owned(),
+            (None, Some(name)) => name.clone(),
+            (None, None) => {
+                format!("CCID reader {:04x}:{:04x}", description.vendor_id, description.product_id)
+            }
+        };
+        let known_slots = match (product, model) {
+            (Some(product), _) => product.slots,
+            (None, Model::Generic) => &[],
+            (None, Model::Acm1281s) => SERIAL.slots,
+            (None, _) => &[SlotKind::Picc, SlotKind::Sam],
+        };
+        let shared =
+            product.is_some_and(|it| it.shared_interface) && description.interfaces.len() == 1;
+
+        let (mut slots, mut addresses) = (Vec::new(), Vec::new());
+        for (index, interface) in description.interfaces.iter().enumerate() {
+            let count = if shared { known_slots.len() } else { interface.descriptor.slots() };
+            for slot in (0..=u8::MAX).take(count) {
+                let kind = known_slots
+                    .get(slots.len())
+                    .copied()
+                    .unwrap_or_else(|| kind_by_name(interface));
+                let descriptor = if shared {
+                    for_kind(interface.descriptor, kind)
+                } else {
+                    interface.descriptor
+                };
+                slots.push(kind);
+                addresses.push(Address { interface: index, slot, descriptor });
+            }
+        }
+        Self { model, name, slots, addresses }
+    }
+
+    pub fn is_in_upgrade_mode(description: &Description) -> bool {
+        description.vendor_id == ACS && UPGRADE_MODES.contains(&description.product_id)
+    }
+
+    pub fn quirks(&self) -> Quirks {
+        Quirks {
+            spacer: self.model.is_acr122().then(|| ccid::Command::xfr(Acr122Firmware.encode())),
+        }
+    }
+}
+
+fn product_of(description: &Description) -> Option<&'static Product> {
+    match description.vendor_id {
+        ACS => PRODUCTS.iter().find(|product| product.ids.contains(&description.product_id)),
+        0 if description.product.as_ref()?.contains("1281S") => Some(&SERIAL),
+        _ => None,
+    }
+}
+
+fn kind_by_name(interface: &Interface) -> SlotKind {
+    let name = interface.name.as_deref().unwrap_or_default().to_ascii_uppercase();
+    let has_word =
+        |wanted: &str| name.split(|c: char| !c.is_ascii_alphabetic()).any(|word| word == wanted);
+    if has_word("SAM") {
+        SlotKind::Sam
+    } else if ["PICC", "CL", "CONTACTLESS", "NFC"].into_iter().any(has_word) {
+        SlotKind::Picc
+    } else {
+        SlotKind::Icc
+    }
+}
+
+/// The features that the vendor's own driver gives each slot of a shared interface.
+fn for_kind(descriptor: Descriptor, kind: SlotKind) -> Descriptor {
+    const SHORT_APDU_WITH_AUTOMATIC_PPS: u32 = 0x0002_04BA;
+    match kind {
+        SlotKind::Picc => descriptor,
+        _ => Descriptor { features: SHORT_APDU_WITH_AUTOMATIC_PPS, protocols: 0b11, ..descriptor },
+    }
+}

@@ -1,0 +1,256 @@
+//! Card events that go on across re-plugs, from one reader or from many.
+
+use std::collections::HashMap;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Duration;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::open::{FindError, OpenOptions, RESCAN_INTERVAL, Selector, may_pass};
+use crate::reader::{Card, CardEvent, Reader};
+use crate::transport::usb::access::AccessError;
+use crate::wait::{CANCEL_LATENCY, Canceller, Deadline};
+use crate::wire::uid::Uid;
+
+/// With many readers a scan costs more, and it runs for good.
+const FLEET_RESCAN_INTERVAL: Duration = Duration::from_millis(250);
+/// Opening a silent reader ends in a USB reset, so that is not tried often.
+const SILENT_READER_PAUSE: Duration = Duration::from_secs(30);
+const BUSY_READER_PAUSE: Duration = Duration::from_millis(500);
+/// A reader that fails this many looks in a row is closed and opened again.
+const MOST_FAILURES: usize = 3;
+
+/// What a [`Watch`] reports.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum WatchEvent {
+    /// The reader is open: it was there at the start, or has been plugged in.
+    ReaderAdded,
+    /// The reader has gone, or has stopped answering.
+    ReaderRemoved,
+    /// A card has come, and is ready for commands.
+    CardInserted(Card),
+    /// The card has left, or its reader has. A contact card has no UID.
+    CardRemoved(Option<Uid>),
+    /// The reader cannot be used for now. The watch goes on.
+    Trouble(Error),
+}
+
+/// Follows readers and their cards. It may start before any reader is there, and outlives re-plugs.
+///
+/// ```
+/// use std::ops::ControlFlow;
+/// use nearwire::{OpenOptions, Watch, WatchEvent};
+///
+/// let watch = Watch::one("sim:acr122u+ntag213".parse()?, OpenOptions::new());
+/// watch.run(|reader, event| match event {
+///     WatchEvent::CardInserted(card) => {
+///         println!("{} on {reader}", card.kind());
+///         ControlFlow::Break(())
+///     }
+///     _ => ControlFlow::Continue(()),
+/// })?;
+/// # Ok::<(), nearwire::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Watch {
+    selector: Selector,
+    options: OpenOptions,
+    all: bool,
+}
+
+impl Watch {
+    /// Watches the one reader that `selector` names.
+    ///
+    /// If that reader is there at the start but cannot be opened, the watch fails, after the wait that
+    /// `options` allow. Later trouble is only reported.
+    pub fn one(selector: Selector, options: OpenOptions) -> Self {
+        Self { selector, options, all: false }
+    }
+
+    /// Watches every reader that `selector` matches, each on a thread of its own.
+    pub fn all(selector: Selector, options: OpenOptions) -> Self {
+        Self { selector, options, all: true }
+    }
+
+    /// Calls `handler` with the reader's selector and each event, until it breaks or the canceller of
+    /// the options is triggered.
+    ///
+    /// The handler runs on its reader's thread, so it may use the card without delaying other readers.
+    pub fn run(&self, handler: impl Fn(&str, WatchEvent) -> ControlFlow<()> + Sync) -> Result<()> {
+        let outside = self.options.canceller.clone().unwrap_or_default();
+        // A canceller of its own, so that a break does not cancel the caller's other work.
+        let stop = outside.child();
+        let options = self.options.clone().canceller(stop.clone());
+        let run = Run { options, stop, handler: &handler, broken: AtomicBool::new(false) };
+        let result = match self.all && self.selector.usb_matches().is_some() {
+            true => run.fleet(&self.selector),
+            false => run.single(&self.selector),
+        };
+        result
+            .or_else(|error| if error.kind() == ErrorKind::Cancelled { Ok(()) } else { Err(error) })
+    }
+}
+
+struct Run<'a> {
+    options: OpenOptions,
+    stop: Canceller,
+    handler: &'a (dyn Fn(&str, WatchEvent) -> ControlFlow<()> + Sync),
+    broken: AtomicBool,
+}
+
+impl Run<'_> {
+    fn report(&self, reader: &str, event: WatchEvent) {
+        if !self.broken.load(Ordering::SeqCst) && (self.handler)(reader, event).is_break() {
+            self.broken.store(true, Ordering::SeqCst);
+            self.stop.cancel();
+        }
+    }
+
+    fn single(&self, selector: &Selector) -> Result<()> {
+        match self.options.open(selector) {
+            Ok(reader) => self.serve(reader, selector)?,
+            Err(error) if is_absence(&error) && selector.can_return() => {
+                self.report(&selector.to_string(), WatchEvent::Trouble(error));
+            }
+            Err(error) => return Err(error),
+        }
+        loop {
+            self.attend(selector)?;
+            self.stop.sleep(RESCAN_INTERVAL)?;
+        }
+    }
+
+    fn fleet(&self, selector: &Selector) -> Result<()> {
+        thread::scope(|scope| {
+            let mut workers = HashMap::<String, thread::ScopedJoinHandle<'_, ()>>::new();
+            loop {
+                // Joined, not merely dropped, so that a handler's panic ends the watch at once.
+                for (_, worker) in workers.extract_if(|_, worker| worker.is_finished()) {
+                    if let Err(panic) = worker.join() {
+                        self.stop.cancel();
+                        std::panic::resume_unwind(panic);
+                    }
+                }
+                for reader in selector.usb_matches().and_then(Result::ok).unwrap_or_default() {
+                    let name = reader.description.selector;
+                    if !workers.contains_key(&name) {
+                        let worker =
+                            thread::Builder::new().spawn_scoped(scope, self.worker(name.clone()));
+                        match worker {
+                            Ok(worker) => drop(workers.insert(name, worker)),
+                            Err(error) => log::warn!("no thread for {name}: {error}"),
+                        }
+                    }
+                }
+                self.stop.sleep(FLEET_RESCAN_INTERVAL)?;
+            }
+        })
+    }
+
+    fn worker(&self, name: String) -> impl FnOnce() + Send + '_ {
+        move || match name.parse().and_then(|selector| self.attend(&selector)) {
+            Err(error) if error.kind() != ErrorKind::Cancelled => {
+                // Such as a slot that this reader lacks. Nothing changes until it is plugged in again.
+                self.report(&name, WatchEvent::Trouble(error));
+                if let Ok(selector) = name.parse::<Selector>() {
+                    let _cancelled = self.pause(&selector, selector.node(), Duration::MAX);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Opens and serves the reader for as long as it is plugged in.
+    fn attend(&self, selector: &Selector) -> Result<()> {
+        let options = self.options.clone().wait(Duration::ZERO);
+        let (mut failures, mut told) = (0, String::new());
+        loop {
+            let node = selector.node();
+            match options.open(selector) {
+                Ok(reader) => return self.serve(reader, selector),
+                Err(error) if is_absence(&error) => return Ok(()),
+                Err(error) if !may_pass(&error) && error.detail::<FindError>().is_none() => {
+                    return Err(error);
+                }
+                Err(error) => {
+                    let silent = error.detail::<Error>().is_some();
+                    failures += 1;
+                    // The first failure may only be udev being late with the permissions.
+                    if (failures > 1 || silent) && told != error.to_string() {
+                        told = error.to_string();
+                        self.report(&selector.to_string(), WatchEvent::Trouble(error));
+                    }
+                    self.pause(
+                        selector,
+                        node,
+                        if silent { SILENT_READER_PAUSE } else { BUSY_READER_PAUSE },
+                    )?;
+                }
+            }
+        }
+    }
+
+    /// Waits, but no longer than the reader stays at `node`.
+    fn pause(&self, selector: &Selector, node: Option<PathBuf>, time: Duration) -> Result<()> {
+        let deadline =
+            Deadline::after(if node.is_some() { time } else { time.min(BUSY_READER_PAUSE) });
+        while !deadline.has_passed() && selector.node() == node {
+            self.stop.sleep(FLEET_RESCAN_INTERVAL)?;
+        }
+        self.stop.check()
+    }
+
+    /// Reports the reader's events until it is lost. That is an error only if it cannot come back.
+    fn serve(&self, mut reader: Reader, selector: &Selector) -> Result<()> {
+        let name = reader.description().selector.clone();
+        self.report(&name, WatchEvent::ReaderAdded);
+        let (mut card_on_it, mut failures) = (None, 0);
+        let loss = loop {
+            let pace = Deadline::after(CANCEL_LATENCY);
+            match reader.next_event(Duration::from_secs(1)) {
+                Ok(Some(CardEvent::Inserted(card))) => {
+                    (card_on_it, failures) = (Some(card.uid().ok()), 0);
+                    self.report(&name, WatchEvent::CardInserted(card));
+                }
+                Ok(Some(CardEvent::Removed(uid))) => {
+                    (card_on_it, failures) = (None, 0);
+                    self.report(&name, WatchEvent::CardRemoved(uid));
+                }
+                // A replay that has run out returns at once.
+                Ok(None) => self.stop.sleep(pace.remaining())?,
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::Cancelled | ErrorKind::Diverged) =>
+                {
+                    return Err(error);
+                }
+                Err(error)
+                    if error.kind() == ErrorKind::Disconnected || failures == MOST_FAILURES =>
+                {
+                    break error;
+                }
+                Err(error) => {
+                    failures += 1;
+                    self.report(&name, WatchEvent::Trouble(error));
+                    self.stop.sleep(pace.remaining())?;
+                }
+            }
+        };
+        drop(reader);
+        if let Some(uid) = card_on_it {
+            self.report(&name, WatchEvent::CardRemoved(uid));
+        }
+        self.report(&name, WatchEvent::ReaderRemoved);
+        if selector.can_return() { Ok(()) } else { self.stop.check().and(Err(loss)) }
+    }
+}
+
+/// Whether opening failed only because the reader is not plugged in.
+fn is_absence(error: &Error) -> bool {
+    use FindError::{NoMatch, NoUsb, NoneAttached};
+    error.kind() == ErrorKind::Disconnected
+        || matches!(error.detail(), Some(NoUsb | NoneAttached | NoMatch { .. }))
+        || matches!(error.detail(), Some(AccessError::NoNode { .. }))
+}
