@@ -1,3 +1,79 @@
-//! The `nearwire` command.
+//! The `nearwire` command: arguments in, text or JSON out.
 
-fn main() {}
+mod commands;
+mod context;
+mod options;
+mod output;
+mod signals;
+mod values;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use nearwire::{Error, ErrorKind};
+
+use crate::commands::Command;
+use crate::context::Context;
+use crate::options::Options;
+
+/// Talks to NFC and smart card readers over USB or serial, with no PC/SC and no daemon.
+#[derive(Debug, Parser)]
+#[command(version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    options: Options,
+}
+
+const AFTER_HELP: &str = "\
+Try it without a reader:
+  nearwire -r sim:acr122u+ntag213 card
+
+Exit status: 0 done; 1 the card or reader refused or failed; 2 wrong usage or input file;
+3 no reader, or it cannot be opened; 4 no card, or it left.";
+
+fn main() -> ExitCode {
+    let Cli { command, options } = Cli::parse();
+    start_logging(options.verbose);
+    nearwire::transport::skip_libusb_discovery();
+
+    let context = Context::new(options);
+    let result = command.run(&context);
+    let finished = context.finish();
+    let mut status = 0;
+    for error in [finished, result].into_iter().filter_map(Result::err) {
+        if error.kind() == ErrorKind::Cancelled {
+            if error.to_string() != "cancelled" {
+                output::note(format_args!("nearwire: {error}"));
+            }
+            signals::die_of_it();
+        } else {
+            output::note(format_args!("nearwire: {error}"));
+            status = exit_status(&error);
+        }
+    }
+    ExitCode::from(status)
+}
+
+fn exit_status(error: &Error) -> u8 {
+    use ErrorKind::{
+        Busy, CardRemoved, Disconnected, InvalidInput, NoCard, NoReader, PermissionDenied,
+    };
+    match error.kind() {
+        InvalidInput => 2,
+        NoReader | PermissionDenied | Busy | Disconnected => 3,
+        NoCard | CardRemoved => 4,
+        _ => 1,
+    }
+}
+
+fn start_logging(verbose: u8) {
+    let filter = ["warn", "warn,nearwire=info", "warn,nearwire=debug"];
+    let filter = filter.get(usize::from(verbose)).unwrap_or(&"warn,nearwire=trace");
+    env_logger::Builder::new()
+        .parse_filters(filter)
+        .parse_default_env()
+        .format_timestamp_millis()
+        .init();
+}

@@ -1,0 +1,31 @@
+//! `list`.
+
+use nearwire::{ReaderInfo, Result};
+use serde_json::json;
+
+use crate::context::Context;
+use crate::output::{self, names};
+
+pub fn run(context: &Context) -> Result<()> {
+    let readers = context.selector()?.list()?;
+    if readers.is_empty() && !context.options.json {
+        output::note(
+            "No reader found. If one is plugged in, `nearwire doctor` says why it is not seen.",
+        );
+    }
+    let width = readers.iter().map(|it| it.description.selector.len()).max().unwrap_or(0);
+    for ReaderInfo { model, name, slots, description, .. } in readers {
+        let (selector, slots) = (&description.selector, names(slots));
+        let json = json!({
+            "selector": selector,
+            "model": model.to_string(),
+            "name": name,
+            "slots": slots,
+            "usb_id": super::info::usb_id(&description),
+            "usb_serial": description.serial_number,
+        });
+        context
+            .emit(json, format_args!("{selector:width$}  {name}  (slots: {})", slots.join(", ")))?;
+    }
+    Ok(())
+}

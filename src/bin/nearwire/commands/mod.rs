@@ -1,0 +1,80 @@
+//! One module per subcommand, in groups.
+
+mod apdu;
+mod bench;
+mod card;
+mod conform;
+mod control;
+mod decode;
+mod escape;
+mod files;
+mod info;
+mod list;
+mod peer;
+mod sim;
+mod tag;
+mod uid;
+mod watch;
+
+use clap::Subcommand;
+use nearwire::Result;
+
+use crate::context::Context;
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// List the attached readers
+    List,
+    /// Show a reader's model, firmware and slots
+    Info,
+    /// Print the card's UID
+    Uid(uid::Args),
+    /// Show what card is there
+    Card,
+    /// Report cards and readers as they come and go
+    Watch(watch::Args),
+    /// Send APDUs to the card
+    Apdu(apdu::Args),
+    /// Send a vendor's command to the reader itself
+    Escape(escape::Args),
+    #[command(flatten)]
+    Control(control::Command),
+    #[command(flatten)]
+    Tag(tag::Command),
+    #[command(flatten)]
+    Files(files::Command),
+    #[command(flatten)]
+    Peer(peer::Command),
+    #[command(flatten)]
+    Bench(bench::Command),
+    /// Check a reader's firmware against the CCID specification and its manual
+    Conform(conform::Args),
+    /// Explain bytes and files; no reader is needed
+    #[command(subcommand)]
+    Decode(decode::Command),
+    /// Present simulated readers to other programs
+    #[command(subcommand)]
+    Sim(sim::Command),
+}
+
+impl Command {
+    pub fn run(self, context: &Context) -> Result<()> {
+        match self {
+            Self::List => list::run(context),
+            Self::Info => info::run(context),
+            Self::Uid(args) => args.run(context),
+            Self::Card => card::run(context),
+            Self::Watch(args) => args.run(context),
+            Self::Apdu(args) => args.run(context),
+            Self::Escape(args) => args.run(context),
+            Self::Control(command) => command.run(context),
+            Self::Tag(command) => command.run(context),
+            Self::Files(command) => command.run(context),
+            Self::Peer(command) => command.run(context),
+            Self::Bench(command) => command.run(context),
+            Self::Conform(args) => args.run(context),
+            Self::Decode(command) => command.run(context),
+            Self::Sim(command) => command.run(context),
+        }
+    }
+}

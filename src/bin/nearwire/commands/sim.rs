@@ -1,0 +1,14 @@
+//! `sim`.
+
+use nearwire::Result;
+
+use crate::context::Context;
+
+#[derive(Debug, clap::Subcommand)]
+pub enum Command {}
+
+impl Command {
+    pub fn run(self, _context: &Context) -> Result<()> {
+        match self {}
+    }
+}

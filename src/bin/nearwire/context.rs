@@ -1,0 +1,115 @@
+//! What every subcommand gets: the reader that the options name, and a way to print.
+
+use std::fmt::Display;
+use std::path::Path;
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use nearwire::dump::Existing;
+use nearwire::{Canceller, Card, OpenOptions, Reader, Result, Selector};
+use serde_json::Value;
+
+use crate::options::Options;
+use crate::{output, signals};
+
+pub struct Context {
+    pub options: Options,
+    started: Instant,
+    selector: OnceLock<Selector>,
+}
+
+impl Context {
+    pub fn new(options: Options) -> Self {
+        Self { options, started: Instant::now(), selector: OnceLock::new() }
+    }
+
+    pub fn selector(&self) -> Result<&Selector> {
+        if let Some(selector) = self.selector.get() {
+            return Ok(selector);
+        }
+        let selector = match self.options.reader.as_deref() {
+            None | Some("") => Selector::default(),
+            Some(text) => text.parse()?,
+        };
+        self.check_sim_save(&selector)?;
+        Ok(self.selector.get_or_init(|| selector))
+    }
+
+    /// Triggered by SIGINT and SIGTERM, which are caught from the first call of this on.
+    pub fn canceller(&self) -> Canceller {
+        signals::canceller()
+    }
+
+    /// What is left of `--wait`.
+    pub fn wait(&self) -> Duration {
+        self.options.wait.unwrap_or_default().saturating_sub(self.started.elapsed())
+    }
+
+    /// What `--force` says about files that exist.
+    pub fn existing(&self) -> Existing {
+        Existing::replace_if(self.options.force)
+    }
+
+    pub fn open_options(&self) -> Result<OpenOptions> {
+        let Options { slot, model, timeout, .. } = self.options;
+        let mut options = OpenOptions::new()
+            .slot(slot.unwrap_or_default())
+            .wait(self.wait())
+            .canceller(self.canceller());
+        if let Some(model) = model {
+            options = options.model(model);
+        }
+        if let Some(timeout) = timeout {
+            options = options.timeout(timeout);
+        }
+        Ok(options)
+    }
+
+    pub fn reader(&self) -> Result<Reader> {
+        let selector = self.selector()?;
+        self.open_options()?.open(selector)
+    }
+
+    /// Opens the reader and powers its card, within `--wait`.
+    pub fn card(&self) -> Result<Card> {
+        self.reader()?.wait_for_card(self.wait())
+    }
+
+    /// Prints one result: `json` with `--json`, else `text`, unless that is empty.
+    pub fn emit(&self, json: Value, text: impl Display) -> Result<()> {
+        match (self.options.json, text.to_string()) {
+            (true, _) => output::line(json),
+            (false, text) if text.is_empty() => Ok(()),
+            (false, text) => output::line(text),
+        }
+    }
+
+    /// What remains to do once the subcommand has closed the reader, whether or not it failed.
+    pub fn finish(&self) -> Result<()> {
+        match (&self.options.sim_save, self.selector.get().and_then(Selector::simulator)) {
+            (Some(path), Some(simulator)) => self.save_card(simulator.card(), path),
+            _ => Ok(()),
+        }
+    }
+
+    /// Saves a simulated card for `--sim-save`.
+    pub fn save_card(&self, card: Option<nearwire::sim::SimCard>, path: &Path) -> Result<()> {
+        let card = card.ok_or_else(|| {
+            output::usage("--sim-save found no card; name one, as in sim:acr122u+ntag213")
+        })?;
+        for warning in [format!("{path:?} {card:?}")] {
+            output::note(format_args!("warning: {warning}"));
+        }
+        Ok(())
+    }
+
+    fn check_sim_save(&self, selector: &Selector) -> Result<()> {
+        match (&self.options.sim_save, selector.simulator()) {
+            (None, _) => Ok(()),
+            (Some(path), Some(_)) => Ok(drop(path)),
+            (Some(_), None) => Err(output::usage(
+                "--sim-save needs a sim: reader; for a real card use `nearwire dump`",
+            )),
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! The options that every subcommand takes, and parsers for arguments of the usual kinds.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{ArgAction, Args};
+use nearwire::{Model, Slot};
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Options of every command")]
+pub struct Options {
+    /// usb:072f:2200, usb:1-4.2, usb:serial=TEXT, fd:N, serial:PATH[@BAUD], replay:FILE or
+    /// sim:MODEL[+CARD] [default: the one USB reader attached]
+    #[arg(short, long, global = true, env = "NEARWIRE_READER", value_name = "SELECTOR")]
+    pub reader: Option<String>,
+
+    /// picc, sam, icc or a number [default: the contactless slot, else the first]
+    #[arg(long, global = true)]
+    pub slot: Option<Slot>,
+
+    /// Wait this long for the reader and the card [default: do not wait]
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
+    pub wait: Option<Duration>,
+
+    /// Let each command to the reader take this long [default: 8, or 30 if it asks for more time]
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = some_seconds)]
+    pub timeout: Option<Duration>,
+
+    /// Drive the reader as acr122u, acr122t, acr1251u, acr1252u, acm1281s or generic
+    #[arg(long, global = true)]
+    pub model: Option<Model>,
+
+    /// Print one JSON object per line
+    #[arg(long, global = true)]
+    pub json: bool,
+
+    /// Record the traffic as pcapng, with keys and passwords masked
+    #[arg(long, global = true, value_name = "FILE")]
+    pub trace: Option<PathBuf>,
+
+    /// Leave keys and passwords in the trace
+    #[arg(long, global = true)]
+    pub trace_secrets: bool,
+
+    /// Save the simulated card as the command left it
+    #[arg(long, global = true, value_name = "FILE")]
+    pub sim_save: Option<PathBuf>,
+
+    /// Replace files that exist
+    #[arg(long, global = true)]
+    pub force: bool,
+
+    /// Log to standard error; twice shows every exchange
+    #[arg(short, long, global = true, action = ArgAction::Count)]
+    pub verbose: u8,
+}
+
+/// A time such as `10` or `0.5`.
+pub fn seconds(text: &str) -> Result<Duration, String> {
+    let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    time.ok_or_else(|| "give a number of seconds from 0 up, such as 10 or 0.5".to_owned())
+}
+
+fn some_seconds(text: &str) -> Result<Duration, String> {
+    let time = seconds(text).ok().filter(|time| !time.is_zero());
+    time.ok_or_else(|| "give a number of seconds above 0, such as 10 or 0.5".to_owned())
+}

@@ -1,0 +1,38 @@
+//! Standard output is for results, and standard error for everything else.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+
+use nearwire::{Error, ErrorKind, Result};
+
+/// Prints a line and flushes it. A closed pipe ends the command quietly, as in `nearwire watch | head -1`.
+pub fn line(text: impl Display) -> Result<()> {
+    let mut out = io::stdout().lock();
+    writeln!(out, "{text}").and_then(|()| out.flush()).map_err(|error| match error.kind() {
+        io::ErrorKind::BrokenPipe => Error::new(ErrorKind::Cancelled, "cancelled"),
+        _ => Error::new(ErrorKind::Io, format!("cannot write the output: {error}")),
+    })
+}
+
+/// Prints a remark for people on standard error.
+pub fn note(text: impl Display) {
+    // There is nowhere left to report a failure of this.
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+/// Lines up `name: value` rows.
+pub fn table(rows: &[(&str, String)]) -> String {
+    let width = rows.iter().map(|(name, _)| name.len() + 1).max().unwrap_or(0);
+    let row = |(name, value): &(&str, String)| format!("{:width$} {value}", format!("{name}:"));
+    rows.iter().map(row).collect::<Vec<_>>().join("\n")
+}
+
+/// Each item's text, for JSON lists and for joining.
+pub fn names<T: Display>(items: impl IntoIterator<Item = T>) -> Vec<String> {
+    items.into_iter().map(|item| item.to_string()).collect()
+}
+
+/// The error for wrong usage, which is exit status 2.
+pub fn usage(problem: impl Into<String>) -> Error {
+    Error::new(ErrorKind::InvalidInput, problem.into())
+}
