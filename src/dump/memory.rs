@@ -71,6 +71,19 @@ impl Memory {
         self.known[address..end].fill(true);
     }
 
+    /// The bytes in `range`, unknown where it passes the end.
+    pub fn slice(&self, range: Range<usize>) -> Self {
+        range.map(|address| self.byte(address)).collect()
+    }
+
+    /// Stores the known bytes of `other` from `address` on, and grows the memory to hold it all.
+    pub fn paste(&mut self, address: usize, other: &Self) {
+        self.resize(self.len().max(address + other.len()));
+        for (address, byte) in (address..).zip(other.iter()) {
+            self.set(address, byte.as_slice());
+        }
+    }
+
     /// Marks the bytes in `range` as unknown.
     pub fn forget(&mut self, range: Range<usize>) {
         for address in range.start..range.end.min(self.len()) {

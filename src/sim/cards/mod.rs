@@ -19,6 +19,7 @@ mod tests;
 mod topaz;
 mod type2;
 
+use std::path::Path;
 use std::str::FromStr;
 
 use activation::{Chip, State};
@@ -80,6 +81,15 @@ impl SimCard {
         let image = factory::complete(image.clone())?;
         let chip = Chip::powered_up(&image);
         Ok(Self { store: Store::new(image), chip, state: State::Idle, handler: None })
+    }
+
+    /// A card that holds a dump file's content. The file is never changed.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let (image, warnings) = CardImage::load(&path)?;
+        for warning in warnings {
+            log::warn!("{:?}: {warning}", path.as_ref());
+        }
+        Self::from_image(&image)
     }
 
     /// The names that [`str::parse`] takes besides the path of a dump file.
@@ -168,6 +178,7 @@ impl FromStr for SimCard {
         match (variant, name.parse()) {
             (Some((_, image)), _) => Self::from_image(&image()),
             (None, Ok(kind)) => Self::new(kind),
+            _ if name.contains(['/', '.']) || Path::new(name).exists() => Self::load(name),
             _ => Err(CardError::NoSuchCard { name: name.into() }.into()),
         }
     }

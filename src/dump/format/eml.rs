@@ -1,0 +1,38 @@
+//! Proxmark `.eml`: a raw image as hex, one block on each line.
+
+use super::lines::{self, Spelling};
+use super::problem::Problem;
+use super::{MAX_CONTENT, raw};
+use crate::dump::family::Family;
+use crate::dump::{CardImage, Memory, Warning};
+
+pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Problem> {
+    let mut memory = Memory::default();
+    let mut width = None;
+    for (number, line) in lines::content(text) {
+        let block =
+            lines::bytes(line).filter(|block| block.len() == *width.get_or_insert(block.len()));
+        let expected = || format!("{} hex digits, like the first", 2 * width.unwrap_or(16));
+        memory.paste(memory.len(), &block.ok_or_else(|| Problem::line(number, expected()))?);
+        if memory.len() > MAX_CONTENT {
+            return Err(Problem::TooLarge);
+        }
+    }
+    let size = memory.len();
+    let image = raw::recognise(memory, warnings)?;
+    // Four lines of a Classic dump are 64 bytes too, and are no Ultralight.
+    let is_whole = [Family::of(image.kind).block_size(), size].map(Some).contains(&width);
+    is_whole
+        .then_some(image)
+        .ok_or(Problem::Lines { count: size / width.unwrap_or(1), digits: 2 * width.unwrap_or(0) })
+}
+
+pub fn write(image: &CardImage) -> String {
+    let family = Family::of(image.kind);
+    let mut memory = Memory::default();
+    if family == Family::Type2 {
+        memory.set(0, &raw::header(image));
+    }
+    memory.paste(memory.len(), &image.memory);
+    Spelling::DASHES.blocks(&memory, family.block_size()).map(|line| line + "\n").collect()
+}

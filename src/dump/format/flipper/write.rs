@@ -1,0 +1,119 @@
+//! Writes version 4 files. The Flipper reads fields in order, so theirs is its own.
+
+use std::fmt::Display;
+
+use super::super::lines::Spelling;
+use super::super::problem::Problem;
+use super::super::{Format, raw};
+use super::{
+    CLASSIC_NAMES, DEVICE_FILE, LITE_BLOCKS, LITE_SYSTEM_BLOCKS, LITE_USER_BLOCKS, TYPE2_NAMES,
+};
+use crate::dump::CardImage;
+use crate::dump::family::{self, Family};
+use crate::wire::hex::Spaced;
+use crate::wire::kind::CardKind;
+
+const MARKED: Spelling = Spelling { unknown: "??", gap: " " };
+const ZEROS: Spelling = Spelling { unknown: "00", gap: " " };
+
+#[derive(Default)]
+struct Text(String);
+
+impl Text {
+    fn field(&mut self, name: impl Display, value: impl Display) {
+        self.0 += &format!("{name}: {value}\n");
+    }
+
+    /// `uid_size` is the length of the zeros that stand in for a UID that is not known.
+    fn start(device: &str, image: &CardImage, uid_size: usize) -> Self {
+        let mut text = Self::default();
+        text.field("Filetype", DEVICE_FILE);
+        text.field("Version", 4);
+        text.field("Device type", device);
+        text.field(
+            "UID",
+            Spaced(if image.uid.is_empty() { &[0; 8][..uid_size] } else { &image.uid }),
+        );
+        text
+    }
+
+    fn type_a(&mut self, image: &CardImage, usual_atqa: u16, usual_sak: u8) {
+        self.field("ATQA", Spaced(&image.atqa.unwrap_or(usual_atqa).to_be_bytes()));
+        self.field("SAK", Spaced(&[image.sak.unwrap_or(usual_sak)]));
+    }
+}
+
+pub fn write(image: &CardImage) -> Result<String, Problem> {
+    let text = match Family::of(image.kind) {
+        Family::Classic => classic(image),
+        Family::Type2 => type2(image),
+        Family::Felica => felica_lite(image),
+        _ => None,
+    };
+    Ok(text.ok_or(Problem::DoesNotFit { kind: image.kind, format: Format::Flipper })?.0)
+}
+
+fn classic(image: &CardImage) -> Option<Text> {
+    let size = family::classic_size(image.kind);
+    let &(name, kind) = CLASSIC_NAMES.iter().find(|row| family::classic_size(row.1) >= size)?;
+    let (atqa, sak) = match (kind, size) {
+        (CardKind::MifareMini, _) => (0x04, 0x09),
+        (_, 2048) => (0x04, 0x19),
+        (_, 4096) => (0x02, 0x18),
+        _ => (0x04, 0x08),
+    };
+    let mut text = Text::start("Mifare Classic", image, 4);
+    text.type_a(image, atqa | if image.uid.len() == 7 { 0x40 } else { 0 }, sak);
+    text.field("Mifare Classic type", name);
+    text.field("Data format version", 2);
+    let memory = image.memory.slice(0..family::classic_size(kind));
+    for (number, block) in MARKED.blocks(&memory, 16).enumerate() {
+        text.field(format_args!("Block {number}"), block);
+    }
+    Some(text)
+}
+
+fn type2(image: &CardImage) -> Option<Text> {
+    let size = family::Type2Chip::of(image)?.size;
+    let &(name, ..) = TYPE2_NAMES.iter().find(|row| row.2 == size)?;
+    let mut text = Text::start("NTAG/Ultralight", image, 7);
+    text.type_a(image, 0x44, 0x00);
+    text.field("Data format version", 2);
+    text.field("NTAG/Ultralight type", name);
+    text.field("Signature", Spaced(&image.signature.unwrap_or_default()));
+    text.field("Mifare version", Spaced(&raw::type2_version(image)));
+    for (number, (count, tearing)) in image.counters.iter().zip(image.tearing).enumerate() {
+        text.field(format_args!("Counter {number}"), count.unwrap_or(0));
+        text.field(format_args!("Tearing {number}"), Spaced(&[tearing.unwrap_or(0)]));
+    }
+    text.field("Pages total", size / 4);
+    text.field("Pages read", image.memory.iter().take_while(Option::is_some).count() / 4);
+    for (number, page) in ZEROS.blocks(&image.memory.slice(0..size), 4).enumerate() {
+        text.field(format_args!("Page {number}"), page);
+    }
+    text.field("Failed authentication attempts", image.failed_passwords);
+    Some(text)
+}
+
+fn felica_lite(image: &CardImage) -> Option<Text> {
+    if image.memory.len() > 16 * LITE_USER_BLOCKS {
+        return None;
+    }
+    let mut text = Text::start("FeliCa", image, 8);
+    text.field("Data format version", 1);
+    text.field("Manufacture id", Spaced(image.uid.first_chunk().unwrap_or(&[0; 8])));
+    text.field("Manufacture parameter", Spaced(&image.pmm.unwrap_or_default()));
+    text.field("Blocks total", LITE_BLOCKS);
+    text.field("Blocks read", LITE_BLOCKS);
+    let user = (0..LITE_USER_BLOCKS).map(|block| (&image.memory, block));
+    let system = LITE_SYSTEM_BLOCKS.map(|block| (&image.system_blocks, block - 0x80));
+    for (position, (memory, block)) in user.chain(system).enumerate() {
+        // A block that was not read has the flags with which a card refuses one.
+        let line = match memory.get(16 * block..16 * block + 16) {
+            Some(data) => [&[0x00, 0x00], data].concat(),
+            None => [&[0x01, 0xA8][..], &[0; 16]].concat(),
+        };
+        text.field(format_args!("Block {position}"), Spaced(&line));
+    }
+    Some(text)
+}

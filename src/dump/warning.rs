@@ -1,0 +1,75 @@
+//! What a user should know about a file that was read or written all the same.
+
+use std::fmt;
+
+use crate::wire::kind::CardKind;
+
+/// Something odd in a dump that was read, or something that the format written cannot hold.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The check bytes do not match the UID.
+    WrongCheckByte,
+    /// Block 0 of a Classic card is all zeros.
+    BlankFirstBlock,
+    /// The file is longer than the card, and the rest is zeros.
+    Padded,
+    /// This many sectors of a raw image are all zeros, trailer included, and count as unknown.
+    UnreadSectors(usize),
+    /// This many bytes of the card are missing from the file, and count as unknown.
+    Incomplete(usize),
+    /// The file fits two chips equally well.
+    #[non_exhaustive]
+    AmbiguousKind {
+        /// The kind it was taken for.
+        taken: CardKind,
+        /// The kind it could also be.
+        other: CardKind,
+    },
+    /// This many unknown bytes were written as zeros, since the format cannot mark them.
+    UnknownAsZeros(usize),
+    /// This many unknown bytes were marked in a way that Proxmark does not read.
+    UnknownMarked(usize),
+    /// The format has no place for these parts of the card.
+    NotStored(Vec<&'static str>),
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::WrongCheckByte => f.write_str("the UID's check byte is wrong"),
+            Self::BlankFirstBlock => {
+                f.write_str("block 0 is all zeros, so the UID is not a real one")
+            }
+            Self::Padded => {
+                f.write_str("the zeros after the card's last sector were taken as padding")
+            }
+            Self::UnreadSectors(count) => {
+                write!(f, "{count} sector(s) are all zeros, trailer included, and count as unknown")
+            }
+            Self::Incomplete(count) => {
+                write!(f, "the file lacks {count} bytes of the card, which count as unknown")
+            }
+            Self::AmbiguousKind { taken, other } => {
+                write!(
+                    f,
+                    "the file does not name its chip; taken as {taken}, though {other} fits too"
+                )
+            }
+            Self::UnknownAsZeros(count) => write!(
+                f,
+                "{count} unknown bytes were written as zeros; a .json file keeps them unknown"
+            ),
+            Self::UnknownMarked(count) => {
+                write!(f, "{count} bytes are marked as unknown, a mark that Proxmark does not read")
+            }
+            Self::NotStored(parts) => {
+                write!(
+                    f,
+                    "this format leaves out {}; a .json file holds everything",
+                    parts.join(", ")
+                )
+            }
+        }
+    }
+}
