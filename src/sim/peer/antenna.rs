@@ -1,0 +1,192 @@
+//! What one reader shows to the air. An initiator leaves its request at the target's antenna and
+//! picks the answer up there, so no call holds the locks of two antennas.
+
+use std::sync::{Arc, Condvar, Mutex, PoisonError, Weak};
+use std::time::Duration;
+
+use crate::sim::SimCard;
+use crate::wait::lock;
+use crate::wire::peer::{Mode, Speed};
+use crate::wire::pn532::Target;
+
+/// An NFC-DEP target.
+#[derive(Clone)]
+pub struct Listener {
+    /// The ways in which it can be activated.
+    pub hears: Vec<(Mode, Speed)>,
+    /// What it answers to a poll at 106 kbit/s, and to one at a higher speed.
+    pub type_a: Target,
+    pub felica: Target,
+}
+
+/// An emulated tag.
+pub struct Shown {
+    pub card: SimCard,
+    /// Writes over the air are thrown away.
+    pub locked: bool,
+}
+
+#[derive(Default)]
+pub enum Role {
+    #[default]
+    Reader,
+    Peer(Listener),
+    Tag(Box<Shown>),
+}
+
+#[derive(Default)]
+pub struct Air {
+    facing: Weak<Shared>,
+    pub role: Role,
+    /// Tells each role from the one before.
+    pub edition: u64,
+    /// How the initiator that now holds this target reached it.
+    pub held: Option<(Mode, Speed)>,
+    request: Option<Vec<u8>>,
+    answer: Option<Vec<u8>>,
+}
+
+impl Air {
+    fn let_go(&mut self) {
+        (self.held, self.request) = (None, None);
+    }
+}
+
+struct Shared {
+    air: Mutex<Air>,
+    changed: Condvar,
+    wake: Arc<dyn Fn() + Send + Sync>,
+}
+
+#[derive(Clone)]
+pub struct Antenna(Arc<Shared>);
+
+pub enum Heard {
+    Frame(Vec<u8>),
+    NotYet,
+    /// The target has left, so there is no use in waiting.
+    Gone,
+}
+
+impl Antenna {
+    pub(super) fn new(wake: Arc<dyn Fn() + Send + Sync>) -> Self {
+        Self(Arc::new(Shared { air: Mutex::default(), changed: Condvar::new(), wake }))
+    }
+
+    pub fn face(&self, other: &Self) {
+        self.turn_away();
+        other.turn_away();
+        if !Arc::ptr_eq(&self.0, &other.0) {
+            self.change(|air| air.facing = Arc::downgrade(&other.0));
+            other.change(|air| air.facing = Arc::downgrade(&self.0));
+        }
+    }
+
+    pub fn turn_away(&self) {
+        for antenna in self.facing().iter().chain([self]) {
+            antenna.change(|air| {
+                air.let_go();
+                air.facing = Weak::new();
+            });
+        }
+    }
+
+    pub(super) fn facing(&self) -> Option<Self> {
+        lock(&self.0.air).facing.upgrade().map(Self)
+    }
+
+    /// Wakes nobody, so it may run in every round of a reader's loop.
+    pub(super) fn look<T>(&self, action: impl FnOnce(&mut Air) -> T) -> T {
+        action(&mut lock(&self.0.air))
+    }
+
+    pub(super) fn change<T>(&self, action: impl FnOnce(&mut Air) -> T) -> T {
+        let outcome = self.look(action);
+        self.0.changed.notify_all();
+        for antenna in self.facing().iter().chain([self]) {
+            (antenna.0.wake)();
+        }
+        outcome
+    }
+
+    /// Keeps the last answer: on the air it has left already.
+    pub(super) fn assume(&self, role: Role) {
+        self.change(|air| {
+            air.let_go();
+            air.role = role;
+            air.edition += 1;
+        });
+    }
+
+    pub(super) fn held(&self) -> Option<(Mode, Speed)> {
+        self.look(|air| air.held)
+    }
+
+    /// As a target: the request that awaits an answer.
+    pub(super) fn take_request(&self) -> Option<Vec<u8>> {
+        self.look(|air| air.request.take())
+    }
+
+    /// As a target. Whatever was sent meanwhile went unheard.
+    pub(super) fn respond(&self, frame: Vec<u8>) {
+        self.change(|air| (air.answer, air.request) = (Some(frame), None));
+    }
+
+    /// As an initiator: the target that can be activated in this way.
+    pub(super) fn listener(&self, radio: (Mode, Speed)) -> Option<Listener> {
+        self.facing()?.look(|air| match &air.role {
+            Role::Peer(listener) if listener.hears.contains(&radio) => Some(listener.clone()),
+            _ => None,
+        })
+    }
+
+    /// As an initiator: takes hold of the target, if one listens in this way.
+    pub(super) fn hail(&self, radio: (Mode, Speed)) -> Option<Listener> {
+        let listener = self.listener(radio)?;
+        self.facing()?.change(|air| air.held = Some(radio));
+        Some(listener)
+    }
+
+    /// As an initiator: sends to the target that it holds.
+    pub(super) fn call(&self, frame: Vec<u8>) {
+        if let Some(target) = self.facing() {
+            target.deliver(frame);
+        }
+    }
+
+    pub(super) fn hear(&self) -> Heard {
+        let heard = |air: &mut Air| match air.answer.take() {
+            Some(frame) => Heard::Frame(frame),
+            None if air.held.is_some() => Heard::NotYet,
+            None => Heard::Gone,
+        };
+        self.facing().map_or(Heard::Gone, |target| target.look(heard))
+    }
+
+    /// As an initiator: the field goes off.
+    pub(super) fn drop_field(&self) {
+        if let Some(target) = self.facing() {
+            target.change(Air::let_go);
+        }
+    }
+
+    fn deliver(&self, frame: Vec<u8>) {
+        self.change(|air| (air.answer, air.request) = (None, air.held.map(|_| frame)));
+    }
+
+    /// An APDU handler that has this antenna's host answer, and is mute if it does not in time.
+    pub(super) fn relay(&self, patience: Duration) -> impl FnMut(&[u8]) -> Vec<u8> + Send + use<> {
+        let target = Arc::downgrade(&self.0);
+        move |command| {
+            let Some(target) = target.upgrade().map(Self) else { return Vec::new() };
+            target.look(|air| air.held = Some(Default::default()));
+            target.deliver(command.to_vec());
+            let is_open = |air: &mut Air| air.answer.is_none() && air.held.is_some();
+            let waited =
+                target.0.changed.wait_timeout_while(lock(&target.0.air), patience, is_open);
+            let (mut air, _) = waited.unwrap_or_else(PoisonError::into_inner);
+            air.request = None;
+            air.answer.take().unwrap_or_default()
+        }
+    }
+}
