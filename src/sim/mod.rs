@@ -21,5 +21,7 @@ mod usbip;
 
 pub use cards::SimCard;
 pub use model::{SimModel, SimSlot};
+#[cfg(feature = "serial")]
+pub use pty::{PtyServer, SerialFault};
 pub use reader::{SimReader, SimStatus};
 pub use usbip::UsbIpServer;

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use crate::error::{Error, ErrorKind};
 use crate::transport::{Description, Interface};
 use crate::wire::ccid::Descriptor;
+use crate::wire::serial;
 
 /// A reader that [`SimReader`](super::SimReader) can be.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -101,9 +102,6 @@ const ACR1252_SAM: Descriptor = Descriptor {
     pin_support: 0,
     ..ACR1251_SAM
 };
-/// A serial reader has no descriptor. This says what its manual does: 275 bytes of plain APDU.
-const ACM1281: Descriptor =
-    Descriptor { max_slot_index: 2, protocols: 3, max_message_length: 285, ..ACR122 };
 /// As the Gemalto readers declare themselves.
 const STANDARD: Descriptor = Descriptor {
     default_clock: 4800,
@@ -193,7 +191,7 @@ impl SimModel {
                 [0; 3],
                 "ACM1281S-C7",
                 "ACR1281S_V308.0",
-                &[("", ACM1281, &[Picc, Icc, Sam])],
+                &[("", serial::DESCRIPTOR, &[Picc, Icc, Sam])],
             ),
             // The ids of QEMU's emulated reader, which libccid drives without any workaround.
             Self::Tpdu => (

@@ -2,11 +2,12 @@
 
 use std::fmt;
 use std::str::FromStr;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use super::bell::Bell;
-use super::device::Device;
+use super::device::{Device, Outlet};
+use super::peer::{Antenna, Port};
 use super::{SimCard, SimModel, SimSlot};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::{Description, Recovery, Transport};
@@ -21,7 +22,8 @@ pub struct SimReader {
     model: SimModel,
     description: Arc<Description>,
     device: Arc<Mutex<Device>>,
-    bell: Arc<Bell>,
+    bells: Arc<[Bell; Outlet::ALL.len()]>,
+    antenna: Antenna,
 }
 
 /// What a person, or a probe on the board, could tell about a simulated reader.
@@ -62,9 +64,13 @@ impl SimReader {
     }
 
     fn build(model: SimModel, firmware: &str, selector: String) -> Self {
-        let bell = Arc::new(Bell::default());
-        let device = Arc::new(Mutex::new(Device::new(model, firmware)));
-        Self { model, description: Arc::new(model.description(selector)), device, bell }
+        let bells: Arc<[Bell; _]> = Arc::default();
+        let to_ring = Arc::clone(&bells);
+        let wake = Arc::new(move || to_ring.iter().for_each(Bell::ring));
+        let port = Port::new(model == SimModel::Acr1252u, wake);
+        let antenna = port.antenna();
+        let device = Arc::new(Mutex::new(Device::new(model, firmware, port)));
+        Self { model, description: Arc::new(model.description(selector)), device, bells, antenna }
     }
 
     /// Which reader this is.
@@ -119,6 +125,17 @@ impl SimReader {
 
     const SLOTS: [SimSlot; 3] = [SimSlot::Picc, SimSlot::Sam, SimSlot::Icc];
 
+    /// Holds two readers against each other, so that each can be the other's peer or card. Each
+    /// turns away from any reader it faced before.
+    pub fn face(&self, other: &Self) {
+        self.antenna.face(&other.antenna);
+    }
+
+    /// Parts this reader from the one it faces.
+    pub fn turn_away(&self) {
+        self.antenna.turn_away();
+    }
+
     /// Pulls the plug: every [`Transport`] call fails with [`ErrorKind::Disconnected`].
     pub fn unplug(&self) {
         self.change(Device::unplug);
@@ -156,33 +173,44 @@ impl SimReader {
     }
 
     fn change<T>(&self, action: impl FnOnce(&mut Device) -> T) -> T {
-        let outcome = action(&mut lock(&self.device));
-        self.bell.ring();
+        let mut device = lock(&self.device);
+        let outcome = action(&mut device);
+        self.wake_waiters(device);
         outcome
+    }
+
+    /// Wakes only those who have something to do: a served reader has a thread on each outlet.
+    fn wake_waiters(&self, device: MutexGuard<'_, Device>) {
+        let has_news = Outlet::ALL.map(|outlet| device.has_news(outlet));
+        drop(device);
+        self.bells.iter().zip(has_news).filter(|(_, news)| *news).for_each(|(bell, _)| bell.ring());
     }
 
     /// The reader has no thread: whoever waits for it also runs its clock.
     fn wait_for<T>(
         &self,
-        interface: usize,
+        outlet: Outlet,
         timeout: Duration,
         mut take: impl FnMut(&mut Device) -> Option<T>,
     ) -> Result<Option<T>> {
         let deadline = Deadline::after(timeout);
+        let bell = &self.bells[Outlet::ALL.iter().position(|&it| it == outlet).unwrap_or_default()];
         loop {
-            let rings = self.bell.rings();
+            let rings = bell.rings();
             let mut device = lock(&self.device);
-            device.check_link(interface)?;
-            if device.advance() {
-                self.bell.ring();
-            }
+            device.check_link(outlet.interface())?;
+            let progressed = device.advance();
             let taken = take(&mut device);
+            let next = device.next_deadline().map_or(deadline, |due| due.min(deadline));
+            if progressed {
+                self.wake_waiters(device);
+            } else {
+                drop(device);
+            }
             if taken.is_some() || deadline.has_passed() {
                 return Ok(taken);
             }
-            let next = device.next_deadline().map_or(deadline, |due| due.min(deadline));
-            drop(device);
-            self.bell.wait(rings, next.remaining());
+            bell.wait(rings, next.remaining());
         }
     }
 }
@@ -217,11 +245,13 @@ impl Transport for SimReader {
         buffer: &mut [u8],
         timeout: Duration,
     ) -> Result<Option<usize>> {
-        self.wait_for(interface, timeout, |device| device.take_transfer(interface, buffer))
+        self.wait_for(Outlet::Replies(interface), timeout, |device| {
+            device.take_transfer(interface, buffer)
+        })
     }
 
     fn notice(&self, interface: usize, timeout: Duration) -> Result<Option<Vec<u8>>> {
-        self.wait_for(interface, timeout, |device| device.take_notice(interface))
+        self.wait_for(Outlet::Notices(interface), timeout, |device| device.take_notice(interface))
     }
 
     fn recover(&self, interface: usize, step: Recovery) -> Result<()> {

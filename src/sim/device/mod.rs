@@ -8,6 +8,7 @@ use std::collections::{HashMap, VecDeque};
 
 use super::answer::Answer;
 use super::firmware::Firmware;
+use super::peer::Port;
 use super::{SimCard, SimModel, SimSlot, SimStatus};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Recovery;
@@ -20,6 +21,23 @@ use socket::Socket;
 const LOG_KEPT: usize = 4096;
 /// Beyond this many unread replies or waiting commands, the reader takes no more.
 const BACKLOG: usize = 32;
+
+/// Where the host waits for something, by interface.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Outlet {
+    Replies(usize),
+    Notices(usize),
+}
+
+impl Outlet {
+    pub const ALL: [Self; 4] =
+        [Self::Replies(0), Self::Notices(0), Self::Replies(1), Self::Notices(1)];
+
+    pub fn interface(self) -> usize {
+        let (Self::Replies(interface) | Self::Notices(interface)) = self;
+        interface
+    }
+}
 
 struct Request {
     interface: usize,
@@ -53,12 +71,12 @@ pub struct Device {
 }
 
 impl Device {
-    pub fn new(model: SimModel, version: &str) -> Self {
+    pub fn new(model: SimModel, version: &str, port: Port) -> Self {
         let interfaces = model.facts().interfaces;
         let slots = interfaces.iter().flat_map(|&(_, _, slots)| slots).copied();
         let mut device = Self {
             model,
-            firmware: (model != SimModel::Tpdu).then(|| Firmware::new(model, version)),
+            firmware: (model != SimModel::Tpdu).then(|| Firmware::new(model, version, port)),
             sockets: slots.filter(|&slot| slot != SimSlot::Picc).map(Socket::new).collect(),
             pipes: interfaces.iter().map(|&(_, descriptor, _)| Pipes::new(descriptor)).collect(),
             parameters: HashMap::new(),
@@ -200,6 +218,15 @@ impl Device {
         self.pipes[interface].take_notice()
     }
 
+    /// Whether one who waits at `outlet` should look again: for data, an error or a new deadline.
+    pub fn has_news(&self, outlet: Outlet) -> bool {
+        let has_data = self.pipes.get(outlet.interface()).is_some_and(|pipes| match outlet {
+            Outlet::Replies(_) => pipes.unread_transfers() > 0,
+            Outlet::Notices(_) => pipes.has_notices(),
+        });
+        has_data || !self.plugged || self.running.is_some()
+    }
+
     /// When [`advance`](Self::advance) has something to do even if nothing else happens.
     pub fn next_deadline(&self) -> Option<Deadline> {
         self.running.as_ref().map(|running| running.until)
@@ -215,6 +242,9 @@ impl Device {
     }
 
     fn step(&mut self) -> bool {
+        if self.firmware.as_mut().is_some_and(Firmware::watch_facing_reader) {
+            return true;
+        }
         if let Some(running) = self.running.take() {
             return self.resume(running);
         }

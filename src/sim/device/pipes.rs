@@ -72,6 +72,10 @@ impl Pipes {
         }
     }
 
+    pub fn has_notices(&self) -> bool {
+        !self.notices.is_empty()
+    }
+
     pub fn take_notice(&mut self) -> Option<Vec<u8>> {
         self.notices.pop_front().map(|slots| Notice::SlotChange(slots).encode())
     }

@@ -6,6 +6,7 @@ use super::Firmware;
 use crate::sim::SimModel;
 use crate::sim::answer::{Answer, FAILED, OK};
 use crate::sim::dispatch::dispatch;
+use crate::sim::peer;
 use crate::sim::pn532::ChipAnswer;
 use crate::wire::acs::{
     Acr122Firmware, BuzzerLink, DirectTransmit, FetchReply, GetParameter, LedBuzzer, Leds,
@@ -102,7 +103,12 @@ impl Firmware {
                 reaches_card.then(|| self.field.exchange(payload).ok()).flatten(),
             );
         }
-        match self.chip.run(&mut self.field, payload) {
+        let answer = match self.port.pn532(payload) {
+            Some(peer::Answer::Now(reply)) => ChipAnswer::Reply(reply),
+            Some(peer::Answer::Later(limit)) => ChipAnswer::Searching(limit),
+            None => self.chip.run(&mut self.field, payload),
+        };
+        match answer {
             ChipAnswer::Reply(reply) => self.relay_reply(reply),
             ChipAnswer::Rejected => Answer::bytes(CHIP_REJECTED),
             ChipAnswer::Searching(limit) => {
@@ -112,10 +118,16 @@ impl Firmware {
         }
     }
 
-    /// The answer to the command that was left [`Answer::Pending`], if there is one by now.
-    pub fn resume(&mut self, expired: bool) -> Option<Answer> {
-        let reply = self.chip.resume(&mut self.field, expired && self.relay.chip_ends_first)?;
-        Some(self.relay_reply(reply))
+    pub(super) fn resume_chip(&mut self, expired: bool) -> Option<Answer> {
+        let chip_gives_up = expired && self.relay.chip_ends_first;
+        let reply = self
+            .port
+            .poll(chip_gives_up)
+            .or_else(|| self.chip.resume(&mut self.field, chip_gives_up));
+        if expired {
+            self.cancel();
+        }
+        Some(self.relay_reply(reply?))
     }
 
     fn relay_reply(&mut self, mut reply: Vec<u8>) -> Answer {

@@ -11,6 +11,7 @@ mod storage;
 use std::collections::HashMap;
 
 use super::answer::{Answer, FAILED, NOT_SUPPORTED, OK};
+use super::peer::{self, Port};
 use super::pn532::Pn532;
 use super::radio::{Activated, Field, any_card};
 use super::{SimModel, SimStatus};
@@ -35,18 +36,23 @@ pub struct Firmware {
     detected: Option<Detected>,
     /// The host has powered the slot.
     powered: bool,
-    /// Firmware 2.06 polls only after the host's first power-off.
     started: bool,
     keys: HashMap<u8, Key>,
     leds: Leds,
     beeps: usize,
     chip: Pn532,
     relay: Relay,
+    port: Port,
     session: Option<Session>,
 }
 
+/// An ACR122 with firmware 2.06 polls only after the host's first power-off.
+fn polls_from_the_start(model: SimModel, version: u16) -> bool {
+    !(model.has_pn532() && version == 206)
+}
+
 impl Firmware {
-    pub fn new(model: SimModel, version: &str) -> Self {
+    pub fn new(model: SimModel, version: &str, port: Port) -> Self {
         let version = acs::Firmware::new(version.chars().take(64).collect::<String>());
         let number = version.version().unwrap_or_default();
         Self {
@@ -56,12 +62,13 @@ impl Firmware {
             settings: Settings::factory(model, number),
             detected: None,
             powered: false,
-            started: !(model.has_pn532() && number == 206),
+            started: polls_from_the_start(model, number),
             keys: HashMap::new(),
             leds: Leds::default(),
             beeps: 0,
             chip: Pn532::new(),
             relay: Relay::default(),
+            port,
             session: None,
         }
     }
@@ -73,18 +80,17 @@ impl Firmware {
 
     /// As after a loss of power: what was in EEPROM stays. The ACR122 has none.
     pub fn restart(&mut self) {
-        let fresh = Self::new(self.model, self.version.as_str());
-        let old = std::mem::replace(self, fresh);
-        self.field = old.field;
+        if self.model.has_pn532() {
+            self.settings = Settings::factory(self.model, self.number());
+        }
+        let has_stored_keys = self.model == SimModel::Acm1281s;
+        self.keys.retain(|&slot, _| has_stored_keys && slot != storage::SESSION_KEY);
+        self.started = polls_from_the_start(self.model, self.number());
+        (self.detected, self.session, self.leds, self.relay) = Default::default();
+        self.chip = Pn532::new();
+        self.port.restart();
         self.field.cycle();
         self.field.activated = None;
-        if !self.model.has_pn532() {
-            self.settings = old.settings;
-        }
-        if self.model == SimModel::Acm1281s {
-            self.keys = old.keys;
-            self.keys.remove(&storage::SESSION_KEY);
-        }
     }
 
     /// A USB reset.
@@ -96,6 +102,8 @@ impl Firmware {
     /// Gives up the command that was left [`Answer::Pending`].
     pub fn cancel(&mut self) {
         self.relay.cancel();
+        self.port.cancel();
+        self.chip.cancel();
     }
 
     pub fn status(&self) -> SimStatus {
@@ -122,13 +130,28 @@ impl Firmware {
         self.model != SimModel::Acr122uV1
             && self.started
             && self.session.is_none()
+            && !self.port.suspends_polling()
             && self.settings.polls()
+    }
+
+    /// Brings the tag that a facing reader emulates into the field, and says whether it changed.
+    pub fn watch_facing_reader(&mut self) -> bool {
+        let change = self.port.visit(self.field.card_mut());
+        change.map(|card| self.field.exchange_card(card)).is_some()
+    }
+
+    /// The answer to the command that was left [`Answer::Pending`], if there is one by now.
+    pub fn resume(&mut self, expired: bool) -> Option<Answer> {
+        if !self.model.has_pn532() {
+            return self.port.poll(expired).map(Answer::Data);
+        }
+        self.resume_chip(expired)
     }
 
     /// One round of polling: notices one card's going or coming, and says whether it did.
     pub fn poll(&mut self) -> bool {
         if !self.is_polling() {
-            return false;
+            return self.detected.take_if(|_| self.port.suspends_polling()).is_some();
         }
         let visit = self.field.visit();
         match self.detected.as_ref().map(|detected| detected.card.visit) {
@@ -209,9 +232,17 @@ impl Firmware {
             Some(&PSEUDO_CLASS) if self.model.has_pn532() => Some(self.transmit(input)),
             Some(&PSEUDO_CLASS) => self.reader_apdu(input),
             _ if self.model.has_pn532() => None,
-            _ => self.setting_escape(input),
+            _ => self.peer_escape(input).or_else(|| self.setting_escape(input)),
         }
         .unwrap_or(Answer::Unsupported)
+    }
+
+    fn peer_escape(&mut self, input: &[u8]) -> Option<Answer> {
+        let has_peer_modes = self.model != SimModel::Acm1281s;
+        Some(match has_peer_modes.then(|| self.port.escape(input))?? {
+            peer::Answer::Now(reply) => Answer::Data(reply),
+            peer::Answer::Later(limit) => Answer::Pending(limit),
+        })
     }
 
     /// The pseudo-APDUs that need no card.

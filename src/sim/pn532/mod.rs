@@ -113,6 +113,10 @@ impl Pn532 {
         }
     }
 
+    pub fn cancel(&mut self) {
+        self.search = None;
+    }
+
     fn general_status(&self, field: &Field) -> GeneralStatus {
         let targets = field.activated.iter().map(|card| {
             let (rate, modulation) = match card.modulation {

@@ -47,6 +47,10 @@ impl Field {
         self.card.as_ref()
     }
 
+    pub fn card_mut(&mut self) -> Option<&mut SimCard> {
+        self.card.as_mut()
+    }
+
     pub fn exchange_card(&mut self, mut card: Option<SimCard>) -> Option<SimCard> {
         card.iter_mut().for_each(SimCard::reset);
         self.visits += 1;
