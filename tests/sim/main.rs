@@ -4,4 +4,5 @@ mod acr122;
 mod ccid;
 mod host;
 mod pn512;
+mod serve;
 mod usbip;

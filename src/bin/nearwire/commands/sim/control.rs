@@ -1,0 +1,136 @@
+//! The lines on standard input with which a script moves cards while readers are served.
+
+use std::io::{self, BufRead, IsTerminal, Read};
+use std::sync::mpsc;
+use std::time::Duration;
+
+use nearwire::sim::{SimCard, SimReader};
+use nearwire::{Canceller, Result};
+use serde_json::json;
+
+use crate::context::Context;
+use crate::output;
+
+pub const HELP: &str = "\
+Lines on standard input, each answered by one line. N counts the readers from 0:
+  place N CARD   Put a card kind or dump file on the reader
+  place N        Put back the card that was last removed from it
+  remove N       Take its card away
+  count N        Print how many commands it has been sent
+  unplug N       Pull its plug
+  plug N         Let it be attached again
+  face N M       Hold two readers against each other
+  turn-away N    Part them";
+
+const LONGEST_LINE: u64 = 8192;
+const SIGNAL_LATENCY: Duration = Duration::from_millis(100);
+
+struct Served {
+    reader: SimReader,
+    removed: Option<SimCard>,
+}
+
+pub struct Bench(Vec<Served>);
+
+impl Bench {
+    pub fn new(readers: Vec<SimReader>) -> Self {
+        Self(readers.into_iter().map(|reader| Served { reader, removed: None }).collect())
+    }
+
+    /// The card that is on the first reader, or else was on it last.
+    pub fn last_card(self) -> Option<SimCard> {
+        let first = self.0.into_iter().next()?;
+        first.reader.card().or(first.removed)
+    }
+
+    /// Returns once cancelled, and not before: the end of the input is not the end of the serving.
+    pub fn obey_standard_input(&mut self, context: &Context, canceller: &Canceller) {
+        let (sender, lines) = mpsc::sync_channel(0);
+        if !would_be_stopped_for_reading() {
+            let sender = sender.clone();
+            std::thread::spawn(move || {
+                std::iter::from_fn(read_line).try_for_each(|line| sender.send(line))
+            });
+        }
+        while !canceller.is_cancelled() {
+            let Ok(line) = lines.recv_timeout(SIGNAL_LATENCY) else { continue };
+            if line.is_empty() {
+                continue;
+            }
+            // The readers stay when nobody reads the answers any more.
+            let _ = match self.obey(&line) {
+                Ok(Some(count)) => context.emit(json!({ "count": count }), count),
+                Ok(None) => context.emit(json!({ "ok": true }), "ok"),
+                Err(error) => context
+                    .emit(json!({ "error": error.to_string() }), format_args!("error: {error}")),
+            };
+        }
+    }
+
+    fn served(&mut self, number: &str) -> Result<&mut Served> {
+        let last = self.0.len() - 1;
+        let served = number.parse().ok().and_then(|number: usize| self.0.get_mut(number));
+        served.ok_or_else(|| output::usage(format!("name a reader by its number, 0 to {last}")))
+    }
+
+    /// Gives the count, where the line asks for one.
+    fn obey(&mut self, line: &str) -> Result<Option<usize>> {
+        let (verb, rest) = first_word(line);
+        let (number, rest) = first_word(rest);
+        match (verb, rest) {
+            ("place", "") => {
+                let served = self.served(number)?;
+                let card = served.removed.take();
+                served
+                    .reader
+                    .place(card.ok_or_else(|| output::usage("name a card: place N CARD"))?)?;
+            }
+            ("place", card) => self.served(number)?.reader.place(card.parse()?)?,
+            ("remove", "") => {
+                let served = self.served(number)?;
+                served.removed = served.reader.remove().or(served.removed.take());
+            }
+            ("count", "") => return Ok(Some(self.served(number)?.reader.command_count())),
+            ("unplug", "") => self.served(number)?.reader.unplug(),
+            ("plug", "") => self.served(number)?.reader.plug_in(),
+            ("face", other) => {
+                let other = self.served(other)?.reader.clone();
+                self.served(number)?.reader.face(&other);
+            }
+            ("turn-away", "") => self.served(number)?.reader.turn_away(),
+            _ => return Err(output::usage("not a control line; see `nearwire sim serve --help`")),
+        }
+        Ok(None)
+    }
+}
+
+fn first_word(text: &str) -> (&str, &str) {
+    text.split_once(char::is_whitespace)
+        .map_or((text, ""), |(word, rest)| (word, rest.trim_start()))
+}
+
+fn read_line() -> Option<String> {
+    let mut line = Vec::new();
+    let mut input = io::stdin().lock();
+    input
+        .by_ref()
+        .take(LONGEST_LINE)
+        .read_until(b'\n', &mut line)
+        .ok()
+        .filter(|&count| count > 0)?;
+    if !line.ends_with(b"\n") {
+        input.skip_until(b'\n').ok()?;
+    }
+    Some(String::from_utf8_lossy(&line).trim().to_owned())
+}
+
+/// A shell's background job is stopped, server and all, as soon as it reads the terminal.
+fn would_be_stopped_for_reading() -> bool {
+    let is_in_foreground = || {
+        let status = std::fs::read_to_string("/proc/self/stat").ok()?;
+        // After the name: state, parent, process group, session, terminal, the terminal's group.
+        let fields: Vec<_> = status.rsplit_once(')')?.1.split_whitespace().collect();
+        Some([*fields.get(2)?, "-1"].contains(fields.get(5)?))
+    };
+    io::stdin().is_terminal() && is_in_foreground() == Some(false)
+}

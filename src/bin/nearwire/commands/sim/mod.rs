@@ -1,0 +1,161 @@
+//! `sim serve`: simulated readers for other programs.
+
+mod control;
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, ToSocketAddrs};
+use std::sync::Arc;
+
+use clap::ArgGroup;
+use nearwire::sim::{PtyServer, SimModel, SimReader, UsbIpServer};
+use nearwire::transport::Transport;
+use nearwire::{Result, dump};
+use serde_json::json;
+
+use crate::context::Context;
+use crate::output;
+use control::Bench;
+
+#[derive(Debug, clap::Subcommand)]
+pub enum Command {
+    /// Serve simulated readers over USB/IP or on a pty, until interrupted
+    #[command(after_help = control::HELP)]
+    Serve(Serve),
+}
+
+impl Command {
+    pub fn run(self, context: &Context) -> Result<()> {
+        match self {
+            Self::Serve(serve) => serve.run(context),
+        }
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(group = ArgGroup::new("link").required(true))]
+pub struct Serve {
+    /// acr122u, acr122u-v1, acr122t, acr1251u, acr1252u, acm1281s or tpdu, and a card kind or dump
+    /// file
+    #[arg(required = true, value_name = "MODEL[+CARD]")]
+    readers: Vec<String>,
+
+    /// Serve USB devices on this port of 127.0.0.1 [default: 3240], or on HOST:PORT
+    #[arg(
+        long,
+        group = "link",
+        value_name = "ADDRESS",
+        num_args = 0..=1,
+        default_missing_value = "3240",
+        value_parser = address
+    )]
+    usbip: Option<SocketAddr>,
+
+    /// Serve each acm1281s on a terminal device, and print its path
+    #[arg(long, group = "link")]
+    pty: bool,
+
+    /// Hold the readers face to face in pairs, for peer-to-peer and card emulation
+    #[arg(long)]
+    face: bool,
+}
+
+fn address(text: &str) -> Result<SocketAddr, String> {
+    let on_loopback = |port| SocketAddr::new(Ipv4Addr::LOCALHOST.into(), port);
+    let port_alone = text.trim_start_matches(':').parse().ok().filter(|_| !text.starts_with("::"));
+    let host_alone =
+        || text.parse::<IpAddr>().ok().map(|ip| (ip, UsbIpServer::DEFAULT_PORT).into());
+    // The usbip tool tries IPv4 for a name such as localhost.
+    let both = || text.to_socket_addrs().ok()?.min_by_key(SocketAddr::is_ipv6);
+    (port_alone.map(on_loopback).or_else(host_alone).or_else(both))
+        .ok_or_else(|| "give a port or HOST:PORT, and name the readers before --usbip".to_owned())
+}
+
+impl Serve {
+    fn run(self, context: &Context) -> Result<()> {
+        let parse = |text: &String| text.strip_prefix("sim:").unwrap_or(text).parse();
+        let readers = self.readers.iter().map(parse).collect::<Result<Vec<SimReader>>>()?;
+        if self.face {
+            let (pairs, []) = readers.as_chunks() else {
+                return Err(output::usage("--face needs an even number of readers"));
+            };
+            pairs.iter().for_each(|[one, other]| one.face(other));
+        }
+        if let Some(path) = &context.options.sim_save {
+            if readers.len() > 1 {
+                return Err(output::usage("--sim-save takes one card; serve one reader with it"));
+            }
+            dump::check_save(path, context.existing())?;
+        }
+        // Signals are caught before the first line tells a script that it may send one.
+        let canceller = context.canceller();
+        let servers = match self.usbip {
+            Some(address) => (Some(serve_usbip(context, address, &readers)?), Vec::new()),
+            None => (None, serve_ptys(context, &readers)?),
+        };
+        let mut bench = Bench::new(readers);
+        bench.obey_standard_input(context, &canceller);
+        drop(servers);
+        match &context.options.sim_save {
+            Some(path) => context.save_card(bench.last_card(), path),
+            None => Ok(()),
+        }
+    }
+}
+
+fn serve_usbip(
+    context: &Context,
+    address: SocketAddr,
+    readers: &[SimReader],
+) -> Result<UsbIpServer> {
+    let transport = |reader: &SimReader| Arc::new(reader.clone()) as Arc<dyn Transport>;
+    let server = UsbIpServer::start(address, readers.iter().map(transport).collect())?;
+    let address = server.address();
+    for (bus_id, reader) in server.bus_ids().iter().zip(readers) {
+        let model = reader.model().id();
+        let json = json!({ "address": address.to_string(), "bus_id": bus_id, "model": model });
+        context.emit(json, format_args!("{address} {bus_id} {model}"))?;
+    }
+    if !address.ip().is_loopback() {
+        output::note(
+            "warning: USB/IP has no login, so whoever reaches this address can use the cards",
+        );
+    }
+    let (host, port) = (address.ip(), address.port());
+    output::note(format_args!("attach with: usbip --tcp-port {port} attach -r {host} -b 1-1"));
+    Ok(server)
+}
+
+fn serve_ptys(context: &Context, readers: &[SimReader]) -> Result<Vec<PtyServer>> {
+    if let Some(reader) = readers.iter().find(|reader| reader.model() != SimModel::Acm1281s) {
+        let model = reader.model().id();
+        return Err(output::usage(format!("{model} is a USB reader; serve it with --usbip")));
+    }
+    let serve = |reader: &SimReader| {
+        let server = PtyServer::start(reader.clone())?;
+        let (path, model) = (server.path(), reader.model().id());
+        context.emit(
+            json!({ "path": path, "selector": format!("serial:{path}"), "model": model }),
+            path,
+        )?;
+        Ok(server)
+    };
+    readers.iter().map(serve).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_is_on_loopback_unless_it_names_a_host() {
+        for (text, expected) in [
+            ("3241", "127.0.0.1:3241"),
+            (":3241", "127.0.0.1:3241"),
+            ("127.0.0.2", "127.0.0.2:3240"),
+            ("::1", "[::1]:3240"),
+            ("0.0.0.0:1", "0.0.0.0:1"),
+        ] {
+            assert_eq!(address(text).unwrap().to_string(), expected);
+        }
+        assert!(address("acr122u").is_err() && address("70000").is_err());
+    }
+}
