@@ -42,7 +42,7 @@ pub enum Slot {
 
 impl Slot {
     /// Its place among `slots`.
-    pub(super) fn find(self, slots: &[SlotKind]) -> Result<usize> {
+    pub(crate) fn find(self, slots: &[SlotKind]) -> Result<usize> {
         let first = |wanted| slots.iter().position(|&kind| kind == wanted);
         let (found, name) = match self {
             Self::Main => (first(SlotKind::Picc).or(Some(0)), String::new()),

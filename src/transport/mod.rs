@@ -4,10 +4,12 @@
 
 #[cfg(feature = "formats")]
 mod capture;
+mod faults;
 mod link;
 #[cfg(feature = "serial")]
 pub(crate) mod serial;
 pub(crate) mod usb;
 
+pub use faults::{Fault, Faults};
 pub use link::{Description, Interface, Recovery, Transport};
 pub use usb::skip_libusb_discovery;
