@@ -72,7 +72,8 @@ pub fn nearwire(args: &[&str]) -> Run {
 pub fn nearwire_with_input(args: &[&str], input: impl Into<Vec<u8>>) -> Run {
     let mut command = assert_cmd::Command::new(env!("CARGO_BIN_EXE_nearwire"));
     command.env_remove("NEARWIRE_READER").env_remove("RUST_LOG");
-    let output = command.args(args).write_stdin(input).timeout(Duration::from_secs(120)).output().unwrap();
+    let output =
+        command.args(args).write_stdin(input).timeout(Duration::from_secs(120)).output().unwrap();
     Run {
         status: output.status.code().unwrap_or(-1),
         stdout: String::from_utf8(output.stdout).unwrap(),
@@ -124,7 +125,7 @@ impl Script {
     /// The next line that is not a notice, taken if it starts with one of `marks`.
     fn take(&mut self, marks: &str) -> Option<(char, String)> {
         while let Some((_, notice)) = self.lines.pop_front_if(|(mark, _)| *mark == '!') {
-            self.notices.push_back(hex(&notice));
+            self.notices.push_back(self.bytes(&notice));
         }
         self.lines.pop_front_if(|(mark, _)| marks.contains(*mark))
     }
@@ -139,7 +140,8 @@ impl Transcript {
     pub fn new((vendor_id, product_id, descriptor): real::Identity, script: &str) -> Self {
         let interface = Interface::new(Descriptor::parse(&hex(descriptor)).unwrap());
         let mut description = Description::new("transcript", vec![interface]);
-        (description.vendor_id, description.product_id, description.release) = (vendor_id, product_id, 0x0215);
+        (description.vendor_id, description.product_id, description.release) =
+            (vendor_id, product_id, 0x0215);
         let lines = script.lines().filter_map(|line| {
             let mut line = line.split('#').next()?.trim().chars();
             Some((line.next()?, line.as_str().trim().to_owned()))
@@ -164,7 +166,9 @@ impl Transcript {
         let mut script = self.state.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
         match script.take(mark) {
             Some((_, text)) => Ok(text),
-            None if std::thread::panicking() => Err(nearwire::Error::new(nearwire::ErrorKind::Disconnected, "")),
+            None if std::thread::panicking() => {
+                Err(nearwire::Error::new(nearwire::ErrorKind::Disconnected, ""))
+            }
             None => {
                 let next = script.lines.front().cloned();
                 drop(script);

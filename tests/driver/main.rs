@@ -1,0 +1,10 @@
+//! The driver from outside: scripted transcripts, the simulator, and the command.
+
+mod acr122u;
+mod cards;
+mod command;
+mod corpus;
+mod events;
+mod protocol;
+#[path = "../support/mod.rs"]
+mod support;
