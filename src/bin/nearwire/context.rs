@@ -97,7 +97,7 @@ impl Context {
         let card = card.ok_or_else(|| {
             output::usage("--sim-save found no card; name one, as in sim:acr122u+ntag213")
         })?;
-        for warning in [format!("{path:?} {card:?}")] {
+        for warning in card.image().save(path, self.existing())? {
             output::note(format_args!("warning: {warning}"));
         }
         Ok(())
@@ -106,7 +106,7 @@ impl Context {
     fn check_sim_save(&self, selector: &Selector) -> Result<()> {
         match (&self.options.sim_save, selector.simulator()) {
             (None, _) => Ok(()),
-            (Some(path), Some(_)) => Ok(drop(path)),
+            (Some(path), Some(_)) => nearwire::dump::check_save(path, self.existing()),
             (Some(_), None) => Err(output::usage(
                 "--sim-save needs a sim: reader; for a real card use `nearwire dump`",
             )),
