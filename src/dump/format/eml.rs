@@ -18,13 +18,12 @@ pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Proble
             return Err(Problem::TooLarge);
         }
     }
-    let size = memory.len();
-    let image = raw::recognise(memory, warnings)?;
+    let width = width.unwrap_or(1);
+    let count = memory.len() / width;
     // Four lines of a Classic dump are 64 bytes too, and are no Ultralight.
-    let is_whole = [Family::of(image.kind).block_size(), size].map(Some).contains(&width);
-    is_whole
-        .then_some(image)
-        .ok_or(Problem::Lines { count: size / width.unwrap_or(1), digits: 2 * width.unwrap_or(0) })
+    let is_whole = |image: &CardImage| count == 1 || width == Family::of(image.kind).block_size();
+    let image = raw::recognise(memory, warnings).ok().filter(is_whole);
+    image.ok_or(Problem::Lines { count, digits: 2 * width })
 }
 
 pub fn write(image: &CardImage) -> String {

@@ -9,6 +9,8 @@ mod lines;
 mod mct;
 mod problem;
 mod raw;
+#[cfg(all(test, feature = "sim"))]
+mod tests;
 
 use std::fmt;
 use std::path::Path;
@@ -186,7 +188,7 @@ fn losses(image: &CardImage, format: Format, bytes: &[u8]) -> Vec<Warning> {
         ("the UID", !image.uid.is_empty() && kept.uid != image.uid),
         (
             "the memory after the first gap",
-            pairs().any(|(was, is)| was.unwrap_or(0) != is.unwrap_or(0)),
+            format != Format::Raw && pairs().any(|(was, is)| was.is_some() && was != is),
         ),
         (
             "the signature",
