@@ -42,6 +42,13 @@ pub struct Activation {
     contact: Option<contact::Activation>,
 }
 
+impl Activation {
+    /// For a card whose protocol somebody else runs.
+    pub fn plain(atr: Atr) -> Self {
+        Self { atr, contact: None }
+    }
+}
+
 pub struct Channel<'a> {
     pipes: MutexGuard<'a, Vec<Pipe>>,
     wires: Wires<'a>,

@@ -1,9 +1,9 @@
 //! One slot of an open reader: what [`Reader`](super::Reader) and [`Card`](super::Card) stand on.
 
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use super::memory::Memory;
-use super::profile::{Model, Profile};
+use super::profile::{Features, Model, Profile};
 use super::slot::{Slot, SlotKind};
 use crate::device::{Activation, Address, Changes, Channel, CommandError, Device, Policy};
 use crate::error::{Error, ErrorKind, Result};
@@ -22,6 +22,8 @@ pub struct Tenant {
     pub uid: Option<Uid>,
     /// The slot's notices up to the moment at which the card was last known to be this one.
     pub seen: Changes,
+    /// The card has to be selected again before it is used, as after a refused key.
+    pub halted: bool,
 }
 
 #[derive(Debug, Default)]
@@ -36,6 +38,9 @@ pub struct SlotState {
 struct Shared {
     device: Device,
     profile: Profile,
+    /// Takes its place where the reader's replies show it to be something else.
+    corrected: OnceLock<Profile>,
+    model_is_given: bool,
     memory: Mutex<Memory>,
     slots: Vec<Mutex<SlotState>>,
 }
@@ -60,7 +65,14 @@ impl Port {
         let index = slot.find(&profile.slots)?;
         let device = Device::new(transport, &profile.quirks());
         let slots = profile.slots.iter().map(|_| Mutex::default()).collect();
-        let shared = Shared { device, profile, memory: Mutex::default(), slots };
+        let shared = Shared {
+            device,
+            profile,
+            corrected: OnceLock::new(),
+            model_is_given: model.is_some(),
+            memory: Mutex::default(),
+            slots,
+        };
         Ok(Self { shared: Arc::new(shared), index, canceller })
     }
 
@@ -84,7 +96,20 @@ impl Port {
     }
 
     pub fn profile(&self) -> &Profile {
-        &self.shared.profile
+        self.shared.corrected.get().unwrap_or(&self.shared.profile)
+    }
+
+    pub(super) fn correct_profile(&self, profile: Profile) {
+        self.shared.corrected.get_or_init(|| profile);
+    }
+
+    /// Whether the user named the model.
+    pub(super) fn model_is_given(&self) -> bool {
+        self.shared.model_is_given
+    }
+
+    pub fn features(&self) -> &'static Features {
+        self.profile().features
     }
 
     pub fn index(&self) -> usize {

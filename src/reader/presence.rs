@@ -42,7 +42,7 @@ impl Port {
             state.stays += 1;
             state.stays
         });
-        state.tenant = Some(Tenant { id, activation, uid, seen });
+        state.tenant = Some(Tenant { id, activation, uid, seen, halted: false });
         Ok(())
     }
 
@@ -61,6 +61,9 @@ impl Port {
 
     /// The one place where a card is powered.
     fn activate(&self) -> Result<Option<(Activation, Option<Uid>)>> {
+        if self.is_first_generation() {
+            return self.activate_from_host();
+        }
         let descriptor = self.address().descriptor;
         let automatic = self.kind() == SlotKind::Picc
             && descriptor.has(Features::AUTO_NEGOTIATE)
@@ -95,10 +98,16 @@ impl Port {
 
     /// The one place where bytes go to a card.
     fn to_card(&self, activation: &mut Activation, apdu: &[u8], policy: Policy) -> Result<Vec<u8>> {
+        if self.is_first_generation() {
+            return self.transmit_from_host(apdu, policy);
+        }
         self.channel().transmit(activation, apdu, policy)
     }
 
     fn read_uid(&self, activation: &mut Activation) -> Result<Uid> {
+        if self.is_first_generation() {
+            return self.confirm_target();
+        }
         let command = GetData::all(DataItem::Uid);
         let reply = self.to_card(activation, &command.encode(), Policy::REPEATABLE)?;
         Uid::new(&command.parse_response(&reply)?)
@@ -106,7 +115,25 @@ impl Port {
     }
 
     pub(super) fn has_notices(&self) -> bool {
-        self.device().has_notices(self.address())
+        self.device().has_notices(self.address()) && !self.is_first_generation()
+    }
+
+    /// Has the card selected again before its next use.
+    pub(crate) fn mark_halted(&self) {
+        if let Some(tenant) = &mut self.state().tenant {
+            tenant.halted = tenant.activation.atr.is_contactless();
+        }
+    }
+
+    fn wake(&self, state: &mut SlotState, id: u64) -> Result<()> {
+        let set_halted = |state: &mut SlotState, halted| {
+            let tenant = state.tenant.as_mut().filter(|tenant| tenant.id == id);
+            tenant.is_some_and(|tenant| std::mem::replace(&mut tenant.halted, halted))
+        };
+        if set_halted(state, false) {
+            self.reselect(state, id).inspect_err(|_| _ = set_halted(state, true))?;
+        }
+        Ok(())
     }
 
     /// Stay `id`'s tenant, if no notice casts doubt on it or the reader confirms it.
@@ -121,6 +148,7 @@ impl Port {
         id: u64,
         ask: bool,
     ) -> Result<&'a mut Tenant> {
+        self.wake(state, id)?;
         if let Some(tenant) = state.tenant.as_mut().filter(|tenant| tenant.id == id)
             && self.whereabouts(tenant, ask)? != Whereabouts::Here
         {

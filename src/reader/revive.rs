@@ -22,6 +22,11 @@ const SLOW_STARTER: (u16, Duration) = (0x0206, Duration::from_secs(1));
 impl Port {
     /// The first exchange, which proves that the reader is listening and in step.
     pub(super) fn greet(&self) -> Result<()> {
+        self.first_exchange()?;
+        self.detect_first_generation()
+    }
+
+    fn first_exchange(&self) -> Result<()> {
         if !self.profile().model.is_acr122() {
             return self.exchange(&ccid::Command::GetSlotStatus, Policy::QUERY).map(drop);
         }

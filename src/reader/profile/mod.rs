@@ -1,11 +1,13 @@
 //! What a reader is, worked out from its description without asking it anything.
 
+mod features;
 mod products;
 
 use std::fmt;
 use std::str::FromStr;
 
-use self::products::{ACS, PRODUCTS, Product, SERIAL, UPGRADE_MODES};
+pub use self::features::{Antenna, Chip, Dialect, Features};
+use self::products::{ACS, FIRST_GENERATION_ID, PRODUCTS, Product, SERIAL, UPGRADE_MODES};
 use super::slot::SlotKind;
 use crate::device::{Address, Quirks};
 use crate::error::{Error, ErrorKind, Result};
@@ -81,6 +83,7 @@ pub struct Profile {
     pub model: Model,
     /// The product's name, for people.
     pub name: String,
+    pub features: &'static Features,
     pub slots: Vec<SlotKind>,
     /// One for each of `slots`.
     pub addresses: Vec<Address>,
@@ -132,7 +135,32 @@ impl Profile {
                 addresses.push(Address { interface: index, slot, descriptor });
             }
         }
-        Self { model, name, slots, addresses }
+        let features = match model {
+            Model::Acr122u | Model::Acr122t => &features::ACR122,
+            Model::Acr1251u => &features::ACR1251,
+            Model::Acr1252u => &features::ACR1252,
+            Model::Acm1281s => &features::ACM1281,
+            // Asking for the generic model by name turns the family's commands off too.
+            Model::Generic if detected == model && known_slots.contains(&SlotKind::Picc) => {
+                &features::RELATIVE
+            }
+            Model::Generic => &features::GENERIC,
+        };
+        Self { model, name, features, slots, addresses }
+    }
+
+    /// An ACR122U whose firmware is 1.x, which only its replies can show.
+    pub fn first_generation(description: &Description) -> Self {
+        Self {
+            name: "first-generation ACR122U".to_owned(),
+            features: &features::ACR122_FIRST_GENERATION,
+            ..Self::of(description, Some(Model::Acr122u))
+        }
+    }
+
+    /// Whether the USB ids are those that the first ACR122U shares with contact readers.
+    pub fn has_ambiguous_id(description: &Description) -> bool {
+        (description.vendor_id, description.product_id) == (ACS, FIRST_GENERATION_ID)
     }
 
     pub fn is_in_upgrade_mode(description: &Description) -> bool {

@@ -5,6 +5,9 @@ use crate::reader::slot::SlotKind::{self, Icc, Picc, Sam};
 
 pub const ACS: u16 = 0x072F;
 
+/// The first ACR122U and the Touchatag, but also the ACR38U, ACR100 and AET65 contact readers.
+pub const FIRST_GENERATION_ID: u16 = 0x90CC;
+
 /// In firmware-upgrade mode a device is no reader, and must be sent nothing.
 pub const UPGRADE_MODES: [u16; 10] =
     [0x220C, 0x2219, 0x223D, 0x225C, 0x226A, 0x2300, 0x2302, 0x2306, 0x2309, 0x2400];

@@ -211,6 +211,4 @@ setter! {
 impl SetParameter {
     /// The bit that makes the firmware poll by itself.
     pub const AUTO_POLL: u8 = 0x80;
-    /// The bit that makes it take type A cards to ISO 14443-4.
-    pub const AUTO_ATS: u8 = 0x40;
 }

@@ -1,8 +1,9 @@
 //! Direct Transmit: a PN532 command on the ACR122, a FeliCa frame on the PN512 readers.
 
 use nom::Parser;
+use nom::branch::alt;
 use nom::bytes::complete::tag;
-use nom::combinator::opt;
+use nom::combinator::{all_consuming, opt};
 use nom::number::complete::u8 as byte;
 use nom::sequence::terminated;
 
@@ -81,4 +82,15 @@ pub fn felica_frame(input: &[u8]) -> Result<Vec<u8>> {
     check_answered(NAME, input)?;
     check_refusal(NAME, input)?;
     reply(NAME, terminated(self_counted, opt(tag(&[0x90, 0x00][..]))).map(<[u8]>::to_vec), input)
+}
+
+/// Splits a DESFire's native reply into status and data.
+///
+/// The reader pads a lone status byte with `90 00`. In a longer reply those two bytes are data.
+pub fn native_reply(input: &[u8]) -> Result<(u8, Vec<u8>)> {
+    const NAME: &str = "the DESFire command";
+    check_answered(NAME, input)?;
+    check_refusal(NAME, input)?;
+    let padding = all_consuming(tag(&[0x90, 0x00][..])).map(|_| Vec::new());
+    reply(NAME, (byte, alt((padding, remainder))), input)
 }

@@ -6,6 +6,7 @@ pub mod escape;
 mod firmware;
 mod peripheral;
 pub mod session;
+pub mod settings;
 mod storage;
 #[cfg(test)]
 mod tests;
@@ -19,7 +20,7 @@ use nom::sequence::preceded;
 pub use acr122::{
     Acr122Firmware, BuzzerLink, GetParameter, LedBuzzer, SetDetectionBeep, SetParameter, SetTimeout,
 };
-pub use direct::{DirectTransmit, FetchReply, felica_frame};
+pub use direct::{DirectTransmit, FetchReply, felica_frame, native_reply};
 pub use firmware::Firmware;
 pub use peripheral::{
     AutoPps, CounterCommand, GetAutoPps, GetFirmware, GetPiccType, GetRegister, GetSerialNumber,

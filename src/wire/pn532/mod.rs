@@ -8,6 +8,7 @@ mod discovery;
 mod initiator;
 #[cfg(test)]
 pub(crate) mod laws;
+pub mod mifare;
 mod status;
 mod target;
 #[cfg(test)]

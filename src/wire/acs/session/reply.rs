@@ -215,7 +215,7 @@ impl SessionReply {
         status.unwrap_or_default()
     }
 
-    pub(super) fn encode(&self) -> Vec<u8> {
+    pub(crate) fn encode(&self) -> Vec<u8> {
         let [sw1, sw2] = self.status.outcome.word_and_meaning().0.to_be_bytes();
         let mut bytes = tlv::encode(STATUS, &[self.status.object, sw1, sw2]);
         bytes.extend(self.objects.iter().flat_map(ReplyObject::encode));

@@ -1,0 +1,135 @@
+//! APDUs and pseudo-APDUs, turned into PN532 commands.
+
+use zeroize::Zeroizing;
+
+use super::FIRST_TARGET;
+use crate::device::Policy;
+use crate::error::{ErrorKind, Result};
+use crate::reader::port::Port;
+use crate::wire::acs::{
+    Authenticate, ChangeValue, DataItem, GetData, LoadKey, PSEUDO_CLASS, ReadBinary, ReadValue,
+    UpdateBinary, ValueChange,
+};
+use crate::wire::apdu::{Response, StatusWord};
+use crate::wire::codec::{Command, whole};
+use crate::wire::pn532::mifare::{self, Calculation};
+use crate::wire::pn532::{ChipError, Target};
+
+const NOT_SUPPORTED: StatusWord = StatusWord(0x6A81);
+
+fn status(word: StatusWord) -> Vec<u8> {
+    word.to_bytes().to_vec()
+}
+
+/// `None` is the firmware's `63 00`.
+fn answer<C: Command>(command: &C, response: Option<C::Response>) -> Vec<u8> {
+    response.map_or(status(StatusWord::FAILED), |response| command.encode_response(&response))
+}
+
+impl Port {
+    /// Gives the reply that later firmware would.
+    pub(in crate::reader) fn transmit_from_host(
+        &self,
+        apdu: &[u8],
+        policy: Policy,
+    ) -> Result<Vec<u8>> {
+        let target = self.target()?;
+        if apdu.first() != Some(&PSEUDO_CLASS) {
+            return self.relay(&target, apdu);
+        }
+        Ok(if let Some(command) = whole(GetData::parse, apdu) {
+            match (command.item, &target) {
+                (DataItem::Uid, _) => command.encode_response(&target.id().to_vec()),
+                (DataItem::Ats, Target::TypeA { ats: Some(ats), .. }) => {
+                    command.encode_response(ats)
+                }
+                _ => status(NOT_SUPPORTED),
+            }
+        } else if let Some(command) = whole(LoadKey::parse, apdu) {
+            self.memory().host_keys.insert(command.slot, command.key.clone());
+            answer(&command, Some(()))
+        } else if let Some(command) = whole(Authenticate::parse, apdu) {
+            let key = self.memory().host_keys.get(&command.slot).cloned();
+            let Some(key) = key else { return Ok(status(StatusWord::FAILED)) };
+            let code = command.key_type as u8;
+            answer(
+                &command,
+                self.run([mifare::authenticate(code, command.block, key.bytes(), target.id())])?,
+            )
+        } else if let Some(command) = whole(ReadBinary::parse, apdu) {
+            let length = if command.length == 0 { 16 } else { command.length.into() };
+            let block = self.mifare(mifare::read(command.block))?;
+            answer(&command, block.and_then(|block| block.get(..length).map(<[u8]>::to_vec)))
+        } else if let Some(command) = whole(UpdateBinary::parse, apdu) {
+            match command.data.len() {
+                4 | 16 => {
+                    answer(&command, self.run([mifare::write(command.block, &command.data)])?)
+                }
+                _ => status(StatusWord::FAILED),
+            }
+        } else if let Some(command) = whole(ReadValue::parse, apdu) {
+            answer(
+                &command,
+                self.mifare(mifare::read(command.block))?.and_then(|it| mifare::value_in(&it)),
+            )
+        } else if let Some(command) = whole(ChangeValue::parse, apdu) {
+            answer(&command, self.run(value_steps(command))?)
+        } else {
+            self.pseudo_apdu(apdu, policy)?
+        })
+    }
+
+    /// Sends what is meant for the card itself.
+    fn relay(&self, target: &Target, command: &[u8]) -> Result<Vec<u8>> {
+        let is_iso_dep =
+            matches!(target, Target::TypeA { ats: Some(_), .. } | Target::TypeB { .. });
+        // The chip would take the APDU's class for a MIFARE command, and A0 is a write.
+        if matches!(target, Target::TypeA { .. }) && !is_iso_dep {
+            return Ok(status(NOT_SUPPORTED));
+        }
+        let reply = self.exchange_or_miss(command)?;
+        Ok(if is_iso_dep && reply.len() >= 2 {
+            reply
+        } else {
+            Response::new(reply, StatusWord::OK).encode()
+        })
+    }
+
+    /// With no notices on this reader, silence is the only sign that the card has left.
+    fn exchange_or_miss(&self, data: &[u8]) -> Result<Vec<u8>> {
+        self.chip_exchange(FIRST_TARGET, data).or_else(|error| match error.kind() {
+            ErrorKind::NoResponse => self.confirm_target().and(Err(error)),
+            _ => Err(error),
+        })
+    }
+
+    /// `None` if the card refuses.
+    fn mifare(&self, command: Vec<u8>) -> Result<Option<Vec<u8>>> {
+        match self.exchange_or_miss(&Zeroizing::new(command)) {
+            Err(error) if ChipError::of(&error).is_some() => Ok(None),
+            result => result.map(Some),
+        }
+    }
+
+    /// Stops at the first step that the card refuses.
+    fn run(&self, steps: impl IntoIterator<Item = Vec<u8>>) -> Result<Option<()>> {
+        for step in steps {
+            if self.mifare(step)?.is_none() {
+                return Ok(None);
+            }
+        }
+        Ok(Some(()))
+    }
+}
+
+fn value_steps(ChangeValue { block, change }: ChangeValue) -> Vec<Vec<u8>> {
+    let (calculation, amount, target) = match change {
+        ValueChange::Store(value) => {
+            return vec![mifare::write(block, &mifare::value_block(value, block))];
+        }
+        ValueChange::Increment(amount) => (Calculation::Increment, amount, block),
+        ValueChange::Decrement(amount) => (Calculation::Decrement, amount, block),
+        ValueChange::CopyTo(target) => (Calculation::Restore, 0, target),
+    };
+    vec![mifare::calculate(calculation, block, amount), mifare::transfer(target)]
+}

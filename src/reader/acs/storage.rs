@@ -1,0 +1,111 @@
+//! Blocks and value blocks of memory cards, through the reader's pseudo-APDUs.
+
+use super::{check_range, invalid};
+use crate::device::Policy;
+use crate::error::{ErrorKind, Result};
+use crate::reader::Card;
+use crate::wire::acs::{ChangeValue, ReadBinary, ReadValue, UpdateBinary, ValueChange};
+use crate::wire::codec::Command;
+
+const PAGE: usize = 4;
+const BLOCK: usize = 16;
+
+/// These go straight to the card. [`tag`](crate::tag) adds the checks against writes that cannot
+/// be undone.
+impl Card {
+    /// The most that one [`read_binary`](Self::read_binary) can fetch on this reader.
+    ///
+    /// The card has its limits too: 16 bytes on an Ultralight or NTAG, and on a MIFARE Classic the
+    /// data blocks of one sector, or its trailer alone.
+    pub fn max_read_len(&self) -> usize {
+        self.port().features().max_transfer
+    }
+
+    /// The most that one [`update_binary`](Self::update_binary) can carry on this reader.
+    pub fn max_write_len(&self) -> usize {
+        self.port().features().max_transfer
+    }
+
+    /// Reads `length` bytes from a block or page on: 4, 8, 12, or a multiple of 16.
+    pub fn read_binary(&mut self, block: u8, length: usize) -> Result<Vec<u8>> {
+        check_range("the length to read", length, PAGE..=self.max_read_len())?;
+        if !length.is_multiple_of(if length < BLOCK { PAGE } else { BLOCK }) {
+            return Err(invalid(format!("read 4, 8, 12 or a multiple of 16 bytes, not {length}")));
+        }
+        self.access(&ReadBinary { block, length: length as u8 }, Policy::REPEATABLE)
+    }
+
+    /// Writes one page of 4 bytes, or whole blocks of 16. It is sent once, whatever happens.
+    pub fn update_binary(&mut self, block: u8, data: &[u8]) -> Result<()> {
+        let length = data.len();
+        check_range("the length to write", length, PAGE..=self.max_write_len())?;
+        if length != PAGE && !length.is_multiple_of(BLOCK) {
+            return Err(invalid(format!("write 4 or a multiple of 16 bytes, not {length}")));
+        }
+        self.access(&UpdateBinary { block, data: data.to_vec() }, Policy::ONCE)
+    }
+
+    /// Reads a MIFARE Classic value block.
+    pub fn read_value(&mut self, block: u8) -> Result<i32> {
+        let port = self.port();
+        let Some((&le, others)) = port.features().value_le.split_first() else {
+            return Err(port.lacks("value block commands"));
+        };
+        self.require_contactless()?;
+        // The card stays open for the second form only if it is not selected again in between.
+        let mut value = self.call(&ReadValue { block, le }, Policy::REPEATABLE);
+        for &le in others {
+            if value.as_ref().is_err_and(|error| error.kind() == ErrorKind::Refused) {
+                value = self.call(&ReadValue { block, le }, Policy::REPEATABLE);
+            }
+        }
+        self.halted_if_failed(value)
+    }
+
+    /// Makes `block` a value block that holds `value`.
+    pub fn store_value(&mut self, block: u8, value: i32) -> Result<()> {
+        self.change_value(block, ValueChange::Store(value))
+    }
+
+    /// Adds to a value block.
+    pub fn increment_value(&mut self, block: u8, amount: u32) -> Result<()> {
+        self.change_value(block, ValueChange::Increment(amount))
+    }
+
+    /// Takes from a value block.
+    pub fn decrement_value(&mut self, block: u8, amount: u32) -> Result<()> {
+        self.change_value(block, ValueChange::Decrement(amount))
+    }
+
+    /// Copies a value block to another block of its sector.
+    pub fn copy_value(&mut self, source: u8, target: u8) -> Result<()> {
+        let within_sector = if source < 0x80 { 0x03 } else { 0x0F };
+        let sector = source & !within_sector..=source | within_sector;
+        check_range("the target, in the source's sector,", target, sector)?;
+        self.change_value(source, ValueChange::CopyTo(target))
+    }
+
+    fn change_value(&mut self, block: u8, change: ValueChange) -> Result<()> {
+        let port = self.port();
+        port.require(!port.features().value_le.is_empty(), "value block commands")?;
+        if let ValueChange::Increment(amount) | ValueChange::Decrement(amount) = change {
+            check_range("the amount", amount, 0..=i32::MAX as u32)?;
+        }
+        self.access(&ChangeValue { block, change }, Policy::ONCE)
+    }
+
+    /// Sends a command that reaches the card's memory.
+    pub(super) fn access<C: Command>(&self, command: &C, policy: Policy) -> Result<C::Response> {
+        self.require_contactless()?;
+        self.halted_if_failed(self.call(command, policy))
+    }
+
+    /// A memory card that has refused anything answers nothing until it is selected again.
+    fn halted_if_failed<T>(&self, result: Result<T>) -> Result<T> {
+        result.inspect_err(|error| {
+            if matches!(error.kind(), ErrorKind::Refused | ErrorKind::NoResponse) {
+                self.mark_halted();
+            }
+        })
+    }
+}

@@ -1,0 +1,152 @@
+//! A set of settings, and its form as a file.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::str::FromStr;
+
+use super::names::{Setting, Value};
+use crate::error::{Error, ErrorKind, Result};
+use crate::wire::text::Printable;
+
+/// Settings and their values, in a fixed order.
+///
+/// `Display` writes the settings file and `FromStr` reads it: one `name = value` to a line, and
+/// comments after `#`. With the `formats` feature it also reads one JSON object of the same names.
+///
+/// ```
+/// use nearwire::acs::{Setting, Settings};
+///
+/// let quiet: Settings = "beep-on-card = off  # in the library".parse()?;
+/// assert_eq!(quiet, Settings::new().with(Setting::BeepOnCard, false));
+/// assert_eq!(quiet.to_string(), "nearwire-settings = 1\nbeep-on-card = off\n");
+/// # Ok::<(), nearwire::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq, Eq, Default)]
+pub struct Settings(BTreeMap<Setting, Value>);
+
+#[derive(Debug, thiserror::Error)]
+enum FileError {
+    #[error("expected NAME=VALUE, such as beep-on-card=off, but found \"{}\"", Printable(.0))]
+    NotAPair(String),
+    #[error("{setting} is given as both {first} and {second}; keep one")]
+    Contradiction { setting: Setting, first: Value, second: Value },
+    #[error(
+        "the file is of version \"{}\", and this nearwire reads version {}; upgrade nearwire",
+        Printable(.0),
+        Settings::VERSION
+    )]
+    Version(String),
+    #[error("no settings found; `nearwire config export` writes a file to start from")]
+    Empty,
+}
+
+impl From<FileError> for Error {
+    fn from(problem: FileError) -> Self {
+        Self::new(ErrorKind::InvalidInput, problem)
+    }
+}
+
+impl Settings {
+    /// The name under which a file gives its version.
+    pub const VERSION_KEY: &str = "nearwire-settings";
+    /// The version that is written. A file that gives none is taken to be of version 1.
+    pub const VERSION: u32 = 1;
+
+    /// No settings.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds or replaces one.
+    pub fn with(mut self, setting: Setting, value: impl Into<Value>) -> Self {
+        self.0.insert(setting, value.into());
+        self
+    }
+
+    /// The value of `setting`, if it is here.
+    pub fn get(&self, setting: Setting) -> Option<Value> {
+        self.0.get(&setting).copied()
+    }
+
+    /// All of them.
+    pub fn iter(&self) -> impl Iterator<Item = (Setting, Value)> + '_ {
+        self.0.iter().map(|(&setting, &value)| (setting, value))
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Adds one written as `name=value`. Two values for one name are an error.
+    pub fn add_assignment(&mut self, text: &str) -> Result<()> {
+        let pair = text.split_once(['=', ':']).ok_or_else(|| FileError::NotAPair(text.into()))?;
+        let [name, value] = [pair.0, pair.1].map(|part| part.trim().trim_matches(['"', '\'']));
+        self.add(name, value)
+    }
+
+    fn add(&mut self, name: &str, value: &str) -> Result<()> {
+        if name.eq_ignore_ascii_case(Self::VERSION_KEY) {
+            let known = value.parse() == Ok(Self::VERSION);
+            return known.then_some(()).ok_or_else(|| FileError::Version(value.into()).into());
+        }
+        let setting: Setting = name.parse()?;
+        let second = setting.parse_value(value)?;
+        match *self.0.entry(setting).or_insert(second) {
+            first if first == second => Ok(()),
+            first => Err(FileError::Contradiction { setting, first, second }.into()),
+        }
+    }
+
+    fn add_lines(&mut self, text: &str) -> Result<()> {
+        for (number, line) in (1..).zip(text.lines()) {
+            let assignment = line.split('#').next().unwrap_or_default().trim();
+            if !assignment.is_empty() {
+                let at_line = |error: Error| error.context(format_args!("line {number}"));
+                self.add_assignment(assignment).map_err(at_line)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[cfg(feature = "formats")]
+    fn add_json(&mut self, text: &str) -> Result<()> {
+        let object: serde_json::Map<_, _> = serde_json::from_str(text).map_err(|problem| {
+            Error::new(ErrorKind::InvalidInput, format!("not a JSON object of settings: {problem}"))
+        })?;
+        object.iter().try_for_each(|(name, value)| match value.as_str() {
+            Some(text) => self.add(name, text),
+            None => self.add(name, &value.to_string()),
+        })
+    }
+}
+
+impl FromIterator<(Setting, Value)> for Settings {
+    fn from_iter<I: IntoIterator<Item = (Setting, Value)>>(pairs: I) -> Self {
+        Self(pairs.into_iter().collect())
+    }
+}
+
+impl FromStr for Settings {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let mut settings = Self::new();
+        match text.trim_start_matches('\u{FEFF}') {
+            #[cfg(feature = "formats")]
+            json if json.trim_start().starts_with('{') => settings.add_json(json)?,
+            lines => settings.add_lines(lines)?,
+        }
+        if settings.is_empty() {
+            return Err(FileError::Empty.into());
+        }
+        Ok(settings)
+    }
+}
+
+impl fmt::Display for Settings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{} = {}", Self::VERSION_KEY, Self::VERSION)?;
+        self.iter().try_for_each(|(setting, value)| writeln!(f, "{setting} = {value}"))
+    }
+}
