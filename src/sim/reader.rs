@@ -17,6 +17,19 @@ use crate::wire::kind::CardKind;
 
 /// A simulated reader. Clones are handles to the same reader: give one to the driver as its
 /// [`Transport`], and keep one to move cards and to look inside.
+///
+/// ```
+/// use nearwire::sim::{SimModel, SimReader};
+/// use nearwire::{ErrorKind, OpenOptions};
+///
+/// let simulator = SimReader::new(SimModel::Acr1252u);
+/// let mut reader = OpenOptions::new().open_transport(simulator.clone())?;
+/// assert_eq!(reader.card().unwrap_err().kind(), ErrorKind::NoCard);
+///
+/// simulator.place("ntag213".parse()?)?;
+/// assert_eq!(reader.card()?.uid()?.to_string().len(), 14);
+/// # Ok::<(), nearwire::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct SimReader {
     model: SimModel,

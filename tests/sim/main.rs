@@ -1,5 +1,7 @@
 //! The simulated readers, tested without the driver: bytes in, bytes out.
 
+#![cfg(feature = "cli")]
+
 mod acr122;
 mod ccid;
 mod host;

@@ -6,7 +6,7 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 use nearwire::sim::SimCard;
 
 use crate::host::{Host, bytes};
-use crate::usbip::Client;
+use crate::usbip::{Client, STALL};
 
 fn nearwire(arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_nearwire"));
@@ -67,6 +67,19 @@ fn control_lines_move_cards_and_count_commands() {
 }
 
 #[test]
+fn a_stall_lasts_until_the_host_clears_it() {
+    let mut server = Server::start(&mut nearwire("sim serve acr122u --usbip 0"), Stdio::piped());
+    let mut client = server.attach();
+    let get_slot_status = bytes("65 00000000 0000 000000");
+    assert_eq!(server.control("fault 0 stall"), "ok");
+    client.write(0x02, &get_slot_status);
+    assert_eq!([client.take(0x82, 64).0, client.write(0x02, &get_slot_status)], [STALL; 2]);
+    assert_eq!(client.control("0201 0000 8200 0000").0, 0);
+    client.write(0x02, &get_slot_status);
+    assert_eq!(client.take(0x82, 64), (0, bytes("81 00000000 0000 028100")));
+}
+
+#[test]
 fn it_outlives_its_input_and_saves_the_card_when_told_to_end() {
     let folder = tempfile::tempdir().unwrap();
     let mut command = nearwire("sim serve acr122u+ntag213 --usbip 0 --sim-save card.json");
@@ -103,6 +116,7 @@ fn wrong_usage_is_status_2_with_advice() {
         ("acr122u --usbip 0 --pty", "cannot be used with"),
         ("acr122u --pty", "serve it with --usbip"),
         ("acm1281s --usbip 0", "on a pty"),
+        ("acr122u --usbip 0 --faults 1:0", "odds from 1 up"),
         ("acr122u --usbip 0 --face", "even number"),
         ("acr122u acr122t --usbip 0 --sim-save card.json", "one reader"),
     ] {

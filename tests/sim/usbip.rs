@@ -10,7 +10,7 @@ use nearwire::transport::Transport;
 
 use crate::host::{PATIENCE, bytes};
 
-const STALL: i32 = -32;
+pub const STALL: i32 = -32;
 
 fn serve(selectors: &[&str]) -> (UsbIpServer, Vec<SimReader>) {
     let readers: Vec<SimReader> = selectors.iter().map(|text| text.parse().unwrap()).collect();
@@ -85,7 +85,7 @@ impl Client {
         (word(1) as usize, word(5), self.read(if is_in { word(6) as usize } else { 0 }))
     }
 
-    fn control(&mut self, setup: &str) -> (i32, Vec<u8>) {
+    pub fn control(&mut self, setup: &str) -> (i32, Vec<u8>) {
         let setup = bytes(setup);
         self.request(1, setup[0] & 0x80, [0, setup[6].into()], &setup);
         let (_, status, data) = self.reply();

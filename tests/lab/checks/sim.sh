@@ -1,7 +1,6 @@
 # The driver on a real USB stack, and the simulated readers as other people's software sees them.
 
 USB_MODELS=(acr122u acr122t acr1251u acr1252u)
-CHALLENGE=1AF7F31BCD2BA958
 
 driver_of() {
   local link=/sys/bus/usb/devices/${READER#usb:}:1.0/driver
@@ -81,15 +80,23 @@ PYTHON
   expect_eq "$(sort theirs)" "$(printf '%s\n' "${ours[@]}" | sort)"
 }
 
-check_libnfc_lists_each_family_on_the_acr122u() {
+# expect_libnfc_lists CARD:REGEX...
+expect_libnfc_lists() {
   local card
-  declare -A family=([mifare-classic-1k]="1 ISO14443A passive" [desfire]="ATS: 75  77  81  02  80"
-    [iso14443-4b]="1 ISO14443B passive" [felica]="1 Felica \(212 kbps\)" [topaz]="1 .*Jewel passive")
   sim_reader acr122u
-  for card in "${!family[@]}"; do
-    control place 0 "$card" >/dev/null
-    expect_match "$(nfc-list)" "${family[$card]}"
+  for card; do
+    control place 0 "${card%%:*}" >/dev/null
+    expect_match "$(nfc-list)" "${card#*:}"
   done
+}
+
+check_libnfc_finds_a_card_on_the_acr122u() {
+  expect_libnfc_lists "desfire:04  52  5a  19  b2  1b  80.*ATS: 75  77  81  02  80"
+}
+
+long_libnfc_finds_the_other_families() {
+  expect_libnfc_lists "mifare-classic-1k:SEL_RES\): 08" "iso14443-4b:1 ISO14443B passive" \
+    "felica:1 Felica \(212 kbps\)" "topaz:1 .*Jewel passive"
 }
 
 check_nfcpy_writes_and_reads_tags_on_the_acr122u() {
@@ -119,9 +126,15 @@ PYTHON
   done
 }
 
-check_a_reader_can_be_attached_again() {
-  sim_reader acr1252u+iso14443-4a
-  detach
-  attach
-  expect_json "$(nearwire -r "$READER" apdu --json 0084000008)" .data "$CHALLENGE"
+limit_sixteen_readers_can_be_attached_twice=600
+long_sixteen_readers_can_be_attached_twice() {
+  local n models=()
+  for n in {0..15}; do models+=("${USB_MODELS[n % 4]}+iso14443-4a"); done
+  serve "${models[@]}"
+  # The kernel has only so many USB/IP ports, so each makes room for the next.
+  for n in {0..15} {0..15}; do
+    attach "$n"
+    expect_json "$(nearwire -r "$READER" apdu --json 0084000008)" .data 1AF7F31BCD2BA958
+    detach
+  done
 }

@@ -5,6 +5,7 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use nearwire::sim::{SimCard, SimReader};
+use nearwire::transport::{Fault, Faults};
 use nearwire::{Canceller, Result};
 use serde_json::json;
 
@@ -19,24 +20,38 @@ Lines on standard input, each answered by one line. N counts the readers from 0:
   count N        Print how many commands it has been sent
   unplug N       Pull its plug
   plug N         Let it be attached again
+  fault N NAME   Spoil its next command, as with lost-reply or stall
   face N M       Hold two readers against each other
   turn-away N    Part them";
 
 const LONGEST_LINE: u64 = 8192;
 const SIGNAL_LATENCY: Duration = Duration::from_millis(100);
 
-struct Served {
-    reader: SimReader,
+pub struct Served {
+    pub reader: SimReader,
+    /// What the host talks to. It passes everything on until a fault is asked for.
+    pub link: Faults,
     removed: Option<SimCard>,
 }
 
-pub struct Bench(Vec<Served>);
+impl Served {
+    pub fn new(reader: SimReader, seed: u64, one_in: Option<usize>) -> Self {
+        let link = Faults::new(reader.clone(), seed);
+        let tapped = reader.clone();
+        link.on_card_change(move || drop(tapped.remove().map(|card| tapped.place(card))));
+        if let Some(one_in) = one_in {
+            // Nothing would plug the reader in again.
+            let faults: Vec<_> =
+                Fault::ALL.iter().copied().filter(|&it| it != Fault::Unplug).collect();
+            link.randomize(one_in, &faults);
+        }
+        Self { reader, link, removed: None }
+    }
+}
+
+pub struct Bench(pub Vec<Served>);
 
 impl Bench {
-    pub fn new(readers: Vec<SimReader>) -> Self {
-        Self(readers.into_iter().map(|reader| Served { reader, removed: None }).collect())
-    }
-
     /// The card that is on the first reader, or else was on it last.
     pub fn last_card(self) -> Option<SimCard> {
         let first = self.0.into_iter().next()?;
@@ -92,7 +107,12 @@ impl Bench {
             }
             ("count", "") => return Ok(Some(self.served(number)?.reader.command_count())),
             ("unplug", "") => self.served(number)?.reader.unplug(),
-            ("plug", "") => self.served(number)?.reader.plug_in(),
+            ("plug", "") => {
+                let served = self.served(number)?;
+                served.reader.plug_in();
+                served.link.plug_in();
+            }
+            ("fault", name) => self.served(number)?.link.inject(name.parse()?),
             ("face", other) => {
                 let other = self.served(other)?.reader.clone();
                 self.served(number)?.reader.face(&other);

@@ -13,7 +13,7 @@ use serde_json::json;
 
 use crate::context::Context;
 use crate::output;
-use control::Bench;
+use control::{Bench, Served};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
@@ -56,6 +56,16 @@ pub struct Serve {
     /// Hold the readers face to face in pairs, for peer-to-peer and card emulation
     #[arg(long)]
     face: bool,
+
+    /// Spoil one command in ONE_IN [default: 20] at random: lost, late and damaged replies, stalls
+    #[arg(long, value_name = "SEED[:ONE_IN]", value_parser = odds, conflicts_with = "pty")]
+    faults: Option<(u64, usize)>,
+}
+
+fn odds(text: &str) -> Result<(u64, usize), String> {
+    let (seed, one_in) = text.split_once(':').unwrap_or((text, "20"));
+    let parsed = seed.parse().ok().zip(one_in.parse().ok().filter(|&one_in| one_in > 0));
+    parsed.ok_or_else(|| "give a seed, and perhaps odds from 1 up, such as 7 or 7:50".to_owned())
 }
 
 fn address(text: &str) -> Result<SocketAddr, String> {
@@ -85,13 +95,17 @@ impl Serve {
             }
             dump::check_save(path, context.existing())?;
         }
+        let (seed, one_in) = self.faults.unzip();
+        let served = readers.into_iter().zip(0..).map(|(reader, number)| {
+            Served::new(reader, seed.unwrap_or_default().wrapping_add(number), one_in)
+        });
+        let mut bench = Bench(served.collect());
         // Signals are caught before the first line tells a script that it may send one.
         let canceller = context.canceller();
         let servers = match self.usbip {
-            Some(address) => (Some(serve_usbip(context, address, &readers)?), Vec::new()),
-            None => (None, serve_ptys(context, &readers)?),
+            Some(address) => (Some(serve_usbip(context, address, &bench.0)?), Vec::new()),
+            None => (None, serve_ptys(context, &bench.0)?),
         };
-        let mut bench = Bench::new(readers);
         bench.obey_standard_input(context, &canceller);
         drop(servers);
         match &context.options.sim_save {
@@ -101,15 +115,11 @@ impl Serve {
     }
 }
 
-fn serve_usbip(
-    context: &Context,
-    address: SocketAddr,
-    readers: &[SimReader],
-) -> Result<UsbIpServer> {
-    let transport = |reader: &SimReader| Arc::new(reader.clone()) as Arc<dyn Transport>;
+fn serve_usbip(context: &Context, address: SocketAddr, readers: &[Served]) -> Result<UsbIpServer> {
+    let transport = |served: &Served| Arc::new(served.link.clone()) as Arc<dyn Transport>;
     let server = UsbIpServer::start(address, readers.iter().map(transport).collect())?;
     let address = server.address();
-    for (bus_id, reader) in server.bus_ids().iter().zip(readers) {
+    for (bus_id, Served { reader, .. }) in server.bus_ids().iter().zip(readers) {
         let model = reader.model().id();
         let json = json!({ "address": address.to_string(), "bus_id": bus_id, "model": model });
         context.emit(json, format_args!("{address} {bus_id} {model}"))?;
@@ -124,13 +134,13 @@ fn serve_usbip(
     Ok(server)
 }
 
-fn serve_ptys(context: &Context, readers: &[SimReader]) -> Result<Vec<PtyServer>> {
-    if let Some(reader) = readers.iter().find(|reader| reader.model() != SimModel::Acm1281s) {
-        let model = reader.model().id();
+fn serve_ptys(context: &Context, readers: &[Served]) -> Result<Vec<PtyServer>> {
+    let mut models = readers.iter().map(|served| served.reader.model());
+    if let Some(model) = models.find(|&model| model != SimModel::Acm1281s).map(SimModel::id) {
         return Err(output::usage(format!("{model} is a USB reader; serve it with --usbip")));
     }
-    let serve = |reader: &SimReader| {
-        let server = PtyServer::start(reader.clone())?;
+    let serve = |Served { reader, link, .. }: &Served| {
+        let server = PtyServer::start(link.clone())?;
         let (path, model) = (server.path(), reader.model().id());
         context.emit(
             json!({ "path": path, "selector": format!("serial:{path}"), "model": model }),
