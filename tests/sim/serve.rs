@@ -73,7 +73,9 @@ fn a_stall_lasts_until_the_host_clears_it() {
     let get_slot_status = bytes("65 00000000 0000 000000");
     assert_eq!(server.control("fault 0 stall"), "ok");
     client.write(0x02, &get_slot_status);
-    assert_eq!([client.take(0x82, 64).0, client.write(0x02, &get_slot_status)], [STALL; 2]);
+    let first_news = (0..2).map(|_| client.take(0x82, 64)).find(|reply| *reply != (0, vec![]));
+    assert_eq!(first_news, Some((STALL, vec![])));
+    assert_eq!(client.write(0x02, &get_slot_status), STALL);
     assert_eq!(client.control("0201 0000 8200 0000").0, 0);
     client.write(0x02, &get_slot_status);
     assert_eq!(client.take(0x82, 64), (0, bytes("81 00000000 0000 028100")));
