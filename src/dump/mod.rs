@@ -13,6 +13,10 @@ mod format;
 mod image;
 mod memory;
 #[cfg(feature = "formats")]
+mod message;
+#[cfg(feature = "formats")]
+mod view;
+#[cfg(feature = "formats")]
 mod warning;
 
 pub use image::{Application, CardFile, CardImage};
@@ -21,5 +25,6 @@ pub use memory::Memory;
 pub use {
     file::{Existing, MAX_FILE_SIZE, NewFile, read_file, read_text_file, write_file},
     format::{Format, KeyList, check_save},
+    view::Annotated,
     warning::Warning,
 };

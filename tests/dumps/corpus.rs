@@ -1,11 +1,10 @@
 //! The samples in `$NEARWIRE_CORPUS/dumps`, against the values that its README states.
 
-use std::path::PathBuf;
-
 use nearwire::CardKind;
 use nearwire::dump::{CardImage, Format, KeyList, Warning};
 use nearwire::sim::SimCard;
 
+use crate::support::{corpus, nearwire};
 use crate::{bytes_of, hex, parsed, saved_again};
 
 const CARDS: [(&str, CardKind, &str); 9] = [
@@ -20,17 +19,9 @@ const CARDS: [(&str, CardKind, &str); 9] = [
     ("ultralight-ndef.mfd", CardKind::MifareUltralight, "04F27BA9E42580"),
 ];
 
-pub fn folder() -> Option<PathBuf> {
-    let corpus = std::env::var_os("NEARWIRE_CORPUS");
-    if corpus.is_none() {
-        println!("skipped: NEARWIRE_CORPUS is not set");
-    }
-    Some(PathBuf::from(corpus?).join("dumps"))
-}
-
 #[test]
 fn every_card_has_its_kind_and_uid_and_loads_into_the_simulator() {
-    let Some(folder) = folder() else { return };
+    let Some(folder) = corpus("dumps") else { return };
     for (name, kind, uid) in CARDS {
         let (image, warnings) = CardImage::load(folder.join(name)).unwrap();
         assert_eq!((image.kind, &image.uid), (kind, &hex(uid)), "{name}");
@@ -47,7 +38,7 @@ fn every_card_has_its_kind_and_uid_and_loads_into_the_simulator() {
 
 #[test]
 fn each_sample_has_its_own_details() {
-    let Some(folder) = folder() else { return };
+    let Some(folder) = corpus("dumps") else { return };
     let load = |name| CardImage::load(folder.join(name)).unwrap().0;
 
     let blank = load("classic1k-blank.bin");
@@ -71,7 +62,7 @@ fn each_sample_has_its_own_details() {
 
 #[test]
 fn key_files_give_their_keys() {
-    let Some(folder) = folder() else { return };
+    let Some(folder) = corpus("dumps") else { return };
     for (name, keys) in [
         ("default-keys.dic", "FFFFFFFFFFFF 000000000000 A0A1A2A3A4A5"),
         ("std.keys", "FFFFFFFFFFFF A0A1A2A3A4A5 D3F7D3F7D3F7"),
@@ -88,7 +79,7 @@ fn key_files_give_their_keys() {
 
 #[test]
 fn what_we_write_is_what_the_tools_wrote() {
-    let Some(folder) = folder() else { return };
+    let Some(folder) = corpus("dumps") else { return };
     let values = |bytes: Vec<u8>| -> Vec<String> {
         let text = String::from_utf8(bytes).unwrap();
         text.lines().filter(|line| !line.starts_with('#')).map(String::from).collect()
@@ -104,12 +95,43 @@ fn what_we_write_is_what_the_tools_wrote() {
 
 #[test]
 fn text_samples_read_the_same_however_they_were_saved() {
-    let Some(folder) = folder() else { return };
+    let Some(folder) = corpus("dumps") else { return };
     let is_text = |name: &&str| !name.ends_with(".bin") && !name.ends_with(".mfd");
     for name in CARDS.map(|row| row.0).into_iter().filter(is_text) {
         let text = std::fs::read_to_string(folder.join(name)).unwrap();
         for bytes in saved_again(&text) {
             assert_eq!(parsed(bytes), parsed(&text), "{name}");
         }
+    }
+}
+
+#[test]
+fn the_command_finds_the_stated_messages() {
+    let Some(folder) = corpus("dumps") else { return };
+    for (name, kind, uid) in CARDS {
+        let path = folder.join(name);
+        let found = nearwire(&["decode", "dump", "--json", path.to_str().unwrap()]).object();
+        assert_eq!((&found["kind"], &found["uid"]), (&kind.id().into(), &uid.into()), "{name}");
+        let record = &found["records"][0];
+        match name {
+            "ntag216-empty.eml" | "ntag216-empty.json" => assert_eq!(found["message"], ""),
+            "ntag216-uri-v2.nfc" => {
+                assert_eq!(
+                    record["uri"],
+                    "https://m.youtube.com/watch?v=bxqLsrlakK8&feature=youtu.be"
+                );
+            }
+            "ultralight-ndef.mfd" => {
+                assert_eq!(record["uri"], "http://example.com/some/more/more/1234/data.html");
+            }
+            "classic1k-ndef.mfd" => {
+                assert_eq!(record["uri"], "http://www.nfctools.org");
+                assert_eq!(record["text"], "Hallo, this is a SmartPosterTag for NFC Tools");
+                assert_eq!(record["language"], "en");
+            }
+            _ => assert_eq!(found.get("message"), None, "{name}"),
+        }
+        let selector = format!("sim:acr1252u+{}", path.display());
+        assert_eq!(nearwire(&["-r", &selector, "--json", "uid"]).object()["uid"], uid);
     }
 }

@@ -2,6 +2,10 @@
 
 #![cfg(feature = "cli")]
 
+#[path = "../support/mod.rs"]
+mod support;
+
+mod command;
 mod corpus;
 mod fixtures;
 mod keys;
@@ -10,10 +14,7 @@ mod writing;
 
 use nearwire::dump::{CardImage, Format};
 use nearwire::sim::SimCard;
-
-fn hex(text: &str) -> Vec<u8> {
-    nearwire::hex::decode(text).unwrap()
-}
+use support::hex;
 
 /// A card as it leaves the factory.
 fn card(name: &str) -> CardImage {

@@ -67,6 +67,15 @@ fn type_2_images_come_with_either_header_or_none() {
 }
 
 #[test]
+fn a_tag_dumped_as_far_as_its_capability_container_says_still_loads() {
+    let image = parsed(&raw("ntag215")[..512]);
+    assert_eq!((image.kind, image.memory.len()), (CardKind::MifareUltralight, 512));
+    assert_eq!(parsed(bytes_of(&image, Format::Json)), image);
+    assert_eq!(nearwire::sim::SimCard::from_image(&image).unwrap().kind(), CardKind::Ntag215);
+    refused(&raw("ntag215")[..508], "508 bytes");
+}
+
+#[test]
 fn files_of_one_size_are_told_apart_by_content() {
     assert_eq!(parsed(raw("mifare-ultralight-c")).kind, CardKind::MifareUltralightC);
     refused([0xFF; 192], "list of keys");

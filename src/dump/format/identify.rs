@@ -1,10 +1,13 @@
 //! Works out the card from its memory, where a file says no more.
 
 use super::problem::Problem;
-use crate::dump::family::{self, Type2Chip};
+use crate::dump::family;
 use crate::dump::{CardImage, Memory, Warning};
-use crate::wire::codec::xor;
+use crate::wire::codec::{whole, xor};
 use crate::wire::kind::CardKind;
+use crate::wire::tag::container::Container;
+use crate::wire::tag::type2::Chip;
+use crate::wire::tag::type3::Attributes;
 
 /// A Classic card with this memory, and the identity that its block 0 gives.
 pub fn classic(kind: CardKind, mut memory: Memory, warnings: &mut Vec<Warning>) -> CardImage {
@@ -64,24 +67,24 @@ pub fn has_type2_uid(memory: &Memory, at: usize) -> bool {
 pub fn type2(
     mut memory: Memory,
     version: Option<Vec<u8>>,
-    named: Option<Type2Chip>,
+    named: Option<Chip>,
     warnings: &mut Vec<Warning>,
 ) -> Result<CardImage, Problem> {
     let version = version.filter(|version| version.iter().any(|&byte| byte != 0));
-    let chip = match version.as_deref().and_then(Type2Chip::with_version).or(named) {
+    let chip = match version.as_deref().and_then(Chip::with_version).or(named) {
         Some(chip) => chip,
         None => type2_by_size(&memory, warnings).ok_or(Problem::Size(memory.len()))?,
     };
-    if memory.len() > chip.size {
+    if memory.len() > chip.size() {
         return Err(Problem::field(
             "the memory",
-            format!("at most {} bytes on a {}", chip.size, chip.kind),
+            format!("at most {} bytes on a {}", chip.size(), chip.kind),
         ));
     }
-    if memory.len() < chip.readable_size {
-        warnings.push(Warning::Incomplete(chip.size - memory.len()));
+    if memory.len() < family::size_without_secrets(chip) {
+        warnings.push(Warning::Incomplete(chip.size() - memory.len()));
     }
-    memory.resize(chip.size);
+    memory.resize(chip.size());
     let uid = memory.get(0..9).map(|start| [&start[..3], &start[4..8]].concat());
     if uid.is_some() && !has_type2_uid(&memory, 0) {
         warnings.push(Warning::WrongCheckByte);
@@ -89,17 +92,22 @@ pub fn type2(
     Ok(CardImage { memory, version, ..CardImage::new(chip.kind, &uid.unwrap_or_default()) })
 }
 
-fn type2_by_size(memory: &Memory, warnings: &mut Vec<Warning>) -> Option<Type2Chip> {
-    // Some tools leave out the password or key pages, which cannot be read.
-    let fits = |chip: &Type2Chip| [chip.size, chip.readable_size].contains(&memory.len());
-    let mut chips: Vec<_> = Type2Chip::all().filter(fits).collect();
+fn type2_by_size(memory: &Memory, warnings: &mut Vec<Warning>) -> Option<Chip> {
+    let fits =
+        |chip: &Chip| [chip.size(), family::size_without_secrets(*chip)].contains(&memory.len());
+    let mut chips: Vec<_> = Chip::ALL.iter().copied().filter(fits).collect();
     // An Ultralight EV1 has its virtual card type, never 0, in the second configuration page.
-    let is_ev1 = |chip: &Type2Chip| memory.byte(chip.size - 11) != Some(0);
+    let is_ev1 = |chip: &Chip| memory.byte(chip.size() - 11) != Some(0);
     chips.sort_by_key(|chip| (chip.kind == CardKind::MifareUltralightEv1) != is_ev1(chip));
     if let [taken, other, ..] = chips[..] {
         warnings.push(Warning::AmbiguousKind { taken: taken.kind, other: other.kind });
     }
-    chips.first().copied()
+    // A reader that cannot ask for the version reads as far as the capability container says.
+    let declared = || {
+        let container = whole(Container::parse, memory.get(12..16)?)?;
+        Some(Chip::unlisted(Some(container.size))).filter(|chip| chip.size() == memory.len())
+    };
+    chips.first().copied().or_else(declared)
 }
 
 /// A Topaz tag, if the memory has its size and has the UID block locked or a capability container.
@@ -119,7 +127,7 @@ pub fn topaz(memory: &Memory) -> Option<CardImage> {
 
 /// A FeliCa card, if the memory starts with a Type 3 attribute block. It does not give the IDm.
 pub fn felica(memory: &Memory) -> Option<CardImage> {
-    let is_felica =
-        memory.len().is_multiple_of(16) && family::is_type3_attributes(memory.get(0..16)?);
+    let is_felica = memory.len().is_multiple_of(16)
+        && whole(Attributes::parse, memory.get(0..16)?)?.is_supported();
     is_felica.then(|| CardImage { memory: memory.clone(), ..CardImage::new(CardKind::Felica, &[]) })
 }

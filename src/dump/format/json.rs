@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 use super::lines::{self, Spelling};
 use super::problem::Problem;
 use super::{MAX_CONTENT, identify, raw};
-use crate::dump::family::{self, Family, Type2Chip};
+use crate::dump::family::{self, Family};
 use crate::dump::{Application, CardFile, CardImage, Memory, Warning};
 use crate::wire::hex;
 use crate::wire::kind::CardKind;
@@ -85,7 +85,7 @@ pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Proble
             identify::classic(kind, memory, warnings)
         }
         (Family::Type2, kind) => {
-            let named = kind.and_then(|kind| Type2Chip::find(kind, size));
+            let named = kind.and_then(|kind| family::type2_chip(kind, size));
             identify::type2(memory, version, named, warnings)?
         }
         (_, kind) => {

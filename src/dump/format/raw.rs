@@ -7,10 +7,11 @@ use nom::number::complete::{le_u24, u8 as byte};
 
 use super::problem::Problem;
 use super::{MAX_CONTENT, identify, keys};
-use crate::dump::family::{self, Type2Chip};
+use crate::dump::family;
 use crate::dump::{CardImage, Memory, Warning};
 use crate::wire::codec::{Parsed, array, whole};
 use crate::wire::kind::CardKind;
+use crate::wire::tag::type2::Chip;
 
 const HEADER_SIZE: usize = 56;
 const OLD_HEADER_SIZE: usize = 48;
@@ -133,7 +134,16 @@ fn with_header(
 /// The GET_VERSION reply that files give for `image`: zeros for a chip that has none.
 pub fn type2_version(image: &CardImage) -> [u8; 8] {
     let own = image.version.as_deref().and_then(|version| version.try_into().ok());
-    own.or_else(|| Type2Chip::of(image)?.version).unwrap_or_default()
+    let chip = family::type2_chip(image.kind, image.memory.len());
+    own.or_else(|| usual_version(chip?)).unwrap_or_default()
+}
+
+fn usual_version(chip: Chip) -> Option<[u8; 8]> {
+    let product = if chip.kind == CardKind::MifareUltralightEv1 { 3 } else { 4 };
+    let subtype = if chip.counters() == (2..3) { 2 } else { 1 };
+    let mut replies =
+        (0..=u8::MAX).map(|size| [0x00, 0x04, product, subtype, 0x01, 0x00, size, 0x03]);
+    replies.find(|reply| Chip::with_version(reply) == Some(chip))
 }
 
 /// The header that Proxmark writes before a Type 2 tag's pages.

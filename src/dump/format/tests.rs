@@ -67,6 +67,7 @@ proptest! {
         for bytes in [&bytes[..], &bytes[..cut.index(bytes.len())]] {
             if let Ok((image, _)) = CardImage::parse(bytes) {
                 prop_assert!(image.encode(Format::Json).is_ok());
+                drop(image.annotated().to_string());
                 drop(SimCard::from_image(&image));
             }
             prop_assert!(KeyList::parse(bytes).ok().is_none_or(|keys| !keys.is_empty()));

@@ -146,6 +146,10 @@ pub fn complete(mut image: CardImage) -> Result<CardImage, CardError> {
     image.kind = match image.kind {
         CardKind::Iso14443_4 if image.atqb.is_some() => CardKind::Iso14443_4b,
         CardKind::Iso14443_4 => CardKind::Iso14443_4a,
+        // A larger Type 2 tag that the reader could not identify.
+        CardKind::MifareUltralight => {
+            Model::holding(image.memory.len()).map_or(image.kind, |model| model.kind)
+        }
         kind @ CardKind::NfcDep => return Err(CardError::NoModel { kind }),
         kind => kind,
     };

@@ -6,6 +6,7 @@ use super::Fields;
 use crate::dump::{Application, CardFile, CardImage, Memory};
 use crate::wire::hex;
 use crate::wire::kind::CardKind;
+use crate::wire::tag::type4::{self, Container};
 
 /// The key settings' bits, from the lowest.
 const RIGHTS: [&str; 4] =
@@ -92,11 +93,10 @@ fn file(
 /// which the message's file follows.
 fn name_ndef_application(application: &mut Application) {
     let [capabilities, message, ..] = &mut application.files[..] else { return };
-    if let Some(&[0, _, version @ (0x10 | 0x20 | 0x30), _, _, _, _, 4, 6, high, low]) =
-        capabilities.content.get(0..11)
-    {
-        application.name = vec![0xD2, 0x76, 0x00, 0x00, 0x85, 0x01, u8::from(version != 0x10)];
-        (capabilities.iso_id, message.iso_id) =
-            (Some(0xE103), Some(u16::from_be_bytes([high, low])));
+    let parsed = Container::parse(capabilities.content.zero_filled()).map(|(_, found)| found);
+    if let Some(container) = parsed.ok().filter(|container| container.is_supported()) {
+        let is_old = container.version >> 4 == 1;
+        application.name = if is_old { type4::OLD_APPLICATION } else { type4::APPLICATION }.into();
+        (capabilities.iso_id, message.iso_id) = (Some(type4::CONTAINER_FILE), Some(container.file));
     }
 }

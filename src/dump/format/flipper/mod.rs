@@ -9,7 +9,7 @@ pub use write::write;
 
 use super::problem::Problem;
 use super::{identify, lines, raw};
-use crate::dump::family::{self, Type2Chip};
+use crate::dump::family;
 use crate::dump::{CardImage, Warning};
 use crate::wire::kind::CardKind;
 
@@ -135,7 +135,7 @@ fn type2(
         memory.forget(4 * usize::from(read)..size);
     }
     let version = fields.bytes("Mifare version")?;
-    let mut image = identify::type2(memory, version, Type2Chip::find(kind, size), warnings)?;
+    let mut image = identify::type2(memory, version, family::type2_chip(kind, size), warnings)?;
     image.signature =
         raw::signature(fields.array::<32>("Signature")?.as_ref().map(|bytes| &bytes[..]));
     for number in 0..3 {

@@ -74,7 +74,7 @@ fn classic(image: &CardImage) -> Option<Text> {
 }
 
 fn type2(image: &CardImage) -> Option<Text> {
-    let size = family::Type2Chip::of(image)?.size;
+    let size = family::type2_chip(image.kind, image.memory.len())?.size();
     let &(name, ..) = TYPE2_NAMES.iter().find(|row| row.2 == size)?;
     let mut text = Text::start("NTAG/Ultralight", image, 7);
     text.type_a(image, 0x44, 0x00);

@@ -11,6 +11,7 @@ use super::{
 use crate::dump::CardFile;
 
 const LIST: u8 = 0x6F;
+const LIST_ISO_IDS: u8 = 0x61;
 const CREATE: u8 = 0xCD;
 const DELETE: u8 = 0xDF;
 const GET_SETTINGS: u8 = 0xF5;
@@ -66,7 +67,7 @@ impl Desfire {
         data: &[u8],
     ) -> Result<Frames, Status> {
         let waiver = match code {
-            LIST | GET_SETTINGS => Some(FREE_LISTING),
+            LIST | LIST_ISO_IDS | GET_SETTINGS => Some(FREE_LISTING),
             CREATE | DELETE => Some(FREE_CREATION),
             CHANGE_SETTINGS | READ_DATA | WRITE_DATA | GET_VALUE | READ_RECORDS => None,
             _ => return Err(ILLEGAL_COMMAND),
@@ -78,6 +79,10 @@ impl Desfire {
         let files = &store.image.applications[application].files;
         let (number, rest) = match (code, data) {
             (LIST, []) => return Ok(vec![files.iter().filter_map(|file| file.number).collect()]),
+            (LIST_ISO_IDS, []) => {
+                let ids = files.iter().filter_map(|file| file.iso_id).flat_map(u16::to_le_bytes);
+                return Ok(frames(&ids.collect::<Vec<_>>(), 54));
+            }
             (CREATE, _) => return create(store, application, data).map(|()| Frames::new()),
             (_, [number, rest @ ..]) => (*number, rest),
             _ => return Err(LENGTH_ERROR),

@@ -63,6 +63,13 @@ impl Model {
         MODELS.iter().find(|model| model.kind == kind && size <= 4 * model.pages)
     }
 
+    /// The smallest of the common chips whose user memory reaches byte `size`.
+    pub fn holding(size: usize) -> Option<&'static Self> {
+        let mut common =
+            MODELS.iter().filter(|model| matches!(model.family, Family::Ultralight | Family::Ntag));
+        common.find(|model| size <= 4 * model.dynamic_lock.map_or(model.pages, |lock| lock.0))
+    }
+
     /// The first of the four pages that configure a chip with a password.
     pub fn config_page(&self) -> Option<usize> {
         self.version.map(|_| self.pages - 4)

@@ -1,0 +1,37 @@
+//! `convert`.
+
+use std::path::PathBuf;
+
+use nearwire::dump::{CardImage, KeyList};
+use nearwire::{Result, hex};
+use serde_json::json;
+
+use super::warn;
+use crate::context::Context;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// A dump or a key list in any format, whatever its extension
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+
+    /// A dump (.mfd, .bin, .eml, .json, .nfc, .mct), or a list of its keys (.dic, .keys)
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let file = self.output.to_string_lossy();
+        if KeyList::is_named_by(&self.output) {
+            let keys = KeyList::load(&self.input)?;
+            keys.save(&self.output, context.existing())?;
+            return context.emit(json!({ "file": file, "keys": keys.len() }), "");
+        }
+        let (image, oddities) = CardImage::load(&self.input)?;
+        let mut warnings = warn(&self.input, &oddities);
+        warnings.extend(warn(&self.output, &image.save(&self.output, context.existing())?));
+        let (kind, uid) = (image.kind.id(), hex::encode(&image.uid));
+        context.emit(json!({ "file": file, "kind": kind, "uid": uid, "warnings": warnings }), "")
+    }
+}
