@@ -85,6 +85,8 @@ fn what_a_format_has_no_place_for_is_named() {
     ntag.counters[2] = Some(7);
     assert_eq!(lost(&ntag, Format::Raw), parts(&["the signature", "the counters"]));
     assert_eq!(lost(&ntag, Format::Eml), []);
+    ntag.memory.forget(172..180);
+    assert_eq!(lost(&ntag, Format::Eml), [Warning::UnknownAsZeros(8)]);
     ntag.memory.forget(16..20);
     assert_eq!(lost(&ntag, Format::Flipper), parts(&["the memory after the first gap"]));
     assert_eq!(lost(&card("felica"), Format::Raw), parts(&["the UID"]));

@@ -3,7 +3,7 @@
 use super::lines::{self, Spelling};
 use super::problem::Problem;
 use super::{MAX_CONTENT, raw};
-use crate::dump::family::Family;
+use crate::dump::family::{self, Family};
 use crate::dump::{CardImage, Memory, Warning};
 
 pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Problem> {
@@ -29,9 +29,14 @@ pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Proble
 pub fn write(image: &CardImage) -> String {
     let family = Family::of(image.kind);
     let mut memory = Memory::default();
-    if family == Family::Type2 {
+    let mut start = 0;
+    if let Some(chip) = family::type2_chip(image.kind, image.memory.len()) {
         memory.set(0, &raw::header(image));
+        start = memory.len();
+        // No dump of a tag knows its password, and Proxmark would read none that had dashes there.
+        let secrets = family::size_without_secrets(chip)..image.memory.len();
+        secrets.for_each(|address| memory.set(start + address, &[0]));
     }
-    memory.paste(memory.len(), &image.memory);
+    memory.paste(start, &image.memory);
     Spelling::DASHES.blocks(&memory, family.block_size()).map(|line| line + "\n").collect()
 }

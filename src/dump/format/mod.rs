@@ -173,15 +173,12 @@ fn losses(image: &CardImage, format: Format, bytes: &[u8]) -> Vec<Warning> {
     let kept = CardImage::parse(bytes).map_or_else(|_| nothing(), |(kept, _)| kept);
     let pairs = || image.memory.iter().zip(kept.memory.iter());
     let unknown = image.memory.unknown_count();
-    let unknown = match format {
-        Format::Raw => Some(unknown).filter(|&count| count > 0).map(Warning::UnknownAsZeros),
-        Format::Eml | Format::Json if Family::of(image.kind).is_mifare() => {
-            Some(unknown).filter(|&count| count > 0).map(Warning::UnknownMarked)
-        }
-        _ => Some(pairs().filter(|(was, is)| was.is_none() && is.is_some()).count())
-            .filter(|&count| count > 0)
-            .map(Warning::UnknownAsZeros),
+    let zeroed = match format {
+        Format::Raw => unknown,
+        _ => pairs().filter(|(was, is)| was.is_none() && is.is_some()).count(),
     };
+    let is_for_proxmark =
+        matches!(format, Format::Eml | Format::Json) && Family::of(image.kind).is_mifare();
     let counts = |image: &CardImage| image.counters.map(Option::unwrap_or_default);
     let parts = [
         ("the kind of card", kept.kind != image.kind),
@@ -199,5 +196,10 @@ fn losses(image: &CardImage, format: Format, bytes: &[u8]) -> Vec<Warning> {
         ("the system blocks", kept.system_blocks.is_empty() && !image.system_blocks.is_empty()),
     ];
     let lost: Vec<_> = parts.into_iter().filter(|part| part.1).map(|part| part.0).collect();
-    unknown.into_iter().chain((!lost.is_empty()).then_some(Warning::NotStored(lost))).collect()
+    let warnings = [
+        (zeroed > 0).then_some(Warning::UnknownAsZeros(zeroed)),
+        (is_for_proxmark && unknown > zeroed).then(|| Warning::UnknownMarked(unknown - zeroed)),
+        (!lost.is_empty()).then_some(Warning::NotStored(lost)),
+    ];
+    warnings.into_iter().flatten().collect()
 }
