@@ -126,15 +126,18 @@ PYTHON
   done
 }
 
-limit_sixteen_readers_can_be_attached_twice=600
-long_sixteen_readers_can_be_attached_twice() {
-  local n models=()
+limit_sixteen_readers_work_at_once_and_can_be_attached_again=600
+long_sixteen_readers_work_at_once_and_can_be_attached_again() {
+  local n reader models=() attached=()
   for n in {0..15}; do models+=("${USB_MODELS[n % 4]}+iso14443-4a"); done
   serve "${models[@]}"
-  # The kernel has only so many USB/IP ports, so each makes room for the next.
-  for n in {0..15} {0..15}; do
+  for n in {0..15}; do
     attach "$n"
-    expect_json "$(nearwire -r "$READER" apdu --json 0084000008)" .data 1AF7F31BCD2BA958
-    detach
+    attached+=("$READER")
+  done
+  detach
+  attach 15
+  for reader in "${attached[@]:0:15}" "$READER"; do
+    expect_json "$(nearwire -r "$reader" apdu --json 0084000008)" .data 1AF7F31BCD2BA958
   done
 }
