@@ -5,6 +5,7 @@
 macro_rules! dispatch {
     ($input:expr, { $($command:ty as $parsed:pat => $answer:expr,)* }) => {
         $(if let Ok(([], $parsed)) = <$command as $crate::wire::codec::Command>::parse($input) {
+            #[allow(unreachable_code, reason = "an arm may return")]
             Some($answer)
         } else)* {
             None

@@ -164,7 +164,7 @@ impl Request {
 
     pub fn parse(input: &[u8]) -> Parsed<'_, Self> {
         let endpoint = map_opt((be_u32, be_u32), |(direction, number)| {
-            (direction < 2 && number < 16).then(|| (direction << 7 | number) as u8)
+            (direction < 2 && number < 16).then_some((direction << 7 | number) as u8)
         });
         let length = preceded(be_u32, verify(be_u32, |&length| length <= Submit::LONGEST));
         // An isochronous transfer has packet descriptors after its data; no reader uses one.

@@ -220,3 +220,18 @@ fn the_chip_chains_long_messages_both_ways() {
     let last = host.command(0x6F, 0, &bytes("FF00000003 D44001"));
     assert_eq!((last.len() - 15, last[12]), (302 - 256, 0x00));
 }
+
+#[test]
+fn half_a_chain_ends_with_the_activation() {
+    for (ending, reply) in
+        [("03 D45200", "D55300"), ("03 D44400", "D54500"), ("04 D4320100", "D533")]
+    {
+        let host = Host::new("acr122u+iso14443-4a");
+        host.play(&format!(
+            "xfr FF00000005 D44041 80D4 -> D541 00 9000 \n xfr FF000000{ending} -> {reply} 9000"
+        ));
+        host.play("xfr FF00000004 D4320101 -> D533 9000");
+        host.atr();
+        host.play("xfr FF00000008 D44001 0084000008 -> D541 00 1AF7F31BCD2BA958 9000 9000");
+    }
+}

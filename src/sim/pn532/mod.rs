@@ -21,6 +21,8 @@ const VERSION: ChipVersion = ChipVersion { ic: 0x32, version: 1, revision: 6, su
 const TARGET: u8 = 1;
 /// The most card data in a reply that fits a CCID message.
 const PIECE: usize = 256;
+/// The timeouts and the analog settings of RFConfiguration, each with its length.
+const OTHER_ITEMS: [(u8, usize); 5] = [(0x02, 3), (0x0A, 11), (0x0B, 8), (0x0C, 3), (0x0D, 9)];
 const AUTO_POLL_PERIOD: Duration = Duration::from_millis(150);
 
 pub enum ChipAnswer {
@@ -42,9 +44,6 @@ pub struct Pn532 {
     last_error: Option<ChipError>,
     /// The command that is still looking for a card.
     search: Option<Vec<u8>>,
-    /// The pieces so far of a message to the card, and the rest of one from it.
-    outgoing: Vec<u8>,
-    incoming: Vec<u8>,
 }
 
 impl Pn532 {
@@ -55,8 +54,6 @@ impl Pn532 {
             endless_polls: true,
             last_error: None,
             search: None,
-            outgoing: Vec::new(),
-            incoming: Vec::new(),
         }
     }
 
@@ -137,13 +134,10 @@ impl Pn532 {
             RfConfiguration::Retries { passive, .. } => {
                 self.endless_polls = passive == RfConfiguration::ENDLESS;
             }
-            RfConfiguration::Other { item, ref data } => {
-                if !matches!(
-                    (item, data.len()),
-                    (0x02 | 0x0C, 3) | (0x0A, 11) | (0x0B, 8) | (0x0D, 9)
-                ) {
-                    return ChipAnswer::Rejected;
-                }
+            RfConfiguration::Other { item, ref data }
+                if !OTHER_ITEMS.contains(&(item, data.len())) =>
+            {
+                return ChipAnswer::Rejected;
             }
             _ => {}
         }
@@ -191,20 +185,21 @@ impl Pn532 {
         if !knows(field, command.target) {
             return self.failed(ChipError::WrongContext);
         }
-        self.outgoing.extend(&command.data);
+        field.chain.outgoing.extend(&command.data);
         if command.more {
             return Reply::ok([]);
         }
-        let message = std::mem::take(&mut self.outgoing);
-        if !message.is_empty() || self.incoming.is_empty() {
-            self.incoming.clear();
+        let message = std::mem::take(&mut field.chain.outgoing);
+        if !message.is_empty() || field.chain.incoming.is_empty() {
+            field.chain.incoming.clear();
             match field.exchange(&message) {
-                Ok(answer) => self.incoming = answer,
+                Ok(answer) => field.chain.incoming = answer,
                 Err(error) => return self.failed(error),
             }
         }
-        let data = self.incoming.drain(..self.incoming.len().min(PIECE)).collect();
-        Reply { status: if self.incoming.is_empty() { Status::OK } else { Status::MORE }, data }
+        let incoming = &mut field.chain.incoming;
+        let data = incoming.drain(..incoming.len().min(PIECE)).collect();
+        Reply { status: if incoming.is_empty() { Status::OK } else { Status::MORE }, data }
     }
 
     fn communicate(&mut self, field: &mut Field, frame: &[u8]) -> Reply {

@@ -28,6 +28,13 @@ impl Activated {
     }
 }
 
+/// The pieces so far of a long message to the card, and the rest of one from it.
+#[derive(Default)]
+pub struct Chain {
+    pub outgoing: Vec<u8>,
+    pub incoming: Vec<u8>,
+}
+
 pub struct Field {
     card: Option<SimCard>,
     visits: u64,
@@ -35,12 +42,14 @@ pub struct Field {
     pub framing: Framing,
     /// The card that the reader believes it is talking to. It may have left since.
     pub activated: Option<Activated>,
+    /// Ends with the activation.
+    pub chain: Chain,
 }
 
 impl Field {
     pub fn new() -> Self {
         let framing = Framing::standard(Technology::TypeA);
-        Self { card: None, visits: 0, on: true, framing, activated: None }
+        Self { card: None, visits: 0, on: true, framing, activated: None, chain: Chain::default() }
     }
 
     pub fn card(&self) -> Option<&SimCard> {
@@ -74,6 +83,7 @@ impl Field {
 
     pub fn switch(&mut self, on: bool) {
         if !on {
+            self.chain = Chain::default();
             self.powered().into_iter().for_each(SimCard::reset);
         }
         self.on = on;
@@ -105,6 +115,7 @@ impl Field {
         rats: bool,
     ) -> Option<Activated> {
         self.switch(true);
+        self.chain = Chain::default();
         self.framing = Framing::standard(Technology::of(modulation));
         self.activated = self.select(modulation, initiator_data, rats).map(|target| Activated {
             target,
@@ -155,6 +166,7 @@ impl Field {
 
     /// HLTA or DESELECT.
     pub fn halt(&mut self) {
+        self.chain = Chain::default();
         if self.activated.is_some() {
             self.powered().into_iter().for_each(SimCard::halt);
         }
