@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::pn532::Pn532;
-use super::session::{Framing, Layer, Protocol, Session, SessionObject, SessionReply};
+use super::session::{Framing, Layer, Outcome, Protocol, Session, SessionObject, SessionReply};
 use super::{check_range, invalid};
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Card;
@@ -52,7 +52,8 @@ impl FrameOptions {
 /// Raw frames to one card. Nothing is sent before the first frame, and dropping this puts the
 /// reader back as it was.
 ///
-/// The card starts as the reader leaves it: selected, and in ISO-DEP if it knows that.
+/// The card starts as the reader leaves it: selected, and in ISO-DEP if it knows that. Before a
+/// first frame of REQA or WUPA the field is switched off and on, so that the card answers it.
 ///
 /// ```
 /// let mut card = nearwire::open("sim:acr1252u+ntag215")?.card()?;
@@ -66,6 +67,8 @@ pub struct RawFrames<'a> {
     route: Route,
     /// The card may no longer be in the state that the reader's firmware takes it to be in.
     upset: bool,
+    /// No frame has been sent since the card was selected.
+    fresh: bool,
 }
 
 #[derive(Debug)]
@@ -92,7 +95,7 @@ impl Card {
         let feature = format_args!("way to send raw frames to a {}", self.kind());
         self.port().require(self.has_raw_frames(), feature)?;
         let route = if self.port().has_pn532() { Route::Pn532(None) } else { Route::Session(None) };
-        Ok(RawFrames { card: self, route, upset: false })
+        Ok(RawFrames { card: self, route, upset: false, fresh: true })
     }
 }
 
@@ -112,9 +115,10 @@ impl RawFrames<'_> {
     pub fn transceive_with(&mut self, frame: &[u8], options: &FrameOptions) -> Result<Vec<u8>> {
         options.check(frame)?;
         let card = &mut *self.card;
+        let reset_first = std::mem::take(&mut self.fresh) && is_wake_up(frame, options);
         let answer = match &mut self.route {
-            Route::Pn532(taken) => through_pn532(card, taken, frame, options),
-            Route::Session(open) => through_session(card, open, frame, options),
+            Route::Pn532(taken) => through_pn532(card, taken, frame, options, reset_first),
+            Route::Session(open) => through_session(card, open, frame, options, reset_first),
         };
         self.upset |= answer.is_err() || card.is_iso_dep();
         answer
@@ -124,7 +128,7 @@ impl RawFrames<'_> {
     ///
     /// That frame fails with [`ErrorKind::CardRemoved`] if another card answers, or none.
     pub fn reselect(&mut self) -> Result<()> {
-        self.upset = false;
+        (self.upset, self.fresh) = (false, true);
         self.card.mark_halted();
         match &mut self.route {
             Route::Pn532(taken) => taken.take().map_or(Ok(()), |(chip, _)| chip.finish()),
@@ -141,15 +145,24 @@ impl Drop for RawFrames<'_> {
     }
 }
 
+/// REQA or WUPA, which a selected card would ignore.
+fn is_wake_up(frame: &[u8], options: &FrameOptions) -> bool {
+    options.last_bits == 7 && matches!(frame, [0x26 | 0x52])
+}
+
 fn through_pn532(
     card: &mut Card,
     taken: &mut Option<(Pn532<'static>, FrameOptions)>,
     frame: &[u8],
     options: &FrameOptions,
+    reset_first: bool,
 ) -> Result<Vec<u8>> {
     if taken.is_none() && *options != FrameOptions::default() {
         card.check()?;
         *taken = Some((Pn532::take(card.port())?, FrameOptions::default()));
+        if reset_first {
+            card.port().cycle_chip_field()?;
+        }
     }
     // The chip takes a 4-bit ACK for a CRC error unless it runs the write itself.
     let is_write = options.send_crc
@@ -175,6 +188,7 @@ fn through_pn532(
             ErrorKind::Refused,
             "the card's answer has no valid CRC: a NAK, or other 4 bits; receive without CRC to see it",
         )),
+        Err(error) if ChipError::of(&error) == Some(ChipError::Timeout) => Err(silent()),
         answer => answer,
     }
 }
@@ -203,10 +217,17 @@ fn through_session(
     open: &mut Option<(Session<'static>, Framing)>,
     frame: &[u8],
     options: &FrameOptions,
+    reset_first: bool,
 ) -> Result<Vec<u8>> {
     let (session, current) = match open {
         Some(open) => open,
-        None => open.insert((activate(card)?, Framing::default())),
+        None => {
+            let mut session = activate(card)?;
+            if reset_first {
+                session.cycle_field()?;
+            }
+            open.insert((session, Framing::default()))
+        }
     };
     let services_off = [
         (!options.send_crc, Framing::NO_SEND_CRC),
@@ -266,6 +287,9 @@ fn answer_in(reply: SessionReply, options: &FrameOptions) -> Result<Vec<u8>> {
             )),
         };
     }
+    if reply.status.outcome == Outcome::CardSilent {
+        return Err(silent());
+    }
     let reply = reply.check()?;
     let crc_error = status.crc_error() && options.receive_crc;
     if crc_error || status.collision().is_some() || status.parity_error() || status.framing_error()
@@ -274,11 +298,10 @@ fn answer_in(reply: SessionReply, options: &FrameOptions) -> Result<Vec<u8>> {
             "the card's answer came damaged; check that one card lies still on the reader".into(),
         );
     }
-    let silent = || {
-        Error::new(
-            ErrorKind::NoResponse,
-            "the card did not answer; check that it knows this command",
-        )
-    };
     reply.data().filter(|data| !data.is_empty()).map(<[u8]>::to_vec).ok_or_else(silent)
+}
+
+fn silent() -> Error {
+    let problem = "the card did not answer the frame; check that it knows this command";
+    Error::new(ErrorKind::NoResponse, problem)
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use zeroize::Zeroizing;
 
-use super::{KeyType, invalid};
+use super::{KeyType, invalid, is_turned_down};
 use crate::device::Policy;
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::port::Port;
@@ -43,9 +43,15 @@ impl Reader {
         port.require(port.features().stored_key_slots > 0, "stored keys")?;
         port.check_key_slot(slot, false, true)?;
         // The manual has this go by XfrBlock, which a reader may refuse for an unpowered slot.
-        port.channel().power_on()?;
+        let powered = port.state().tenant.is_some() || port.channel().power_on()?.is_some();
         let command = LoadKey { stored: true, slot, key: Key::new(*key) };
-        command.parse_response(&port.xfr(&Zeroizing::new(command.encode()), Policy::ONCE)?)
+        match port.xfr(&Zeroizing::new(command.encode()), Policy::ONCE) {
+            Err(error) if is_turned_down(&error) && !powered => {
+                let problem = "this reader takes a key only while it holds a card; place any card";
+                Err(Error::new(ErrorKind::NoCard, problem))
+            }
+            reply => command.parse_response(&reply?),
+        }
     }
 }
 

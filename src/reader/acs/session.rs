@@ -91,7 +91,7 @@ fn check_object(object: &SessionObject) -> Result<()> {
         SessionObject::SetParameters(values) => values.iter().try_for_each(|(name, value)| {
             match name.length().filter(|&length| length != value.len()) {
                 Some(length) => {
-                    Err(invalid(format!("{name} takes {length} bytes, not {}", value.len())))
+                    Err(invalid(format!("{name} takes {length} byte(s), not {}", value.len())))
                 }
                 None => check_range("the length of a parameter", value.len(), 0..=127),
             }

@@ -10,7 +10,7 @@ pub mod settings;
 mod storage;
 #[cfg(test)]
 mod tests;
-mod tlv;
+pub mod tlv;
 
 use nom::Parser;
 use nom::bytes::complete::tag;

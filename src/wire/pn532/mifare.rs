@@ -1,11 +1,5 @@
 //! The MIFARE commands that the chip runs when InDataExchange carries them.
 
-use nom::Parser;
-use nom::combinator::verify;
-use nom::number::complete::{le_i32, u8 as byte};
-
-use crate::wire::codec::{array, whole};
-
 pub fn authenticate(code: u8, block: u8, key: &[u8; 6], uid: &[u8]) -> Vec<u8> {
     [&[code, block][..], key, &uid[uid.len().saturating_sub(4)..]].concat()
 }
@@ -34,17 +28,4 @@ pub fn calculate(calculation: Calculation, block: u8, amount: u32) -> Vec<u8> {
 
 pub fn transfer(block: u8) -> Vec<u8> {
     vec![0xB0, block]
-}
-
-pub fn value_block(value: i32, address: u8) -> Vec<u8> {
-    let [plain, inverted] = [value, !value].map(i32::to_le_bytes);
-    [plain, inverted, plain, [address, !address, address, !address]].concat()
-}
-
-/// The value, if `block` has the form of a value block.
-pub fn value_in(block: &[u8]) -> Option<i32> {
-    let fields =
-        (le_i32, array::<8>, byte, array::<3>).map(|(value, _, address, _)| (value, address));
-    let consistent = verify(fields, |&(value, address)| value_block(value, address) == block);
-    whole(consistent, block).map(|(value, _)| value)
 }

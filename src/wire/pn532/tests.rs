@@ -178,20 +178,3 @@ fn timeouts_round_up() {
     let codes = [0, 51, 52, 3276, 3277].map(|millis| timeout_code(Duration::from_millis(millis)));
     assert_eq!(codes, [Some(1), Some(0x0A), Some(0x0B), Some(0x10), None]);
 }
-
-proptest! {
-    #![proptest_config(seeded())]
-
-    #[test]
-    fn value_blocks_round_trip_and_notice_damage(value: i32, address: u8, bit in 0..128usize) {
-        let mut block = mifare::value_block(value, address);
-        prop_assert_eq!(mifare::value_in(&block), Some(value));
-        block[bit / 8] ^= 1 << (bit % 8);
-        prop_assert_eq!(mifare::value_in(&block), None);
-    }
-}
-
-#[test]
-fn a_value_block_has_the_cards_byte_order() {
-    assert_eq!(mifare::value_block(1, 5), hex("01000000 FEFFFFFF 01000000 05FA05FA"));
-}

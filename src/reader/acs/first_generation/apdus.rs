@@ -14,6 +14,7 @@ use crate::wire::apdu::{Response, StatusWord};
 use crate::wire::codec::{Command, whole};
 use crate::wire::pn532::mifare::{self, Calculation};
 use crate::wire::pn532::{ChipError, Target};
+use crate::wire::tag::classic::ValueBlock;
 
 const NOT_SUPPORTED: StatusWord = StatusWord(0x6A81);
 
@@ -70,7 +71,8 @@ impl Port {
         } else if let Some(command) = whole(ReadValue::parse, apdu) {
             answer(
                 &command,
-                self.mifare(mifare::read(command.block))?.and_then(|it| mifare::value_in(&it)),
+                self.mifare(mifare::read(command.block))?
+                    .and_then(|it| whole(ValueBlock::parse, &it).map(|it| it.value)),
             )
         } else if let Some(command) = whole(ChangeValue::parse, apdu) {
             answer(&command, self.run(value_steps(command))?)
@@ -125,7 +127,7 @@ impl Port {
 fn value_steps(ChangeValue { block, change }: ChangeValue) -> Vec<Vec<u8>> {
     let (calculation, amount, target) = match change {
         ValueChange::Store(value) => {
-            return vec![mifare::write(block, &mifare::value_block(value, block))];
+            return vec![mifare::write(block, &ValueBlock { value, address: block }.encode())];
         }
         ValueChange::Increment(amount) => (Calculation::Increment, amount, block),
         ValueChange::Decrement(amount) => (Calculation::Decrement, amount, block),

@@ -45,7 +45,10 @@ impl Port {
         if !in_doubt || self.is_first_generation() {
             return Ok(());
         }
-        let powered = self.channel().power_on().is_ok_and(|card| card.is_some());
+        let powered = match self.channel().power_on() {
+            Err(error) if error.kind() == ErrorKind::Refused => false,
+            card => card?.is_some(),
+        };
         if !powered && !self.profile().model.is_acr122() {
             return Ok(());
         }

@@ -31,7 +31,7 @@ pub enum Era {
 #[derive(Debug)]
 pub struct Field {
     pub setting: Setting,
-    mask: u16,
+    pub(super) mask: u16,
     /// The number that each code stands for; none for a switch.
     numbers: &'static [u32],
 }

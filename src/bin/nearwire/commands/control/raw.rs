@@ -3,14 +3,16 @@
 use std::time::Duration;
 
 use nearwire::acs::FrameOptions;
-use nearwire::{Result, hex};
+use nearwire::{ErrorKind, Result, hex};
+use serde_json::json;
 
 use super::emit_data;
 use crate::context::Context;
+use crate::output::usage;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// One frame in each argument, such as 60 or 3004. A NAK or silence ends the run
+    /// One frame in each argument, such as 60 or 3004; 52/7 sends 7 bits of the last byte and no CRC
     #[arg(required = true, value_name = "HEX")]
     frames: Vec<String>,
 
@@ -22,9 +24,9 @@ pub struct Args {
     #[arg(long)]
     keep_crc: bool,
 
-    /// Send only this many bits of each frame's last byte, and no CRC
-    #[arg(long, value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u8).range(1..=8))]
-    bits: u8,
+    /// Go on after a NAK or silence, as after HLTA
+    #[arg(long)]
+    keep_going: bool,
 
     /// Wait this long for each answer, up to 3276
     #[arg(long, value_name = "N", default_value_t = 50)]
@@ -33,18 +35,36 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
-        let mut options = FrameOptions::default();
-        options.send_crc = !self.no_crc && self.bits == 8;
-        options.receive_crc = options.send_crc && !self.keep_crc;
-        options.last_bits = self.bits;
-        options.timeout = Duration::from_millis(self.wait_ms);
-        let frames: Vec<_> = self.frames.iter().map(|it| hex::decode(it)).collect::<Result<_>>()?;
-        frames.iter().try_for_each(|frame| options.check(frame))?;
-
+        let frames: Vec<_> =
+            self.frames.iter().map(|text| self.frame(text)).collect::<Result<_>>()?;
         let mut card = context.card()?;
         let mut link = card.raw_frames()?;
-        frames
-            .iter()
-            .try_for_each(|frame| emit_data(context, &link.transceive_with(frame, &options)?))
+        for (frame, options) in &frames {
+            match link.transceive_with(frame, options) {
+                Err(error)
+                    if self.keep_going
+                        && matches!(error.kind(), ErrorKind::NoResponse | ErrorKind::Refused) =>
+                {
+                    context.emit(
+                        json!({ "data": "", "error": error.to_string() }),
+                        format_args!("({error})"),
+                    )?;
+                }
+                answer => emit_data(context, &answer?)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn frame(&self, text: &str) -> Result<(Vec<u8>, FrameOptions)> {
+        let (digits, bits) = text.split_once('/').unwrap_or((text, "8"));
+        let mut options = FrameOptions::default();
+        options.last_bits =
+            bits.parse().map_err(|_| usage("after / give the bits of the last byte, 1 to 8"))?;
+        options.send_crc = !self.no_crc && options.last_bits == 8;
+        options.receive_crc = options.send_crc && !self.keep_crc;
+        options.timeout = Duration::from_millis(self.wait_ms);
+        let frame = hex::decode(digits)?;
+        options.check(&frame).map(|()| (frame, options))
     }
 }

@@ -1,0 +1,16 @@
+//! The commands of ACS readers and of the PN532.
+
+#![cfg(feature = "cli")]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod cards;
+mod chips;
+mod cli;
+mod field;
+mod manuals;
+mod overlay;
+mod peripherals;
+mod rows;
+mod settings;
