@@ -1,6 +1,6 @@
 //! Reading and changing named settings.
 
-use super::{Setting, Settings, Value};
+use super::{Setting, Settings, Value, is_turned_down};
 use crate::device::Policy;
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Reader;
@@ -53,7 +53,9 @@ impl Reader {
     pub fn reset_settings(&mut self) -> Result<Settings> {
         let default = |place: &Place| Ok((place.field.setting, place.read(place.layout.default)?));
         let defaults = self.port().places()?.iter().map(default).collect::<Result<_>>()?;
-        // A field left off is no setting, but hides every card just as well.
+        // A peer mode left on and a field left off are no settings, but hide every card just as well.
+        self.enter_reader_mode()
+            .or_else(|error| is_turned_down(&error).then_some(()).ok_or(error))?;
         if self.antenna().is_ok_and(|on| !on) {
             self.port().switch_field(true)?;
         }

@@ -37,6 +37,8 @@ enum Pending {
     Activation,
     Data,
     RawFrame,
+    /// The initiator has yet to fetch the later pieces of an answer.
+    Delivery,
 }
 
 pub struct Target {
@@ -87,7 +89,7 @@ impl Target {
                 self.outgoing.extend(&it.0);
                 now(&it, self.failure().map_or(Status::OK, Status::from))
             },
-            TgSetData as it => now(&it, self.send(&it.0)),
+            TgSetData as it => self.send(&it),
             TgResponseToInitiator as it => {
                 self.start_byte = it.0.first() == Some(&0xF0);
                 self.antenna.respond(strip_air_framing(&it.0).unwrap_or_default().to_vec());
@@ -109,6 +111,14 @@ impl Target {
                 self.setup.as_ref()?.0.encode_response(&activation)
             }
             Pending::Data => TgGetData.encode_response(&self.receive()?),
+            Pending::Delivery => {
+                let status = match self.receive() {
+                    Some(failure) => failure.status,
+                    None if self.is_sending() => return None,
+                    None => Status::OK,
+                };
+                TgSetData(Vec::new()).encode_response(&status)
+            }
             Pending::RawFrame => {
                 let frame =
                     || Some(Reply::ok(on_air(&self.antenna.take_request()?, self.start_byte)));
@@ -200,7 +210,12 @@ impl Target {
                 Protocol::Dep { machine, .. } => machine.handle(whole(Request::parse, &frame)?),
             };
             match step {
-                Ok(TargetStep::Respond(response)) => self.antenna.respond(response.encode()),
+                Ok(TargetStep::Respond(response)) => {
+                    self.antenna.respond(response.encode());
+                    if matches!(self.pending, Some(Pending::Delivery)) {
+                        return None;
+                    }
+                }
                 Ok(TargetStep::Message(message)) => {
                     self.incoming = message;
                     return Some(next_piece(&mut self.incoming));
@@ -211,17 +226,20 @@ impl Target {
         }
     }
 
-    /// The later pieces of a chain go out during the host's next TgGetData.
-    fn send(&mut self, last_piece: &[u8]) -> Status {
-        let message = [&std::mem::take(&mut self.outgoing), last_piece].concat();
+    fn is_sending(&self) -> bool {
+        matches!(&self.setup, Some((_, Protocol::Dep { machine, .. })) if machine.unsent() > 0)
+    }
+
+    fn send(&mut self, command: &TgSetData) -> Answer {
+        let message = [&std::mem::take(&mut self.outgoing)[..], &command.0].concat();
         if let Some(error) = self.failure() {
-            return error.into();
+            return now(command, error.into());
         }
         self.antenna.respond(match &mut self.setup {
             Some((_, Protocol::Dep { machine, .. })) => machine.answer(&message).encode(),
             _ => message,
         });
-        Status::OK
+        if self.is_sending() { self.wait(Pending::Delivery) } else { now(command, Status::OK) }
     }
 }
 

@@ -11,6 +11,7 @@ use nom::Parser;
 use nom::branch::alt;
 use nom::bytes::complete::tag;
 use nom::combinator::eof;
+use nom::sequence::preceded;
 
 pub use emulation::{Image, ReadImage, SetIdm, SetUid, SetWriteLock, WriteImage};
 pub use initiator::{AtrRequest, DepExchange, DslRequest, PslRequest, RlsRequest};
@@ -22,7 +23,7 @@ pub use target::{
 use crate::error::Result;
 use crate::wire::acs::escape;
 use crate::wire::apdu::StatusWord;
-use crate::wire::codec::Parsed;
+use crate::wire::codec::{Parsed, array, whole};
 use crate::wire::pn532::remainder;
 
 /// The reply of a command that failed, and of one that heard nothing.
@@ -62,7 +63,9 @@ impl<const N: usize> Outcome for [u8; N] {
         if reply == failure() {
             return Err(StatusWord::FAILED.refusal(name));
         }
-        escape::parse_reply(name, crate::wire::codec::array, reply)
+        // The one log of a mode switch shows the reply without the zeros of its header.
+        let terse = whole(preceded(tag(&[0xE1, N as u8][..]), array), reply);
+        terse.map_or_else(|| escape::parse_reply(name, array, reply), Ok)
     }
 }
 

@@ -26,10 +26,12 @@ fn mode_switches_match_the_manuals() {
     assert_eq!(default, EnterTarget(None).setting());
 }
 
-#[test] // F070, whose poster left the zero bytes out of the reply.
+#[test] // F070, as posted and with the zeros that its poster most likely left out.
 fn ultralight_emulation_is_entered_as_on_a_real_reader() {
     let command = EnterMode::Emulation(Image::Ultralight);
-    assert_eq!(pinned(command, "E0 00 00 40 03 01 00 00", "E1 00 00 00 03 01 01 01"), [1, 1, 1]);
+    for reply in ["E1 03 01 01 01", "E1 00 00 00 03 01 01 01"] {
+        assert_eq!(pinned(command, "E0 00 00 40 03 01 00 00", reply), [1, 1, 1]);
+    }
 }
 
 #[test] // acr1251u.p2p-set-initiator-timeout.1 and acr1251u.p2p-set-target-timeout.1

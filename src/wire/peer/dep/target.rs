@@ -54,9 +54,9 @@ impl TargetMachine {
         self.initiator.as_ref()
     }
 
-    /// Whether pieces of an answer have yet to be fetched.
-    pub fn is_sending(&self) -> bool {
-        !self.chain.outgoing.is_empty()
+    /// How many bytes of an answer have yet to be fetched.
+    pub fn unsent(&self) -> usize {
+        self.chain.outgoing.len()
     }
 
     pub fn handle(&mut self, request: Request) -> Result<TargetStep, DepError> {
@@ -125,8 +125,8 @@ impl TargetMachine {
             (PduKind::TimeExtension, _) => return Ok(TargetStep::Ignore),
             (_, Some(sent)) => Response::Exchange(sent),
             _ if pdu.number != self.number => return Ok(TargetStep::Ignore),
-            (PduKind::Ack, _) if self.is_sending() => self.next_piece(),
-            (PduKind::Information { more }, _) if !self.is_sending() => {
+            (PduKind::Ack, _) if self.unsent() > 0 => self.next_piece(),
+            (PduKind::Information { more }, _) if self.unsent() == 0 => {
                 self.chain.append(&pdu.data)?;
                 if !more {
                     return Ok(TargetStep::Message(std::mem::take(&mut self.chain.incoming)));

@@ -1,0 +1,35 @@
+//! SNEP: putting and getting NDEF messages over a link.
+
+mod client;
+mod machine;
+mod server;
+
+pub use server::{Clients, SnepRequest};
+
+use crate::error::{Error, ErrorKind};
+use crate::wire::peer::snep::Code;
+
+/// The longest message that `nearwire snep receive` takes unless told otherwise: 1 MiB.
+pub const SNEP_LIMIT: usize = 1 << 20;
+
+#[derive(Debug, thiserror::Error)]
+enum SnepError {
+    #[error("the peer refused the request of {size} bytes: {code}")]
+    Refused { size: usize, code: Code },
+    #[error(
+        "the peer's message has {size} bytes, and the limit is {limit} bytes; raise it to take the message"
+    )]
+    TooLarge { size: usize, limit: usize },
+    #[error("the peer sent what is not SNEP 1.0; report it with a --trace file")]
+    Unreadable,
+}
+
+impl From<SnepError> for Error {
+    fn from(problem: SnepError) -> Self {
+        let kind = match problem {
+            SnepError::Refused { .. } | SnepError::TooLarge { .. } => ErrorKind::Refused,
+            SnepError::Unreadable => ErrorKind::Malformed,
+        };
+        Self::new(kind, problem)
+    }
+}
