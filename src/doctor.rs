@@ -1,7 +1,176 @@
 //! Finds out why a reader does not work, and says what would cure it.
 
-/// One.
+use std::time::Duration;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::open::{OpenOptions, Selector};
+use crate::reader::Reader;
+use crate::reader::acs::{Setting, Value};
+use crate::transport::usb::access::{self, Holder};
+use crate::transport::usb::{Attached, SYSFS_ROOT};
+use crate::transport::{Description, Recovery, Transport};
+
+/// One thing that [`diagnose`] looked at.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Finding {
+    /// `usb`, `reader`, `sysfs`, `permission`, `holder`, `kernel-driver`, `answers` or `polling`.
+    pub check: &'static str,
+    /// The reader that it is about, if any.
+    pub selector: Option<String>,
+    /// Whether all is well here.
+    pub ok: bool,
+    /// What was found and, unless all is well, what to do.
+    pub advice: String,
+    /// The error that this causes in use. A mere nuisance has none.
+    pub causes: Option<ErrorKind>,
+}
+
+/// Checks every reader that `selector` matches.
+///
+/// It changes nothing: no driver is detached, no setting written and no reader reset.
+///
+/// ```
+/// let findings = nearwire::diagnose(&"sim:acr1252u".parse()?, &nearwire::OpenOptions::new());
+/// assert!(findings.iter().all(|finding| finding.ok));
+/// # Ok::<(), nearwire::Error>(())
+/// ```
+pub fn diagnose(selector: &Selector, options: &OpenOptions) -> Vec<Finding> {
+    let mut chart = Chart { options, selector: None, findings: Vec::new() };
+    match selector.usb_matches() {
+        None => chart.talk_to(selector),
+        Some(Ok(readers)) if !readers.is_empty() => {
+            chart.pass("usb", format!("{} attached", count(readers.len())));
+            if readers[0].sysfs.is_none() && !std::path::Path::new(SYSFS_ROOT).exists() {
+                let advice = "there is no sysfs, so a reader's name changes with each re-plug; mount /sys for stable names";
+                chart.note("sysfs", false, advice.to_owned(), None);
+            }
+            readers.iter().for_each(|reader| chart.examine(reader));
+        }
+        // Opening gives the reason in the same words as every other command.
+        Some(_) => chart.talk_to(selector),
+    }
+    chart.findings
+}
+
+fn count(readers: usize) -> String {
+    format!("{readers} reader{}", if readers == 1 { "" } else { "s" })
+}
+
+struct Chart<'a> {
+    options: &'a OpenOptions,
+    selector: Option<String>,
+    findings: Vec<Finding>,
+}
+
+impl Chart<'_> {
+    fn note(&mut self, check: &'static str, ok: bool, advice: String, causes: Option<ErrorKind>) {
+        self.findings.push(Finding { check, selector: self.selector.clone(), ok, advice, causes });
+    }
+
+    fn pass(&mut self, check: &'static str, found: impl Into<String>) {
+        self.note(check, true, found.into(), None);
+    }
+
+    fn fail(&mut self, check: &'static str, error: &Error) {
+        self.note(check, false, error.to_string(), Some(error.kind()));
+    }
+
+    /// Goes on after a failure, since a missing permission often hides a second problem.
+    fn examine(&mut self, reader: &Attached) {
+        self.selector = Some(reader.description.selector.clone());
+        let before = self.findings.len();
+        match access::open_node(reader) {
+            Ok(_) => self.pass("permission", format!("{} can be opened", reader.node.display())),
+            Err(error) => self.fail("permission", &error),
+        }
+        let drivers: Vec<_> =
+            (0..reader.interfaces.len()).filter_map(|index| reader.driver(index)).collect();
+        if drivers.iter().any(|driver| driver == "usbfs") {
+            self.note("holder", false, Holder::of(&reader.node).to_string(), Some(ErrorKind::Busy));
+        }
+        if let Some(driver) = drivers.iter().find(|&driver| driver != "usbfs") {
+            let advice = format!(
+                "kernel driver {driver} is bound. nearwire detaches it at every start and gives it back, \
+                 which is slow; run `modprobe -r {driver}` and add `blacklist {driver}` to a file in \
+                 /etc/modprobe.d. The remaining checks wait for that"
+            );
+            self.note("kernel-driver", false, advice, None);
+        }
+        if self.findings[before..].iter().all(|finding| finding.ok)
+            && let Ok(selector) = reader.description.selector.parse()
+        {
+            self.talk_to(&selector);
+        }
+    }
+
+    fn talk_to(&mut self, selector: &Selector) {
+        let link = match selector.connect() {
+            Ok(link) => link,
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+                return self.fail("permission", &error);
+            }
+            Err(error) if selector.usb_matches().is_some() => return self.fail("usb", &error),
+            Err(error) => return self.fail("reader", &error),
+        };
+        self.selector = Some(link.description().selector.clone());
+        match self.options.open_transport(NeverReset(link)) {
+            Ok(mut reader) => {
+                let firmware =
+                    reader.firmware().map(|it| format!(", firmware {it}")).unwrap_or_default();
+                self.pass("answers", format!("{}{firmware}", reader.name()));
+                self.check_polling(&mut reader);
+            }
+            Err(error) if error.kind() == ErrorKind::Busy => self.fail("holder", &error),
+            Err(error) => self.fail("answers", &error),
+        }
+    }
+
+    fn check_polling(&mut self, reader: &mut Reader) {
+        match reader.setting(Setting::Polling) {
+            Ok(Value::Switch(false)) => {
+                let advice = "polling is off, so the reader notices no card; run `nearwire config set polling=on`";
+                self.note("polling", false, advice.to_owned(), Some(ErrorKind::Refused));
+            }
+            Ok(_) => self.pass("polling", "the reader looks for cards"),
+            Err(error) if matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Refused) => {}
+            Err(error) => self.fail("polling", &error),
+        }
+    }
+}
+
+/// A link without its last step of recovery.
 #[derive(Debug)]
-pub struct Finding;
-/// One.
-pub fn diagnose() {}
+struct NeverReset(Box<dyn Transport>);
+
+impl Transport for NeverReset {
+    fn description(&self) -> &Description {
+        self.0.description()
+    }
+
+    fn send(&self, interface: usize, message: &[u8], timeout: Duration) -> Result<()> {
+        self.0.send(interface, message, timeout)
+    }
+
+    fn receive(
+        &self,
+        interface: usize,
+        buffer: &mut [u8],
+        timeout: Duration,
+    ) -> Result<Option<usize>> {
+        self.0.receive(interface, buffer, timeout)
+    }
+
+    fn notice(&self, interface: usize, timeout: Duration) -> Result<Option<Vec<u8>>> {
+        self.0.notice(interface, timeout)
+    }
+
+    fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
+        match step {
+            Recovery::Reset => {
+                Err(Error::new(ErrorKind::Unsupported, "a diagnosis resets nothing"))
+            }
+            _ => self.0.recover(interface, step),
+        }
+    }
+}

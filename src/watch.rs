@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::open::{FindError, OpenOptions, RESCAN_INTERVAL, Selector, may_pass};
-use crate::reader::{Card, CardEvent, Reader};
+use crate::reader::{Card, CardEvent, Reader, Unanswered};
 use crate::transport::usb::access::AccessError;
 use crate::wait::{CANCEL_LATENCY, Canceller, Deadline};
 use crate::wire::uid::Uid;
@@ -176,7 +176,7 @@ impl Run<'_> {
                     return Err(error);
                 }
                 Err(error) => {
-                    let silent = error.detail::<Error>().is_some();
+                    let silent = is_silence(&error);
                     failures += 1;
                     // The first failure may only be udev being late with the permissions.
                     if (failures > 1 || silent) && told != error.to_string() {
@@ -249,8 +249,13 @@ impl Run<'_> {
 
 /// Whether opening failed only because the reader is not plugged in.
 fn is_absence(error: &Error) -> bool {
-    use FindError::{NoMatch, NoUsb, NoneAttached};
-    error.kind() == ErrorKind::Disconnected
-        || matches!(error.detail(), Some(NoUsb | NoneAttached | NoMatch { .. }))
-        || matches!(error.detail(), Some(AccessError::NoNode { .. }))
+    let is_there = is_silence(error)
+        || matches!(error.detail(), Some(FindError::Several(_) | FindError::NeedsSysfs { .. }))
+        || error.detail().is_some_and(|it| !matches!(it, AccessError::NoNode { .. }));
+    matches!(error.kind(), ErrorKind::NoReader | ErrorKind::Disconnected) && !is_there
+}
+
+/// Whether opening failed because the reader does not answer.
+fn is_silence(error: &Error) -> bool {
+    error.detail::<Unanswered>().is_some()
 }

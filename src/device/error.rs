@@ -22,8 +22,7 @@ pub enum CommandError {
     )]
     Babbling { command: &'static str },
     #[error(
-        "{selector} is silent, also after an abort and a reset; unplug it for a few seconds and plug \
-         it in again"
+        "{selector} is silent, and could not be revived; unplug it for a few seconds and plug it in again"
     )]
     Dead { selector: String },
     #[error(

@@ -91,6 +91,11 @@ impl Device {
         self.notices.expect_echoes(address.interface);
     }
 
+    /// How often the reader has had to be put back in step.
+    pub fn recoveries(&self) -> u64 {
+        self.notices.recoveries()
+    }
+
     pub fn has_notices(&self, address: &Address) -> bool {
         self.description().interfaces.get(address.interface).is_some_and(|it| it.has_notices)
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use super::budget::Budget;
@@ -22,6 +23,8 @@ const MOST_AT_ONCE: usize = 512;
 pub struct Changes {
     /// Reasons to doubt that the card is still the same. They are only hints: check.
     pub hints: u64,
+    /// Notices that said "no card".
+    pub absences: u64,
     /// Removals that can be neither stale nor our own doing.
     pub removals: u64,
     /// What the last notice said.
@@ -50,6 +53,7 @@ struct Fault {
 #[derive(Debug, Default)]
 pub struct Notices {
     interfaces: Mutex<BTreeMap<usize, Log>>,
+    recoveries: AtomicU64,
 }
 
 impl Notices {
@@ -88,7 +92,7 @@ impl Notices {
     pub fn changes(&self, interface: usize, slot: u8) -> Changes {
         self.with_log(interface, |log| {
             let changes = log.slots.get(usize::from(slot)).copied().unwrap_or_default();
-            Changes { hints: changes.hints + log.upsets, ..changes }
+            Changes { hints: changes.hints + log.upsets + self.recoveries(), ..changes }
         })
     }
 
@@ -101,7 +105,11 @@ impl Notices {
 
     /// After a recovery, notices may be missing and cards may have been reset.
     pub fn doubt_everything(&self) {
-        lock(&self.interfaces).values_mut().for_each(|log| log.upsets += 1);
+        self.recoveries.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub fn recoveries(&self) -> u64 {
+        self.recoveries.load(Ordering::Relaxed)
     }
 
     /// The code of a hardware fault that ended command `seq`.
@@ -122,6 +130,7 @@ impl Log {
                     let differs = changes.present.is_some_and(|before| before != slot.present);
                     if slot.changed || differs || changes.present.is_none() {
                         changes.hints += 1;
+                        changes.absences += u64::from(!slot.present);
                         changes.removals +=
                             u64::from(trusted && !slot.present && (slot.changed || differs));
                     }

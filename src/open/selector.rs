@@ -91,7 +91,7 @@ impl Selector {
         !matches!(self.target, Target::Inherited(_))
     }
 
-    pub(super) fn connect(&self) -> Result<Box<dyn Transport>> {
+    pub(crate) fn connect(&self) -> Result<Box<dyn Transport>> {
         Ok(match &self.target {
             Target::Usb(filter) => {
                 let reader = filter.find(&self.text)?;

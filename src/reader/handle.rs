@@ -14,6 +14,11 @@ use crate::wait::Canceller;
 use crate::wire::acs::PSEUDO_CLASS;
 use crate::wire::ccid::{Command, Message};
 
+/// Why a reader that is there could not be opened.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub(crate) struct Unanswered(Error);
+
 /// One slot of an open reader. The reader closes when its last `Reader` and [`Card`] are dropped.
 ///
 /// ```
@@ -49,7 +54,7 @@ impl Reader {
                     ErrorKind::Timeout | ErrorKind::Io | ErrorKind::Malformed
                 ) =>
             {
-                Err(Error::new(ErrorKind::NoReader, error))
+                Err(Error::new(ErrorKind::NoReader, Unanswered(error)))
             }
             Err(error) => Err(error),
         }

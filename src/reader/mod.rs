@@ -15,6 +15,7 @@ mod slot;
 pub use card::Card;
 pub use events::CardEvent;
 pub use handle::Reader;
+pub(crate) use handle::Unanswered;
 pub use profile::Model;
 pub(crate) use profile::Profile;
 pub use slot::{Slot, SlotKind};

@@ -10,12 +10,16 @@ use crate::wire::acs::{DataItem, GetData};
 use crate::wire::apdu::StatusWord;
 use crate::wire::ccid::{CardState, Features, Level};
 use crate::wire::codec::{Command, malformed_reply};
+use crate::wire::pn532::InDataExchange;
 use crate::wire::uid::Uid;
 
 /// How often to try a card that the reader is about to notice.
 pub const RETRY_INTERVAL: Duration = Duration::from_millis(50);
 /// How long a reader may take to find a card again after switching it off.
 const RESELECT_TIME: Duration = Duration::from_millis(300);
+
+/// What a PN532 takes in one piece. No reader takes less.
+const LONGEST_UNCHAINED: usize = InDataExchange::MAX_DATA;
 
 /// Whether `error` says that there is no card to talk to, as opposed to trouble with the reader.
 fn is_cardless(error: &Error) -> bool {
@@ -29,9 +33,16 @@ impl Port {
 
     /// Powers the card afresh and makes it the slot's tenant, if there is one.
     pub(super) fn connect(&self, state: &mut SlotState) -> Result<()> {
-        let seen = self.changes(Duration::ZERO)?;
+        let mut seen = self.changes(Duration::ZERO)?;
         let before = state.tenant.take();
-        let Some((activation, uid)) = self.activate()? else {
+        let recoveries = self.device().recoveries();
+        let mut found = self.activate()?;
+        if found.is_none() && self.device().recoveries() != recoveries {
+            // A reset of the reader halfway leaves the card unpowered, which looks like no card.
+            seen = self.changes(Duration::ZERO)?;
+            found = self.activate()?;
+        }
+        let Some((activation, uid)) = found else {
             return Ok(());
         };
         let stayed = |before: &Tenant| match uid {
@@ -204,7 +215,14 @@ impl Port {
                 self.changes(RETRY_INTERVAL)?;
                 true
             }
-            Err(_) => return answer,
+            Err(error) => {
+                // Half a chain may be with the card, which would take the next APDU as its rest.
+                let refused_unsent =
+                    matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput);
+                tenant.halted |=
+                    apdu.len() > LONGEST_UNCHAINED && tenant.uid.is_some() && !refused_unsent;
+                return answer;
+            }
         };
         // A card that answered and then left has still answered. Trouble shows at the next command.
         let found = self.whereabouts(tenant, false).unwrap_or(Whereabouts::Here);
@@ -234,7 +252,9 @@ impl Port {
         self.device().expect_echoes(self.address());
         let off = self.channel().power_off();
         let cycled = off.and_then(|()| self.connect_within(state, RESELECT_TIME));
+        let was_never_out = self.changes(Duration::ZERO)?.absences == before.seen.absences;
         let same = |after: &Tenant| match (before.uid, after.uid) {
+            (None, None) => was_never_out,
             (Some(old), Some(new)) if old.is_random() && new.is_random() => {
                 before.activation.atr == after.activation.atr
             }

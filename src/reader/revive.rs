@@ -23,7 +23,15 @@ impl Port {
     /// The first exchange, which proves that the reader is listening and in step.
     pub(super) fn greet(&self) -> Result<()> {
         self.first_exchange()?;
-        self.detect_first_generation()
+        // A reset halfway unpowers the slot, and the reader then refuses what would have told.
+        for _ in 0..3 {
+            let recoveries = self.device().recoveries();
+            self.detect_first_generation()?;
+            if self.device().recoveries() == recoveries {
+                break;
+            }
+        }
+        Ok(())
     }
 
     fn first_exchange(&self) -> Result<()> {

@@ -9,7 +9,7 @@ use nearwire::{Error, ErrorKind, Result};
 pub fn line(text: impl Display) -> Result<()> {
     let mut out = io::stdout().lock();
     writeln!(out, "{text}").and_then(|()| out.flush()).map_err(|error| match error.kind() {
-        io::ErrorKind::BrokenPipe => Error::new(ErrorKind::Cancelled, "cancelled"),
+        io::ErrorKind::BrokenPipe => cancelled(),
         _ => Error::new(ErrorKind::Io, format!("cannot write the output: {error}")),
     })
 }
@@ -30,6 +30,11 @@ pub fn table(rows: &[(&str, String)]) -> String {
 /// Each item's text, for JSON lists and for joining.
 pub fn names<T: Display>(items: impl IntoIterator<Item = T>) -> Vec<String> {
     items.into_iter().map(|item| item.to_string()).collect()
+}
+
+/// The error that ends the command without a word.
+pub fn cancelled() -> Error {
+    Error::new(ErrorKind::Cancelled, "cancelled")
 }
 
 /// The error for wrong usage, which is exit status 2.

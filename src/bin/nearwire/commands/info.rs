@@ -1,15 +1,19 @@
 //! `info`.
 
-use nearwire::Result;
 use nearwire::transport::Description;
+use nearwire::{ErrorKind, Result};
 use serde_json::json;
 
 use crate::context::Context;
 use crate::output::{names, table};
 
 pub fn run(context: &Context) -> Result<()> {
-    let reader = context.reader()?;
-    let firmware: Option<String> = None;
+    let mut reader = context.reader()?;
+    let firmware = match reader.firmware() {
+        Ok(firmware) => Some(firmware.to_string()),
+        Err(error) if error.kind() == ErrorKind::Unsupported => None,
+        Err(error) => return Err(error),
+    };
     let (description, slots) = (reader.description(), names(reader.slots()));
     let rows = [
         ("Reader", Some(reader.name().to_owned())),

@@ -6,6 +6,7 @@ mod card;
 mod conform;
 mod control;
 mod decode;
+mod doctor;
 mod escape;
 mod files;
 mod info;
@@ -27,6 +28,8 @@ pub enum Command {
     List,
     /// Show a reader's model, firmware and slots
     Info,
+    /// Find out why a reader does not work; changes nothing
+    Doctor,
     /// Print the card's UID
     Uid(uid::Args),
     /// Show what card is there
@@ -62,6 +65,7 @@ impl Command {
         match self {
             Self::List => list::run(context),
             Self::Info => info::run(context),
+            Self::Doctor => doctor::run(context),
             Self::Uid(args) => args.run(context),
             Self::Card => card::run(context),
             Self::Watch(args) => args.run(context),
