@@ -9,11 +9,12 @@ use crate::sim::dispatch::dispatch;
 use crate::wire::acs::{
     Authenticate, ChangeValue, GetData, LoadKey, ReadBinary, ReadValue, UpdateBinary, ValueChange,
 };
+use crate::wire::codec::whole;
 use crate::wire::pn532::Target;
+use crate::wire::tag::classic::{BLOCK_LEN as BLOCK, Sector, ValueBlock};
 
 /// The ACM1281S's one volatile key slot. Those below it are in EEPROM.
 pub const SESSION_KEY: u8 = 0x20;
-const BLOCK: usize = 16;
 const PAGE: usize = 4;
 
 const READ: u8 = 0x30;
@@ -23,11 +24,6 @@ const TRANSFER: u8 = 0xB0;
 const DECREMENT: u8 = 0xC0;
 const INCREMENT: u8 = 0xC1;
 const RESTORE: u8 = 0xC2;
-
-fn value_block(value: i32, address: u8) -> Vec<u8> {
-    let copies = [value, !value, value].into_iter().flat_map(i32::to_le_bytes);
-    copies.chain([address, !address, address, !address]).collect()
-}
 
 impl Firmware {
     pub(super) fn storage_apdu(&mut self, input: &[u8]) -> Option<Answer> {
@@ -82,7 +78,7 @@ impl Firmware {
     /// The Classic blocks that `length` bytes cover, if the reader does so many in one command.
     /// The ACR122 does one; the others stop short of the trailer, which has to go alone.
     fn blocks(&self, first: u8, length: usize) -> Option<impl Iterator<Item = u8> + use<>> {
-        let trailer = first | if first < 0x80 { 0x03 } else { 0x0F };
+        let trailer = Sector::of(first).trailer();
         let most = if self.model.has_pn532() { 1 } else { usize::from(trailer - first).max(1) };
         let count = length / BLOCK;
         (length.is_multiple_of(BLOCK) && (1..=most).contains(&count))
@@ -116,7 +112,9 @@ impl Firmware {
     fn change_value(&mut self, ChangeValue { block, change }: ChangeValue) -> Option<()> {
         let (code, operand, target) = match change {
             ValueChange::Store(value) => {
-                return self.mifare(WRITE, block, &value_block(value, block)).map(drop);
+                return self
+                    .mifare(WRITE, block, &ValueBlock { value, address: block }.encode())
+                    .map(drop);
             }
             ValueChange::Increment(amount) => (INCREMENT, amount, block),
             ValueChange::Decrement(amount) => (DECREMENT, amount, block),
@@ -132,7 +130,6 @@ impl Firmware {
             model => le == 4 || (le == 0 && model.has_pn532()),
         };
         let data = le_suits.then(|| self.mifare(READ, block, &[]))??;
-        let value = i32::from_le_bytes(*data.first_chunk()?);
-        (data == value_block(value, *data.get(12)?)).then(|| value.to_be_bytes().to_vec())
+        whole(ValueBlock::parse, &data).map(|block| block.value.to_be_bytes().to_vec())
     }
 }
