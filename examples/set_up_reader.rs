@@ -1,18 +1,15 @@
 //! Makes a reader quiet, shows its settings, and blinks when done. No card is needed.
 //!
-//! `cargo run --example set_up_reader -- sim:acr1252u`, or with no argument for the USB reader.
+//! `cargo run --example set_up_reader`, or with no reader:
+//! `NEARWIRE_READER=sim:acr1252u cargo run --example set_up_reader`
 
 use nearwire::acs::{Blink, Leds, Setting, Settings};
 
 fn main() -> nearwire::Result<()> {
-    let mut reader = match std::env::args().nth(1) {
-        Some(selector) => nearwire::open(&selector)?,
-        None => nearwire::open_first()?,
-    };
+    let mut reader = nearwire::open_first()?;
     println!("# {}", reader.firmware()?);
 
-    let quiet =
-        Settings::new().with(Setting::BeepOnCard, false).with(Setting::PollingInterval, 250);
+    let quiet = Settings::new().with(Setting::BeepOnCard, false);
     for (setting, value) in reader.apply_settings(&quiet)?.iter() {
         println!("# changed {setting} to {value}");
     }

@@ -122,6 +122,16 @@ fn arguments_out_of_range_are_refused_before_they_are_sent() {
 }
 
 #[test]
+fn a_transfer_stays_within_what_the_card_takes() {
+    let (overlay, mut card) = card_on("acr1252u+mifare-classic-4k");
+    overlay.refused(card.update_binary(5, &[0; 48]), InvalidInput, "4 to 32, not 48");
+    overlay.refused(card.read_binary(7, 32), InvalidInput, "4 to 16, not 32");
+    let (overlay, mut card) = card_on("acr1252u+ntag213");
+    overlay.refused(card.update_binary(4, &[0; 16]), InvalidInput, "4 to 4, not 16");
+    overlay.refused(card.read_binary(4, 32), InvalidInput, "4 to 16, not 32");
+}
+
+#[test]
 fn what_a_model_lacks_is_refused_by_name() {
     let (overlay, mut card) = card_on("acm1281s+desfire");
     overlay.refused(card.felica(&[2, 0]), Unsupported, "ACM1281S-C7 has no FeliCa");

@@ -183,6 +183,16 @@ fn every_session_object_runs() {
 }
 
 #[test]
+fn a_session_that_will_not_start_is_ended_and_tried_once_more() {
+    let overlay = Overlay::new("acr1252u");
+    let (start, end) = ("FF C2 00 00 02 81 00", "FF C2 00 00 02 82 00");
+    overlay.answer(start, "C0 03 01 63 00 90 00");
+    overlay.answer(end, "C0 03 00 90 00 90 00");
+    assert_eq!(overlay.open().session().unwrap_err().kind(), Refused);
+    assert_eq!(overlay.log(), [start, end, start, end]);
+}
+
+#[test]
 fn raw_frames_behave_alike_on_both_chips() {
     for model in RAW_MODELS {
         let (overlay, mut card) = card_on(&format!("{model}+ntag215"));

@@ -64,7 +64,10 @@ fn get_data(row: Row, model: &str, example: (&str, u8)) {
 }
 
 fn memory(row: Row, model: &str, example: (&str, u8)) {
-    let reader = format!("{model}+mifare-classic-4k");
+    let is_ultralight =
+        matches!((model, example), ("acr122t", ("read-binary", 2 | 3)) | (_, ("update-binary", 2)));
+    let reader =
+        format!("{model}+mifare-{}", if is_ultralight { "ultralight" } else { "classic-4k" });
     let done =
         |call: &dyn Fn(&mut Card) -> Result<()>| row.clone().or(OK).on_card(&reader, call).unwrap();
     let read = |block, length| {

@@ -69,9 +69,9 @@ fn the_host_plays_a_pattern_for_the_acm1281s() {
 #[test]
 fn the_antenna_goes_off_after_the_polling_and_comes_back() {
     for (model, commands) in [
-        ("acr122u", &["FF 00 51 7F 00", "FF 00 00 00 04 D4 32 01 00"][..]),
-        ("acr122u-v1", &["FF 00 00 00 04 D4 32 01 00", "FF C0 00 00 04"]),
-        ("acr1252u", &["FF C2 00 00 04 81 00 83 00"]),
+        ("acr122u", &["FF 00 51 7F 00", "on", "FF 00 00 00 04 D4 32 01 00"][..]),
+        ("acr122u-v1", &["on", "FF 00 00 00 04 D4 32 01 00", "FF C0 00 00 04"]),
+        ("acr1252u", &["FF C2 00 00 02 81 00", "FF C2 00 00 02 83 00"]),
         ("acm1281s", &["E0 00 00 23 00", "E0 00 00 23 01 8E", "E0 00 00 25 01 00"]),
     ] {
         let overlay = Overlay::new(&format!("{model}+ntag213"));
@@ -86,13 +86,14 @@ fn the_antenna_goes_off_after_the_polling_and_comes_back() {
 }
 
 #[test]
-fn a_reset_brings_the_acm1281s_antenna_back() {
-    let mut reader = Overlay::new("acm1281s+ntag213").open();
-    reader.set_antenna(false).unwrap();
-    assert!(!reader.antenna().unwrap());
-    reader.reset_settings().unwrap();
-    assert!(reader.antenna().unwrap());
-    reader.wait_for_card(Duration::from_secs(5)).unwrap();
+fn a_reset_brings_the_field_back() {
+    for model in ["acr122u", "acr1252u", "acm1281s"] {
+        let overlay = Overlay::new(model);
+        overlay.open().set_antenna(false).unwrap();
+        overlay.open().reset_settings().unwrap();
+        let status = overlay.sim.status();
+        assert!(status.field_on && status.polling && !status.in_session, "{model}");
+    }
 }
 
 #[test]
@@ -103,6 +104,7 @@ fn the_acm1281s_counts_and_changes_its_line() {
     assert_eq!(reader.detection_count().unwrap(), 0x1234);
     assert_eq!(reader.update_detection_count().unwrap(), 0x1234);
     assert_eq!(reader.auto_pps().unwrap().max_send, BitRate::Kbps106);
+    assert!(reader.antenna().unwrap());
     overlay.answer("44 84", "90 84");
     reader.set_serial_mode(115_200, true).unwrap();
     let expected = [
@@ -110,6 +112,7 @@ fn the_acm1281s_counts_and_changes_its_line() {
         "E0 00 00 09 00",
         "E0 00 00 0A 00",
         "E0 00 00 24 00",
+        "E0 00 00 25 00",
         "44 84",
     ];
     assert_eq!(overlay.log(), expected);

@@ -1,9 +1,9 @@
 //! Switching the field off until further notice.
 
 use super::session::SessionObject;
-use super::{Setting, Settings};
+use super::{Setting, Settings, is_turned_down};
 use crate::device::Policy;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::reader::Reader;
 use crate::reader::port::Port;
 use crate::reader::profile::{Antenna, Chip};
@@ -14,26 +14,21 @@ impl Reader {
     /// Switches the field, and with it the polling that would switch it on again.
     ///
     /// An ACM1281S stores the polling setting. An ACR122 or ACR1252U forgets both when unplugged,
-    /// and when nearwire next opens it to look for a card.
+    /// and nearwire has it poll again when it next opens it to look for a card.
     pub fn set_antenna(&mut self, on: bool) -> Result<()> {
         let port = self.port().main();
-        let feature = "antenna switch, though `config set polling=off` stops its field";
+        let feature = "antenna switch (`config set polling=off` stops it looking for cards)";
         let antenna = port.features().antenna.ok_or_else(|| port.lacks(feature))?;
-        port.mark_halted();
-        if antenna == Antenna::Chip(Chip::Session) {
-            use SessionObject::{End, FieldOff, FieldOn, Start};
-            let objects = if on { vec![Start, FieldOn, End] } else { vec![Start, FieldOff] };
-            return port.manage_session(objects).map(drop);
-        }
-        let polling = Settings::new().with(Setting::Polling, on);
-        let set_polling = || match port.is_first_generation() {
-            true => Ok(()),
-            false => port.apply_settings(&polling).map(drop),
+        let set_polling = || match antenna {
+            // A session holds the polling off without a write to the reader's memory.
+            Antenna::Chip(Chip::Session) => Ok(()),
+            _ if port.is_first_generation() => Ok(()),
+            _ => port.apply_settings(&Settings::new().with(Setting::Polling, on)).map(drop),
         };
         if on {
-            port.switch_field(true).and_then(|()| set_polling())
+            port.switch_field(antenna, true).and_then(|()| set_polling())
         } else {
-            set_polling().and_then(|()| port.switch_field(false))
+            set_polling().and_then(|()| port.switch_field(antenna, false))
         }
     }
 
@@ -49,12 +44,40 @@ impl Reader {
 }
 
 impl Port {
-    pub(super) fn switch_field(&self, on: bool) -> Result<()> {
-        match self.has_pn532() {
-            true => self.chip_call(&RfConfiguration::field(on)),
-            false => {
+    /// Switches the field on, on the models that can have it off.
+    pub(super) fn revive_field(&self) -> Result<()> {
+        let result = match self.features().antenna {
+            None => Ok(()),
+            Some(Antenna::Escape)
+                if self.call(&GetRegister(Register::Antenna), Policy::QUERY)? != 0 =>
+            {
+                Ok(())
+            }
+            Some(antenna) => self.main().switch_field(antenna, true),
+        };
+        result.or_else(unless_turned_down)
+    }
+
+    fn switch_field(&self, antenna: Antenna, on: bool) -> Result<()> {
+        self.mark_halted();
+        match antenna {
+            Antenna::Escape => {
                 self.call(&SetRegister(Register::Antenna, on.into()), Policy::REPEATABLE).map(drop)
+            }
+            Antenna::Chip(Chip::Pn532) => {
+                self.power_for_chip()?;
+                self.chip_call(&RfConfiguration::field(on))
+            }
+            Antenna::Chip(Chip::Session) => {
+                use SessionObject::{End, FieldOff, FieldOn, Start};
+                // The session is open already if the field was switched off before.
+                self.manage_session(vec![Start]).map(drop).or_else(unless_turned_down)?;
+                self.manage_session(if on { vec![FieldOn, End] } else { vec![FieldOff] }).map(drop)
             }
         }
     }
+}
+
+pub(super) fn unless_turned_down(error: Error) -> Result<()> {
+    if is_turned_down(&error) { Ok(()) } else { Err(error) }
 }

@@ -107,7 +107,14 @@ impl Session<'_> {
         port.canceller().check()?;
         // Made first, so that a start that ran but went unanswered is ended too.
         let mut session = Self { port: port.main(), open: true, reader: PhantomData };
-        session.manage([SessionObject::Start].into_iter().chain(first))?;
+        let start: Vec<_> = [SessionObject::Start].into_iter().chain(first).collect();
+        match session.manage(start.clone()) {
+            // A killed program may have left its session open.
+            Err(error) if SessionStatus::of(&error).is_some() => {
+                session.manage([SessionObject::End]).and_then(|_| session.manage(start))
+            }
+            result => result,
+        }?;
         Ok(session)
     }
 

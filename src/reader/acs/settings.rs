@@ -1,6 +1,7 @@
 //! Reading and changing named settings.
 
-use super::{Setting, Settings, Value, is_turned_down};
+use super::antenna::unless_turned_down;
+use super::{Setting, Settings, Value};
 use crate::device::Policy;
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Reader;
@@ -49,16 +50,13 @@ impl Reader {
         self.port().apply_settings(settings)
     }
 
-    /// Puts every setting back to the factory's. Gives those that it changed.
+    /// Puts every setting back to the factory's, and the field on. Gives those that it changed.
     pub fn reset_settings(&mut self) -> Result<Settings> {
         let default = |place: &Place| Ok((place.field.setting, place.read(place.layout.default)?));
         let defaults = self.port().places()?.iter().map(default).collect::<Result<_>>()?;
         // A peer mode left on and a field left off are no settings, but hide every card just as well.
-        self.enter_reader_mode()
-            .or_else(|error| is_turned_down(&error).then_some(()).ok_or(error))?;
-        if self.antenna().is_ok_and(|on| !on) {
-            self.port().switch_field(true)?;
-        }
+        self.enter_reader_mode().or_else(unless_turned_down)?;
+        self.port().revive_field()?;
         self.apply_settings(&defaults)
     }
 

@@ -6,6 +6,8 @@ use crate::error::{ErrorKind, Result};
 use crate::reader::Card;
 use crate::wire::acs::{ChangeValue, ReadBinary, ReadValue, UpdateBinary, ValueChange};
 use crate::wire::codec::Command;
+use crate::wire::kind::CardKind;
+use crate::wire::tag::classic::{self, Sector};
 
 const PAGE: usize = 4;
 const BLOCK: usize = 16;
@@ -32,6 +34,7 @@ impl Card {
         if !length.is_multiple_of(if length < BLOCK { PAGE } else { BLOCK }) {
             return Err(invalid(format!("read 4, 8, 12 or a multiple of 16 bytes, not {length}")));
         }
+        self.check_span(block, length, BLOCK)?;
         self.access(&ReadBinary { block, length: length as u8 }, Policy::REPEATABLE)
     }
 
@@ -42,6 +45,7 @@ impl Card {
         if length != PAGE && !length.is_multiple_of(BLOCK) {
             return Err(invalid(format!("write 4 or a multiple of 16 bytes, not {length}")));
         }
+        self.check_span(block, length, PAGE)?;
         self.access(&UpdateBinary { block, data: data.to_vec() }, Policy::ONCE)
     }
 
@@ -79,10 +83,27 @@ impl Card {
 
     /// Copies a value block to another block of its sector.
     pub fn copy_value(&mut self, source: u8, target: u8) -> Result<()> {
-        let within_sector = if source < 0x80 { 0x03 } else { 0x0F };
-        let sector = source & !within_sector..=source | within_sector;
+        let sector = Sector::of(source).blocks();
         check_range("the target, in the source's sector,", target, sector)?;
         self.change_value(source, ValueChange::CopyTo(target))
+    }
+
+    /// The card's own limits. Past them an Ultralight drops bytes, and a Classic may lose its keys.
+    fn check_span(&self, block: u8, length: usize, most_on_ultralight: usize) -> Result<()> {
+        use CardKind::{MifareUltralight, MifareUltralightC, MifareUltralightEv1};
+        if matches!(self.kind(), MifareUltralight | MifareUltralightC | MifareUltralightEv1) {
+            return check_range(
+                "the length on an Ultralight or NTAG",
+                length,
+                PAGE..=most_on_ultralight,
+            );
+        }
+        if classic::sector_count(self.kind()).is_none() {
+            return Ok(());
+        }
+        let blocks = (Sector::of(block).trailer() - block).max(1);
+        let what = format!("the length from block {block}, since a trailer goes alone,");
+        check_range(&what, length, PAGE..=usize::from(blocks) * BLOCK)
     }
 
     fn change_value(&mut self, block: u8, change: ValueChange) -> Result<()> {

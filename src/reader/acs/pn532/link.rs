@@ -50,6 +50,14 @@ impl Port {
         self.features().chip == Some(Chip::Pn532)
     }
 
+    /// Every driver that talks to the chip powers the slot first, card or no card.
+    pub(in crate::reader::acs) fn power_for_chip(&self) -> Result<()> {
+        if self.state().tenant.is_none() {
+            self.channel().power_on()?;
+        }
+        Ok(())
+    }
+
     /// Sends a pseudo-APDU, and fetches the reply that first-generation firmware only announces.
     pub(in crate::reader::acs) fn pseudo_apdu(
         &self,

@@ -72,10 +72,7 @@ impl Pn532<'_> {
     pub(crate) fn take(port: &Port) -> Result<Self> {
         port.require(port.has_pn532(), "PN532")?;
         let port = port.main();
-        // Every driver that talks to the chip powers the slot first, card or no card.
-        if port.state().tenant.is_none() {
-            port.channel().power_on()?;
-        }
+        port.power_for_chip()?;
         let polling =
             port.operating_parameter_if_any()?.filter(|bits| bits & SetParameter::AUTO_POLL != 0);
         let undo = Undo { operating_parameter: polling, ..Undo::default() };

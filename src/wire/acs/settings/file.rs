@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
-use super::names::{Setting, Value};
+use super::names::{Setting, Value, whole_number};
 use crate::error::{Error, ErrorKind, Result};
 use crate::wire::text::Printable;
 
@@ -30,12 +30,10 @@ enum FileError {
     NotAPair(String),
     #[error("{setting} is given as both {first} and {second}; keep one")]
     Contradiction { setting: Setting, first: Value, second: Value },
-    #[error(
-        "the file is of version \"{}\", and this nearwire reads version {}; upgrade nearwire",
-        Printable(.0),
-        Settings::VERSION
-    )]
-    Version(String),
+    #[error("the file is of version {0}, which is newer than this nearwire; upgrade nearwire")]
+    Newer(u32),
+    #[error("{} must be {}, not \"{}\"", Settings::VERSION_KEY, Settings::VERSION, Printable(.0))]
+    NotAVersion(String),
     #[error("no settings found; `nearwire config export` writes a file to start from")]
     Empty,
 }
@@ -87,8 +85,11 @@ impl Settings {
 
     fn add(&mut self, name: &str, value: &str) -> Result<()> {
         if name.eq_ignore_ascii_case(Self::VERSION_KEY) {
-            let known = value.parse() == Ok(Self::VERSION);
-            return known.then_some(()).ok_or_else(|| FileError::Version(value.into()).into());
+            return match whole_number(value) {
+                Some(Self::VERSION) => Ok(()),
+                Some(newer @ 2..) => Err(FileError::Newer(newer).into()),
+                _ => Err(FileError::NotAVersion(value.into()).into()),
+            };
         }
         let setting: Setting = name.parse()?;
         let second = setting.parse_value(value)?;

@@ -102,13 +102,20 @@ impl fmt::Display for Value {
     }
 }
 
+/// Some programs write every number with a point.
+pub(super) fn whole_number(text: &str) -> Option<u32> {
+    text.strip_suffix(".0").unwrap_or(text).parse().ok()
+}
+
 impl Setting {
     /// Reads a value as people write it: `on`, `true`, `yes` or `1`, their opposites, or a number.
     pub fn parse_value(self, text: &str) -> Result<Value> {
         let value = match (self.numbers(), text.to_ascii_lowercase().as_str()) {
             ([], "on" | "true" | "yes" | "1") => Some(true.into()),
             ([], "off" | "false" | "no" | "0") => Some(false.into()),
-            (numbers, text) => text.parse().ok().filter(|n| numbers.contains(n)).map(Value::Number),
+            (numbers, text) => {
+                whole_number(text).filter(|n| numbers.contains(n)).map(Value::Number)
+            }
         };
         value.ok_or_else(|| self.bad_value(format_args!("\"{}\"", Printable(text)), self.numbers()))
     }

@@ -31,6 +31,7 @@ fn people_may_write_it_in_several_ways() {
     let expected = Settings::new().with(Setting::BeepOnCard, false);
     for text in [
         "BEEP_ON_CARD=No",
+        "nearwire-settings = 1.0\nbeep-on-card = off",
         "\tbeep-on-card: \"off\" # quiet\r\n",
         "beep-on-card = 0\nbeep-on-card = false",
     ] {
@@ -42,7 +43,8 @@ fn people_may_write_it_in_several_ways() {
 fn a_mistake_is_named_with_its_line() {
     for (text, words) in [
         ("polling = on\n\npolling = off", "line 3: polling is given as both on and off"),
-        ("nearwire-settings = 2\nnew-thing = on", "line 1: the file is of version \"2\""),
+        ("nearwire-settings = 2\nnew-thing = on", "line 1: the file is of version 2"),
+        ("nearwire-settings = n/a", "must be 1"),
         ("polling-interval-ms = 25", "250, 500, 1000 or 2500, not \"25\""),
         ("polling = o", "on or off"),
         ("# nothing\nnearwire-settings = 1", "no settings found"),
