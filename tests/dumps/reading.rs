@@ -163,6 +163,7 @@ fn refusals_name_the_cause() {
     refused(&eml[..4 * 33], "4 lines of 32 hex digits are not a whole card");
     refused(&eml[..19 * 33], "19 lines of 32 hex digits are not a whole card");
     refused(eml.replacen("FF0780", "FF078", 1), "line 4 should be 32 hex digits");
+    refused(eml.replacen("FF0780", "\x1B[1mFF0780", 1), "line 4 holds a control character");
     refused(b"\xFF\xFE+\0S\0e", "UTF-16");
     refused(json.replace("\"mfu\"", "\"iclass\\u001b\""), "\"iclass\\u{1b}\" are not supported");
     refused(json.replace("\"5\":", "\"04\":"), "block 4 is given twice");

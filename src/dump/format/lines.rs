@@ -21,6 +21,14 @@ pub fn as_text(bytes: &[u8]) -> Option<Zeroizing<String>> {
     is_text.then_some(text)
 }
 
+/// The line of the first control byte, in a file that is text but for a few of them.
+pub fn stray_byte(bytes: &[u8]) -> Option<usize> {
+    let is_stray = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+    let odd = bytes.iter().filter(|&byte| is_stray(byte) || !byte.is_ascii()).count();
+    let line = bytes.split(|&byte| byte == b'\n').position(|line| line.iter().any(is_stray))?;
+    (20 * odd < bytes.len()).then_some(line + 1)
+}
+
 /// Each line's number and content, without comments, outer blanks and empty lines.
 pub fn content(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
     let stripped = text.lines().map(|line| line.split('#').next().unwrap_or(line).trim());

@@ -133,7 +133,7 @@ impl CardImage {
             None => {
                 raw::read(bytes, &mut warnings).map_err(|problem| match text::decode(bytes) {
                     Err(damaged) if matches!(bytes, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..]) => damaged,
-                    _ => problem.into(),
+                    _ => lines::stray_byte(bytes).map_or(problem, Problem::StrayByte).into(),
                 })?
             }
         };

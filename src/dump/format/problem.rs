@@ -28,6 +28,8 @@ pub enum Problem {
     Line { line: usize, expected: String },
     #[error("{field} should be {expected}; correct it, or save the file again from its source")]
     Field { field: String, expected: String },
+    #[error("the file looks like text, but line {0} holds a control character; remove it")]
+    StrayByte(usize),
     #[error("{count} lines of {digits} hex digits are not a whole card; the file may be cut short")]
     Lines { count: usize, digits: usize },
     #[error("{0} is missing; the file may be cut short")]

@@ -64,7 +64,13 @@ pub fn free_memory(image: &CardImage) -> usize {
     let storage = image.version.as_ref().and_then(|version| version.get(5)).unwrap_or(&0x18);
     let files = image.applications.iter().flat_map(|application| &application.files);
     let used = files.map(|file| file.content.len().next_multiple_of(32)).sum();
-    (1usize << (storage >> 1).min(16)).saturating_sub(used)
+    // The two smaller sizes have a little more than their name says.
+    let size: usize = match storage {
+        0x16 => 2272,
+        0x18 => 4864,
+        _ => 1 << (storage >> 1).min(16),
+    };
+    size.saturating_sub(used)
 }
 
 fn find(image: &CardImage, id: [u8; 3]) -> Option<usize> {

@@ -149,7 +149,7 @@ fn a_blank_desfire_can_be_given_an_ndef_application() {
         apdu 90 CA 00 00 0E 010000 0F 21 10E1 D2760000850101 00 > 9100
         apdu 90 CA 00 00 05 010000 0F 01 00 > 91DE
         apdu 90 5A 00 00 03 010000 00 > 9100
-        apdu 90 CD 00 00 09 02 04E1 00 EEEE 001100 00 > 910E
+        apdu 90 CD 00 00 09 02 04E1 00 EEEE 001400 00 > 910E
         apdu 90 CD 00 00 09 02 04E1 00 EEEE 000100 00 > 9100
         apdu 90 61 00 00 00 > 04E1 9100
         apdu 00 A4 04 00 07 D2760000850101 00 > 9000
