@@ -1,0 +1,174 @@
+//! Scripts in the format of pcsc-tools' `scriptor`, with expected answers, escapes and raw CCID.
+//!
+//! ```
+//! use nearwire::script::{self, Action};
+//!
+//! let steps = script::parse("reset\nFF CA 00 00 00 => 04 * 90 00  # an NXP tag")?;
+//! assert_eq!(steps[1].action, Action::Apdu(vec![0xFF, 0xCA, 0, 0, 0]));
+//! assert!(steps[1].accepts(&[0x04, 0xA1, 0xB2, 0xC3, 0x90, 0x00]));
+//! assert!(!steps[1].accepts(&[0x63, 0x00]));
+//! # Ok::<(), nearwire::Error>(())
+//! ```
+
+mod pattern;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+
+use zeroize::Zeroizing;
+
+pub use pattern::Pattern;
+
+use super::ccid::Message;
+use super::hex;
+use crate::error::{Error, ErrorKind, Result};
+
+/// A line may hold a key, so none of these quotes it.
+#[derive(Debug, thiserror::Error)]
+enum ScriptError {
+    #[error("unknown command; write an APDU in hex, or reset, escape HEX, ccid HEX or exit")]
+    UnknownCommand,
+    #[error("the bytes to send are missing")]
+    NoBytes,
+    #[error("the script ends in the middle of a command; remove its last backslash")]
+    Unfinished,
+}
+
+impl From<ScriptError> for Error {
+    fn from(problem: ScriptError) -> Self {
+        Self::new(ErrorKind::InvalidInput, problem)
+    }
+}
+
+/// What a line asks for. `Debug` leaves the bytes out, since they may hold a key.
+#[derive(Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Action {
+    /// Send these bytes to the card. The answer includes the status word.
+    Apdu(Vec<u8>),
+    /// Send these bytes to the reader in a CCID Escape.
+    Escape(Vec<u8>),
+    /// Send a bulk message of any type. The answer is the whole reply, header included.
+    Ccid(Message),
+    /// Reset the card. The answer is its ATR.
+    Reset,
+    /// Stop here.
+    Exit,
+}
+
+impl Action {
+    fn parse(text: &str) -> Result<Self> {
+        let (word, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
+        let bytes = |text| match hex::decode(text)? {
+            bytes if bytes.is_empty() => Err(Error::from(ScriptError::NoBytes)),
+            bytes => Ok(bytes),
+        };
+        let is_word = word.chars().all(char::is_alphabetic) && hex::decode(word).is_err();
+        match word.to_ascii_lowercase().as_str() {
+            // scriptor ignores what follows these two, as in "reset card".
+            "reset" => Ok(Self::Reset),
+            "exit" | "quit" => Ok(Self::Exit),
+            "escape" => bytes(rest).map(Self::Escape),
+            "ccid" => Message::parse(&bytes(rest)?).map(Self::Ccid),
+            _ if is_word && word.len() > 2 => Err(ScriptError::UnknownCommand.into()),
+            _ => bytes(text).map(Self::Apdu),
+        }
+    }
+}
+
+impl fmt::Debug for Action {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Apdu(bytes) => write!(f, "Apdu({} bytes)", bytes.len()),
+            Self::Escape(bytes) => write!(f, "Escape({} bytes)", bytes.len()),
+            Self::Ccid(message) => write!(f, "Ccid({message:?})"),
+            Self::Reset => f.write_str("Reset"),
+            Self::Exit => f.write_str("Exit"),
+        }
+    }
+}
+
+/// One command of a script.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Step {
+    /// The line on which it starts, counted from 1.
+    pub line: usize,
+    /// What to do.
+    pub action: Action,
+    /// What stands after `=>`.
+    pub expected: Option<Pattern>,
+}
+
+impl Step {
+    fn parse(line: usize, text: &str) -> Result<Self> {
+        let (action, expected) = text.split_once("=>").map_or((text, None), |(a, e)| (a, Some(e)));
+        let action = Action::parse(action.trim())?;
+        Ok(Self { line, action, expected: expected.map(str::parse).transpose()? })
+    }
+
+    /// Whether `answer` is as expected. With nothing expected, any answer is.
+    pub fn accepts(&self, answer: &[u8]) -> bool {
+        self.expected.as_ref().is_none_or(|pattern| pattern.matches(answer))
+    }
+}
+
+/// Reads a script a line at a time, as a prompt has to.
+#[derive(Default)]
+pub struct Lines {
+    count: usize,
+    /// The first line and the text so far of a command that a backslash continues.
+    unfinished: Option<(usize, Zeroizing<String>)>,
+}
+
+impl Lines {
+    /// Takes the next line, and gives the step that it completes. An error drops that step.
+    pub fn push(&mut self, line: &str) -> Result<Option<Step>> {
+        self.count += 1;
+        let line = line.split_once('#').map_or(line, |(code, _comment)| code).trim();
+        if line.is_empty() {
+            return Ok(None);
+        }
+        let (first, mut text) = self.unfinished.take().unwrap_or((self.count, Default::default()));
+        let continued = line.strip_suffix('\\');
+        text.push_str(continued.unwrap_or(line));
+        if continued.is_some() {
+            text.push(' ');
+            self.unfinished = Some((first, text));
+            return Ok(None);
+        }
+        Step::parse(first, &text).map(Some).map_err(|error| at_line(first, error))
+    }
+
+    /// Whether the last line ended in a backslash.
+    pub fn is_unfinished(&self) -> bool {
+        self.unfinished.is_some()
+    }
+}
+
+impl fmt::Debug for Lines {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Lines").field("count", &self.count).finish_non_exhaustive()
+    }
+}
+
+/// Reads a whole script. The steps end before `exit`, and what follows it is not looked at.
+pub fn parse(text: &str) -> Result<Vec<Step>> {
+    let mut lines = Lines::default();
+    let mut steps = Vec::new();
+    for line in text.lines() {
+        match lines.push(line)? {
+            Some(Step { action: Action::Exit, .. }) => break,
+            step => steps.extend(step),
+        }
+    }
+    match lines.unfinished {
+        Some((first, _)) => Err(at_line(first, ScriptError::Unfinished.into())),
+        None => Ok(steps),
+    }
+}
+
+fn at_line(line: usize, error: Error) -> Error {
+    Error::new(ErrorKind::InvalidInput, format!("line {line}: {error}"))
+}
