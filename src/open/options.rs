@@ -30,6 +30,8 @@ pub struct OpenOptions {
     pub(crate) wait: Duration,
     timeout: Option<Duration>,
     pub(crate) canceller: Option<Canceller>,
+    #[cfg(feature = "formats")]
+    trace: Option<crate::trace::TraceFile>,
 }
 
 impl OpenOptions {
@@ -63,6 +65,12 @@ impl OpenOptions {
         Self { canceller: Some(canceller), ..self }
     }
 
+    /// Records the traffic of every reader opened with these options.
+    #[cfg(feature = "formats")]
+    pub fn trace(self, file: crate::trace::TraceFile) -> Self {
+        Self { trace: Some(file), ..self }
+    }
+
     /// Opens the reader that `selector` names.
     pub fn open(&self, selector: &Selector) -> Result<Reader> {
         self.patiently(selector, || self.open_transport(selector.connect()?))
@@ -85,6 +93,8 @@ impl OpenOptions {
     }
 
     fn observed(&self, transport: Box<dyn Transport>) -> Box<dyn Transport> {
+        #[cfg(feature = "formats")]
+        let transport = crate::transport::Recorder::as_needed(transport, self.trace.as_ref());
         transport
     }
 

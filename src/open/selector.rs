@@ -24,6 +24,7 @@ use crate::transport::usb::{Attached, UsbLink, access};
 /// | `sim:MODEL`, `sim:MODEL+CARD` | the simulator; `CARD` is a kind or a dump file |
 ///
 /// A `sim:` selector holds its simulated reader, which keeps its state from one opening to the next.
+/// Likewise, a `replay:` selector goes on where the last opening stopped.
 #[derive(Debug, Clone, Default)]
 pub struct Selector {
     text: String,
@@ -34,6 +35,8 @@ pub struct Selector {
 enum Target {
     Usb(UsbFilter),
     Inherited(u16),
+    #[cfg(feature = "formats")]
+    Replay(crate::transport::Replay),
     #[cfg(feature = "serial")]
     Serial(String),
     #[cfg(feature = "sim")]
@@ -88,7 +91,12 @@ impl Selector {
 
     /// Whether a reader that has gone, or is not there yet, can turn up under this name.
     pub(crate) fn can_return(&self) -> bool {
-        !matches!(self.target, Target::Inherited(_))
+        match self.target {
+            Target::Inherited(_) => false,
+            #[cfg(feature = "formats")]
+            Target::Replay(_) => false,
+            _ => true,
+        }
     }
 
     pub(crate) fn connect(&self) -> Result<Box<dyn Transport>> {
@@ -102,6 +110,8 @@ impl Selector {
                 let (reader, node) = Attached::inherited(*number)?;
                 Box::new(UsbLink::new(reader, node)?)
             }
+            #[cfg(feature = "formats")]
+            Target::Replay(replay) => Box::new(replay.clone()),
             #[cfg(feature = "serial")]
             Target::Serial(port) => {
                 Box::new(crate::transport::serial::SerialTransport::open(port)?)
@@ -121,6 +131,10 @@ impl FromStr for Selector {
             "usb" if rest.is_empty() => Some(Target::default()),
             "usb" => UsbFilter::parse(rest).map(Target::Usb),
             "fd" => rest.parse().ok().map(Target::Inherited),
+            #[cfg(feature = "formats")]
+            "replay" if rest.is_empty() => None,
+            #[cfg(feature = "formats")]
+            "replay" => Some(Target::Replay(crate::transport::Replay::open(rest)?)),
             #[cfg(feature = "serial")]
             "serial" => (!rest.is_empty()).then(|| Target::Serial(rest.to_owned())),
             #[cfg(feature = "sim")]

@@ -10,6 +10,8 @@ mod link;
 pub(crate) mod serial;
 pub(crate) mod usb;
 
+#[cfg(feature = "formats")]
+pub use capture::{Recorder, Replay};
 pub use faults::{Fault, Faults};
 pub use link::{Description, Interface, Recovery, Transport};
 pub use usb::skip_libusb_discovery;

@@ -1,0 +1,200 @@
+//! A reader's USB descriptors: made up for our traces, and gathered from any capture.
+
+use std::collections::HashMap;
+
+use super::usbmon::{BULK, IN, INTERRUPT, Urb};
+use crate::trace::event::{Identity, InterfaceIdentity, Pipe};
+use crate::trace::framer::opens_reply;
+use crate::wire::ccid::{Command, Message, Notice};
+use crate::wire::usb::UsbDevice;
+
+const GET_DESCRIPTOR: [u8; 2] = [0x80, 0x06];
+const DEVICE: u8 = 1;
+const CONFIGURATION: u8 = 2;
+const STRING: u8 = 3;
+const INTERFACE: u8 = 4;
+const ENDPOINT: u8 = 5;
+
+/// Where the device descriptor names its product and serial number strings.
+const PRODUCT_AT: usize = 15;
+const SERIAL_NUMBER_AT: usize = 16;
+
+/// The endpoint address that our traces give a pipe. The first interface has an ACR122U's.
+pub fn endpoint(interface: usize, pipe: Pipe) -> u8 {
+    let first = (interface % 7 * 2) as u8;
+    match pipe {
+        Pipe::Commands => first + 2,
+        Pipe::Replies => IN | (first + 2),
+        Pipe::Notices => IN | (first + 1),
+    }
+}
+
+/// The control requests that enumerate this reader, each with its answer.
+pub fn descriptors(identity: &Identity) -> Vec<([u8; 8], Vec<u8>)> {
+    let mut strings = Vec::new();
+    let mut string = |text: &Option<String>| {
+        let Some(text) = text else { return 0 };
+        let units: Vec<u8> = text.encode_utf16().take(126).flat_map(u16::to_le_bytes).collect();
+        strings.push(record(STRING, &[&units]));
+        strings.len() as u8
+    };
+    let ids = [identity.vendor_id, identity.product_id, identity.release].map(u16::to_le_bytes);
+    let names = [0, string(&identity.product), string(&identity.serial_number)];
+    let device = record(DEVICE, &[&[0x00, 0x02, 0, 0, 0, 64], ids.as_flattened(), &names, &[1]]);
+
+    let mut body = Vec::new();
+    for (index, interface) in identity.interfaces.iter().enumerate() {
+        body.extend(interface_records(index, interface, string(&interface.name)));
+    }
+    let total = (9 + body.len() as u16).to_le_bytes();
+    let count = identity.interfaces.len() as u8;
+    let configuration =
+        [record(CONFIGURATION, &[&total, &[count, 1, 0, 0x80, 100]]), body].concat();
+
+    let request = |(index, answer): (u8, Vec<u8>)| {
+        let [low, high] = (answer.len() as u16).to_le_bytes();
+        ([GET_DESCRIPTOR[0], GET_DESCRIPTOR[1], index, answer[1], 0, 0, low, high], answer)
+    };
+    [(0, device), (0, configuration)]
+        .into_iter()
+        .chain((1..=255).zip(strings))
+        .map(request)
+        .collect()
+}
+
+fn interface_records(index: usize, interface: &InterfaceIdentity, name: u8) -> Vec<u8> {
+    let pipe = |pipe, attributes: u8, size: u16, interval: u8| {
+        record(ENDPOINT, &[&[endpoint(index, pipe), attributes], &size.to_le_bytes(), &[interval]])
+    };
+    let size = interface.packet_size as u16;
+    let mut pipes = vec![pipe(Pipe::Commands, 2, size, 0), pipe(Pipe::Replies, 2, size, 0)];
+    pipes.extend(interface.has_notices.then(|| pipe(Pipe::Notices, 3, 8, 50)));
+    let head = record(INTERFACE, &[&[index as u8, 0, pipes.len() as u8, 0x0B, 0, 0, name]]);
+    [head, interface.descriptor.encode(), pipes.concat()].concat()
+}
+
+fn record(kind: u8, fields: &[&[u8]]) -> Vec<u8> {
+    let fields = fields.concat();
+    [&[fields.len() as u8 + 2, kind], &fields[..]].concat()
+}
+
+/// What a capture has shown of one USB device.
+#[derive(Debug, Default)]
+pub struct Device {
+    /// The id, type and index of the descriptor request under way.
+    request: Option<(u64, u8, u8)>,
+    descriptors: HashMap<(u8, u8), Vec<u8>>,
+    pipes: HashMap<u8, (usize, Pipe)>,
+    /// The pipes come from the descriptors. Without those they are told by their traffic.
+    declared: bool,
+    last_commanded: Option<usize>,
+}
+
+impl Device {
+    pub fn control(&mut self, urb: &Urb<'_>) {
+        if let Some([a, b, index, kind @ DEVICE..=STRING, ..]) = urb.setup {
+            self.request = ([a, b] == GET_DESCRIPTOR).then_some((urb.id, kind, index));
+        } else if let Some((_, kind, index)) = self.request.take_if(|request| request.0 == urb.id)
+            && is_whole(kind, urb.data)
+        {
+            let old = self.descriptors.insert((kind, index), urb.data.to_vec());
+            if kind == DEVICE && old.is_some_and(|old| old != urb.data) {
+                // Another device has been given the address.
+                *self = Self::default();
+                self.descriptors.insert((kind, index), urb.data.to_vec());
+            }
+            self.declare_pipes();
+        }
+    }
+
+    fn usb(&self) -> Option<UsbDevice> {
+        let get = |kind| self.descriptors.get(&(kind, 0));
+        UsbDevice::parse(&[&get(DEVICE)?[..], get(CONFIGURATION)?].concat(), None)
+    }
+
+    fn declare_pipes(&mut self) {
+        let Some(usb) = self.usb() else { return };
+        self.declared = true;
+        self.pipes.clear();
+        for (index, interface) in usb.interfaces.iter().enumerate() {
+            self.pipes.insert(interface.bulk_out.address, (index, Pipe::Commands));
+            self.pipes.insert(interface.bulk_in.address, (index, Pipe::Replies));
+            self.pipes.extend(interface.interrupt.map(|it| (it.address, (index, Pipe::Notices))));
+        }
+    }
+
+    /// The CCID interface and pipe that `urb` travels on, if any.
+    pub fn pipe_of(&mut self, urb: &Urb<'_>) -> Option<(usize, Pipe)> {
+        let known = self.pipes.get(&urb.endpoint).copied();
+        let (interface, pipe) = known.or_else(|| self.guess(urb).filter(|_| !self.declared))?;
+        self.pipes.insert(urb.endpoint, (interface, pipe));
+        if pipe == Pipe::Commands {
+            self.last_commanded = Some(interface);
+        }
+        Some((interface, pipe))
+    }
+
+    fn guess(&self, urb: &Urb<'_>) -> Option<(usize, Pipe)> {
+        match (urb.transfer_type, urb.endpoint & IN) {
+            (BULK, 0) => {
+                Command::from(Message::parse(urb.data).ok()?).reply_code()?;
+                let known = self.pipes.values().filter(|(_, pipe)| *pipe == Pipe::Commands);
+                Some((known.count(), Pipe::Commands))
+            }
+            (BULK, _) if opens_reply(urb.data) => Some((self.last_commanded?, Pipe::Replies)),
+            (INTERRUPT, IN) if Notice::parse(urb.data).is_ok() => {
+                Some((self.last_commanded?, Pipe::Notices))
+            }
+            _ => None,
+        }
+    }
+
+    pub fn identity(&self) -> Option<Identity> {
+        let UsbDevice { vendor_id, product_id, release, interfaces, .. } = self.usb()?;
+        let device = self.descriptors.get(&(DEVICE, 0))?;
+        let interfaces = interfaces.iter().map(|interface| InterfaceIdentity {
+            descriptor: interface.descriptor,
+            name: self.interface_name(interface.number),
+            has_notices: interface.interrupt.is_some(),
+            packet_size: interface.bulk_out.packet_size,
+        });
+        Some(Identity {
+            vendor_id,
+            product_id,
+            release,
+            product: self.string(*device.get(PRODUCT_AT)?),
+            serial_number: self.string(*device.get(SERIAL_NUMBER_AT)?),
+            interfaces: interfaces.collect(),
+        })
+    }
+
+    fn interface_name(&self, number: u8) -> Option<String> {
+        let mut rest = &self.descriptors.get(&(CONFIGURATION, 0))?[..];
+        loop {
+            match *rest {
+                [9, INTERFACE, found, ..] if found == number => return self.string(*rest.get(8)?),
+                [length @ 2..=255, ..] => rest = rest.get(usize::from(length)..)?,
+                _ => return None,
+            }
+        }
+    }
+
+    /// Index 0 stands for no string.
+    fn string(&self, index: u8) -> Option<String> {
+        let bytes = self.descriptors.get(&(STRING, index)).filter(|_| index != 0)?;
+        let (units, _) = bytes.get(2..)?.as_chunks();
+        let units: Vec<u16> = units.iter().copied().map(u16::from_le_bytes).collect();
+        Some(String::from_utf16_lossy(&units))
+    }
+}
+
+/// Hosts first ask for the start of a descriptor, to learn its length.
+fn is_whole(kind: u8, answer: &[u8]) -> bool {
+    match *answer {
+        [_, CONFIGURATION, low, high, ..] => {
+            answer.len() == usize::from(u16::from_le_bytes([low, high]))
+        }
+        [length, found, ..] => found == kind && answer.len() == usize::from(length),
+        _ => false,
+    }
+}

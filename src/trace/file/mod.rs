@@ -1,0 +1,12 @@
+//! Trace files: usbmon packets in pcapng or pcap.
+
+mod enumeration;
+mod note;
+mod reader;
+#[cfg(test)]
+mod tests;
+mod usbmon;
+mod writer;
+
+pub use reader::Records;
+pub use writer::TraceFile;

@@ -1,0 +1,190 @@
+//! Where cards keep their secrets, and which of their commands carry one.
+
+use std::ops::Range;
+
+use super::routes::APDU_HEAD;
+use super::{TO_THE_END, shifted};
+use crate::wire::kind::CardKind;
+use crate::wire::tag::classic::{self, ACCESS, AccessBits, BLOCK_LEN, KEY_A, KEY_B};
+use crate::wire::tag::type2::{Chip, PAGE_LEN};
+
+/// What is known of a card. The less that is, the more is masked.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Card {
+    is_classic: bool,
+    is_type2: bool,
+    /// Known only from the answer to GET_VERSION.
+    chip: Option<Chip>,
+    /// The last frame began a write of this block, so the next is its data.
+    writing: Option<u8>,
+}
+
+/// What a card was asked for.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Answer {
+    /// `len` bytes of memory. `trailers` are where sector trailers would start in it.
+    Memory {
+        len: usize,
+        trailers: Vec<usize>,
+        secret_pages: Vec<Range<usize>>,
+    },
+    /// PACK, which proves that the tag knows the password.
+    Acknowledgement,
+    Version,
+}
+
+impl Answer {
+    pub fn len(&self) -> usize {
+        match *self {
+            Self::Memory { len, .. } => len,
+            Self::Acknowledgement => 2,
+            Self::Version => 8,
+        }
+    }
+
+    pub fn may_hold_secrets(&self) -> bool {
+        !self.secrets(&[]).is_empty()
+    }
+
+    /// `frame` may be only the start of the answer.
+    pub fn secrets(&self, frame: &[u8]) -> Vec<Range<usize>> {
+        match self {
+            Self::Memory { trailers, secret_pages, .. } => {
+                // Without its access bits, a block is a Type 2 tag's data and no trailer.
+                let is_data = |start| {
+                    let bits = frame.get(shifted(ACCESS, start)).and_then(|it| it.try_into().ok());
+                    bits.is_some_and(|bits| AccessBits::from_bytes(bits).is_err())
+                };
+                let trailers = trailers.iter().copied().filter(|&start| !is_data(start));
+                trailers.flat_map(keys).chain(secret_pages.iter().cloned()).collect()
+            }
+            Self::Acknowledgement => Vec::from_iter(Some(0..self.len())),
+            Self::Version => vec![],
+        }
+    }
+}
+
+impl Card {
+    pub fn of_kind(kind: CardKind) -> Self {
+        let is_classic = classic::sector_count(kind).is_some();
+        Self { is_classic, is_type2: Chip::ALL.iter().any(|it| it.kind == kind), ..Self::default() }
+    }
+
+    pub fn learn(&mut self, answer: &Answer, frame: &[u8]) {
+        if *answer == Answer::Version {
+            self.chip = Chip::with_version(frame);
+        }
+    }
+
+    /// Of a write of `len` bytes from a block or page on.
+    pub fn in_write(&self, first: u8, len: usize) -> Vec<Range<usize>> {
+        let mut secrets = Vec::new();
+        if len > PAGE_LEN {
+            secrets.extend(trailers(first, len).flat_map(keys));
+        }
+        if len < BLOCK_LEN || !self.is_classic {
+            // Of a whole block, a Type 2 tag takes the first page. Some readers write them all.
+            let chips = self.chip.as_ref().map_or(Chip::ALL, std::slice::from_ref);
+            let padded = len >= BLOCK_LEN && !self.is_type2;
+            secrets.extend(secret_pages(chips, first, if padded { PAGE_LEN } else { len }));
+        }
+        secrets
+    }
+
+    /// A genuine tag reads its password as zeros, so a page is masked only where it is sure to be one.
+    pub fn read(&self, first: u8, len: usize) -> Answer {
+        let may_be_classic = !self.is_type2 && self.chip.is_none() && len >= BLOCK_LEN;
+        Answer::Memory {
+            len,
+            trailers: trailers(first, len).filter(|_| may_be_classic).collect(),
+            secret_pages: secret_pages(self.chip.as_slice(), first, len),
+        }
+    }
+
+    /// The secrets in a frame to the card, which may end in its CRC, and what the frame asks for.
+    pub fn in_frame(&mut self, frame: &[u8]) -> (Vec<Range<usize>>, Option<Answer>) {
+        let at = |start, ranges: Vec<_>| ranges.into_iter().map(|it| shifted(it, start)).collect();
+        let only = |range| Vec::from_iter(Some(range));
+        let secrets = match (frame, frame.len(), self.writing.take()) {
+            (_, 16 | 18, Some(block)) => {
+                with_crc(self.in_write(block, BLOCK_LEN), BLOCK_LEN, frame)
+            }
+            (&[0x30, first, ..], 2 | 4, _) => return (vec![], Some(self.read(first, BLOCK_LEN))),
+            (&[0x3A, first, last, ..], 3 | 5, _) => {
+                let pages = Self { is_type2: true, ..*self };
+                return (vec![], Some(pages.read(first, PAGE_LEN * (first..=last).len())));
+            }
+            (&[0x60, ..], 1 | 3, _) => return (vec![], Some(Answer::Version)),
+            (&[0x1B, ..], ..=7, _) => return (only(1..TO_THE_END), Some(Answer::Acknowledgement)),
+            (&[0x60 | 0x61, ..], 5..=15, _) => {
+                self.is_classic = !self.is_type2;
+                only(shifted(KEY_A, 2))
+            }
+            (&[0xA2, page, ..], ..=8, _) => {
+                with_crc(at(2, self.in_write(page, PAGE_LEN)), 6, frame)
+            }
+            (&[0xA0, block, ..], 2 | 4, _) => {
+                self.writing = Some(block);
+                vec![]
+            }
+            (&[0xA0, block, ..], 18 | 20, _) => {
+                with_crc(at(2, self.in_write(block, BLOCK_LEN)), 18, frame)
+            }
+            // Decrement, increment and restore, whose block number would pass for an INS.
+            (&[0xC0..=0xC2, ..], ..=8, _) => vec![],
+            // DESFire's native ChangeKey.
+            (&[0xC4 | 0xC6, ..], 18.., _) => only(2..TO_THE_END),
+            _ => in_apdu(frame).or_else(|| in_iso_dep_block(frame)).into_iter().collect(),
+        };
+        (secrets, None)
+    }
+}
+
+/// The data of an APDU that presents or sets a PIN or a key.
+pub fn in_apdu(apdu: &[u8]) -> Option<Range<usize>> {
+    let [class, instruction, _, _, lc, ref body @ ..] = *apdu else { return None };
+    let carries_secret = match instruction {
+        // VERIFY, CHANGE REFERENCE DATA, DISABLE and ENABLE VERIFICATION, RESET RETRY COUNTER.
+        0x20 | 0x21 | 0x24 | 0x25 | 0x26 | 0x28 | 0x2C | 0x2D => true,
+        // DESFire's ChangeKey, and GlobalPlatform's PUT KEY.
+        0xC4 | 0xC6 => class == 0x90,
+        0xD8 => class & 0xF0 == 0x80,
+        _ => false,
+    };
+    // An LLCP PDU can start like this too, so an unusual class needs a length that fits.
+    let is_apdu = matches!(class, 0x00 | 0x80 | 0x90 | 0xA0 | 0xFF)
+        || (0..=1).contains(&body.len().wrapping_sub(lc.into()));
+    (carries_secret && is_apdu).then_some(APDU_HEAD..TO_THE_END)
+}
+
+fn in_iso_dep_block(frame: &[u8]) -> Option<Range<usize>> {
+    let pcb = frame.first().filter(|&pcb| pcb & 0xE2 == 0x02)?;
+    // A CID and a NAD may follow the PCB.
+    let prologue = 1 + (pcb & 0x0C).count_ones() as usize;
+    in_apdu(frame.get(prologue..)?).map(|secret| shifted(secret, prologue))
+}
+
+/// A CRC tells something of the secret that it covers.
+fn with_crc(mut secrets: Vec<Range<usize>>, len: usize, frame: &[u8]) -> Vec<Range<usize>> {
+    if !secrets.is_empty() {
+        secrets.push(len..frame.len());
+    }
+    secrets
+}
+
+fn keys(trailer_start: usize) -> [Range<usize>; 2] {
+    [KEY_A, KEY_B].map(|key| shifted(key, trailer_start))
+}
+
+/// Where the trailers start in `len` bytes from block `first` on.
+fn trailers(first: u8, len: usize) -> impl Iterator<Item = usize> {
+    let blocks = (first..=u8::MAX).zip((0..len).step_by(BLOCK_LEN));
+    blocks.filter(|&(block, _)| classic::is_trailer(block)).map(|(_, start)| start)
+}
+
+/// The pages, in `len` bytes from page `first` on, that are secret on any of `chips`.
+fn secret_pages(chips: &[Chip], first: u8, len: usize) -> Vec<Range<usize>> {
+    let is_secret = |page| chips.iter().any(|it| page < it.pages && it.role(page).is_secret());
+    let pages = (usize::from(first)..).zip((0..len).step_by(PAGE_LEN));
+    pages.filter(|&(page, _)| is_secret(page)).map(|(_, start)| start..start + PAGE_LEN).collect()
+}

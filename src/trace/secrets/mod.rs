@@ -1,0 +1,181 @@
+//! Overwrites keys, passwords and PINs before traffic is stored or shown.
+
+mod card;
+mod routes;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{HashMap, VecDeque};
+use std::hash::{BuildHasher, RandomState};
+use std::ops::Range;
+
+use self::card::{Answer, Card};
+use self::routes::{Expectation, Slot};
+use super::event::{Address, Event, FACTORY_SECRET, Record, SecretNumber, Transfer};
+use super::framer::{Framer, Part, Progress, SEQ_OFFSET};
+use crate::wire::ccid::{HEADER_LEN, Header, code};
+
+const TO_THE_END: usize = usize::MAX;
+
+/// What becomes of keys, passwords and PINs in a trace.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Secrets {
+    /// They are overwritten.
+    #[default]
+    Masked,
+    /// They stay. Whoever has the trace can then open the card.
+    Kept,
+}
+
+impl Secrets {
+    /// [`Self::Kept`] if `keep` is set.
+    pub fn keep_if(keep: bool) -> Self {
+        if keep { Self::Kept } else { Self::Masked }
+    }
+}
+
+/// Writes an APDU or a reader command as spaced hex, with `**` for each byte of a secret.
+///
+/// ```
+/// let load_key = nearwire::hex::decode("FF 82 00 00 06 A0A1A2A3A4A5")?;
+/// assert_eq!(nearwire::trace::conceal(&load_key), "FF 82 00 00 06 ** ** ** ** ** **");
+/// # Ok::<(), nearwire::Error>(())
+/// ```
+pub fn conceal(command: &[u8]) -> String {
+    let mut shown = Transfer::plain(command);
+    Slot::default().command(command, 0).0.into_iter().for_each(|range| shown.mask(range, None));
+    shown.to_string()
+}
+
+/// Follows the conversations with any number of readers, and masks each record in passing.
+pub struct Masker {
+    secrets: Secrets,
+    numbers: Numbers,
+    conversations: HashMap<(Address, usize), Conversation>,
+}
+
+impl Masker {
+    pub fn new(secrets: Secrets) -> Self {
+        Self { secrets, numbers: Numbers::default(), conversations: HashMap::new() }
+    }
+
+    pub fn apply(&mut self, record: &mut Record) {
+        if self.secrets == Secrets::Kept {
+            return;
+        }
+        let talk = self.conversations.entry((record.address, record.interface)).or_default();
+        match &mut record.event {
+            Event::Command(transfer) => talk.command(transfer, &mut self.numbers),
+            Event::Reply(transfer) => talk.reply(transfer, &mut self.numbers),
+            Event::Notice { .. } => talk.slots.values_mut().for_each(Slot::card_may_have_changed),
+            _ => {}
+        }
+    }
+}
+
+/// Gives equal secrets equal numbers, and keeps none of them.
+#[derive(Default)]
+struct Numbers {
+    hasher: RandomState,
+    known: HashMap<u64, SecretNumber>,
+}
+
+impl Numbers {
+    fn of(&mut self, secret: &[u8]) -> Option<SecretNumber> {
+        /// For a lone byte, "equal to that other one" or "all FF" would come near to telling it.
+        const SHORTEST: usize = 2;
+        if secret.len() < SHORTEST {
+            return None;
+        }
+        if secret.iter().all(|&byte| byte == 0xFF) {
+            return Some(FACTORY_SECRET);
+        }
+        let hash = self.hasher.hash_one(secret);
+        self.known.get(&hash).copied().or_else(|| {
+            let next = SecretNumber::try_from(self.known.len() + 1).ok()?;
+            Some(*self.known.entry(hash).or_insert(next))
+        })
+    }
+}
+
+struct Sent {
+    header: Header,
+    expectation: Expectation,
+}
+
+#[derive(Default)]
+struct Conversation {
+    framer: Framer,
+    /// The last few commands, newest first. Replies can lag behind, or come twice.
+    sent: VecDeque<Sent>,
+    slots: HashMap<u8, Slot>,
+}
+
+impl Conversation {
+    fn command(&mut self, transfer: &mut Transfer, numbers: &mut Numbers) {
+        const REMEMBERED: usize = 8;
+        self.framer.command_sent();
+        let Ok((data, header)) = Header::parse(&transfer.bytes) else { return };
+        let slot = self.slots.entry(header.slot).or_default();
+        let (secrets, expectation) = match header.code {
+            code::XFR_BLOCK => slot.command(data, header.parameters[1]),
+            code::POWER_ON => (vec![], Expectation::Atr),
+            _ => slot.command(data, 0),
+        };
+        let numbered: Vec<_> = secrets
+            .into_iter()
+            .map(|range| (numbers.of(clamped(data, &range)), shifted(range, HEADER_LEN)))
+            .collect();
+        numbered.into_iter().for_each(|(number, range)| transfer.mask(range, number));
+        self.sent.truncate(REMEMBERED - 1);
+        self.sent.push_front(Sent { header, expectation });
+    }
+
+    fn reply(&mut self, transfer: &mut Transfer, numbers: &mut Numbers) {
+        for part in self.framer.feed(&transfer.bytes) {
+            for range in self.secrets_in(&part) {
+                // A card itself hides a key as zeros, and that is worth seeing.
+                let secret = clamped(&part.reply, &range);
+                if secret.iter().any(|&byte| byte != 0) {
+                    let place = part.place(range.start)..part.place(range.end);
+                    transfer.mask(place, numbers.of(secret));
+                }
+            }
+        }
+    }
+
+    /// Bytes that answer no known command may be what another program left unread: all are masked.
+    fn secrets_in(&mut self, part: &Part) -> Vec<Range<usize>> {
+        let all_from = |start| std::iter::once(start..TO_THE_END).collect();
+        let Some(newest) = self.sent.front() else {
+            return all_from(if part.progress == Progress::Junk { 0 } else { HEADER_LEN });
+        };
+        if part.progress == Progress::Junk {
+            // It may be the reply all the same, with a wrong header or a wrong length.
+            return if newest.expectation.may_hold_secrets() { all_from(0) } else { vec![] };
+        }
+        let Some(data) = part.reply.get(HEADER_LEN..) else { return vec![] };
+        let seq = part.reply[SEQ_OFFSET];
+        let named = self.sent.iter().find(|sent| sent.header.seq == seq);
+        // An ACR122U answers a long command with the sequence number before it.
+        if named.is_none() && seq != newest.header.seq.wrapping_sub(1) {
+            return all_from(HEADER_LEN);
+        }
+        let card = &mut self.slots.entry(newest.header.slot).or_default().card;
+        if part.progress == Progress::Complete && seq == newest.header.seq {
+            newest.expectation.learn(data, card);
+        }
+        let candidates = [Some(newest), named].into_iter().flatten();
+        let secrets = candidates.flat_map(|sent| sent.expectation.secrets(data));
+        secrets.map(|range| shifted(range, HEADER_LEN)).collect()
+    }
+}
+
+fn shifted(range: Range<usize>, by: usize) -> Range<usize> {
+    range.start.saturating_add(by)..range.end.saturating_add(by)
+}
+
+fn clamped<'a>(bytes: &'a [u8], range: &Range<usize>) -> &'a [u8] {
+    bytes.get(range.start..range.end.min(bytes.len())).unwrap_or_default()
+}

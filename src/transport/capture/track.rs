@@ -1,0 +1,182 @@
+//! What is left to play on one interface.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::stand_ins::StandIns;
+use crate::error::Result;
+use crate::trace::{Event, Framer, Pipe, Record, SEQ_OFFSET, Transfer};
+use crate::wire::ccid::{HEADER_LEN, code};
+
+/// How much longer than in the trace a program may wait for a card event, by its own count.
+const MOST_OVERTIME: Duration = Duration::from_secs(10);
+/// Each repeated poll counts as this much of it, so that a program that never pauses ends too.
+const POLL_COST: Duration = Duration::from_millis(10);
+
+/// dwLength is looked at last, since the byte that made it differ says more.
+pub fn first_difference(recorded: &Transfer, sent: &[u8]) -> Option<usize> {
+    let differs = |&index: &usize| match (recorded.bytes.get(index), sent.get(index)) {
+        (Some(then), Some(now)) => then != now && index != SEQ_OFFSET && !recorded.is_masked(index),
+        (then, now) => then != now,
+    };
+    let len = recorded.bytes.len().max(sent.len()).max(HEADER_LEN);
+    (0..1).chain(5..len).chain(1..5).find(differs)
+}
+
+#[derive(Default)]
+pub struct Track {
+    records: VecDeque<Record>,
+    /// Notices that the playback has passed, and that the program has yet to take.
+    notices: VecDeque<Vec<u8>>,
+    /// The end of a transfer that did not fit the program's buffer.
+    rest: Vec<u8>,
+    framer: Framer,
+    /// What to add to a recorded sequence number. Stale and lagging ones stay as far off as they were.
+    seq_shift: u8,
+    /// The last command if it was a GetSlotStatus, and the transfers that answered it.
+    poll: Option<(Transfer, Vec<Record>)>,
+    /// How often the program has looked for a notice since the last event.
+    looks: u32,
+    overtime: Duration,
+}
+
+impl Track {
+    pub fn push(&mut self, record: Record) {
+        self.records.push_back(record);
+    }
+
+    pub fn commands(&self) -> impl Iterator<Item = &Record> + Clone {
+        self.records.iter().filter(|record| matches!(record.event, Event::Command(_)))
+    }
+
+    pub fn is_overdue(&self) -> bool {
+        self.overtime > MOST_OVERTIME
+    }
+
+    fn take_if(&mut self, is_due: impl FnOnce(&Event) -> bool) -> Option<Record> {
+        let record = self.records.pop_front_if(|next| is_due(&next.event))?;
+        self.looks = 0;
+        Some(record)
+    }
+
+    /// Moves on to the next event that `stops`, and keeps the notices on the way.
+    fn advance(&mut self, stops: impl Fn(&Event) -> bool) {
+        while let Some(record) = self.take_if(|event| !stops(event)) {
+            if let Event::Notice { bytes, .. } = record.event {
+                self.notices.push_back(bytes);
+            }
+        }
+    }
+
+    /// Takes the next thing that the recorded program did.
+    pub fn next_action(&mut self) -> Option<Record> {
+        self.advance(|event| matches!(event, Event::Command(_) | Event::Recovery { .. }));
+        self.take_if(|_| true)
+    }
+
+    pub fn command_matched(&mut self, recorded: &Transfer, sent: &[u8]) -> Result<()> {
+        self.expect_reply(recorded, sent);
+        let is_poll = sent.first() == Some(&code::GET_SLOT_STATUS);
+        self.poll = is_poll.then(|| (recorded.clone(), Vec::new()));
+        self.overtime = Duration::ZERO;
+        self.take_failure(Pipe::Commands)
+    }
+
+    /// Gives the last answer again if `sent` is one poll more than the trace holds. How many polls
+    /// fit into a wait depends on how long each takes, and here they take no time.
+    pub fn repeat_poll(&mut self, sent: &[u8]) -> bool {
+        let is_sent = |recorded: &Transfer| first_difference(recorded, sent).is_none();
+        let is_next = |next: &Record| matches!(&next.event, Event::Command(it) if is_sent(it));
+        let is_extra = !self.commands().next().is_some_and(is_next) && !self.is_overdue();
+        let Some((poll, answer)) = self.poll.clone() else { return false };
+        if !is_extra || answer.is_empty() || first_difference(&poll, sent).is_some() {
+            return false;
+        }
+        answer.into_iter().rev().for_each(|record| self.records.push_front(record));
+        self.expect_reply(&poll, sent);
+        self.poll = Some((poll, Vec::new()));
+        self.overtime += POLL_COST;
+        true
+    }
+
+    fn expect_reply(&mut self, recorded: &Transfer, sent: &[u8]) {
+        if let (Some(now), Some(then)) = (sent.get(SEQ_OFFSET), recorded.bytes.get(SEQ_OFFSET)) {
+            self.seq_shift = now.wrapping_sub(*then);
+        }
+        self.framer.command_sent();
+    }
+
+    fn take_failure(&mut self, pipe: Pipe) -> Result<()> {
+        match self.take_if(|event| matches!(*event, Event::Failed(on, _) if on == pipe)) {
+            Some(Record { event: Event::Failed(_, failure), .. }) => Err(failure.into()),
+            _ => Ok(()),
+        }
+    }
+
+    /// Counts `timeout` against a recorded silence, if one is next.
+    fn is_silent(&mut self, pipe: Pipe, timeout: Duration) -> bool {
+        match self.records.front_mut().map(|record| &mut record.event) {
+            Some(Event::Silence(quiet, left)) if *quiet == pipe => {
+                *left = left.saturating_sub(timeout);
+                if left.is_zero() {
+                    self.take_if(|_| true);
+                }
+                true
+            }
+            _ => false,
+        }
+    }
+
+    pub fn receive(
+        &mut self,
+        buffer: &mut [u8],
+        timeout: Duration,
+        stand_ins: &mut StandIns,
+    ) -> Result<Option<usize>> {
+        if self.rest.is_empty() {
+            self.advance(|event| event.pipe() != Some(Pipe::Notices));
+            self.take_failure(Pipe::Replies)?;
+            if self.is_silent(Pipe::Replies, timeout) {
+                return Ok(None);
+            }
+            let next = self.take_if(|event| matches!(event, Event::Reply(_)));
+            self.poll.iter_mut().for_each(|(_, answer)| answer.extend(next.clone()));
+            let Some(Record { event: Event::Reply(mut reply), .. }) = next else { return Ok(None) };
+            stand_ins.fill(&mut reply);
+            for part in self.framer.feed(&reply.bytes) {
+                if let Some(seq) = part.seq_place().and_then(|place| reply.bytes.get_mut(place)) {
+                    *seq = seq.wrapping_add(self.seq_shift);
+                }
+            }
+            self.rest = reply.bytes;
+        }
+        let len = self.rest.len().min(buffer.len());
+        buffer[..len].copy_from_slice(self.rest.drain(..len).as_slice());
+        Ok(Some(len))
+    }
+
+    pub fn notice(&mut self, timeout: Duration) -> Result<Option<Vec<u8>>> {
+        let (waits, looks) = (!timeout.is_zero(), self.looks);
+        if self.notices.is_empty() {
+            self.take_failure(Pipe::Notices)?;
+            let next = self.take_if(|event| match *event {
+                Event::Notice { after_looks, .. } => {
+                    waits || after_looks.is_some_and(|then| looks >= then)
+                }
+                _ => false,
+            });
+            if let Some(Record { event: Event::Notice { bytes, .. }, .. }) = next {
+                self.notices.push_back(bytes);
+            }
+        }
+        let mut notice = self.notices.pop_front();
+        match notice.as_deref_mut() {
+            Some([code::HARDWARE_ERROR, _slot, seq, ..]) => *seq = seq.wrapping_add(self.seq_shift),
+            Some(_) => {}
+            None if !waits => self.looks = looks.saturating_add(1),
+            None if self.is_silent(Pipe::Notices, timeout) => {}
+            None => self.overtime = self.overtime.saturating_add(timeout),
+        }
+        Ok(notice)
+    }
+}
