@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use nearwire::dump::Existing;
+use nearwire::trace::{Secrets, TraceFile};
 use nearwire::{Canceller, Card, OpenOptions, Reader, Result, Selector};
 use serde_json::Value;
 
@@ -16,11 +17,12 @@ pub struct Context {
     pub options: Options,
     started: Instant,
     selector: OnceLock<Selector>,
+    trace: OnceLock<TraceFile>,
 }
 
 impl Context {
     pub fn new(options: Options) -> Self {
-        Self { options, started: Instant::now(), selector: OnceLock::new() }
+        Self { options, started: Instant::now(), selector: OnceLock::new(), trace: OnceLock::new() }
     }
 
     pub fn selector(&self) -> Result<&Selector> {
@@ -62,7 +64,24 @@ impl Context {
         if let Some(timeout) = timeout {
             options = options.timeout(timeout);
         }
+        if let Some(file) = self.trace()? {
+            options = options.trace(file.clone());
+        }
         Ok(options)
+    }
+
+    /// What `--trace-secrets` says.
+    pub fn secrets(&self) -> Secrets {
+        Secrets::keep_if(self.options.trace_secrets)
+    }
+
+    /// The file of `--trace`, created at the first call.
+    fn trace(&self) -> Result<Option<&TraceFile>> {
+        if let (Some(path), None) = (&self.options.trace, self.trace.get()) {
+            let file = TraceFile::create(path, self.secrets(), self.existing())?;
+            self.trace.get_or_init(|| file);
+        }
+        Ok(self.trace.get())
     }
 
     pub fn reader(&self) -> Result<Reader> {
@@ -87,9 +106,10 @@ impl Context {
     /// What remains to do once the subcommand has closed the reader, whether or not it failed.
     pub fn finish(&self) -> Result<()> {
         match (&self.options.sim_save, self.selector.get().and_then(Selector::simulator)) {
-            (Some(path), Some(simulator)) => self.save_card(simulator.card(), path),
-            _ => Ok(()),
+            (Some(path), Some(simulator)) => self.save_card(simulator.card(), path)?,
+            _ => {}
         }
+        self.trace.get().map_or(Ok(()), TraceFile::check)
     }
 
     /// Saves a simulated card for `--sim-save`.

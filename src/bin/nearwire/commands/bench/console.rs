@@ -1,0 +1,123 @@
+//! Carries out the steps of `run` and `shell`, and prints them.
+
+use nearwire::hex::{self, Spaced};
+use nearwire::script::{Action, Step};
+use nearwire::{Card, Error, ErrorKind, Reader, Result, StatusWord, trace};
+use serde_json::{Value, json};
+
+use crate::context::Context;
+
+pub struct Console<'a> {
+    context: &'a Context,
+    /// Powered by the first step that needs it, so a script of escapes runs with no card.
+    card: Option<Card>,
+    reader: Reader,
+    echoes: bool,
+}
+
+/// An answer as it came, as JSON fields, and its meaning.
+struct Answer(Vec<u8>, Value, Option<String>);
+
+impl<'a> Console<'a> {
+    pub fn open(context: &'a Context, echoes: bool) -> Result<Self> {
+        Ok(Self { context, card: None, reader: context.reader()?, echoes })
+    }
+
+    /// Gives a complaint if the answer was not the one expected.
+    pub fn perform(&mut self, step: &Step) -> Result<Option<String>> {
+        let (kind, command) = describe(&step.action);
+        let shown = match step.action {
+            Action::Apdu(_) => command.clone(),
+            _ => format!("{kind} {command}").trim_end().to_owned(),
+        };
+        if self.echoes && !self.context.options.json {
+            crate::output::line(format_args!("> {shown}"))?;
+        }
+        let Answer(bytes, fields, meaning) = self.exchange(&step.action).map_err(|error| {
+            if error.kind() == ErrorKind::CardRemoved {
+                self.card = None;
+            }
+            match error.kind() {
+                ErrorKind::Cancelled => error,
+                kind => Error::new(kind, format!("line {}: {error}", step.line)),
+            }
+        })?;
+
+        let ok = step.accepts(&bytes);
+        let mut json =
+            json!({ "line": step.line, "type": kind, "command": command.replace(' ', "") });
+        for (key, value) in fields.as_object().into_iter().flatten() {
+            json[key] = value.clone();
+        }
+        json["expected"] = json!(step.expected.as_ref().map(ToString::to_string));
+        json["ok"] = json!(ok);
+        let meaning = meaning.map(|meaning| format!(" : {meaning}")).unwrap_or_default();
+        let mut text = format!("< {}{meaning}", Spaced(&bytes));
+        // Either may hold a key, so both stay out of the error.
+        if let Some(pattern) = step.expected.as_ref().filter(|_| !ok) {
+            text += &format!("\n! expected {pattern}");
+        }
+        self.context.emit(json, text)?;
+        Ok((!ok).then(|| format!("line {}: the answer is not the one expected", step.line)))
+    }
+
+    fn exchange(&mut self, action: &Action) -> Result<Answer> {
+        match action {
+            Action::Apdu(command) => {
+                let bytes = self.card()?.transmit_raw(command)?;
+                let (data, status) = match bytes.split_last_chunk() {
+                    Some((data, &status)) => (data, Some(StatusWord::from(status))),
+                    None => (&bytes[..], None),
+                };
+                let json =
+                    json!({ "data": hex::encode(data), "sw": status.map(|it| it.to_string()) });
+                Ok(Answer(bytes, json, status.map(|status| status.meaning().into_owned())))
+            }
+            Action::Escape(command) => {
+                let bytes = self.reader.escape(command)?;
+                Ok(Answer(bytes.clone(), json!({ "data": hex::encode(&bytes) }), None))
+            }
+            Action::Ccid(message) => {
+                let reply = self.reader.send_ccid(message)?;
+                let json = json!({
+                    "data": hex::encode(&reply.data),
+                    "reply": hex::encode(&reply.encode()),
+                });
+                Ok(Answer(reply.encode(), json, Some(reply.to_string())))
+            }
+            _ => {
+                let atr = self.reset()?.atr();
+                let json = json!({ "atr": hex::encode(atr.as_bytes()) });
+                Ok(Answer(atr.as_bytes().to_vec(), json, Some(atr.kind().to_string())))
+            }
+        }
+    }
+
+    fn card(&mut self) -> Result<&mut Card> {
+        let card = match self.card.take() {
+            Some(card) => card,
+            None => self.reader.wait_for_card(self.context.wait())?,
+        };
+        Ok(self.card.insert(card))
+    }
+
+    fn reset(&mut self) -> Result<&mut Card> {
+        let card = self.card()?;
+        card.reset()?;
+        Ok(card)
+    }
+}
+
+/// The sort of step, and its bytes with the secrets masked.
+pub fn describe(action: &Action) -> (&'static str, String) {
+    match action {
+        Action::Apdu(bytes) => ("apdu", trace::conceal(bytes)),
+        Action::Escape(bytes) => ("escape", trace::conceal(bytes)),
+        Action::Ccid(message) => {
+            let bytes = message.encode();
+            let header = Spaced(&bytes[..bytes.len() - message.data.len()]);
+            ("ccid", format!("{header} {}", trace::conceal(&message.data)).trim_end().to_owned())
+        }
+        _ => ("reset", String::new()),
+    }
+}

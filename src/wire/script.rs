@@ -1,1 +1,0 @@
-//! Scripts of APDUs and expected answers.
