@@ -7,6 +7,7 @@ mod answer;
 mod bell;
 mod cards;
 mod contact;
+mod defects;
 mod device;
 mod dispatch;
 mod firmware;
@@ -20,6 +21,7 @@ mod reader;
 mod usbip;
 
 pub use cards::SimCard;
+pub use defects::Defective;
 pub use model::{SimModel, SimSlot};
 #[cfg(feature = "serial")]
 pub use pty::{PtyServer, SerialFault};

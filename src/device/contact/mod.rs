@@ -18,6 +18,7 @@ use crate::wire::ccid::{Command, Descriptor, Features, Level, Reply, SlotError};
 use crate::wire::contact::{Parameters, Protocol};
 use crate::wire::hex::Spaced;
 use line::Line;
+pub use power::voltages;
 
 /// One slot of a reader. Sequence numbers and time extensions are dealt with behind this.
 pub trait Link {

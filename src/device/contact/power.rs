@@ -15,15 +15,22 @@ const REST: Duration = Duration::from_millis(10);
 /// 5 V, while an old one may answer at less and then fail to write.
 const CLASSES: [(Voltage, u8); 3] = [(Voltage::V5, 1), (Voltage::V3, 2), (Voltage::V1_8, 4)];
 
-/// Gives the ATR, and the voltage to use for another reset.
-pub fn on(link: &mut dyn Link, descriptor: &Descriptor) -> Result<(Atr, Voltage)> {
+fn classes(descriptor: &Descriptor) -> Vec<(Voltage, u8)> {
     let automatic =
         descriptor.has(Features::AUTO_VOLTAGE) || descriptor.has(Features::AUTO_ACTIVATE);
     let mut classes = CLASSES.to_vec();
     classes.retain(|&(_, bit)| !automatic && descriptor.voltages & bit != 0);
-    if classes.is_empty() {
-        classes.push((Voltage::Automatic, 0));
-    }
+    if classes.is_empty() { vec![(Voltage::Automatic, 0)] } else { classes }
+}
+
+/// The values of bPowerSelect to try on this reader, in order.
+pub fn voltages(descriptor: &Descriptor) -> Vec<Voltage> {
+    classes(descriptor).into_iter().map(|(voltage, _)| voltage).collect()
+}
+
+/// Gives the ATR, and the voltage to use for another reset.
+pub fn on(link: &mut dyn Link, descriptor: &Descriptor) -> Result<(Atr, Voltage)> {
+    let classes = classes(descriptor);
     // A warm reset can fail where a cold one works, so even a lone voltage gets two tries.
     let tries = classes.len().max(2);
     let mut last = SlotError::MUTE;

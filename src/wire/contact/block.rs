@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use nom::Parser;
 use nom::combinator::{consumed, rest};
 use nom::multi::length_data;
 use nom::number::complete::u8 as byte;

@@ -1,14 +1,238 @@
-//! `conform`.
+//! `conform`: runs the firmware checks, and writes what they found.
 
-use nearwire::Result;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use nearwire::conform::{self, Check, Finding, Options, Progress, Verdict};
+use nearwire::dump::{Existing, NewFile, read_text_file};
+use nearwire::trace::{Secrets, TraceFile};
+use nearwire::transport::{Description, Recorder, Transport};
+use nearwire::{Error, ErrorKind, Result, hex};
+use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
+use serde_json::{Value, json};
 
 use crate::context::Context;
+use crate::options::seconds;
+use crate::output;
+
+const TITLE: &str = "nearwire conform";
+/// How long a person gets for each move of the card, unless `--wait` gives longer.
+const TAP_TIME: Duration = Duration::from_secs(20);
 
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// Name the checks and run none
+    #[arg(long)]
+    list: bool,
+
+    /// Run only these checks
+    #[arg(long, value_name = "CHECK", value_delimiter = ',')]
+    only: Vec<String>,
+
+    /// Fail the habits of shipped firmware that otherwise pass with a note
+    #[arg(long)]
+    strict: bool,
+
+    /// Also change a stored setting and page 15 of a Type 2 tag, and put both back
+    #[arg(long)]
+    write: bool,
+
+    /// Also check card events, asking you to move a card
+    #[arg(long)]
+    tap: bool,
+
+    /// Check response chaining with this APDU, whose answer has to outgrow one message
+    #[arg(long, value_name = "HEX")]
+    long_apdu: Option<String>,
+
+    /// The most that the median round trip may take [default: 1]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    latency_limit: Option<Duration>,
+
+    /// Also write the results as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+
+    /// Gather the results and a trace in this folder, for a bug report
+    #[arg(long, value_name = "DIR")]
+    report: Option<PathBuf>,
+}
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
-        context.reader().map(drop)
+        if self.list {
+            return conform::checks().try_for_each(|check| list(context, check));
+        }
+        let options = self.options(context)?;
+        // The files come first: a run on real hardware is not to be lost to a wrong path.
+        let junit = self
+            .junit
+            .as_ref()
+            .map(|path| NewFile::create(path, junit_policy(context, path)))
+            .transpose()?;
+        let mut transport = context.open_options()?.connect(context.selector()?)?;
+        let folder =
+            self.report.as_deref().map(|path| Folder::create(path, context)).transpose()?;
+        if let Some(folder) = &folder {
+            transport = Box::new(Recorder::new(transport, &folder.trace));
+        }
+
+        let mut printed = Ok(());
+        let findings = conform::run(&transport, &options, |progress| match progress {
+            Progress::Found(finding) if printed.is_ok() => {
+                printed = context.emit(to_json(finding), to_row(finding));
+            }
+            Progress::Prompt(text) => output::note(format_args!("{text}.")),
+            _ => {}
+        })?;
+
+        let description = transport.description();
+        if let Some(file) = junit {
+            fill(file, &to_junit(description, &findings)?)?;
+        }
+        if let Some(folder) = folder {
+            folder.finish(description, &findings)?;
+        }
+        printed?;
+        if findings.iter().any(|finding| finding.verdict == Verdict::Fail) {
+            return Err(Error::new(ErrorKind::Refused, summary(&findings)));
+        }
+        if context.options.json { Ok(()) } else { output::line(summary(&findings)) }
     }
+
+    fn options(&self, context: &Context) -> Result<Options> {
+        let mut options = Options::default();
+        options.slot = context.options.slot.unwrap_or_default();
+        options.model = context.options.model;
+        options.timeout = context.options.timeout.unwrap_or(options.timeout);
+        options.canceller = context.canceller();
+        options.only = self.only.clone();
+        options.strict = self.strict;
+        options.writes = self.write;
+        options.tap = self.tap.then(|| context.wait().max(TAP_TIME));
+        options.long_apdu = self.long_apdu.as_deref().map(hex::decode).transpose()?;
+        options.latency_limit = self.latency_limit.unwrap_or(options.latency_limit);
+        Ok(options)
+    }
+}
+
+/// CI jobs write the same file run after run, so earlier results need no `--force`.
+fn junit_policy(context: &Context, path: &Path) -> Existing {
+    let is_ours =
+        |text: String| text.is_empty() || text.contains(&format!("<testsuites name=\"{TITLE}\""));
+    let replaceable = path.is_file() && read_text_file(path).is_ok_and(is_ours);
+    Existing::replace_if(context.options.force || replaceable)
+}
+
+/// The files of `--report`.
+struct Folder {
+    trace: TraceFile,
+    text: NewFile,
+    json: NewFile,
+    junit: NewFile,
+}
+
+impl Folder {
+    fn create(path: &Path, context: &Context) -> Result<Self> {
+        std::fs::create_dir_all(path).map_err(|error| {
+            output::usage(format!("cannot make the folder {}: {error}", path.display()))
+        })?;
+        let file = |name| NewFile::create(path.join(name), context.existing());
+        Ok(Self {
+            text: file("report.txt")?,
+            json: file("results.jsonl")?,
+            junit: file("junit.xml")?,
+            trace: TraceFile::create(
+                path.join("trace.pcapng"),
+                Secrets::Masked,
+                context.existing(),
+            )?,
+        })
+    }
+
+    fn finish(self, description: &Description, findings: &[Finding]) -> Result<()> {
+        let lines = |line: fn(&Finding) -> String| {
+            findings.iter().map(|it| line(it) + "\n").collect::<String>()
+        };
+        fill(
+            self.text,
+            &format!("{}\n\n{}{}\n", heading(description), lines(to_row), summary(findings)),
+        )?;
+        fill(self.json, &lines(|finding| to_json(finding).to_string()))?;
+        fill(self.junit, &to_junit(description, findings)?)?;
+        self.trace.check()
+    }
+}
+
+fn fill(mut file: NewFile, text: &str) -> Result<()> {
+    file.write_all(text.as_bytes())
+        .map_err(|error| Error::new(ErrorKind::Io, format!("cannot write the results: {error}")))?;
+    file.commit()
+}
+
+fn heading(description: &Description) -> String {
+    let Description { vendor_id, product_id, release, .. } = description;
+    let mut rows = vec![
+        ("nearwire", env!("CARGO_PKG_VERSION").to_owned()),
+        ("system", format!("{} {}", std::env::consts::OS, std::env::consts::ARCH)),
+        ("reader", description.product.clone().unwrap_or_else(|| description.selector.clone())),
+        ("ids", format!("{vendor_id:04x}:{product_id:04x}, release {release:04x}")),
+    ];
+    rows.extend(
+        description
+            .interfaces
+            .iter()
+            .map(|it| ("descriptor", hex::encode(&it.descriptor.encode()))),
+    );
+    output::table(&rows)
+}
+
+fn name_width() -> usize {
+    conform::checks().map(|check| check.name.len()).max().unwrap_or(0)
+}
+
+fn list(context: &Context, Check { name, source, summary, .. }: Check) -> Result<()> {
+    let json = json!({ "check": name, "source": source, "summary": summary });
+    context.emit(json, format_args!("{name:0$}  {summary} ({source})", name_width()))
+}
+
+fn to_row(Finding { check, verdict, note, detail, .. }: &Finding) -> String {
+    let detail = match verdict {
+        Verdict::Fail => format!("{detail} ({}: {})", check.source, check.summary),
+        _ if *note => format!("note: {detail}"),
+        _ => detail.clone(),
+    };
+    format!("{verdict}  {:1$}  {detail}", check.name, name_width())
+}
+
+fn to_json(Finding { check, verdict, note, detail, .. }: &Finding) -> Value {
+    let result = verdict.to_string();
+    json!({ "check": check.name, "result": result, "detail": detail, "note": note, "source": check.source })
+}
+
+fn summary(findings: &[Finding]) -> String {
+    let count = |verdict| findings.iter().filter(|finding| finding.verdict == verdict).count();
+    let notes =
+        findings.iter().filter(|finding| finding.verdict == Verdict::Pass && finding.note).count();
+    let [passed, failed, skipped] = [Verdict::Pass, Verdict::Fail, Verdict::Skip].map(count);
+    format!("{passed} passed ({notes} with a note), {failed} failed, {skipped} skipped")
+}
+
+fn to_junit(description: &Description, findings: &[Finding]) -> Result<String> {
+    let mut suite = TestSuite::new(description.selector.as_str());
+    for finding in findings {
+        let mut status = match finding.verdict {
+            Verdict::Pass => TestCaseStatus::success(),
+            Verdict::Skip => TestCaseStatus::skipped(),
+            _ => TestCaseStatus::non_success(NonSuccessKind::Failure),
+        };
+        status.set_message(finding.detail.as_str());
+        let mut case = TestCase::new(finding.check.name, status);
+        case.set_classname("conform").set_time(finding.time).set_system_out(to_row(finding));
+        suite.add_test_case(case);
+    }
+    let mut report = Report::new(TITLE);
+    report.add_test_suite(suite);
+    report.to_string().map_err(|error| Error::new(ErrorKind::Io, error))
 }

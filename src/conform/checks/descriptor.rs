@@ -1,0 +1,141 @@
+//! What each interface says of itself.
+
+use super::{Entry, entry};
+use crate::conform::outcome::{Outcome, Stop, lapse, needs, require};
+use crate::conform::subject::Subject;
+use crate::transport::Interface;
+use crate::wire::ccid::{Features, HEADER_LEN, Level, MAX_PAYLOAD_LEN};
+use crate::wire::serial;
+
+const SOURCE: &str = "CCID 1.1 5.1";
+
+pub const CHECKS: &[Entry] = &[
+    entry("descriptor-version", SOURCE, "type 21, release 1.00 or 1.10", |it| each(it, version)),
+    entry("descriptor-protocols", SOURCE, "T=0 or T=1, and no reserved bit", |it| {
+        each(it, protocols)
+    }),
+    entry("descriptor-voltages", SOURCE, "a voltage, and no reserved bit", |it| each(it, voltages)),
+    entry("descriptor-clock", SOURCE, "the default clock is within the maximum", |it| {
+        each(it, clock)
+    }),
+    entry("descriptor-data-rate", SOURCE, "the default rate is within the maximum", |it| {
+        each(it, data_rate)
+    }),
+    entry("descriptor-level", SOURCE, "at most one exchange level", |it| each(it, level)),
+    entry("descriptor-negotiation", SOURCE, "the automatic features fit the level", |it| {
+        each(it, negotiation)
+    }),
+    entry("descriptor-message-length", SOURCE, "a message holds a short APDU", |it| {
+        each(it, message_length)
+    }),
+    entry("descriptor-ifsd", "ISO 7816-3 11.4.2", "IFSD is 1 to 254 with T=1", |it| each(it, ifsd)),
+    entry("descriptor-busy-slots", SOURCE, "no more busy slots than slots", |it| {
+        each(it, busy_slots)
+    }),
+    entry("descriptor-packet-size", "USB 2.0 5.8.3", "a legal bulk packet size", |it| {
+        each(it, packet_size)
+    }),
+];
+
+/// Gives the worst outcome among the interfaces. `rule` is told whether the reader is an ACS one.
+fn each(subject: &Subject<'_>, rule: fn(&Interface, bool) -> Outcome) -> Outcome {
+    let interfaces = &subject.transport.description().interfaces;
+    needs(interfaces[0].descriptor != serial::DESCRIPTOR, "a serial reader has no descriptor")?;
+    let outcomes = interfaces.iter().enumerate().map(|(index, interface)| {
+        let place =
+            |text| if interfaces.len() > 1 { format!("interface {index}: {text}") } else { text };
+        match rule(interface, subject.maker.acs) {
+            Ok(text) => Ok(place(text)),
+            Err(Stop::Note(text)) => Err(Stop::Note(place(text))),
+            Err(Stop::Fail(text)) => Err(Stop::Fail(place(text))),
+            other => other,
+        }
+    });
+    let mut outcomes: Vec<_> = outcomes.collect();
+    outcomes.sort_by_key(|outcome| (!matches!(outcome, Err(Stop::Fail(_))), outcome.is_ok()));
+    Ok(outcomes.into_iter().collect::<Outcome<Vec<_>>>()?.join("; "))
+}
+
+fn version(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+    let found = format!("type {:02X}, bcdCCID {:04X}", it.descriptor_type, it.version);
+    require!(it.descriptor_type == 0x21 && matches!(it.version, 0x0100 | 0x0110), "{found}");
+    Ok(found)
+}
+
+fn protocols(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+    require!((1..=3).contains(&it.protocols), "dwProtocols is {:08X}", it.protocols);
+    Ok(["T=0", "T=1", "T=0 and T=1"][it.protocols as usize - 1].to_owned())
+}
+
+fn voltages(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+    let found = format!("bVoltageSupport {:02X}", it.voltages);
+    require!((1..=7).contains(&it.voltages), "{found}");
+    Ok(found)
+}
+
+fn within(default: u32, most: u32, unit: &str) -> Outcome {
+    let found = format!("default {default}, maximum {most} {unit}");
+    require!((1..=most).contains(&default), "{found}");
+    Ok(found)
+}
+
+fn clock(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+    within(it.default_clock, it.max_clock, "kHz")
+}
+
+fn data_rate(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+    within(it.data_rate, it.max_data_rate, "bit/s")
+}
+
+fn level(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+    let levels = Features::TPDU | Features::SHORT_APDU | Features::EXTENDED_APDU;
+    require!(
+        (it.features & levels.bits()).count_ones() <= 1,
+        "dwFeatures {:08X} names several",
+        it.features
+    );
+    Ok(it.level().to_string())
+}
+
+fn negotiation(Interface { descriptor: it, .. }: &Interface, acs: bool) -> Outcome {
+    let found = format!("dwFeatures {:08X}", it.features);
+    let (negotiates, runs_pps) = (it.has(Features::AUTO_NEGOTIATE), it.has(Features::AUTO_PPS));
+    require!(!(negotiates && runs_pps), "{found} has both 40 and 80, which exclude each other");
+    if it.level() >= Level::ShortApdu {
+        require!(negotiates || runs_pps, "{found} is of APDU level, but has neither 40 nor 80");
+        if !it.has(Features::AUTO_CONFIGURE) {
+            return lapse(acs, format!("{found} is of APDU level, but lacks 02"));
+        }
+    }
+    Ok(found)
+}
+
+fn message_length(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+    const LONGEST_SHORT_APDU: usize = 261;
+    let least = HEADER_LEN + if it.level() == Level::Character { 1 } else { LONGEST_SHORT_APDU };
+    let (length, most) = (it.max_message_length as usize, HEADER_LEN + MAX_PAYLOAD_LEN);
+    require!((least..=most).contains(&length), "{length} bytes, not {least} to {most}");
+    Ok(format!("{length} bytes"))
+}
+
+fn ifsd(Interface { descriptor: it, .. }: &Interface, acs: bool) -> Outcome {
+    match it.max_ifsd {
+        _ if !it.supports_protocol(1) => Ok("no T=1".to_owned()),
+        size @ 1..=254 => Ok(format!("{size} bytes")),
+        size => lapse(acs && size != 0, format!("dwMaxIFSD is {size}")),
+    }
+}
+
+fn busy_slots(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+    let found = format!("{} of {}", it.max_busy_slots, it.slots());
+    match usize::from(it.max_busy_slots) {
+        busy if (1..=it.slots()).contains(&busy) => Ok(found),
+        busy => lapse(busy == 0, format!("bMaxCCIDBusySlots is {found}")),
+    }
+}
+
+fn packet_size(interface: &Interface, _: bool) -> Outcome {
+    let size = interface.packet_size;
+    require!(matches!(size, 8 | 16 | 32 | 64 | 512 | 1024), "{size} bytes");
+    Ok(format!("{size} bytes"))
+}
