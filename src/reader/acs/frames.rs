@@ -124,6 +124,15 @@ impl RawFrames<'_> {
         answer
     }
 
+    /// The card, for the reader's own commands. A session ends first, and the next frame opens
+    /// another.
+    pub(crate) fn card(&mut self) -> Result<&mut Card> {
+        if self.upset || !matches!(self.route, Route::Pn532(None) | Route::Session(None)) {
+            self.reselect()?;
+        }
+        Ok(self.card)
+    }
+
     /// Has the card switched off and selected again before the next frame.
     ///
     /// That frame fails with [`ErrorKind::CardRemoved`] if another card answers, or none.
