@@ -1,4 +1,44 @@
-//! Tag families, and NDEF on them.
+//! Tags: what they are, their memory, and the NDEF message on them.
+//!
+//! A [`Tag`] does the same on every family and every reader model, as far as the reader can.
+//! Before it writes, it checks size and permissions; it leaves out writes that change nothing and
+//! reads the others back. Whatever cannot be undone has a call of its own, named `_permanently`.
+//!
+//! ```
+//! use nearwire::ndef::{Message, Record};
+//! use nearwire::{CardKind, tag::Tag};
+//!
+//! let mut card = nearwire::open("sim:acr122u+ntag215")?.card()?;
+//! let mut tag = Tag::new(&mut card);
+//! assert_eq!(tag.identify()?.kind, CardKind::Ntag215);
+//!
+//! let message = Message::from(Record::uri("https://example.com"));
+//! tag.write_ndef(&message)?;
+//! assert_eq!(tag.read_ndef()?, message);
+//! # Ok::<(), nearwire::Error>(())
+//! ```
+
+mod blocks;
+mod classic;
+mod desfire;
+mod driver;
+mod handle;
+mod problem;
+mod report;
+mod restore;
+mod stream;
+mod type1;
+mod type2;
+mod type3;
+mod type4;
+mod writing;
+
+pub use classic::{Classic, KeyRing, SectorInfo};
+pub use desfire::Desfire;
+pub use handle::Tag;
+pub use report::{Certainty, Identity, NdefInfo, Progress, Restored, Skipped};
+pub use type2::{Protection, Type2, Type2Settings};
+pub use type3::Felica;
 
 pub use crate::wire::tag::classic::{AccessBits, DataAccess, Keys, TrailerAccess};
 pub use crate::wire::tag::desfire::{DesfireVersion, FileKind, FileRight, FileSettings};

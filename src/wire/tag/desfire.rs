@@ -32,6 +32,31 @@ pub fn number(value: u32) -> [u8; 3] {
     [low, middle, high]
 }
 
+/// Parses the reply to FreeMemory.
+pub fn free_memory(input: &[u8]) -> Parsed<'_, u32> {
+    le_u24(input)
+}
+
+/// The parameters of CreateApplication for NDEF: open key settings, one key, and ISO file ids.
+pub fn ndef_application(id: u32) -> Vec<u8> {
+    [&number(id)[..], &[0x0F, 0x21, 0x10, 0xE1], super::type4::APPLICATION].concat()
+}
+
+/// The parameters of CreateStdDataFile for a plain file with which anyone may do anything.
+pub fn open_file(file: u8, iso_id: u16, size: u32) -> Vec<u8> {
+    [&[file][..], &iso_id.to_le_bytes(), &[0x00, 0xEE, 0xEE], &number(size)].concat()
+}
+
+/// The parameters of ChangeFileSettings that leave anyone the right to read, and nothing else.
+pub fn read_only(file: u8) -> [u8; 4] {
+    [file, 0x00, 0xFF, 0xEF]
+}
+
+/// The parameters of ReadData and ReadRecords that ask for everything.
+pub fn whole_file(file: u8) -> [u8; 7] {
+    [file, 0, 0, 0, 0, 0, 0]
+}
+
 pub fn application_ids(input: &[u8]) -> Parsed<'_, Vec<u32>> {
     many0(le_u24).parse(input)
 }

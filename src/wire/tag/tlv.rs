@@ -69,7 +69,8 @@ impl Area {
     /// Walks to the first NDEF TLV, asking `byte` for no more than it has to know.
     pub fn scan(self, mut byte: impl FnMut(usize) -> Result<u8>) -> Result<Stream> {
         let start = self.bytes.start;
-        let mut stream = Stream { area: self, locks: Vec::new(), start, content: Found::Nothing };
+        let (locks, content) = (Vec::new(), Found::Nothing);
+        let mut stream = Stream { area: self, locks, controls_end: start, start, content };
         let mut next = start;
         loop {
             let mut addresses = stream.area.addresses(next);
@@ -93,6 +94,7 @@ impl Area {
                     } else if stream.area.obeys_controls && kind <= MEMORY_CONTROL && length == 3 {
                         let value: Result<Vec<_>> = value.into_iter().map(&mut byte).collect();
                         stream.obey(kind, &value?);
+                        stream.controls_end = next;
                     }
                     stream.start = next;
                 }
@@ -128,6 +130,7 @@ pub struct Stream {
     /// With what the control TLVs reserve.
     pub area: Area,
     pub locks: Vec<Control>,
+    controls_end: usize,
     /// Where the NDEF TLV starts, or else where one would go.
     pub start: usize,
     content: Found,
@@ -143,6 +146,11 @@ impl Stream {
         let len = if kind == LOCK_CONTROL { control.count.div_ceil(8) } else { control.count };
         self.area.reserved.push(control.address..control.address + len);
         self.locks.extend((kind == LOCK_CONTROL).then_some(control));
+    }
+
+    /// The stream with nothing but its control TLVs.
+    pub fn cleared(self) -> Self {
+        Self { start: self.controls_end, content: Found::Nothing, ..self }
     }
 
     /// The address of each byte of the message; `None` if there is no NDEF TLV.

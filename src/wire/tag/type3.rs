@@ -21,9 +21,10 @@ pub const WRITE_SERVICE: u16 = 0x0009;
 /// FeliCa Lite: a register whose value can only fall, after the blocks for NDEF.
 pub const LITE_REGISTER: u16 = 0x0E;
 pub const LITE_FIRST_SYSTEM_BLOCK: u16 = 0x80;
-/// FeliCa Lite: a write permission bit for each user block in bytes 0 and 1, a byte that leaves
-/// the system blocks writable, and a byte that turns the NDEF system on.
 pub const LITE_MEMORY_CONFIG: u16 = 0x88;
+/// The system blocks that can be read. The card key, block 87, cannot.
+pub const LITE_SYSTEM_BLOCKS: [u16; 11] =
+    [0x80, 0x81, 0x82, 0x83, 0x84, 0x85, 0x86, 0x88, 0x90, 0x92, 0xA0];
 
 const POLLING: u8 = 0x00;
 const CHECK: u8 = 0x06;
@@ -45,6 +46,32 @@ fn meaning(flag: u8) -> &'static str {
         0xA6 => "no such service",
         0xA8 => "no such block, or it is read-only",
         _ => "no reason known",
+    }
+}
+
+/// The memory configuration block of a FeliCa Lite.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct MemoryConfig(pub [u8; BLOCK_LEN]);
+
+impl MemoryConfig {
+    const SYSTEM_OPEN: usize = 2;
+    const NDEF_ON: usize = 3;
+
+    /// Whether a block up to the register may be written.
+    pub fn permits(self, block: u16) -> bool {
+        block > LITE_REGISTER || u16::from_le_bytes([self.0[0], self.0[1]]) >> block & 1 == 1
+    }
+
+    /// With the card answering to the NDEF system code.
+    pub fn with_ndef(mut self) -> Self {
+        self.0[Self::NDEF_ON] |= 1;
+        self
+    }
+
+    /// With the NDEF blocks read-only, and the system blocks too, so that it stays that way.
+    pub fn locked(mut self) -> Self {
+        (self.0[0], self.0[1], self.0[Self::SYSTEM_OPEN]) = (0, self.0[1] & 0xC0, 0);
+        self
     }
 }
 

@@ -42,6 +42,25 @@ impl Container {
     pub const SHORTEST: usize = 15;
     pub const EXTENDED_LEN: usize = 17;
 
+    /// That of a DESFire, whose frames hold 58 bytes of a response and 52 of a command.
+    pub fn for_desfire(file_size: u32) -> Self {
+        Self {
+            version: 0x20,
+            most_read: 0x3A,
+            most_written: 0x34,
+            file: USUAL_NDEF_FILE,
+            file_size,
+            is_extended: false,
+            read_access: OPEN,
+            write_access: OPEN,
+        }
+    }
+
+    /// Whether a container that starts like this has [`Self::EXTENDED_LEN`] bytes or more.
+    pub fn is_extended(start: &[u8]) -> bool {
+        start.get(7..9) == Some(&EXTENDED_FILE_CONTROL)
+    }
+
     /// Leaves the entries of other files unparsed.
     pub fn parse(input: &[u8]) -> Parsed<'_, Self> {
         let short = preceded(tag(&FILE_CONTROL[..]), (be_u16, be_u16.map(u32::from)));

@@ -60,10 +60,6 @@ pub struct Sector(u8);
 impl Sector {
     pub const MOST: u8 = 40;
 
-    pub fn new(number: u8) -> Option<Self> {
-        (number < Self::MOST).then_some(Self(number))
-    }
-
     pub const fn of(block: u8) -> Self {
         match block.checked_sub(FIRST_LARGE_BLOCK) {
             None => Self(block / 4),
@@ -107,4 +103,17 @@ impl Sector {
 
 pub fn is_trailer(block: u8) -> bool {
     Sector::of(block).trailer() == block
+}
+
+/// A trailer from its fields.
+pub fn trailer(key_a: &[u8; 6], access: AccessBits, user_byte: u8, key_b: &[u8; 6]) -> Vec<u8> {
+    [&key_a[..], &access.to_bytes(), &[user_byte], key_b].concat()
+}
+
+/// RATS, which a MIFARE Plus answers and a Classic does not.
+pub const REQUEST_ATS: [u8; 2] = [0xE0, 0x80];
+
+/// Whether an ATS or an ATR has the historical bytes of a MIFARE Plus.
+pub fn names_plus(answer: &[u8]) -> bool {
+    answer.windows(4).any(|bytes| bytes == [0xC1, 0x05, 0x2F, 0x2F])
 }

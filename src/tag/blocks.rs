@@ -1,0 +1,167 @@
+//! Memory that is read and written by number.
+//!
+//! A cell is what a tag writes at once, whole or not at all: a Classic or FeliCa block, a Type 2
+//! page, or one byte of a Topaz.
+
+use std::ops::Range;
+
+use super::driver::Scope;
+use super::problem::Problem;
+use super::writing::{self, Step};
+use crate::dump::{CardImage, Memory};
+use crate::error::Result;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Role {
+    User,
+    /// A write cannot be undone. The text says what the cell holds.
+    Permanent(String),
+    /// No tag lets it be written.
+    Fixed(String),
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Geometry {
+    /// What a cell is called.
+    pub cell: &'static str,
+    pub cell_len: usize,
+    /// The size of what users count in.
+    pub block_len: usize,
+}
+
+impl Geometry {
+    pub const BLOCKS: Self = Self { cell: "block", cell_len: 16, block_len: 16 };
+
+    pub fn bytes(self, cells: Range<usize>) -> Range<usize> {
+        self.cell_len * cells.start..self.cell_len * cells.end
+    }
+
+    pub fn name(self, cell: usize) -> String {
+        format!("{} {cell}", self.cell)
+    }
+
+    /// The cells of `count` blocks from `first` on.
+    fn cells(self, first: u16, count: usize) -> Range<usize> {
+        let per_block = self.block_len / self.cell_len;
+        let start = per_block * usize::from(first);
+        start..start.saturating_add(per_block.saturating_mul(count))
+    }
+
+    /// Fails unless `end` is within a memory of `count` cells.
+    pub fn check_end(self, end: usize, count: usize) -> Result<()> {
+        let missing =
+            || Problem::NoSuchBlock { place: self.name(end - 1), last: self.name(count - 1) };
+        if end <= count { Ok(()) } else { Err(missing().into()) }
+    }
+}
+
+pub trait Blocks {
+    fn geometry(&self) -> Geometry;
+
+    /// Fails unless the tag has the cells below `end`.
+    fn reach(&mut self, end: usize) -> Result<()>;
+
+    fn role(&mut self, cell: usize) -> Result<Role>;
+
+    /// Reads from the tag, in as few commands as it can.
+    fn fetch(&mut self, cells: Range<usize>) -> Result<Vec<u8>>;
+
+    /// The end of what one plain command reads from `cell` on.
+    fn read_ahead(&self, cell: usize) -> usize {
+        cell + 1
+    }
+
+    /// Cells are written in rising stages, and each stage is read back before the next.
+    fn stage(&self, _cell: usize) -> usize {
+        0
+    }
+
+    /// Whether reading `cell` tells if it holds `wanted`.
+    fn is_checkable(&mut self, _cell: usize, _wanted: &[u8]) -> Result<bool> {
+        Ok(true)
+    }
+
+    /// Whether a cell that reads as `found` holds `wanted`.
+    fn holds(&mut self, _cell: usize, found: &[u8], wanted: &[u8]) -> Result<bool> {
+        Ok(found == wanted)
+    }
+
+    /// Fails if `wanted` would harm any tag, whatever it holds. This sends nothing.
+    fn check_data(&mut self, _cell: usize, _wanted: &[u8]) -> Result<()> {
+        Ok(())
+    }
+
+    /// Fails if the tag would refuse the write.
+    fn check_permission(&mut self, cell: usize, wanted: &[u8]) -> Result<()>;
+
+    /// How many neighbouring cells one write can carry.
+    fn most_per_write(&self) -> usize {
+        1
+    }
+
+    /// Sends one write, once.
+    fn put(&mut self, first: usize, data: &[u8]) -> Result<()>;
+
+    /// Fails if `image` is of another family.
+    fn accept_image(&mut self, image: &CardImage) -> Result<()>;
+
+    /// Why a restore has to leave this cell out, however permanent it may be.
+    fn never_restored(&mut self, _image: &CardImage, _cell: usize) -> Result<Option<&'static str>> {
+        Ok(None)
+    }
+}
+
+/// Reads those of the rising `cells` that are not in `seen` yet.
+pub fn load(
+    tag: &mut dyn Blocks,
+    seen: &mut Memory,
+    cells: impl IntoIterator<Item = usize>,
+) -> Result<()> {
+    let geometry = tag.geometry();
+    let is_new = |&cell: &usize| seen.get(geometry.bytes(cell..cell + 1)).is_none();
+    let mut missing: Vec<_> = cells.into_iter().filter(is_new).collect();
+    missing.dedup();
+    for run in missing.chunk_by(|a, b| a + 1 == *b) {
+        seen.set(geometry.cell_len * run[0], &tag.fetch(run[0]..run[0] + run.len())?);
+    }
+    Ok(())
+}
+
+/// One cell, as an array.
+pub fn fetch_one<const N: usize>(tag: &mut dyn Blocks, cell: usize) -> Result<[u8; N]> {
+    let bytes = tag.fetch(cell..cell + N / tag.geometry().cell_len)?;
+    crate::wire::codec::reply("a read", crate::wire::codec::array, &bytes)
+}
+
+pub fn read(tag: &mut dyn Blocks, first: u16, count: usize) -> Result<Vec<u8>> {
+    if count == 0 {
+        return Ok(Vec::new());
+    }
+    let cells = tag.geometry().cells(first, count);
+    tag.reach(cells.end)?;
+    tag.fetch(cells)
+}
+
+pub fn write(tag: &mut dyn Blocks, first: u16, data: &[u8], scope: Scope) -> Result<()> {
+    let geometry @ Geometry { cell, cell_len, block_len } = tag.geometry();
+    if data.is_empty() || !data.len().is_multiple_of(block_len) {
+        let unit = if cell_len == block_len { cell } else { "block" };
+        return Err(Problem::NotWholeBlocks { unit, block_len, len: data.len() }.into());
+    }
+    let cells = geometry.cells(first, data.len() / block_len);
+    tag.reach(cells.end)?;
+    for cell in cells.clone() {
+        let place = geometry.name(cell);
+        match (tag.role(cell)?, scope) {
+            (Role::Permanent(role) | Role::Fixed(role), Scope::UserMemory) => {
+                return Err(Problem::NeedsPermanent { place, role }.into());
+            }
+            (Role::Fixed(role), _) => {
+                let reason = format!("it is set at the factory ({role})");
+                return Err(Problem::Unwritable { place, reason }.into());
+            }
+            _ => {}
+        }
+    }
+    writing::write(tag, Step::run(cells.start, data, cell_len))
+}

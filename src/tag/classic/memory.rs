@@ -1,0 +1,202 @@
+//! Reading and writing blocks, each with a key that has the right to.
+
+use std::ops::Range;
+
+use super::{Classic, KEY_TYPES, Search, SectorState, key_in};
+use crate::acs::KeyType;
+use crate::dump::CardImage;
+use crate::error::Result;
+use crate::tag::blocks::{Blocks, Geometry, Role};
+use crate::tag::problem::{Problem, unless_refused};
+use crate::tag::restore::wrong_image;
+use crate::wire::codec::xor;
+use crate::wire::tag::classic::{
+    self, ACCESS, AccessBits, BLOCK_LEN, DataAccess, KEY_A, KEY_B, Keys, Sector, USER_BYTE,
+    is_trailer,
+};
+
+fn field(key_type: KeyType) -> Range<usize> {
+    if key_type == KeyType::A { KEY_A } else { KEY_B }
+}
+
+impl Classic<'_> {
+    /// The keys that have one of the rights to a data block.
+    pub(super) fn keys_for(
+        &mut self,
+        block: u8,
+        right: impl Fn(DataAccess) -> Keys,
+    ) -> Result<Keys> {
+        Ok(self.conditions(Sector::of(block))?.access.block(block).map_or(Keys::Neither, right))
+    }
+
+    pub(super) fn read_block(&mut self, block: u8) -> Result<Vec<u8>> {
+        let allowed = self.keys_for(block, |access| access.read)?;
+        self.open_to("read", block, allowed)?;
+        self.in_session(|card| card.read_binary(block, BLOCK_LEN))
+    }
+
+    /// Reads data blocks of one sector with any key that opens it; `None` if that is refused.
+    pub(super) fn read_at_once(&mut self, blocks: Range<u8>) -> Result<Option<Vec<u8>>> {
+        self.open_to("read", blocks.start, Keys::Either)?;
+        let (mut data, most) = (Vec::new(), self.blocks_per_read);
+        for first in blocks.clone().step_by(most) {
+            let len = BLOCK_LEN * (first..blocks.end).len().min(most);
+            match unless_refused(self.in_session(|card| card.read_binary(first, len)))? {
+                Some(piece) => data.extend(piece),
+                None => return Ok(None),
+            }
+        }
+        Ok(Some(data))
+    }
+
+    fn read_data(&mut self, blocks: Range<u8>) -> Result<Vec<u8>> {
+        match self.read_at_once(blocks.clone())? {
+            Some(data) => Ok(data),
+            None => {
+                Ok(blocks.map(|block| self.read_block(block)).collect::<Result<Vec<_>>>()?.concat())
+            }
+        }
+    }
+
+    /// Whether the sector's keys are those in `trailer`.
+    fn has_keys(&mut self, sector: Sector, trailer: &[u8]) -> Result<bool> {
+        for key_type in KEY_TYPES {
+            let wanted = key_in(&trailer[field(key_type)]);
+            let fits = match self.search(sector, key_type).clone() {
+                Search::Found(key) => key == wanted,
+                _ => self.try_key(sector, key_type, &wanted)?,
+            };
+            if !fits {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// A card takes the parts of a trailer that the key may write, and drops the others in silence.
+    fn keys_to_write(&mut self, block: u8, wanted: &[u8]) -> Result<Keys> {
+        if !is_trailer(block) {
+            return self.keys_for(block, |access| access.write);
+        }
+        let sector = Sector::of(block);
+        let now = self.conditions(sector)?;
+        let rights = now.access.trailer();
+        let keeps_access =
+            wanted[ACCESS] == now.access.to_bytes() && wanted[USER_BYTE] == now.user_byte;
+        Ok(match rights.write_keys {
+            keys if keeps_access => keys,
+            Keys::Neither if self.has_keys(sector, wanted)? => rights.write_access,
+            keys => keys.and(rights.write_access),
+        })
+    }
+}
+
+impl Blocks for Classic<'_> {
+    fn geometry(&self) -> Geometry {
+        Geometry::BLOCKS
+    }
+
+    fn reach(&mut self, end: usize) -> Result<()> {
+        let count = |kind| classic::memory_size(kind).unwrap_or(0) / BLOCK_LEN;
+        if end <= count(self.card.kind()) {
+            return Ok(());
+        }
+        Geometry::BLOCKS.check_end(end, count(self.probe()?))
+    }
+
+    fn role(&mut self, cell: usize) -> Result<Role> {
+        Ok(match cell as u8 {
+            0 => Role::Permanent("manufacturer block".into()),
+            block if is_trailer(block) => Role::Permanent("sector trailer".into()),
+            _ => Role::User,
+        })
+    }
+
+    fn fetch(&mut self, cells: Range<usize>) -> Result<Vec<u8>> {
+        let blocks: Vec<_> = cells.map(|cell| cell as u8).collect();
+        let mut data = Vec::with_capacity(BLOCK_LEN * blocks.len());
+        for run in blocks.chunk_by(|&a, &b| !is_trailer(a) && !is_trailer(b)) {
+            data.extend(match is_trailer(run[0]) {
+                true => self.read_trailer(Sector::of(run[0]))?,
+                false => self.read_data(run[0]..run[0] + run.len() as u8)?,
+            });
+        }
+        Ok(data)
+    }
+
+    fn read_ahead(&self, cell: usize) -> usize {
+        (cell + self.blocks_per_read).min(Sector::of(cell as u8).trailer().into())
+    }
+
+    fn stage(&self, cell: usize) -> usize {
+        2 * usize::from(Sector::of(cell as u8).number()) + usize::from(is_trailer(cell as u8))
+    }
+
+    fn holds(&mut self, cell: usize, found: &[u8], wanted: &[u8]) -> Result<bool> {
+        let shown = ACCESS.start..KEY_B.start;
+        match is_trailer(cell as u8) {
+            true => Ok(found[shown.clone()] == wanted[shown]
+                && self.has_keys(Sector::of(cell as u8), wanted)?),
+            false => Ok(found == wanted),
+        }
+    }
+
+    fn check_data(&mut self, cell: usize, wanted: &[u8]) -> Result<()> {
+        if is_trailer(cell as u8) {
+            AccessBits::of_trailer(wanted)
+                .map_err(|error| error.context(format_args!("block {cell}")))?;
+        }
+        // The cards that let block 0 be written can no longer be selected after this mistake.
+        if cell == 0 && self.card.uid()?.as_bytes().len() == 4 && xor(&wanted[..5]) != 0 {
+            let problem = format!(
+                "the fifth byte of block 0 checks the UID, and has to be {:02X}",
+                xor(&wanted[..4])
+            );
+            return Err(Problem::Invalid(problem).into());
+        }
+        Ok(())
+    }
+
+    fn check_permission(&mut self, cell: usize, wanted: &[u8]) -> Result<()> {
+        let allowed = self.keys_to_write(cell as u8, wanted)?;
+        self.open_to("write", cell as u8, allowed)
+    }
+
+    fn put(&mut self, first: usize, data: &[u8]) -> Result<()> {
+        let (block, sector) = (first as u8, Sector::of(first as u8));
+        self.check_permission(first, data)?;
+        let outcome = self.in_session(|card| card.update_binary(block, data));
+        if is_trailer(block) {
+            (*self.state(sector), self.session) = (SectorState::default(), None);
+            for key_type in KEY_TYPES {
+                self.suggest(sector, key_in(&data[field(key_type)]).bytes());
+            }
+            if outcome.is_ok() {
+                self.try_key(sector, KeyType::A, &key_in(&data[KEY_A]))?;
+            }
+        }
+        outcome
+    }
+
+    /// The image's own keys join the ring, since it usually goes back to the card it came from.
+    fn accept_image(&mut self, image: &CardImage) -> Result<()> {
+        let fits = |kind| classic::memory_size(kind).is_some_and(|size| image.memory.len() <= size);
+        if classic::sector_count(image.kind).is_none()
+            || !(fits(self.card.kind()) || fits(self.probe()?))
+        {
+            return Err(wrong_image(image, self.card.kind()));
+        }
+        for sector in Sector::all(Sector::MOST) {
+            let trailer =
+                image.memory.slice(classic::address(sector.trailer())..sector.bytes().end);
+            for key in [KEY_A, KEY_B].into_iter().filter_map(|field| trailer.get(field)) {
+                self.suggest(sector, key_in(key).bytes());
+            }
+        }
+        Ok(())
+    }
+
+    fn never_restored(&mut self, _: &CardImage, cell: usize) -> Result<Option<&'static str>> {
+        Ok((cell == 0).then_some("manufacturer block, which only `write 0 --permanent` tries"))
+    }
+}

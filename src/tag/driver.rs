@@ -1,0 +1,83 @@
+//! What each family of tags has to offer.
+
+use super::blocks::Blocks;
+use super::problem::Problem;
+use super::{Identity, NdefInfo, Progress, Restored, restore};
+use crate::dump::CardImage;
+use crate::error::{Error, ErrorKind, Result};
+use crate::reader::Card;
+
+/// What a call may write.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    UserMemory,
+    Permanent,
+}
+
+pub type OnProgress<'a> = &'a mut dyn FnMut(Progress);
+/// Told in words what is about to be set for good.
+pub type Announce<'a> = &'a mut dyn FnMut(&str);
+
+pub trait HasCard {
+    fn card(&mut self) -> Result<&mut Card>;
+
+    /// Runs a public call. Readers report a card that has left as a refusal or as silence, so
+    /// after either this looks whether it is still there.
+    fn attend<T>(&mut self, call: impl FnOnce(&mut Self) -> Result<T>) -> Result<T>
+    where
+        Self: Sized,
+    {
+        call(self).map_err(|error| blame(self.card(), error))
+    }
+}
+
+/// `error`, or the card's leaving if that is what caused it.
+pub fn blame(card: Result<&mut Card>, error: Error) -> Error {
+    let presence = card.and_then(|card| match error.kind() {
+        ErrorKind::NoResponse => card.reset(),
+        ErrorKind::Refused | ErrorKind::Unsupported => card.check(),
+        _ => Ok(()),
+    });
+    match presence {
+        Err(gone) if gone.kind() == ErrorKind::CardRemoved && error.kind() != gone.kind() => {
+            Error::new(gone.kind(), format!("the card left; {error}"))
+        }
+        _ => error,
+    }
+}
+
+pub trait Ndef {
+    fn ndef_info(&mut self) -> Result<NdefInfo>;
+    fn read_message(&mut self) -> Result<Vec<u8>>;
+    fn write_message(&mut self, message: &[u8]) -> Result<()>;
+    fn format(&mut self, scope: Scope, announce: Announce) -> Result<()>;
+    fn lock(&mut self) -> Result<()>;
+}
+
+pub trait Driver: HasCard + Ndef {
+    fn identify(&mut self) -> Result<Identity>;
+    fn blocks(&mut self) -> Result<&mut dyn Blocks>;
+    fn dump(&mut self, progress: OnProgress) -> Result<CardImage>;
+
+    fn restore(
+        &mut self,
+        image: &CardImage,
+        scope: Scope,
+        progress: OnProgress,
+    ) -> Result<Restored> {
+        restore::run(self.blocks()?, image, scope, progress)
+    }
+}
+
+impl NdefInfo {
+    /// Fails unless a message of `len` bytes may be written.
+    pub(super) fn check_takes(self, len: usize) -> Result<()> {
+        match self {
+            Self { is_writable: false, .. } => Err(Problem::ReadOnly.into()),
+            Self { capacity, .. } if len > capacity => {
+                Err(Problem::TooLarge { len, capacity }.into())
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! The one interface to every family.
+
+use super::driver::{Driver, Scope, blame};
+use super::problem::Problem;
+use super::type1::Topaz;
+use super::type4::Type4;
+use super::{
+    Classic, Desfire, Felica, Identity, KeyRing, NdefInfo, Progress, Restored, Type2, blocks,
+};
+use crate::dump::CardImage;
+use crate::error::{Error, Result};
+use crate::ndef::Message;
+use crate::reader::Card;
+use crate::wire::kind::CardKind;
+use crate::wire::tag::classic::sector_count;
+use crate::wire::tag::type2::Chip;
+
+#[derive(Debug)]
+enum Family<'a> {
+    Classic(Classic<'a>),
+    Type1(Topaz<'a>),
+    Type2(Type2<'a>),
+    Type3(Felica<'a>),
+    /// Also the cards that are no tags, for which it refuses everything.
+    Type4(Type4<'a>),
+}
+
+/// A card, used as a tag. It remembers what it has learnt, such as the keys that worked.
+///
+/// Blocks are numbered as the tag's data sheet does: 16 bytes each on MIFARE Classic and FeliCa,
+/// pages of 4 on Ultralight and NTAG, and 8 on Topaz.
+#[derive(Debug)]
+pub struct Tag<'a> {
+    family: Family<'a>,
+    /// As far as the ATR tells.
+    kind: CardKind,
+}
+
+impl<'a> Tag<'a> {
+    /// Sends nothing. On MIFARE Classic it tries the [standard keys](KeyRing::standard).
+    pub fn new(card: &'a mut Card) -> Self {
+        Self::with_keys(card, KeyRing::standard())
+    }
+
+    /// The same with other keys, which only MIFARE Classic needs.
+    pub fn with_keys(card: &'a mut Card, keys: KeyRing) -> Self {
+        let kind = card.kind();
+        let family = match kind {
+            CardKind::Topaz => Family::Type1(Topaz::new(card)),
+            CardKind::Felica => Family::Type3(Felica::new(card)),
+            _ if sector_count(kind).is_some() => Family::Classic(Classic::new(card, keys)),
+            _ if Chip::of(kind, 0).is_some() => Family::Type2(Type2::new(card)),
+            _ => Family::Type4(Type4::new(card)),
+        };
+        Self { family, kind }
+    }
+
+    /// Asks the tag what it is, which tells more than [`Card::kind`]. It writes nothing.
+    pub fn identify(&mut self) -> Result<Identity> {
+        self.run(|tag| tag.identify())
+    }
+
+    /// The size of a block; [`Unsupported`](crate::ErrorKind::Unsupported) if the card has files.
+    pub fn block_len(&mut self) -> Result<usize> {
+        Ok(self.driver().blocks()?.geometry().block_len)
+    }
+
+    /// Reads `count` blocks. Keys and passwords read as the tag shows them, mostly as zeros.
+    pub fn read(&mut self, first: u16, count: usize) -> Result<Vec<u8>> {
+        self.run(|tag| blocks::read(tag.blocks()?, first, count))
+    }
+
+    /// Writes whole blocks of user memory.
+    ///
+    /// If any of them is something else, this fails with
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) and writes none.
+    ///
+    /// ```
+    /// let mut card = nearwire::open("sim:acr1252u+mifare-classic-1k")?.card()?;
+    /// let mut tag = nearwire::tag::Tag::new(&mut card);
+    /// tag.write(4, b"sixteen bytes...")?;
+    /// assert_eq!(tag.read(4, 1)?, b"sixteen bytes...");
+    /// assert!(tag.write(7, &[0; 16]).is_err(), "block 7 is a sector trailer");
+    /// # Ok::<(), nearwire::Error>(())
+    /// ```
+    pub fn write(&mut self, first: u16, data: &[u8]) -> Result<()> {
+        self.run(|tag| blocks::write(tag.blocks()?, first, data, Scope::UserMemory))
+    }
+
+    /// Writes any blocks: trailers, block 0, lock bits, one-time bits and configuration too.
+    ///
+    /// Access bits that disagree with their inverted copy are refused even so.
+    pub fn write_permanently(&mut self, first: u16, data: &[u8]) -> Result<()> {
+        self.run(|tag| blocks::write(tag.blocks()?, first, data, Scope::Permanent))
+    }
+
+    /// Reads the message. A tag with no NDEF layout is [`Unsupported`](crate::ErrorKind::Unsupported).
+    pub fn read_ndef(&mut self) -> Result<Message> {
+        Message::parse(&self.run(|tag| tag.read_message())?)
+    }
+
+    /// How much the tag holds, and whether it can be written.
+    pub fn ndef_info(&mut self) -> Result<NdefInfo> {
+        self.run(|tag| tag.ndef_info())
+    }
+
+    /// Replaces the message.
+    ///
+    /// A tag that leaves meanwhile holds the old message, an empty one or the new one, and the
+    /// error says how far the write got.
+    pub fn write_ndef(&mut self, message: &Message) -> Result<()> {
+        self.run(|tag| tag.write_message(message.as_bytes()))
+    }
+
+    /// Gives the tag an empty message.
+    ///
+    /// On a blank tag that sets the capability container or the trailers, or creates files;
+    /// `announce` is told so in words before the first write. A tag that is neither blank nor
+    /// formatted is refused.
+    ///
+    /// ```
+    /// let mut card = nearwire::open("sim:acr122u+mifare-classic-1k")?.card()?;
+    /// let mut tag = nearwire::tag::Tag::new(&mut card);
+    /// tag.format_ndef(|what| eprintln!("{what}"))?;
+    /// assert_eq!(tag.ndef_info()?.capacity, 716);
+    /// # Ok::<(), nearwire::Error>(())
+    /// ```
+    pub fn format_ndef(&mut self, mut announce: impl FnMut(&str)) -> Result<()> {
+        self.run(|tag| tag.format(Scope::UserMemory, &mut announce))
+    }
+
+    /// The same, also for a card that is in use for something else. A Classic loses its keys.
+    pub fn format_ndef_permanently(&mut self, mut announce: impl FnMut(&str)) -> Result<()> {
+        self.run(|tag| tag.format(Scope::Permanent, &mut announce))
+    }
+
+    /// Makes the message read-only for good.
+    pub fn lock_ndef_permanently(&mut self) -> Result<()> {
+        self.run(|tag| tag.lock())
+    }
+
+    /// Reads all that can be read. The rest is unknown in the image.
+    pub fn dump(&mut self, mut progress: impl FnMut(Progress)) -> Result<CardImage> {
+        self.run(|tag| {
+            let image = tag.dump(&mut progress)?;
+            // What was refused because the card had left must not pass for protected memory.
+            tag.card()?.check().map(|()| image)
+        })
+    }
+
+    /// Writes the user memory of `image`; to a card with files, its NDEF message.
+    pub fn restore(
+        &mut self,
+        image: &CardImage,
+        mut progress: impl FnMut(Progress),
+    ) -> Result<Restored> {
+        self.run(|tag| tag.restore(image, Scope::UserMemory, &mut progress))
+    }
+
+    /// Also writes its trailers, capability container, lock bits and configuration, after the rest.
+    pub fn restore_permanently(
+        &mut self,
+        image: &CardImage,
+        mut progress: impl FnMut(Progress),
+    ) -> Result<Restored> {
+        self.run(|tag| tag.restore(image, Scope::Permanent, &mut progress))
+    }
+
+    /// Sectors and value blocks, if this is a MIFARE Classic or a Plus that acts as one.
+    pub fn classic(&mut self) -> Result<&mut Classic<'a>> {
+        match &mut self.family {
+            Family::Classic(classic) => Ok(classic),
+            _ => Err(lacks(self.kind, "MIFARE Classic sectors or value blocks")),
+        }
+    }
+
+    /// Password, counters and signature, if this is an Ultralight or NTAG.
+    pub fn type2(&mut self) -> Result<&mut Type2<'a>> {
+        match &mut self.family {
+            Family::Type2(tag) => Ok(tag),
+            _ => Err(lacks(self.kind, "NTAG password, counter or signature")),
+        }
+    }
+
+    /// Services, if this is a FeliCa card.
+    pub fn felica(&mut self) -> Result<&mut Felica<'a>> {
+        match &mut self.family {
+            Family::Type3(felica) => Ok(felica),
+            _ => Err(lacks(self.kind, "FeliCa services")),
+        }
+    }
+
+    /// Applications and files, if this is a type A card that may be a DESFire.
+    pub fn desfire(&mut self) -> Result<Desfire<'_>> {
+        match &mut self.family {
+            Family::Type4(tag) if tag.is_type_a() => Ok(tag.desfire()),
+            _ => Err(lacks(self.kind, "DESFire applications")),
+        }
+    }
+
+    fn driver(&mut self) -> &mut (dyn Driver + 'a) {
+        match &mut self.family {
+            Family::Classic(tag) => tag,
+            Family::Type1(tag) => tag,
+            Family::Type2(tag) => tag,
+            Family::Type3(tag) => tag,
+            Family::Type4(tag) => tag,
+        }
+    }
+
+    fn run<T>(&mut self, call: impl FnOnce(&mut dyn Driver) -> Result<T>) -> Result<T> {
+        let driver = self.driver();
+        call(driver).map_err(|error| blame(driver.card(), error))
+    }
+}
+
+fn lacks(kind: CardKind, feature: &'static str) -> Error {
+    Problem::Lacks { kind, feature }.into()
+}

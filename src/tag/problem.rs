@@ -1,0 +1,89 @@
+//! Why a tag cannot do what was asked.
+
+use crate::acs::is_turned_down;
+use crate::error::{Error, ErrorKind, Result};
+use crate::wire::kind::CardKind;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Problem {
+    #[error("this {kind} has no {feature}")]
+    Lacks { kind: CardKind, feature: &'static str },
+    #[error("the tag is not formatted for NDEF; `nearwire ndef format` prepares a blank one")]
+    Unformatted,
+    #[error("the tag cannot be formatted for NDEF: {0}")]
+    Unformattable(&'static str),
+    #[error("the tag uses version {:X}.{:X} of its NDEF mapping, which is not supported", .0 >> 4, .0 & 0x0F)]
+    Mapping(u8),
+    #[error(
+        "the tag announces a message of {len} bytes but has room for {capacity}; write a new one"
+    )]
+    Overlong { len: usize, capacity: usize },
+    #[error("the tag's message is read-only; use another tag")]
+    ReadOnly,
+    #[error(
+        "the message has {len} bytes but the tag holds {capacity}; shorten it or use a larger tag"
+    )]
+    TooLarge { len: usize, capacity: usize },
+    #[error("there is no {place}: this tag ends at {last}")]
+    NoSuchBlock { place: String, last: String },
+    #[error("give whole {unit}s of {block_len} bytes, not {len} bytes")]
+    NotWholeBlocks { unit: &'static str, block_len: usize, len: usize },
+    #[error(
+        "{place} is not user memory ({role}) and a write to it cannot be undone; it needs --permanent"
+    )]
+    NeedsPermanent { place: String, role: String },
+    #[error("the tag is not blank ({0}); formatting it cannot be undone and needs --permanent")]
+    NotBlank(String),
+    #[error("{place} cannot be written: {reason}")]
+    Unwritable { place: String, reason: String },
+    #[error("{0} does not read back as it was written; the tag may be locked or worn out")]
+    ReadBack(String),
+    #[error("{0}")]
+    Invalid(String),
+    #[error("{0}")]
+    Refused(String),
+}
+
+impl From<Problem> for Error {
+    fn from(problem: Problem) -> Self {
+        use Problem::*;
+        let kind = match problem {
+            Lacks { .. } | Unformatted | Unformattable(_) | Mapping(_) => ErrorKind::Unsupported,
+            Overlong { .. } => ErrorKind::Malformed,
+            ReadOnly | TooLarge { .. } | Unwritable { .. } | ReadBack(_) | Refused(_) => {
+                ErrorKind::Refused
+            }
+            NoSuchBlock { .. }
+            | NotWholeBlocks { .. }
+            | NeedsPermanent { .. }
+            | NotBlank(_)
+            | Invalid(_) => ErrorKind::InvalidInput,
+        };
+        Self::new(kind, problem)
+    }
+}
+
+/// `None` if the tag or the reader turned the command down; other failures stay errors.
+pub fn unless_declined<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error) if is_turned_down(&error) || error.kind() == ErrorKind::Unsupported => Ok(None),
+        result => result.map(Some),
+    }
+}
+
+/// `None` if the tag said no. Silence and nonsense stay errors, so that a bad link does not pass
+/// for protected memory.
+pub fn unless_refused<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error) if error.kind() == ErrorKind::Refused => Ok(None),
+        result => result.map(Some),
+    }
+}
+
+/// `None` if the tag has no NDEF layout yet.
+pub fn unless_unformatted<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error) if matches!(error.detail(), Some(Problem::Unformatted)) => Ok(None),
+        result => result.map(Some),
+    }
+}

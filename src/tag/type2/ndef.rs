@@ -1,0 +1,104 @@
+//! NDEF on Type 2 tags.
+
+use super::Type2;
+use super::link::PAGES_PER_READ;
+use crate::dump::Memory;
+use crate::error::Result;
+use crate::tag::Certainty;
+use crate::tag::blocks::{fetch_one, load};
+use crate::tag::driver::{Announce, Scope};
+use crate::tag::problem::{Problem, unless_refused};
+use crate::tag::stream::{StreamTag, container_in};
+use crate::tag::writing::{self, Step};
+use crate::wire::hex::Spaced;
+use crate::wire::tag::container::Container;
+use crate::wire::tag::tlv::{self, Area, Control, Stream};
+use crate::wire::tag::type2::{
+    self, CONTAINER_PAGE, FIRST_DYNAMIC_PAGE, FIRST_USER_PAGE, PAGE_LEN, STATIC_LOCK_PAGE,
+};
+
+const CONTAINER: usize = PAGE_LEN * CONTAINER_PAGE;
+
+impl Type2<'_> {
+    /// The writes that set every dynamic lock bit.
+    fn dynamic_locks(&mut self, stream: &Stream) -> Result<Vec<Step>> {
+        let model = self.model()?;
+        if model.certainty != Certainty::Family {
+            let step = |page| Step::new(page, model.chip.all_dynamic_locks());
+            return Ok(model.chip.dynamic_lock_page().map(step).into_iter().collect());
+        }
+        // Where no TLV says so, the place of an unknown chip's lock bits would be a guess.
+        if stream.locks.is_empty() && stream.area.bytes.end > PAGE_LEN * FIRST_DYNAMIC_PAGE {
+            let problem = "this chip is not known and does not say where its lock bits are; \
+                           set them from its data sheet with `nearwire write --permanent`";
+            return Err(Problem::Refused(problem.into()).into());
+        }
+        let mut steps: Vec<Step> = Vec::new();
+        for (address, bits) in stream.locks.iter().copied().flat_map(Control::all_locked) {
+            let page = address / PAGE_LEN;
+            super::memory::PAGES.check_end(page + 1, type2::MOST_PAGES)?;
+            let mut step = match steps.pop_if(|step| step.cell == page) {
+                Some(step) => step,
+                None => Step::new(page, fetch_one::<PAGE_LEN>(self, page)?),
+            };
+            step.data[address % PAGE_LEN] |= bits;
+            steps.push(step);
+        }
+        Ok(steps)
+    }
+}
+
+impl StreamTag for Type2<'_> {
+    fn area(&mut self, seen: &mut Memory) -> Result<Area> {
+        // The same READ brings the start of the stream, unless a password protects that.
+        if unless_refused(load(self, seen, CONTAINER_PAGE..CONTAINER_PAGE + PAGES_PER_READ))?
+            .is_none()
+        {
+            load(self, seen, [CONTAINER_PAGE])?;
+        }
+        container_in(seen, CONTAINER).map(type2::area)
+    }
+
+    fn confine(&mut self, stream: &mut Stream, seen: &Memory) -> Result<bool> {
+        let end = &mut stream.area.bytes.end;
+        *end = (*end).min(PAGE_LEN * self.chip()?.user_pages().end);
+        Ok(!container_in(seen, CONTAINER)?.is_read_only())
+    }
+
+    fn create(&mut self, scope: Scope, announce: Announce) -> Result<()> {
+        let chip = self.chip()?;
+        let container = Container::new(chip.container_size).encode();
+        let now = fetch_one::<PAGE_LEN>(self, CONTAINER_PAGE)?;
+        if now.iter().zip(container).any(|(now, wanted)| now & !wanted != 0) {
+            return Err(
+                Problem::Unformattable("page 3 holds other bits, which cannot be cleared").into()
+            );
+        }
+        if now != [0; PAGE_LEN] && scope == Scope::UserMemory {
+            return Err(Problem::NotBlank("page 3 has bits set".into()).into());
+        }
+        let stream = [chip.lock_control, &tlv::wrap(&[]).unwrap_or_default()].concat();
+        let groups = vec![
+            Step::run(FIRST_USER_PAGE, &stream, PAGE_LEN),
+            vec![Step::new(CONTAINER_PAGE, container)],
+        ];
+        writing::write_in_order(self, groups, || {
+            announce(&format!(
+                "setting the capability container to {}, for good",
+                Spaced(&container)
+            ));
+        })
+    }
+
+    fn freeze(&mut self, stream: &Stream, seen: &Memory) -> Result<()> {
+        let container = container_in(seen, CONTAINER)?;
+        let read_only = Container { access: container.access | Container::READ_ONLY, ..container };
+        let [first, second, ..] = fetch_one::<PAGE_LEN>(self, STATIC_LOCK_PAGE)?;
+        let groups = vec![
+            vec![Step::new(CONTAINER_PAGE, read_only.encode())],
+            self.dynamic_locks(stream)?,
+            vec![Step::new(STATIC_LOCK_PAGE, [first, second, 0xFF, 0xFF])],
+        ];
+        writing::write_in_order(self, groups, || ())
+    }
+}

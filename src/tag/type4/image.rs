@@ -1,0 +1,118 @@
+//! Dumping a card with files, and restoring its message.
+
+use super::Type4;
+use crate::acs::PiccData;
+use crate::dump::{Application, CardFile, CardImage, Memory};
+use crate::error::Result;
+use crate::tag::driver::{Driver, OnProgress};
+use crate::tag::problem::{Problem, unless_declined, unless_refused};
+use crate::tag::restore::wrong_image;
+use crate::tag::{Restored, Skipped};
+use crate::wire::kind::CardKind;
+use crate::wire::tag::type4::{CONTAINER_FILE, Container};
+
+impl Type4<'_> {
+    pub(super) fn read_all(&mut self, progress: OnProgress) -> Result<CardImage> {
+        self.require_tag()?;
+        let identity = self.identify()?;
+        let kind = match identity.kind {
+            kind @ (CardKind::Desfire | CardKind::Iso14443_4b) => kind,
+            _ => CardKind::Iso14443_4a,
+        };
+        let mut image = CardImage::new(kind, self.card.uid()?.as_bytes());
+        image.ats = self.card.ats()?;
+        if kind == CardKind::Desfire {
+            image.version = identity.version;
+            image.applications = self.desfire().read_all(progress)?;
+        }
+        if let Some(ndef) = self.ndef_application()? {
+            merge(&mut image.applications, ndef);
+        }
+        if kind == CardKind::Iso14443_4b
+            && let Some(PiccData::TypeB { atqb }) = unless_declined(self.card.picc_data())?
+        {
+            image.atqb = Some(atqb);
+        }
+        Ok(image)
+    }
+
+    /// The container and the NDEF file, as the commands of ISO 7816-4 show them.
+    fn ndef_application(&mut self) -> Result<Option<Application>> {
+        let Some(opened) = unless_declined(self.open())? else { return Ok(None) };
+        let size = opened.container.reachable_size();
+        let content = unless_refused(self.read(0..size, opened.most_read()))?;
+        let file = |id, content| CardFile { iso_id: Some(id), content, ..CardFile::default() };
+        let files = vec![
+            file(CONTAINER_FILE, opened.container_bytes[..].into()),
+            file(
+                opened.container.file,
+                content.map_or_else(|| Memory::unknown(size), |data| data[..].into()),
+            ),
+        ];
+        Ok(Some(Application { name: opened.name.to_vec(), files, ..Application::default() }))
+    }
+
+    pub(super) fn restore_message(
+        &mut self,
+        image: &CardImage,
+        progress: OnProgress,
+    ) -> Result<Restored> {
+        self.require_tag()?;
+        if !image.memory.is_empty() {
+            return Err(wrong_image(image, self.card.kind()));
+        }
+        let lacking =
+            "the dump holds no NDEF message, which is all that a card with files takes from one";
+        let (source, message) = image
+            .applications
+            .iter()
+            .find_map(message_in)
+            .ok_or(Problem::Invalid(lacking.into()))?;
+        let written = self.store(message, progress)?;
+        let mut skipped = Vec::new();
+        for application in &image.applications {
+            for file in application.files.iter().filter(|file| !std::ptr::eq(*file, source)) {
+                skipped.push(Skipped {
+                    part: name(application, file),
+                    reason: "not the NDEF message".into(),
+                });
+            }
+        }
+        Ok(Restored { written, unchanged: message.len() - written, skipped })
+    }
+}
+
+/// A DESFire lists its NDEF application under a number, where it is known by its content.
+fn merge(applications: &mut Vec<Application>, ndef: Application) {
+    let is_same = |native: &CardFile, iso: &CardFile| {
+        native.content.slice(0..iso.content.len()) == iso.content
+    };
+    let has_all = |listed: &&mut Application| {
+        ndef.files.iter().all(|iso| listed.files.iter().any(|file| is_same(file, iso)))
+    };
+    let Some(listed) = applications.iter_mut().find(has_all) else {
+        return applications.push(ndef);
+    };
+    for iso in &ndef.files {
+        if let Some(file) = listed.files.iter_mut().find(|file| is_same(file, iso)) {
+            file.iso_id = iso.iso_id;
+        }
+    }
+    listed.name = ndef.name;
+}
+
+/// The NDEF file of `application`, and the message in it.
+fn message_in(application: &Application) -> Option<(&CardFile, &[u8])> {
+    let file = |id| application.files.iter().find(|file| file.iso_id == Some(id));
+    let (_, container) = Container::parse(file(CONTAINER_FILE)?.content.zero_filled()).ok()?;
+    let (source, start) = (file(container.file)?, container.length_len());
+    let (_, len) = container.message_len(source.content.get(0..start)?).ok()?;
+    Some((source, source.content.get(start..start.checked_add(len)?)?))
+}
+
+fn name(application: &Application, file: &CardFile) -> String {
+    match (application.id, file.number) {
+        (Some(id), Some(number)) => format!("file {number} of application {id:06X}"),
+        _ => format!("file {:04X}", file.iso_id.unwrap_or(0)),
+    }
+}

@@ -1,0 +1,105 @@
+//! NDEF in a file: its length, then the message.
+
+use super::Type4;
+use super::files::Opened;
+use crate::error::Result;
+use crate::tag::driver::{Announce, Ndef, OnProgress, Scope};
+use crate::tag::problem::{Problem, unless_unformatted};
+use crate::tag::writing::{WHILE_CLEARING, WHILE_COMMITTING, WHILE_FILLING, cut_short};
+use crate::tag::{NdefInfo, Progress};
+use crate::wire::codec::reply;
+use crate::wire::tag::type4::OPEN;
+
+impl Type4<'_> {
+    fn info(&mut self, opened: &Opened) -> Result<NdefInfo> {
+        let container = opened.container;
+        if container.read_access != OPEN {
+            return Err(Problem::Refused(
+                "the card shows its message only to its own application".into(),
+            )
+            .into());
+        }
+        let field = self.read(0..container.length_len(), opened.most_read())?;
+        let length = reply("READ BINARY", |input| container.message_len(input), &field)?;
+        Ok(NdefInfo {
+            capacity: container.capacity(),
+            length,
+            is_writable: container.write_access == OPEN,
+        })
+    }
+
+    /// The length goes to zero first and gets its value last. Gives the bytes that it had to write.
+    pub(super) fn store(&mut self, message: &[u8], progress: OnProgress) -> Result<usize> {
+        let opened = self.open()?;
+        let info = self.info(&opened)?;
+        info.check_takes(message.len())?;
+        let (container, most) = (opened.container, opened.most_written());
+        let start = container.length_len();
+        let old = self.read(start..start + message.len(), opened.most_read())?;
+        let pieces = message.chunks(most).zip(old.chunks(most)).zip((start..).step_by(most));
+        let changes: Vec<_> =
+            pieces.filter(|((new, old), _)| new != old).map(|((new, _), at)| (at, new)).collect();
+
+        let mut count =
+            Progress { done: 0, total: changes.iter().map(|change| change.1.len()).sum() };
+        let stopped = |Progress { done, total }, aftermath| {
+            move |error| cut_short(error, format_args!("{done} of {total} bytes"), aftermath)
+        };
+        let mut stored_len = info.length;
+        if !changes.is_empty() {
+            if stored_len != 0 {
+                self.set(0, &container.length_field(0)).map_err(stopped(count, WHILE_CLEARING))?;
+                stored_len = 0;
+            }
+            for (offset, data) in changes {
+                self.update(offset, data).map_err(stopped(count, WHILE_FILLING))?;
+                count.done += data.len();
+                progress(count);
+            }
+            self.verify(start, message, opened.most_read())
+                .map_err(stopped(count, WHILE_FILLING))?;
+        }
+        if stored_len != message.len() {
+            let aftermath = if stored_len == 0 {
+                WHILE_COMMITTING
+            } else {
+                "the tag holds its old message or the new one"
+            };
+            self.set(0, &container.length_field(message.len()))
+                .map_err(stopped(count, aftermath))?;
+        }
+        Ok(count.total)
+    }
+}
+
+impl Ndef for Type4<'_> {
+    fn ndef_info(&mut self) -> Result<NdefInfo> {
+        let opened = self.open()?;
+        self.info(&opened)
+    }
+
+    fn read_message(&mut self) -> Result<Vec<u8>> {
+        let opened = self.open()?;
+        let NdefInfo { length: len, capacity, .. } = self.info(&opened)?;
+        if len > capacity {
+            return Err(Problem::Overlong { len, capacity }.into());
+        }
+        let start = opened.container.length_len();
+        self.read(start..start + len, opened.most_read())
+    }
+
+    fn write_message(&mut self, message: &[u8]) -> Result<()> {
+        self.store(message, &mut drop).map(drop)
+    }
+
+    fn format(&mut self, scope: Scope, announce: Announce) -> Result<()> {
+        match unless_unformatted(self.write_message(&[]))? {
+            Some(()) => Ok(()),
+            None => self.create_files(scope, announce),
+        }
+    }
+
+    fn lock(&mut self) -> Result<()> {
+        self.freeze_files()
+    }
+}

@@ -1,0 +1,120 @@
+//! Creating the NDEF files on a DESFire, and making them read-only.
+
+use super::Type4;
+use crate::error::Result;
+use crate::tag::FileRight;
+use crate::tag::driver::{Announce, Scope};
+use crate::tag::problem::Problem;
+use crate::tag::writing::UNFINISHED;
+use crate::wire::tag::desfire::{
+    self, CHANGE_FILE_SETTINGS, CREATE_APPLICATION, CREATE_STANDARD_FILE,
+};
+use crate::wire::tag::type4::{APPLICATION, CONTAINER_FILE, Container, NEVER, USUAL_NDEF_FILE};
+
+const CONTAINER_NUMBER: u8 = 1;
+const MESSAGE_NUMBER: u8 = 2;
+/// A DESFire gives out memory in pieces of this size.
+const PIECE: u32 = 32;
+/// What the application and the two files take beside the message, with some to spare.
+const OVERHEAD: u32 = 8 * PIECE;
+/// The NDEF file that NXP gives an 8K card.
+const LARGEST_FILE: u32 = 0x1E00;
+
+impl Type4<'_> {
+    pub(super) fn create_files(&mut self, scope: Scope, announce: Announce) -> Result<()> {
+        if !self.version()?.is_some_and(|version| version.is_desfire() && version.hardware().0 > 0)
+        {
+            return Err(Problem::Unformattable(
+                "of the cards with files, only DESFire EV1 and later can",
+            )
+            .into());
+        }
+        let is_begun = self.select_application()? == Some(APPLICATION);
+        let ids = self.desfire().applications()?;
+        if ids.len() > usize::from(is_begun) && scope == Scope::UserMemory {
+            return Err(Problem::NotBlank("it has other applications".into()).into());
+        }
+        let free = self.desfire().free_memory()?.unwrap_or(0);
+        let size = (free.saturating_sub(OVERHEAD) / PIECE * PIECE).min(LARGEST_FILE);
+        if size == 0 && !is_begun {
+            return Err(Problem::Unformattable("its memory is full").into());
+        }
+        announce(
+            "creating the NDEF application and its files, which only the card's master key can remove",
+        );
+        let new_id = (1..).find(|id| !ids.contains(id)).filter(|_| !is_begun);
+        self.create_what_is_missing(new_id, size)
+            .map_err(|error| error.context(format_args!("formatting stopped ({UNFINISHED})")))
+    }
+
+    /// The container is filled in last, so that a card that leaves early is still unformatted.
+    fn create_what_is_missing(&mut self, new_id: Option<u32>, size: u32) -> Result<()> {
+        if let Some(id) = new_id {
+            self.desfire().run(
+                "CreateApplication",
+                CREATE_APPLICATION,
+                &desfire::ndef_application(id),
+            )?;
+        }
+        self.select_application()?.ok_or(Problem::ReadBack("the application".into()))?;
+        let mut card = self.desfire();
+        let present = card.files()?;
+        let files = [
+            (CONTAINER_NUMBER, CONTAINER_FILE, Container::SHORTEST as u32),
+            (MESSAGE_NUMBER, USUAL_NDEF_FILE, size),
+        ];
+        for (number, iso_id, size) in files.into_iter().filter(|file| !present.contains(&file.0)) {
+            card.run(
+                "CreateStdDataFile",
+                CREATE_STANDARD_FILE,
+                &desfire::open_file(number, iso_id, size),
+            )?;
+        }
+        let container = Container::for_desfire(card.file_settings(MESSAGE_NUMBER)?.size as u32);
+        self.select_file(APPLICATION, container.file)?;
+        self.set(0, &container.length_field(0))?;
+        self.select_file(APPLICATION, CONTAINER_FILE)?;
+        self.set(0, &container.encode())
+    }
+
+    /// The container's flag is all that the standard has. A DESFire also gets rights to match.
+    pub(super) fn freeze_files(&mut self) -> Result<()> {
+        let is_desfire = self.version()?.is_some();
+        let opened = self.open()?;
+        let unlocked = if is_desfire { self.files_to_freeze()? } else { Vec::new() };
+        if opened.container.write_access != NEVER {
+            self.select_file(opened.name, CONTAINER_FILE)?;
+            self.set(opened.container.write_access_offset(), &[NEVER]).map_err(|error| {
+                error.context("marking the message read-only in the capability container")
+            })?;
+        }
+        let mut card = self.desfire();
+        for file in unlocked {
+            card.run("ChangeFileSettings", CHANGE_FILE_SETTINGS, &desfire::read_only(file))?;
+            if card.file_settings(file)?.write != FileRight::Never {
+                return Err(Problem::ReadBack(format!("the setting of file {file}")).into());
+            }
+        }
+        Ok(())
+    }
+
+    /// The files of the selected application that anyone can still write.
+    fn files_to_freeze(&mut self) -> Result<Vec<u8>> {
+        let (mut card, mut unlocked) = (self.desfire(), Vec::new());
+        for file in card.files()? {
+            let settings = card.file_settings(file)?;
+            let is_open = [settings.write, settings.read_write].contains(&FileRight::Free);
+            match settings.change {
+                FileRight::Free if settings.is_readable() => unlocked.push(file),
+                right if is_open => {
+                    let problem = format!(
+                        "cannot lock file {file}: the right to change its settings is \"{right}\""
+                    );
+                    return Err(Problem::Refused(problem).into());
+                }
+                _ => {}
+            }
+        }
+        Ok(unlocked)
+    }
+}

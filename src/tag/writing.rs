@@ -1,0 +1,143 @@
+//! Writes that are checked first, left out if they change nothing, and read back.
+
+use std::fmt;
+
+use zeroize::Zeroizing;
+
+use super::Progress;
+use super::blocks::{Blocks, load};
+use super::driver::OnProgress;
+use super::problem::Problem;
+use crate::dump::Memory;
+use crate::error::{Error, Result};
+
+/// What a tag holds if it leaves during each of the three phases of writing a message.
+pub const WHILE_CLEARING: &str = "the tag holds its old message or an empty one";
+pub const WHILE_FILLING: &str = "the tag holds an empty message";
+pub const WHILE_COMMITTING: &str = "the tag holds an empty message or the new one";
+pub const UNFINISHED: &str = "run the same command again to finish";
+
+/// The content wanted in one cell.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Step {
+    pub cell: usize,
+    pub data: Zeroizing<Vec<u8>>,
+}
+
+impl Step {
+    pub fn new(cell: usize, data: impl Into<Vec<u8>>) -> Self {
+        Self { cell, data: Zeroizing::new(data.into()) }
+    }
+
+    /// `data` in the cells from `first` on, the last one filled up with zeros.
+    pub fn run(first: usize, data: &[u8], cell_len: usize) -> Vec<Self> {
+        let step = |(cell, data): (usize, &[u8])| {
+            let mut step = Self::new(cell, vec![0; cell_len]);
+            step.data[..data.len()].copy_from_slice(data);
+            step
+        };
+        (first..).zip(data.chunks(cell_len)).map(step).collect()
+    }
+}
+
+/// Steps that are all written and read back before the next phase starts.
+pub struct Phase {
+    pub steps: Vec<Step>,
+    /// What to tell the user if the phase is cut short.
+    pub aftermath: &'static str,
+}
+
+impl Phase {
+    pub fn new(steps: impl IntoIterator<Item = Step>, aftermath: &'static str) -> Self {
+        Self { steps: steps.into_iter().collect(), aftermath }
+    }
+}
+
+/// Adds to `error` how far a write had come.
+pub fn cut_short(error: Error, done: impl fmt::Display, aftermath: &str) -> Error {
+    error.context(format_args!("the write stopped after {done} ({aftermath})"))
+}
+
+/// The steps that change something, in the order to take them, once the tag permits them all.
+pub fn plan(tag: &mut dyn Blocks, seen: &mut Memory, mut wanted: Vec<Step>) -> Result<Vec<Step>> {
+    wanted.iter().try_for_each(|step| tag.check_data(step.cell, &step.data))?;
+    wanted.sort_by_key(|step| (tag.stage(step.cell), step.cell));
+    let mut changes = Vec::new();
+    for stage in stages(tag, &wanted) {
+        for (step, is_held) in stage.iter().zip(compare(tag, seen, stage)?) {
+            if is_held != Some(true) {
+                tag.check_permission(step.cell, &step.data)?;
+                changes.push(step.clone());
+            }
+        }
+    }
+    Ok(changes)
+}
+
+/// Writes planned steps.
+pub fn carry_out(tag: &mut dyn Blocks, phases: &[Phase], progress: OnProgress) -> Result<()> {
+    let mut count = Progress { done: 0, total: phases.iter().map(|phase| phase.steps.len()).sum() };
+    for phase in phases {
+        for stage in stages(tag, &phase.steps) {
+            let outcome = write_stage(tag, stage, &mut |written| {
+                count.done += written;
+                progress(count);
+            });
+            outcome.map_err(|error| {
+                let (Progress { done, total }, cell) = (count, tag.geometry().cell);
+                cut_short(error, format_args!("{done} of {total} {cell}s"), phase.aftermath)
+            })?;
+        }
+    }
+    Ok(())
+}
+
+/// Plans and writes the steps of one phase.
+pub fn write(tag: &mut dyn Blocks, wanted: Vec<Step>) -> Result<()> {
+    let steps = plan(tag, &mut Memory::default(), wanted)?;
+    carry_out(tag, &[Phase::new(steps, UNFINISHED)], &mut drop)
+}
+
+/// Plans each group of steps, then calls `ready`, and only then writes them, in the order given.
+pub fn write_in_order(
+    tag: &mut dyn Blocks,
+    groups: Vec<Vec<Step>>,
+    ready: impl FnOnce(),
+) -> Result<()> {
+    let phase = |wanted| Ok(Phase::new(plan(tag, &mut Memory::default(), wanted)?, UNFINISHED));
+    let phases: Vec<_> = groups.into_iter().map(phase).collect::<Result<_>>()?;
+    ready();
+    carry_out(tag, &phases, &mut drop)
+}
+
+fn stages<'a>(tag: &dyn Blocks, steps: &'a [Step]) -> Vec<&'a [Step]> {
+    steps.chunk_by(|a, b| tag.stage(a.cell) == tag.stage(b.cell)).collect()
+}
+
+fn write_stage(tag: &mut dyn Blocks, stage: &[Step], written: &mut dyn FnMut(usize)) -> Result<()> {
+    let most = tag.most_per_write();
+    for batch in stage.chunk_by(|a, b| a.cell + 1 == b.cell).flat_map(|run| run.chunks(most)) {
+        let data: Vec<_> = batch.iter().map(|step| &step.data[..]).collect();
+        tag.put(batch[0].cell, &Zeroizing::new(data.concat()))?;
+        written(batch.len());
+    }
+    let held = compare(tag, &mut Memory::default(), stage)?;
+    match stage.iter().zip(held).find(|(_, is_held)| *is_held == Some(false)) {
+        Some((step, _)) => Err(Problem::ReadBack(tag.geometry().name(step.cell)).into()),
+        None => Ok(()),
+    }
+}
+
+/// For each step, whether the tag holds it; `None` where reading cannot tell.
+fn compare(tag: &mut dyn Blocks, seen: &mut Memory, steps: &[Step]) -> Result<Vec<Option<bool>>> {
+    let is_checkable = |step: &Step| tag.is_checkable(step.cell, &step.data);
+    let checkable: Vec<_> = steps.iter().map(is_checkable).collect::<Result<_>>()?;
+    let cells = steps.iter().zip(&checkable).filter(|pair| *pair.1).map(|(step, _)| step.cell);
+    load(tag, seen, cells)?;
+    let geometry = tag.geometry();
+    let is_held = |(step, is_checkable): (&Step, bool)| {
+        let found = seen.get(geometry.bytes(step.cell..step.cell + 1)).filter(|_| is_checkable);
+        found.map(|found| tag.holds(step.cell, found, &step.data)).transpose()
+    };
+    steps.iter().zip(checkable).map(is_held).collect()
+}
