@@ -1,6 +1,13 @@
 //! Subcommands for tags.
 
+mod access;
+mod blocks;
+mod classic;
 mod compose;
+mod desfire;
+mod image;
+mod ndef;
+mod ntag;
 mod render;
 
 pub use compose::MessageArgs;
@@ -12,11 +19,42 @@ use crate::context::Context;
 use crate::values::{Explained, Values};
 
 #[derive(Debug, clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    /// Read, write, format or lock a tag's NDEF message
+    Ndef(ndef::Args),
+    /// Read blocks or pages of a tag
+    Read(blocks::Read),
+    /// Write blocks or pages of a tag
+    Write(blocks::Write),
+    /// Read or change a MIFARE Classic value block
+    Value(blocks::Value),
+    /// Save all that can be read of a tag to a file
+    Dump(image::Dump),
+    /// Write a dump back to a tag's user memory
+    Restore(image::Restore),
+    /// Sectors and access bits of MIFARE Classic
+    #[command(subcommand)]
+    Classic(classic::Command),
+    /// Password, counters and signature of NTAG and Ultralight EV1
+    Ntag(ntag::Args),
+    /// Applications and plain files of MIFARE DESFire
+    #[command(subcommand)]
+    Desfire(desfire::Command),
+}
 
 impl Command {
-    pub fn run(self, _context: &Context) -> Result<()> {
-        match self {}
+    pub fn run(self, context: &Context) -> Result<()> {
+        match self {
+            Self::Ndef(args) => args.run(context),
+            Self::Read(args) => args.run(context),
+            Self::Write(args) => args.run(context),
+            Self::Value(args) => args.run(context),
+            Self::Dump(args) => args.run(context),
+            Self::Restore(args) => args.run(context),
+            Self::Classic(args) => args.run(context),
+            Self::Ntag(args) => args.run(context),
+            Self::Desfire(args) => args.run(context),
+        }
     }
 }
 

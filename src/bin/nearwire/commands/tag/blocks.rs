@@ -1,0 +1,178 @@
+//! `read`, `write` and `value`.
+
+use nearwire::{Result, hex};
+use serde_json::json;
+use zeroize::Zeroizing;
+
+use super::access::{Access, Consent, Secret};
+use crate::context::Context;
+
+/// A number in decimal, or in hex after `0x`.
+pub fn number<T: TryFrom<u32>>(text: &str) -> Result<T, String> {
+    let parsed = match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
+        Some(digits) => u32::from_str_radix(digits, 16),
+        None => text.parse(),
+    };
+    let number = parsed.map_err(|_| "give a number from 0 up, such as 4 or 0x2C")?;
+    number.try_into().map_err(|_| "the number is too large".to_owned())
+}
+
+/// An id of at most 32 bits, in hex with or without `0x`.
+pub fn hex_number<T: TryFrom<u32>>(text: &str) -> Result<T, String> {
+    let digits = text.strip_prefix("0x").or(text.strip_prefix("0X")).unwrap_or(text);
+    number(&format!("0x{}", digits.replace([' ', ':'], "")))
+        .map_err(|_| "give the id in hex, at its usual length".into())
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Read {
+    /// The first block, or page of an Ultralight or NTAG
+    #[arg(value_parser = number::<u16>)]
+    block: u16,
+
+    /// How many to read
+    #[arg(long, default_value_t = 1, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    count: u16,
+
+    /// The FeliCa service to read [default: 000B]
+    #[arg(long, value_name = "HEX", value_parser = hex_number::<u16>)]
+    service: Option<u16>,
+
+    #[command(flatten)]
+    access: Access,
+}
+
+impl Read {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let count = self.count.into();
+        let data = self.access.with_tag(context, |tag| match self.service {
+            Some(service) => tag.felica()?.read_service(service, self.block, count),
+            None => tag.read(self.block, count),
+        })?;
+        let line = |(number, block): (usize, &[u8])| {
+            let shown = |&byte: &u8| {
+                if byte.is_ascii_graphic() || byte == b' ' { byte.into() } else { '.' }
+            };
+            format!(
+                "{number:3}: {}  |{}|",
+                hex::Spaced(block),
+                block.iter().map(shown).collect::<String>()
+            )
+        };
+        let lines: Vec<_> =
+            (self.block.into()..).zip(data.chunks(data.len() / count)).map(line).collect();
+        context.emit(json!({ "block": self.block, "data": hex::encode(&data) }), lines.join("\n"))
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Write {
+    /// The first block, or page of an Ultralight or NTAG
+    #[arg(value_parser = number::<u16>)]
+    block: u16,
+
+    /// One or more whole blocks
+    #[arg(required = true)]
+    hex: Vec<Secret>,
+
+    #[command(flatten)]
+    consent: Consent,
+
+    #[command(flatten)]
+    access: Access,
+}
+
+impl Write {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let mut data = Zeroizing::new(Vec::new());
+        for piece in &self.hex {
+            data.extend_from_slice(&piece.bytes()?);
+        }
+        let mut json = json!({ "block": self.block, "length": data.len() });
+        if self.consent.permanent {
+            // The data may hold keys, so it is not echoed.
+            self.access.with_tag(context, |tag| tag.write_permanently(self.block, &data))?;
+        } else {
+            self.access.with_tag(context, |tag| tag.write(self.block, &data))?;
+            json["data"] = hex::encode(&data).into();
+        }
+        context.emit(json, "")
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Value {
+    #[command(subcommand)]
+    operation: Operation,
+
+    #[command(flatten)]
+    access: Access,
+}
+
+#[derive(Debug, Clone, Copy, clap::Args)]
+struct Place {
+    /// The value block
+    #[arg(value_parser = number::<u8>)]
+    block: u8,
+}
+
+#[derive(Debug, Clone, Copy, clap::Args)]
+struct Change {
+    #[command(flatten)]
+    place: Place,
+
+    /// From 0 to 2147483647
+    #[arg(value_name = "N", value_parser = clap::value_parser!(u32).range(..=i64::from(i32::MAX)))]
+    amount: u32,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Operation {
+    /// Print the value
+    Get(Place),
+    /// Make the block a value block that holds N
+    Store {
+        #[command(flatten)]
+        place: Place,
+        /// A signed 32-bit number
+        #[arg(value_name = "N", allow_negative_numbers = true)]
+        value: i32,
+    },
+    /// Add N
+    Inc(Change),
+    /// Subtract N
+    Dec(Change),
+    /// Copy the value to block N of the same sector
+    Copy {
+        #[command(flatten)]
+        place: Place,
+        /// The block to write
+        #[arg(value_name = "N", value_parser = number::<u8>)]
+        target: u8,
+    },
+}
+
+impl Value {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (block, value) = self.access.with_tag(context, |tag| {
+            let card = tag.classic()?;
+            Ok(match self.operation {
+                Operation::Get(Place { block }) => (block, card.value(block)?),
+                Operation::Store { place: Place { block }, value } => {
+                    card.store_value(block, value)?;
+                    (block, value)
+                }
+                Operation::Inc(Change { place, amount }) => {
+                    (place.block, card.increment(place.block, amount)?)
+                }
+                Operation::Dec(Change { place, amount }) => {
+                    (place.block, card.decrement(place.block, amount)?)
+                }
+                Operation::Copy { place, target } => {
+                    (target, card.copy_value(place.block, target)?)
+                }
+            })
+        })?;
+        context.emit(json!({ "block": block, "value": value }), value)
+    }
+}

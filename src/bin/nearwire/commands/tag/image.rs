@@ -1,0 +1,106 @@
+//! `dump` and `restore`.
+
+use std::path::PathBuf;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use nearwire::Result;
+use nearwire::dump::{self, CardImage, Format};
+use nearwire::tag::{Progress, Restored};
+use serde_json::json;
+
+use super::access::{Access, Consent};
+use crate::commands::files::warn;
+use crate::context::Context;
+
+/// Draws on standard error if that is a terminal, and clears itself when dropped.
+fn progress_bar() -> impl FnMut(Progress) {
+    let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%");
+    let bar = ProgressBar::new(1).with_finish(ProgressFinish::AndClear);
+    bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+    move |progress| {
+        bar.set_length(progress.total as u64);
+        bar.set_position(progress.done as u64);
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Dump {
+    /// The extension gives the format: .json, .nfc, .mct, .eml, or raw as .mfd or .bin
+    file: PathBuf,
+
+    #[command(flatten)]
+    access: Access,
+}
+
+impl Dump {
+    pub fn run(self, context: &Context) -> Result<()> {
+        dump::check_save(&self.file, context.existing())?;
+        let credentials = self.access.credentials()?;
+        let mut card = context.card()?;
+        Format::from_path(&self.file)?.check_holds(card.kind())?;
+        let image = credentials.open(&mut card)?.dump(progress_bar())?;
+        let warnings = warn(&self.file, &image.save(&self.file, context.existing())?);
+
+        let files = image.applications.iter().flat_map(|application| &application.files);
+        let parts: Vec<_> = files.map(|file| &file.content).chain([&image.memory]).collect();
+        let size: usize = parts.iter().map(|part| part.len()).sum();
+        let unknown: usize = parts.iter().map(|part| part.unknown_count()).sum();
+        let uid = nearwire::hex::encode(&image.uid);
+        let mut text = format!("{} {uid}: {size} bytes", image.kind);
+        if unknown > 0 {
+            text += &format!(", of which {unknown} could not be read");
+        }
+        let json = json!({
+            "kind": image.kind.id(),
+            "uid": uid,
+            "file": self.file.to_string_lossy(),
+            "size": size,
+            "unknown": unknown,
+            "warnings": warnings,
+        });
+        context.emit(json, text)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Restore {
+    /// A dump in any of the formats
+    file: PathBuf,
+
+    #[command(flatten)]
+    consent: Consent,
+
+    #[command(flatten)]
+    access: Access,
+}
+
+impl Restore {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (image, warnings) = CardImage::load(&self.file)?;
+        warn(&self.file, &warnings);
+        let restored = self.access.with_tag(context, |tag| match self.consent.permanent {
+            true => tag.restore_permanently(&image, progress_bar()),
+            false => tag.restore(&image, progress_bar()),
+        })?;
+        let skipped =
+            restored.skipped.iter().map(|it| json!({ "part": it.part, "reason": it.reason }));
+        let skipped: Vec<_> = skipped.collect();
+        let json = json!({ "written": restored.written, "unchanged": restored.unchanged, "skipped": skipped });
+        context.emit(json, summary(&restored))
+    }
+}
+
+/// One line for the sizes, and one for each reason to skip something.
+fn summary(restored: &Restored) -> String {
+    let mut reasons: Vec<(&str, Vec<&str>)> = Vec::new();
+    for skipped in &restored.skipped {
+        match reasons.iter_mut().find(|entry| entry.0 == skipped.reason) {
+            Some(entry) => entry.1.push(&skipped.part),
+            None => reasons.push((&skipped.reason, vec![&skipped.part])),
+        }
+    }
+    let lines =
+        reasons.iter().map(|(reason, parts)| format!("\nskipped {}: {reason}", parts.join(", ")));
+    let Restored { written, unchanged, .. } = restored;
+    format!("{written} bytes written, {unchanged} were right already{}", lines.collect::<String>())
+}

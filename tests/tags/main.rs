@@ -1,0 +1,14 @@
+//! Tags on the simulated readers, through the library and through the command.
+
+mod budgets;
+mod classic;
+mod command;
+mod corpus;
+mod identify;
+mod images;
+mod ndef;
+mod rig;
+#[path = "../support/mod.rs"]
+mod support;
+mod tearing;
+mod type2;
