@@ -7,6 +7,7 @@ use nom::sequence::terminated;
 use nom::{AsChar, IResult, Parser};
 use zeroize::Zeroizing;
 
+use super::MAX_CONTENT;
 use crate::dump::Memory;
 use crate::wire::text;
 
@@ -43,6 +44,9 @@ pub fn bytes(text: &str) -> Option<Memory> {
         let unknown = value(None, alt((tag("??"), tag("--"))));
         let gap = take_while(|c: char| c.is_whitespace() || c == ':');
         terminated(alt((known, unknown)), gap).parse(input)
+    }
+    if text.len() > 3 * MAX_CONTENT {
+        return None;
     }
     let mut bytes = iterator(text.trim_start(), byte);
     let memory = bytes.by_ref().collect();
