@@ -48,7 +48,8 @@ pub struct PeerOptions {
     pub speed: Speed,
     /// As the initiator, change to this speed after meeting. An ACR1252U cannot.
     pub switch_to: Option<Speed>,
-    /// The most bytes taken in one LLCP unit, from 128 to 2175. The default, 248, fills one frame.
+    /// The most bytes taken in one LLCP unit, from 128 to 2175. The default, 240, needs no
+    /// chaining, and is about the most that nfcpy can pass through an ACR122U.
     pub miu: usize,
     /// How many units the peer may send on a connection before it has to wait: 1 to 15, by default 4.
     pub window: u8,
@@ -63,7 +64,7 @@ impl Default for PeerOptions {
             mode: Mode::default(),
             speed: Speed::default(),
             switch_to: None,
-            miu: 248,
+            miu: 240,
             window: 4,
             link_timeout: Duration::from_millis(2500),
         }

@@ -151,14 +151,14 @@ fn a_connection_carries_units_until_it_is_closed() {
     let ((), (units, end)) = linked(
         |link| {
             let connection = link.connect(SERVICE).unwrap();
-            assert_eq!(link.send_limit(connection).unwrap(), 248);
-            let too_long = link.send(connection, &pattern(249)).unwrap_err();
+            assert_eq!(link.send_limit(connection).unwrap(), 240);
+            let too_long = link.send(connection, &pattern(241)).unwrap_err();
             assert_says(
                 &too_long,
                 ErrorKind::InvalidInput,
-                "249 bytes, and the peer takes at most 248",
+                "241 bytes, and the peer takes at most 240",
             );
-            (229..249).for_each(|size| link.send(connection, &pattern(size)).unwrap());
+            (221..241).for_each(|size| link.send(connection, &pattern(size)).unwrap());
             link.disconnect(connection).unwrap();
         },
         |link| {
@@ -169,7 +169,7 @@ fn a_connection_carries_units_until_it_is_closed() {
             (units, link.receive(connection, LONG).unwrap_err())
         },
     );
-    assert!(units.into_iter().eq((229..249).map(pattern)));
+    assert!(units.into_iter().eq((221..241).map(pattern)));
     assert_says(&end, ErrorKind::Refused, "closed");
 }
 

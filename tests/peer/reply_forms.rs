@@ -64,9 +64,7 @@ fn a_message_crosses_whatever_the_firmware_keeps_of_a_frame() {
     each(forms, |form| {
         let (left, right) = facing("acr1251u", "acr1252u");
         let (left, right) = (OtherFirmware(left, form), OtherFirmware(right, form));
-        let [mut initiator, mut target] = [Role::Initiator, Role::Target].map(in_role);
-        // The longest form of the longest frame would not fit a reply.
-        (initiator.miu, target.miu) = (240, 240);
+        let [initiator, target] = [Role::Initiator, Role::Target].map(in_role);
         let ((), received) = together(
             || on_link(&left, &initiator, |link| link.snep_send(&message_of(2000)).unwrap()),
             || on_link(&right, &target, |link| link.snep_receive(2000, LONG).unwrap()),

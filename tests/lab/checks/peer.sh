@@ -87,8 +87,10 @@ emulate() {
 
 # stop_emulating N: the reader must read cards again after SIGTERM.
 stop_emulating() {
+  local status=0
   kill -TERM "$EMULATOR"
-  expect_status 143 wait "$EMULATOR"
+  wait "$EMULATOR" || status=$?
+  expect_eq "$status" 143
   expect_reads_cards "$1"
 }
 
