@@ -20,7 +20,7 @@ const ATR_TIME: Duration = Duration::from_millis(400);
 const FRAME_TIME: Duration = Duration::from_millis(51);
 const SAK_DEP: u8 = 0x40;
 
-/// The chip, and what its two uses as a target share.
+/// [`HostedCard`](super::HostedCard) uses its target side too.
 #[derive(Debug)]
 pub struct ChipRadio {
     chip: Pn532<'static>,
@@ -124,9 +124,8 @@ impl Radio for ChipRadio {
         self.chip()?.select(TARGET).map_err(as_silence)
     }
 
-    /// It goes through after a cancellation too: the chip would keep its target otherwise.
     fn release(&mut self) -> Result<()> {
-        self.chip.release(TARGET).map_err(as_silence)
+        self.chip()?.release(TARGET).map_err(as_silence)
     }
 
     /// The chip hears every mode and speed at once.

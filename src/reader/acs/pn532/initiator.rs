@@ -120,7 +120,10 @@ impl Pn532<'_> {
         }
         self.bound_polls()?;
         match self.call(request)? {
-            Ok(peer) => Ok(Some(peer)),
+            Ok(peer) => {
+                self.undo().needs_release = true;
+                Ok(Some(peer))
+            }
             Err(status)
                 if matches!(status.error(), Some(ChipError::Timeout | ChipError::FieldLate)) =>
             {

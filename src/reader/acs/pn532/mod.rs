@@ -54,7 +54,7 @@ pub struct Pn532<'a> {
 struct Undo {
     operating_parameter: Option<u8>,
     registers: BTreeMap<u16, u8>,
-    target_mode: bool,
+    needs_release: bool,
     flags: bool,
     timeouts: bool,
     retries: bool,
@@ -97,7 +97,7 @@ impl Pn532<'_> {
             self.bounded = atr != RfConfiguration::ENDLESS && passive != RfConfiguration::ENDLESS;
             self.undo().retries = !self.bounded;
         }
-        self.undo().target_mode |= parsed.code == TgInitAsTarget::CODE;
+        self.undo().needs_release |= parsed.code == TgInitAsTarget::CODE;
         self.port.chip_call(&parsed)
     }
 
@@ -156,7 +156,7 @@ impl Pn532<'_> {
 }
 
 fn restore_chip(port: &Port, undo: &Undo) -> Result<()> {
-    if undo.target_mode {
+    if undo.needs_release {
         port.chip_call(&InRelease(0))?;
     }
     let registers: Vec<_> =

@@ -20,7 +20,7 @@ impl Pn532<'_> {
     pub fn init_as_target(&mut self, identity: &TgInitAsTarget) -> Result<Option<Activation>> {
         check_range("the number of general bytes", identity.general_bytes.len(), 0..=47)?;
         check_range("the number of historical bytes", identity.historical.len(), 0..=48)?;
-        self.undo().target_mode = true;
+        self.undo().needs_release = true;
         match self.call(identity) {
             Err(error) if error.kind() == ErrorKind::NoResponse => Ok(None),
             result => result.map(Some),
