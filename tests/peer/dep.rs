@@ -108,6 +108,15 @@ fn a_deselected_target_wakes_up() {
 }
 
 #[test]
+fn an_initiator_that_is_dropped_lets_go_of_its_target() {
+    let ((left, right), options) = (facing("acr122u", "acr1251u"), PeerOptions::default());
+    let initiate = || {
+        expect_mirrored(&mut open(&left).dep_initiator(&options, b"initiator", LONG).unwrap(), 5);
+    };
+    assert_eq!(together(initiate, || mirror(&right, &options)).1, 1);
+}
+
+#[test]
 fn what_a_reader_cannot_do_is_named() {
     let options = radio(Mode::Active, Speed::Kbps106);
     let (refusal, _) =

@@ -5,6 +5,7 @@
 mod cli;
 mod commands;
 mod dep;
+mod emulation;
 mod links;
 mod reply_forms;
 #[path = "../support/mod.rs"]

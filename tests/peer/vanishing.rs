@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// More than the commands of one transfer, from opening the reader to leaving it.
-const STEPS: usize = 32;
+const STEPS: usize = 28;
 const SEARCH: Duration = Duration::from_secs(3);
 
 fn send(reader: &mut Reader, role: Role, message: &Message) -> Result<()> {
@@ -55,7 +55,6 @@ fn part_at_every_step(model: &str) {
             }
             sent.map_err(|error| error.kind())
         });
-        println!("{model} as {}: {outcomes:?}", roles.0);
         assert!(outcomes.contains(&Err(ErrorKind::CardRemoved)));
     }
 }

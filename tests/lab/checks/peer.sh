@@ -77,6 +77,20 @@ long_nfcpy_exchanges_snep_messages_in_every_way() {
   done
 }
 
+check_two_commands_find_each_other_with_no_options() {
+  local sender receiver
+  make_messages
+  serve acr122u acr1251u --face
+  attach 0
+  sender=$READER
+  attach 1
+  nearwire -r "$READER" --wait 60 snep receive --output received.ndef >/dev/null &
+  receiver=$!
+  expect_eq "$(nearwire -r "$sender" --wait 60 snep send --file small.ndef)" "sent 20 bytes"
+  wait "$receiver"
+  cmp small.ndef received.ndef
+}
+
 # emulate OPTION...: shows https://example.com until stop_emulating.
 emulate() {
   : >emulated
@@ -114,4 +128,17 @@ check_nfcpy_reads_and_writes_each_emulated_tag() {
   stop_emulating 1
   turn_to 2
   expect_tag 2 Type4Tag 08112233
+}
+
+long_a_reader_is_usable_after_its_emulation_was_killed() {
+  local n
+  serve acr122u acr1252u
+  for n in 0 1; do
+    attach "$n"
+    emulate
+    kill -KILL "$EMULATOR"
+    wait "$EMULATOR" || true
+    ((n == 0)) || nearwire -r "$READER" config reset >/dev/null
+    expect_reads_cards "$n"
+  done
 }
