@@ -64,6 +64,11 @@ fn sends_nothing_of_a_script_with_a_mistake() {
 }
 
 #[test]
+fn warns_of_an_empty_script() {
+    run(CLASSIC, "# nothing yet\n", &[]).fails(0, "holds no commands");
+}
+
+#[test]
 fn needs_a_card_only_for_apdus() {
     let script = "escape E0 00 00 18 00 => E1 00 00 00 *\n\
                   ccid 65 00000000 00 00 000000 => 81 00000000 00 ?? 02 *\n\

@@ -23,6 +23,9 @@ pub struct Args {
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
         let steps = self.load()?;
+        if steps.is_empty() {
+            output::note("warning: the script holds no commands");
+        }
         let mut console = Console::open(context, true)?;
         let mut misses = 0;
         for step in &steps {
