@@ -6,6 +6,7 @@ mod replay;
 mod scripts;
 #[path = "../support/mod.rs"]
 mod support;
+mod tags;
 mod traces;
 
 use tempfile::TempDir;
