@@ -49,7 +49,6 @@ fn every_model_replays() {
     let pin = ["apdu", "002000810431323334", "0084000008"];
     assert_eq!(record_and_replay("sim:tpdu+contact", &pin).status, 0);
     assert_eq!(record_and_replay("sim:tpdu+contact-t0", &pin).status, 0);
-    assert_eq!(record_and_replay("sim:acr1252u", &["uid", "--wait", "0.3"]).status, 4);
 }
 
 #[test]
@@ -151,11 +150,17 @@ fn card_events_replay_in_order() {
 }
 
 #[test]
-fn a_polled_reader_may_be_polled_for_longer() {
+fn a_wait_may_take_more_polls_or_fewer() {
     let scratch = Scratch::new();
-    let trace = scratch.path("t");
-    nearwire(&["-r", "sim:acm1281s", "--trace", &trace, "uid", "--wait", "1"]).fails(4, "no card");
-    nearwire(&["-r", &format!("replay:{trace}"), "uid", "--wait", "5"]).fails(4, "no card");
+    for model in ["acr122u", "acr1252u", "acm1281s"] {
+        let (reader, trace) = (format!("sim:{model}"), scratch.path(model));
+        let live = nearwire(&["-r", &reader, "--trace", &trace, "uid", "--wait", "2"]);
+        live.fails(4, "no card");
+        for wait in ["1.5", "2", "5"] {
+            let replayed = nearwire(&["-r", &format!("replay:{trace}"), "uid", "--wait", wait]);
+            assert_eq!((replayed.status, &replayed.stderr), (4, &live.stderr), "{model}, {wait}");
+        }
+    }
 }
 
 #[test]

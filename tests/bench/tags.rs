@@ -28,7 +28,12 @@ fn classic(scratch: &Scratch, access: &str) -> String {
 }
 
 /// Dumps `card` and then its trace. Gives both dumps, and what the replay said.
-fn dump_twice(scratch: &Scratch, reader: &str, recorded: &[&str], replayed: &[&str]) -> ([Vec<u8>; 2], Run) {
+fn dump_twice(
+    scratch: &Scratch,
+    reader: &str,
+    recorded: &[&str],
+    replayed: &[&str],
+) -> ([Vec<u8>; 2], Run) {
     let [trace, live, again] = ["t", "live.mfd", "again.mfd"].map(|name| scratch.path(name));
     succeeds(&[&["-r", reader, "--trace", &trace, "--force", "dump", &live], recorded]);
     let run = succeeds(&[&["-r", &format!("replay:{trace}"), "--force", "dump", &again], replayed]);
@@ -57,9 +62,13 @@ fn an_ndef_write_replays() {
 fn a_masked_dump_of_a_factory_card_replays_exactly() {
     let scratch = Scratch::new();
     for model in MODELS {
-        let ([live, again], run) = dump_twice(&scratch, &format!("sim:{model}+mifare-classic-1k"), &[], &[]);
+        let ([live, again], run) =
+            dump_twice(&scratch, &format!("sim:{model}+mifare-classic-1k"), &[], &[]);
         assert!(live.len() == 1024 && live == again, "{model}");
-        assert!(!holds(&scratch.path("t"), "06 FFFFFFFFFFFF") && !run.stderr.contains("WARN"), "{run:?}");
+        assert!(
+            !holds(&scratch.path("t"), "06 FFFFFFFFFFFF") && !run.stderr.contains("WARN"),
+            "{run:?}"
+        );
     }
 }
 
@@ -85,12 +94,20 @@ fn a_key_that_only_the_card_knew_needs_trace_secrets() {
     let scratch = Scratch::new();
     let reader = format!("sim:acr122u+{}", classic(&scratch, "FF0780"));
     let key = ["--key", KEY_A];
-    let ([live, again], _) = dump_twice(&scratch, &reader, &[&key[..], &["--trace-secrets"]].concat(), &key);
+    let ([live, again], _) =
+        dump_twice(&scratch, &reader, &[&key[..], &["--trace-secrets"]].concat(), &key);
     assert!(live == again && live[58..64] == hex(KEY_B));
 
     let ([live, again], run) = dump_twice(&scratch, &reader, &key, &key);
-    assert!(!holds(&scratch.path("t"), "D1D2D3") && run.stderr.contains("made-up bytes"), "{run:?}");
-    assert!(live.chunks(64).zip(again.chunks(64)).all(|(a, b)| a[..58] == b[..58] && a[58..] != b[58..]));
+    assert!(
+        !holds(&scratch.path("t"), "D1D2D3") && run.stderr.contains("made-up bytes"),
+        "{run:?}"
+    );
+    assert!(
+        live.chunks(64)
+            .zip(again.chunks(64))
+            .all(|(a, b)| a[..58] == b[..58] && a[58..] != b[58..])
+    );
 }
 
 #[test]
@@ -112,7 +129,8 @@ fn no_job_leaves_a_secret_in_its_trace_or_log() {
     // The other models cannot send a tag its password.
     for model in ["acr122u", "acr1252u"] {
         for tag in ["ntag213", "ntag216", "mifare-ultralight-ev1"] {
-            let set = ["ntag", "password", "set", PASSWORD, "--pack", "F1F2", "--reads", "--permanent"];
+            let set =
+                ["ntag", "password", "set", PASSWORD, "--pack", "F1F2", "--reads", "--permanent"];
             job(format!("sim:{model}+{tag}"), &set, &[PASSWORD, "F1F20000", "F1F29000"]);
             let read = ["read", "4", "--password", PASSWORD];
             job(format!("sim:{model}+{saved}"), &read, &[PASSWORD, "F1F29000"]);

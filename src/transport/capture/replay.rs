@@ -205,7 +205,7 @@ impl Playback {
     }
 
     fn unplayed(&self) -> Option<ReplayError> {
-        let commands = self.tracks.iter().flat_map(Track::commands);
+        let commands = self.tracks.iter().flat_map(Track::unplayed);
         let packet = commands.clone().filter_map(|record| record.packet).min()?;
         Some(ReplayError::Unplayed { packet, left: commands.count() })
     }

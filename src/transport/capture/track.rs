@@ -10,8 +10,6 @@ use crate::wire::ccid::{HEADER_LEN, code};
 
 /// How much longer than in the trace a program may wait for a card event, by its own count.
 const MOST_OVERTIME: Duration = Duration::from_secs(10);
-/// Each repeated poll counts as this much of it, so that a program that never pauses ends too.
-const POLL_COST: Duration = Duration::from_millis(10);
 
 /// dwLength is looked at last, since the byte that made it differ says more.
 pub fn first_difference(recorded: &Transfer, sent: &[u8]) -> Option<usize> {
@@ -33,10 +31,12 @@ pub struct Track {
     framer: Framer,
     /// What to add to a recorded sequence number. Stale and lagging ones stay as far off as they were.
     seq_shift: u8,
-    /// The last command if it was a GetSlotStatus, and the transfers that answered it.
+    /// The last command if it was one that looks for a card, and the transfers that answered it.
     poll: Option<(Transfer, Vec<Record>)>,
     /// How often the program has looked for a notice since the last event.
     looks: u32,
+    /// The program has waited for a notice since its last command.
+    has_waited: bool,
     overtime: Duration,
 }
 
@@ -45,8 +45,18 @@ impl Track {
         self.records.push_back(record);
     }
 
-    pub fn commands(&self) -> impl Iterator<Item = &Record> + Clone {
+    fn commands(&self) -> impl Iterator<Item = &Record> + Clone {
         self.records.iter().filter(|record| matches!(record.event, Event::Command(_)))
+    }
+
+    /// The commands left, but for the last polls of a wait that ended a little sooner this time.
+    pub fn unplayed(&self) -> impl Iterator<Item = &Record> + Clone {
+        self.commands().skip_while(|record| match (&self.poll, &record.event) {
+            (Some((poll, _)), Event::Command(next)) => {
+                first_difference(poll, &next.bytes).is_none()
+            }
+            _ => false,
+        })
     }
 
     pub fn is_overdue(&self) -> bool {
@@ -76,7 +86,7 @@ impl Track {
 
     pub fn command_matched(&mut self, recorded: &Transfer, sent: &[u8]) -> Result<()> {
         self.expect_reply(recorded, sent);
-        let is_poll = sent.first() == Some(&code::GET_SLOT_STATUS);
+        let is_poll = matches!(sent.first(), Some(&(code::GET_SLOT_STATUS | code::POWER_ON)));
         self.poll = is_poll.then(|| (recorded.clone(), Vec::new()));
         self.overtime = Duration::ZERO;
         self.take_failure(Pipe::Commands)
@@ -89,13 +99,16 @@ impl Track {
         let is_next = |next: &Record| matches!(&next.event, Event::Command(it) if is_sent(it));
         let is_extra = !self.commands().next().is_some_and(is_next) && !self.is_overdue();
         let Some((poll, answer)) = self.poll.clone() else { return false };
-        if !is_extra || answer.is_empty() || first_difference(&poll, sent).is_some() {
+        if !is_extra
+            || !self.has_waited
+            || answer.is_empty()
+            || first_difference(&poll, sent).is_some()
+        {
             return false;
         }
         answer.into_iter().rev().for_each(|record| self.records.push_front(record));
         self.expect_reply(&poll, sent);
         self.poll = Some((poll, Vec::new()));
-        self.overtime += POLL_COST;
         true
     }
 
@@ -104,6 +117,7 @@ impl Track {
             self.seq_shift = now.wrapping_sub(*then);
         }
         self.framer.command_sent();
+        self.has_waited = false;
     }
 
     fn take_failure(&mut self, pipe: Pipe) -> Result<()> {
@@ -157,6 +171,7 @@ impl Track {
 
     pub fn notice(&mut self, timeout: Duration) -> Result<Option<Vec<u8>>> {
         let (waits, looks) = (!timeout.is_zero(), self.looks);
+        self.has_waited |= waits;
         if self.notices.is_empty() {
             self.take_failure(Pipe::Notices)?;
             let next = self.take_if(|event| match *event {
