@@ -102,14 +102,14 @@ fn faults_and_their_recovery_replay() {
     ] {
         let faults = Faults::new("acr1252u+iso14443-4a".parse::<SimReader>().unwrap(), 7);
         faults.skip_waits();
-        replays(faults.clone(), |mut reader, live| {
+        let [_, afterwards] = replays(faults.clone(), |mut reader, live| {
             let mut card = reader.card().unwrap();
             if live {
                 faults.inject(fault);
             }
             [(); 2].map(|()| card.transmit(&hex("0084000008")).map_err(|error| error.kind()))
         });
-        assert_eq!(faults.injected(), 1, "{fault:?}");
+        assert_eq!((faults.injected(), afterwards.is_ok()), (1, fault != Unplug), "{fault:?}");
     }
 }
 
