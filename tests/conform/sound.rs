@@ -125,7 +125,7 @@ fn an_acr122u_may_ignore_what_no_log_shows_it_answering() {
 }
 
 #[test]
-fn a_reader_that_dies_fails_one_check_and_skips_the_rest() {
+fn a_reader_that_dies_does_not_fail_every_later_check() {
     let sim: SimReader = "acr1252u+ntag213".parse().unwrap();
     let findings = conform::run(&sim, &Options::default(), |progress| {
         if matches!(progress, Progress::Found(finding) if finding.check.name == "uid") {

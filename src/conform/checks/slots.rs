@@ -7,7 +7,7 @@ use crate::conform::outcome::{Outcome, Stop, lapse, needs, require};
 use crate::conform::subject::Subject;
 use crate::device::Address;
 use crate::error::ErrorKind;
-use crate::reader::Model;
+use crate::reader::{Model, SlotKind};
 use crate::transport::Recovery;
 use crate::wire::ccid::{self, CardState, Command, Notice, Reply, SlotError, code};
 
@@ -74,11 +74,9 @@ fn every_slot(subject: &mut Subject<'_>) -> Outcome {
         subject.profile.addresses.clone().into_iter().zip(subject.profile.slots.clone())
     {
         let reply = subject.send_to(address, &Command::GetSlotStatus)?;
-        if !is_status(&reply) {
-            // The ACM1281S-C7's manual numbers a contact slot that the module lacks.
-            let unfitted = subject.profile.model == Model::Acm1281s && address.slot == 1;
-            return lapse(unfitted, format!("{kind}: {}", reply.summary()));
-        }
+        // The ACM1281S-C7's manual numbers a contact slot that the module lacks.
+        let unfitted = subject.profile.model == Model::Acm1281s && kind == SlotKind::Icc;
+        require!(is_status(&reply) || unfitted, "{kind}: {}", reply.summary());
         found.push(format!("{kind}: {:?}", reply.card()).to_lowercase());
     }
     Ok(found.join(", "))

@@ -2,6 +2,9 @@
 //!
 //! Nothing is escaped, so a frame's end is found from its length and never by looking for ETX.
 
+// Without the port only the mode and the descriptor are used.
+#![cfg_attr(not(feature = "serial"), allow(dead_code, unused_imports))]
+
 mod mode;
 #[cfg(test)]
 mod tests;
