@@ -124,7 +124,7 @@ fn text_from_a_tag_cannot_drive_the_terminal() {
     let desk = Desk::new("acr122u", "ntag213");
     desk.json("ndef write --text \x1B]0;x\x07\u{9B}2J");
     assert_eq!(desk.run("ndef read").stdout, "Text (en): \\u{1b}]0;x\\u{7}\\u{9b}2J\n");
-    for line in ["read 4 --count 8"] {
+    for line in ["read 4 --count 8", "ndef read --json"] {
         assert!(!desk.run(line).stdout.contains(|c: char| c.is_control() && c != '\n'), "{line}");
     }
 }
@@ -137,7 +137,9 @@ fn a_batch_beeps_and_counts() {
         written["records"][0]["uri"],
         format!("https://a.example/{}", written["uid"].as_str().unwrap())
     );
-    desk.run("ndef write --text x --count 2 --wait 0").fails(4, "1 written");
+    let short = desk.run("ndef write --text x --count 2 --wait 0 -vv");
+    short.fails(4, "1 written");
+    assert_eq!(short.stderr.replace(' ', "").matches("E0000028010A").count(), 1, "{short:?}");
     desk.fails_unchanged(
         &format!("ndef write --text {} --batch --wait 0", "x".repeat(50)),
         1,

@@ -3,7 +3,7 @@
 use nearwire::ErrorKind::{CardRemoved, InvalidInput, Refused};
 use nearwire::dump::{CardImage, Memory};
 use nearwire::sim::SimCard;
-use nearwire::tag::{FileRight, Progress};
+use nearwire::tag::Progress;
 
 use crate::rig::{Rig, message, patched};
 
@@ -142,19 +142,4 @@ fn a_card_that_leaves_gives_no_dump_with_holes() {
         let error = rig.tag().dump(|_| drop(sim.remove())).unwrap_err();
         assert_eq!(error.kind(), CardRemoved, "{model} {name}: {error}");
     }
-}
-
-#[test]
-fn a_desfire_shows_what_needs_no_key() {
-    let mut rig = Rig::new("acr1251u", "desfire");
-    let mut tag = rig.tag();
-    let mut card = tag.desfire().unwrap();
-    card.select(0x12_3456).unwrap();
-    assert_eq!(card.files().unwrap(), [1, 2]);
-    assert_eq!(card.read_file(1).unwrap(), (0..100).collect::<Vec<u8>>());
-    assert_eq!(card.file_settings(2).unwrap().read, FileRight::Key(1));
-    assert!(card.read_file(2).unwrap_err().to_string().contains("authentication"));
-    let dump = tag.dump(drop).unwrap();
-    assert_eq!(dump.applications.len(), 2);
-    assert_eq!(dump.applications[1].files[1].content, Memory::unknown(32));
 }

@@ -4,6 +4,8 @@ mod budgets;
 mod classic;
 mod command;
 mod corpus;
+mod files;
+mod hostile;
 mod identify;
 mod images;
 mod ndef;

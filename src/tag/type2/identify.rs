@@ -88,7 +88,8 @@ impl Type2<'_> {
             Ok(data.is_some_and(|data| !self.link.is_first_page(&data)))
         };
         for size in sizes {
-            if !has_page(size)? {
+            // Asked twice, so that one lost frame does not pass for the end of the memory.
+            if !has_page(size)? && !has_page(size)? {
                 return has_page(size - 1).map(|is_end| is_end.then_some(size));
             }
         }

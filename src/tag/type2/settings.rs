@@ -101,7 +101,8 @@ impl Type2<'_> {
             let config = config.with_protection(protection.first_page, protection.reads_too);
             let pages = Step::run(first, &config.0, PAGE_LEN);
             writing::plan(tag, &mut Default::default(), pages.clone())?;
-            writing::write(tag, secret_pages(first, password, acknowledgement))?;
+            writing::write(tag, secret_pages(first, password, acknowledgement))
+                .map_err(|error| error.context("the tag has the old password or the new one"))?;
             tag.link.reselect()?;
             if tag.link.authenticate(password)? != acknowledgement {
                 return Err(Problem::ReadBack("the password acknowledgement".into()).into());
