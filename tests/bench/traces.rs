@@ -13,7 +13,7 @@ const LOAD_KEY: &str = "FF82000006C1C2C3C4C5C6";
 
 fn layers(trace: &str) -> Vec<String> {
     let entries = nearwire(&["--json", "decode", "trace", trace]).objects();
-    let text = |layer: &Value| format!("{}: {}", layer["layer"], layer["text"]).replace('"', "");
+    let text = |layer: &Value| format!("{}: {}", layer["layer"], layer["meaning"]).replace('"', "");
     entries.iter().flat_map(|entry| entry["layers"].as_array().unwrap().iter().map(text)).collect()
 }
 
@@ -23,13 +23,13 @@ fn a_key_reaches_the_trace_only_when_asked() {
     let (masked, kept) = (scratch.path("masked"), scratch.path("kept"));
     let apdu = ["-r", "sim:acr1252u+mifare-classic-1k", "apdu", LOAD_KEY, "--trace"];
     assert_eq!(nearwire(&[&apdu[..], &[&masked]].concat()).status, 0);
-    assert_eq!(nearwire(&[&apdu[..], &[&kept, "--trace-secrets"]].concat()).status, 0);
+    assert_eq!(nearwire(&[&apdu[..], &[&kept, "--show-secrets"]].concat()).status, 0);
     assert!(!holds(&masked, "C1C2C3") && holds(&kept, LOAD_KEY));
     assert_eq!(std::fs::metadata(&kept).unwrap().permissions().mode() & 0o777, 0o600);
 
     let shown = |more: &[&str]| nearwire(&[&["decode", "trace", &kept], more].concat()).stdout;
     assert!(shown(&[]).contains("FF 82 00 00 06 ** ** ** ** ** **"));
-    assert!(shown(&["--trace-secrets"]).contains("06 C1 C2 C3 C4 C5 C6"));
+    assert!(shown(&["--show-secrets"]).contains("06 C1 C2 C3 C4 C5 C6"));
 }
 
 #[test]
@@ -95,7 +95,7 @@ fn explains_a_stored_trace_from_a_file_or_a_pipe() {
         nearwire_with_input(&["--json", "decode", "trace", "-"], std::fs::read(&trace).unwrap());
     let entries = piped.objects();
     assert_eq!(entries, nearwire(&["--json", "decode", "trace", &trace]).objects());
-    assert!(entries.iter().all(|it| it["elapsed"].is_f64() == (it["direction"] == "reply")));
+    assert!(entries.iter().all(|it| it["since_command"].is_f64() == (it["direction"] == "reply")));
 }
 
 #[test]

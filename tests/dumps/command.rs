@@ -59,7 +59,7 @@ fn convert_refuses_with_status_2_and_leaves_no_file() {
     convert("mini.nfc", "a.keys").fails(2, "--force");
     let run =
         nearwire(&["convert", "--force", "--json", &fixture("mini.nfc"), &folder.path("a.keys")]);
-    assert_eq!(run.object()["keys"], 1);
+    assert_eq!(run.object()["count"], 1);
     assert_eq!(fs::read(folder.path("a.keys")).unwrap(), b"FFFFFFFFFFFF\n");
 }
 
@@ -104,7 +104,7 @@ fn the_listing_hides_secrets_and_control_characters() {
     let listing = folder.decode(&image, "-v").stdout;
     assert!(listing.contains(" 133  ** ** ** **  ....  password"), "{listing}");
     assert!(listing.contains("NDEF message") && !listing.contains('\x1B'));
-    assert!(folder.decode(&image, "--show-keys").stdout.contains("50 41 53 53  PASS"));
+    assert!(folder.decode(&image, "--show-secrets").stdout.contains("50 41 53 53  PASS"));
 }
 
 #[test]

@@ -14,7 +14,7 @@ fn no_peer_is_status_4() {
 fn a_reader_without_the_feature_is_named() {
     nearwire(&["-r", "sim:acm1281s", "snep", "receive"]).fails(1, "has no peer-to-peer");
     nearwire(&["-r", "sim:acr1251u", "emulate", "--uri", LINK]).fails(1, "ACR1251U has no");
-    let felica = ["-r", "sim:acr122u", "emulate", "--uri", LINK, "--type", "felica"];
+    let felica = ["-r", "sim:acr122u", "emulate", "--uri", LINK, "--tag-type", "felica"];
     nearwire(&felica).fails(1, "has no Ultralight or FeliCa emulation");
 }
 
@@ -37,9 +37,9 @@ fn wrong_input_is_status_2() {
     let long = "x".repeat(40);
     emulate(&["--text", &long])
         .fails(2, "47 bytes, and the emulated ultralight tag holds 46 bytes");
-    assert_eq!(emulate(&["--text", &long, "--type", "felica"]).status, 0);
+    assert_eq!(emulate(&["--text", &long, "--tag-type", "felica"]).status, 0);
     emulate(&["--uri", LINK, "--uid", "01020304"]).fails(2, "must be 7 bytes");
-    emulate(&["--uri", LINK, "--type", "felica", "--uid", "0102030405060708"]).fails(2, "0388");
+    emulate(&["--uri", LINK, "--tag-type", "felica", "--uid", "0102030405060708"]).fails(2, "0388");
     nearwire(&["-r", "sim:acr1252u", "snep", "send"]).fails(2, "--uri");
 }
 

@@ -132,7 +132,7 @@ fn text_from_a_tag_cannot_drive_the_terminal() {
 #[test]
 fn a_batch_beeps_and_counts() {
     let desk = Desk::new("acr1252u", "mifare-ultralight");
-    let written = desk.json("ndef write --uri https://a.example/{uid} --format --count 1");
+    let written = desk.json("ndef write --uri https://a.example/{uid} --format-blank --count 1");
     assert_eq!(
         written["records"][0]["uri"],
         format!("https://a.example/{}", written["uid"].as_str().unwrap())
@@ -150,7 +150,7 @@ fn a_batch_beeps_and_counts() {
 #[test]
 fn dump_and_restore() {
     let source = Desk::new("acr122u", "mifare-classic-1k");
-    source.json("ndef write --format --text kept");
+    source.json("ndef write --format-blank --text kept");
     let file = source.path("card.mfd");
     assert_eq!(source.json("dump @card.mfd")["unknown"], 0);
     assert_eq!(std::fs::read(&file).unwrap().len(), 1024);

@@ -29,7 +29,7 @@ fn real_blank_cards_can_be_formatted_and_written() {
         let Some(path) = corpus(&format!("dumps/{file}")) else { return };
         let reader = format!("sim:acr122u+{}", path.display());
         let written =
-            nearwire(&["-r", &reader, "ndef", "write", "--format", "--text", "hi", "--json"]);
+            nearwire(&["-r", &reader, "ndef", "write", "--format-blank", "--text", "hi", "--json"]);
         assert_eq!(written.object()["message"], "D101055402656E6869", "{file}");
     }
 }

@@ -70,9 +70,9 @@ impl Context {
         Ok(options)
     }
 
-    /// What `--trace-secrets` says.
+    /// What `--show-secrets` says.
     pub fn secrets(&self) -> Secrets {
-        Secrets::keep_if(self.options.trace_secrets)
+        Secrets::keep_if(self.options.show_secrets)
     }
 
     /// The file of `--trace`, created at the first call.
@@ -96,11 +96,11 @@ impl Context {
 
     /// Prints one result: `json` with `--json`, else `text`, unless that is empty.
     pub fn emit(&self, json: Value, text: impl Display) -> Result<()> {
-        match (self.options.json, text.to_string()) {
-            (true, _) => output::line(json),
-            (false, text) if text.is_empty() => Ok(()),
-            (false, text) => output::line(text),
+        if self.options.json {
+            return output::json(&json);
         }
+        let text = text.to_string();
+        if text.is_empty() { Ok(()) } else { output::line(text) }
     }
 
     /// What remains to do once the subcommand has closed the reader, whether or not it failed.
@@ -118,7 +118,7 @@ impl Context {
             output::usage("--sim-save found no card; name one, as in sim:acr122u+ntag213")
         })?;
         for warning in card.image().save(path, self.existing())? {
-            output::note(format_args!("warning: {warning}"));
+            output::warn_about(path, warning);
         }
         Ok(())
     }

@@ -5,6 +5,8 @@ mod context;
 mod options;
 mod output;
 mod signals;
+#[cfg(test)]
+mod tests;
 mod values;
 
 use std::process::ExitCode;
@@ -18,7 +20,7 @@ use crate::options::Options;
 
 /// Talks to NFC and smart card readers over USB or serial, with no PC/SC and no daemon.
 #[derive(Debug, Parser)]
-#[command(version, after_help = AFTER_HELP)]
+#[command(name = "nearwire", version, after_help = AFTER_HELP)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -30,8 +32,12 @@ const AFTER_HELP: &str = "\
 Try it without a reader:
   nearwire -r sim:acr122u+ntag213 card
 
-Exit status: 0 done; 1 the card or reader refused or failed; 2 wrong usage or input file;
-3 no reader, or it cannot be opened; 4 no card, or it left.";
+Exit status:
+  0  Done
+  1  The card or reader refused or failed
+  2  Wrong usage or input file
+  3  No reader, or it cannot be opened
+  4  No card, or it left";
 
 fn main() -> ExitCode {
     let Cli { command, options } = Cli::parse();

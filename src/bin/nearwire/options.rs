@@ -9,12 +9,13 @@ use nearwire::{Model, Slot};
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Options of every command")]
 pub struct Options {
-    /// usb:072f:2200, usb:1-4.2, usb:serial=TEXT, fd:N, serial:PATH[@BAUD], replay:FILE or
-    /// sim:MODEL[+CARD] [default: the one USB reader attached]
-    #[arg(short, long, global = true, env = "NEARWIRE_READER", value_name = "SELECTOR")]
+    /// Use this reader: usb:072f:2200, usb:1-4.2, usb:serial=TEXT, fd:N, serial:PATH[@BAUD],
+    /// replay:FILE or sim:MODEL[+CARD] [default: the one USB reader attached]
+    #[arg(short, long, global = true, value_name = "SELECTOR")]
+    #[arg(env = "NEARWIRE_READER", hide_env_values = true)]
     pub reader: Option<String>,
 
-    /// picc, sam, icc or a number [default: the contactless slot, else the first]
+    /// Use this slot: picc, sam, icc or a number [default: the contactless slot, else the first]
     #[arg(long, global = true)]
     pub slot: Option<Slot>,
 
@@ -38,9 +39,9 @@ pub struct Options {
     #[arg(long, global = true, value_name = "FILE")]
     pub trace: Option<PathBuf>,
 
-    /// Leave keys and passwords in the trace
+    /// Leave keys and passwords unmasked in traces and in what `decode` shows
     #[arg(long, global = true)]
-    pub trace_secrets: bool,
+    pub show_secrets: bool,
 
     /// Save the simulated card as the command left it
     #[arg(long, global = true, value_name = "FILE")]

@@ -2,8 +2,10 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::path::Path;
 
 use nearwire::{Error, ErrorKind, Result};
+use serde_json::Value;
 
 /// Prints a line and flushes it. A closed pipe ends the command quietly, as in `nearwire watch | head -1`.
 pub fn line(text: impl Display) -> Result<()> {
@@ -14,10 +16,34 @@ pub fn line(text: impl Display) -> Result<()> {
     })
 }
 
+/// Prints an object on one line. JSON lets DEL, the C1 controls and line separators stand as they are,
+/// but they can come from a tag, and terminals and line readers act on them.
+pub fn json(object: &Value) -> Result<()> {
+    let text = object.to_string();
+    let mut safe = String::with_capacity(text.len());
+    for character in text.chars() {
+        if character.is_control() || matches!(character, '\u{2028}' | '\u{2029}') {
+            safe += &format!("\\u{:04x}", u32::from(character));
+        } else {
+            safe.push(character);
+        }
+    }
+    line(safe)
+}
+
 /// Prints a remark for people on standard error.
 pub fn note(text: impl Display) {
     // There is nowhere left to report a failure of this.
     let _ = writeln!(io::stderr(), "{text}");
+}
+
+/// Reports something amiss that does not stop the command.
+pub fn warn(text: impl Display) {
+    note(format_args!("warning: {text}"));
+}
+
+pub fn warn_about(file: &Path, text: impl Display) {
+    warn(format_args!("{file:?}: {text}"));
 }
 
 /// Lines up `name: value` rows.

@@ -82,7 +82,7 @@ enum EmulationError {
 fn advice(tag_type: TagType, size: usize) -> &'static str {
     match tag_type {
         TagType::Ultralight if size <= TagType::Felica.capacity() => {
-            "shorten it, or emulate the larger felica type (--type felica)"
+            "shorten it, or emulate the larger felica type (--tag-type felica)"
         }
         _ => "shorten it",
     }

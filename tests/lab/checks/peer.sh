@@ -121,7 +121,7 @@ check_nfcpy_reads_and_writes_each_emulated_tag() {
   face_nfcpy acr1252u acr122u
   turn_to 1
   expect_tag 1 Type2Tag 04112233445566
-  expect_tag 1 Type3Tag 0388112233445566 --type felica
+  expect_tag 1 Type3Tag 0388112233445566 --tag-type felica
   emulate --read-only
   ask_nfcpy '{"do": "tag"}'
   expect_nfcpy "Type2Tag 04965001F40280 https://example.com read-only"

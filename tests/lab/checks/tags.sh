@@ -12,7 +12,7 @@ swap_with_nfcpy() {
   for spec; do
     text=$(letters "${spec#*:}")
     control place 0 "${spec%:*}" >/dev/null
-    nearwire -r "$READER" --wait 30 ndef write --format --text "$text" >/dev/null
+    nearwire -r "$READER" --wait 30 ndef write --format-blank --text "$text" >/dev/null
     found=$(python3 "$ROOT/tests/lab/checks/tags_nfcpy.py" "https://example.com/$text" 2>nfcpy.log)
     expect_eq "$found" "$text"
     expect_json "$(nearwire -r "$READER" --wait 30 ndef read --json)" '.records[0].uri' "https://example.com/$text"
@@ -33,7 +33,7 @@ long_nfcpy_and_nearwire_share_every_other_tag() {
 swap_with_libfreefare() {
   local ours
   control place 0 "$1" >/dev/null
-  ours=$(nearwire -r "$READER" --wait 30 ndef write --format --text "$(letters "$2")" --json | jq -r .message)
+  ours=$(nearwire -r "$READER" --wait 30 ndef write --format-blank --text "$(letters "$2")" --json | jq -r .message)
   mifare-classic-read-ndef -y -o theirs >freefare.log
   expect_eq "$(hex_in theirs)" "$ours"
 
@@ -53,14 +53,14 @@ long_libfreefare_shares_a_4k_card_and_a_desfire() {
   sim_reader acr122u
   swap_with_libfreefare mifare-classic-4k 2000
   control place 0 desfire-blank >/dev/null
-  ours=$(nearwire -r "$READER" --wait 30 ndef write --format --text "$(letters 300)" --json | jq -r .message)
+  ours=$(nearwire -r "$READER" --wait 30 ndef write --format-blank --text "$(letters 300)" --json | jq -r .message)
   mifare-desfire-read-ndef -y -o theirs >freefare.log
   expect_eq "$(hex_in theirs)" "$ours"
 }
 
 check_nfc_mfclassic_dumps_the_same_blocks() {
   sim_reader acr122u+mifare-classic-1k
-  nearwire -r "$READER" ndef write --format --text "$(letters 700)" >/dev/null
+  nearwire -r "$READER" ndef write --format-blank --text "$(letters 700)" >/dev/null
   nearwire -r "$READER" dump ours.mfd >/dev/null
   nfc-mfclassic r a u theirs.mfd >libnfc.log
   # It tries key A only, and leaves zeros in the place of key B.
@@ -72,7 +72,7 @@ check_a_batch_writes_each_tag_that_is_put_on() {
   local card writer count=0
   sim_reader acr1252u
   : >written
-  nearwire -r "$READER" ndef write --json --format --count 3 --uri 'https://example.com/{uid}' >>written &
+  nearwire -r "$READER" ndef write --json --format-blank --count 3 --uri 'https://example.com/{uid}' >>written &
   writer=$!
   has_lines() { (($(wc -l <written) == $1)); }
   for card in ntag215 mifare-ultralight desfire; do

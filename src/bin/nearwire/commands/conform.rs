@@ -46,7 +46,7 @@ pub struct Args {
     #[arg(long, value_name = "HEX")]
     long_apdu: Option<String>,
 
-    /// The most that the median round trip may take [default: 1]
+    /// Fail if the median round trip takes longer than this [default: 1]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     latency_limit: Option<Duration>,
 
@@ -94,10 +94,11 @@ impl Args {
         if let Some(folder) = folder {
             folder.finish(description, &findings)?;
         }
-        printed?;
+        // A closed pipe must not turn a failed run into a success.
         if findings.iter().any(|finding| finding.verdict == Verdict::Fail) {
             return Err(Error::new(ErrorKind::Refused, summary(&findings)));
         }
+        printed?;
         if context.options.json { Ok(()) } else { output::line(summary(&findings)) }
     }
 
@@ -135,9 +136,8 @@ struct Folder {
 
 impl Folder {
     fn create(path: &Path, context: &Context) -> Result<Self> {
-        std::fs::create_dir_all(path).map_err(|error| {
-            output::usage(format!("cannot make the folder {}: {error}", path.display()))
-        })?;
+        std::fs::create_dir_all(path)
+            .map_err(|error| output::usage(format!("cannot make the folder {path:?}: {error}")))?;
         let file = |name| NewFile::create(path.join(name), context.existing());
         Ok(Self {
             text: file("report.txt")?,

@@ -10,7 +10,7 @@ pub fn run(context: &Context) -> Result<()> {
     let readers = context.selector()?.list()?;
     if readers.is_empty() && !context.options.json {
         output::note(
-            "No reader found. If one is plugged in, `nearwire doctor` says why it is not seen.",
+            "no reader found; if one is plugged in, `nearwire doctor` says why it is not seen",
         );
     }
     let width = readers.iter().map(|it| it.description.selector.len()).max().unwrap_or(0);

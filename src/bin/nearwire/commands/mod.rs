@@ -9,6 +9,7 @@ mod decode;
 mod doctor;
 mod escape;
 mod files;
+mod generate;
 mod info;
 mod list;
 mod peer;
@@ -58,6 +59,9 @@ pub enum Command {
     /// Present simulated readers to other programs
     #[command(subcommand)]
     Sim(sim::Command),
+    /// Make man pages and shell completions
+    #[command(subcommand)]
+    Generate(generate::Command),
 }
 
 impl Command {
@@ -79,6 +83,7 @@ impl Command {
             Self::Conform(args) => args.run(context),
             Self::Decode(command) => command.run(context),
             Self::Sim(command) => command.run(context),
+            Self::Generate(command) => command.run(context),
         }
     }
 }

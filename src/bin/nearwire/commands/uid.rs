@@ -8,7 +8,7 @@ use crate::context::Context;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// How to write it
+    /// Write the UID in this form
     #[arg(long, value_enum, default_value_t)]
     format: Format,
 }

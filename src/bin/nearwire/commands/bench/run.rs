@@ -24,7 +24,7 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
         let steps = self.load()?;
         if steps.is_empty() {
-            output::note("warning: the script holds no commands");
+            output::warn("the script holds no commands");
         }
         let mut console = Console::open(context, true)?;
         let mut misses = 0;

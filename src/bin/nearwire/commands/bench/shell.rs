@@ -133,7 +133,7 @@ impl Pipe {
                 Err(RecvTimeoutError::Timeout) => {}
             }
         }
-        Err(Error::new(ErrorKind::Cancelled, "cancelled"))
+        Err(output::cancelled())
     }
 }
 

@@ -11,7 +11,7 @@ use crate::output;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A pcapng or pcap file, or - for standard input. Secrets are shown only with --trace-secrets
+    /// A pcapng or pcap file, or - for standard input. Secrets are shown only with --show-secrets
     file: PathBuf,
 }
 
@@ -28,23 +28,23 @@ impl Args {
 fn print(entries: impl Iterator<Item = Result<Entry>>, context: &Context) -> Result<()> {
     let mut entries = entries.peekable();
     if entries.peek().is_none() {
-        output::note("the capture holds no CCID traffic");
+        output::warn("the capture holds no CCID traffic");
     }
     entries.try_for_each(|entry| {
         let entry = entry?;
         if !context.options.json {
             return output::line(entry);
         }
-        let layers = entry.layers.iter().map(|it| json!({ "layer": it.name, "text": it.text }));
-        output::line(json!({
+        let layers = entry.layers.iter().map(|it| json!({ "layer": it.name, "meaning": it.text }));
+        output::json(&json!({
             "packet": entry.packet,
-            "time": entry.time.as_secs_f64(),
+            "since_start": entry.time.as_secs_f64(),
             "reader": entry.reader,
             "interface": entry.interface,
             "direction": entry.direction.id(),
             "data": entry.data,
             "layers": layers.collect::<Vec<_>>(),
-            "elapsed": entry.elapsed.map(|time| time.as_secs_f64()),
+            "since_command": entry.elapsed.map(|time| time.as_secs_f64()),
         }))
     })
 }

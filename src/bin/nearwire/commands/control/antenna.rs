@@ -9,7 +9,7 @@ use crate::context::Context;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// Polling is switched with the field. Left out, an ACM1281S tells its state
+    /// The new state of the field and of polling. Left out, an ACM1281S shows its state
     state: Option<Switch>,
 }
 

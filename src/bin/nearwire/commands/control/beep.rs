@@ -9,7 +9,7 @@ use crate::context::Context;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// How long, up to 2540. An ACR122 rounds up to 100 ms, the others to 10 ms
+    /// Sound this many milliseconds, up to 2540. An ACR122 rounds up to 100 ms, the others to 10 ms
     #[arg(long, value_name = "N", default_value_t = 100)]
     ms: u64,
 }

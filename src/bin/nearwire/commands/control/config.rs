@@ -17,11 +17,13 @@ const MOST_INPUT: u64 = 1 << 20;
 pub enum Command {
     /// Show the settings, or those named
     Get {
+        /// The settings to show [default: all, each with what it does]
         #[arg(value_name = "NAME")]
         names: Vec<String>,
     },
     /// Change settings, such as beep-on-card=off
     Set {
+        /// The settings and their new values; `config get` lists the names
         #[arg(required = true, value_name = "NAME=VALUE")]
         assignments: Vec<String>,
     },
@@ -29,7 +31,7 @@ pub enum Command {
     Export,
     /// Set what a file says; nothing is written if any of it is wrong
     Apply {
-        /// As `config export` prints it; - is standard input
+        /// A file as `config export` prints it, or - for standard input
         file: PathBuf,
 
         /// Pass over settings that this model lacks, as in a fleet of several models
@@ -109,7 +111,7 @@ fn read(file: &Path) -> Result<Settings> {
     } else {
         dump::read_text_file(file)?
     };
-    text.parse().map_err(|error: Error| usage(format!("{}: {error}", file.display())))
+    text.parse().map_err(|error: Error| usage(format!("{file:?}: {error}")))
 }
 
 fn supported(reader: &mut Reader, settings: &Settings) -> Result<Settings> {

@@ -14,7 +14,6 @@ use crate::output::usage;
 enum Colour {
     Red,
     Green,
-    #[value(aliases = ["on", "orange"])]
     Both,
     Off,
 }
@@ -32,22 +31,24 @@ pub struct Args {
     colour: Option<Colour>,
 
     /// Switch the red LED alone
-    #[arg(long, conflicts_with = "colour", num_args = 0..=1, default_missing_value = "on")]
+    #[arg(long, value_name = "STATE", conflicts_with = "colour")]
+    #[arg(num_args = 0..=1, default_missing_value = "on")]
     red: Option<Switch>,
 
     /// Switch the green LED alone
-    #[arg(long, conflicts_with = "colour", num_args = 0..=1, default_missing_value = "on")]
+    #[arg(long, value_name = "STATE", conflicts_with = "colour")]
+    #[arg(num_args = 0..=1, default_missing_value = "on")]
     green: Option<Switch>,
 
     /// Blink this many times, then go back to the earlier state
     #[arg(long, value_name = "N", requires = "colour", value_parser = clap::value_parser!(u8).range(1..))]
     blink: Option<u8>,
 
-    /// How long each blink is lit, in steps of 100
+    /// Stay lit this many milliseconds, in steps of 100
     #[arg(long, value_name = "N", requires = "blink", default_value_t = 500)]
     on_ms: u64,
 
-    /// How long it is dark, in steps of 100
+    /// Stay dark this many milliseconds, in steps of 100
     #[arg(long, value_name = "N", requires = "blink", default_value_t = 500)]
     off_ms: u64,
 

@@ -28,9 +28,9 @@ pub struct Args {
     #[arg(long)]
     keep_going: bool,
 
-    /// Wait this long for each answer, up to 3276
+    /// Give each answer this many milliseconds, up to 3276
     #[arg(long, value_name = "N", default_value_t = 50)]
-    wait_ms: u64,
+    answer_ms: u64,
 }
 
 impl Args {
@@ -63,7 +63,7 @@ impl Args {
             bits.parse().map_err(|_| usage("after / give the bits of the last byte, 1 to 8"))?;
         options.send_crc = !self.no_crc && options.last_bits == 8;
         options.receive_crc = options.send_crc && !self.keep_crc;
-        options.timeout = Duration::from_millis(self.wait_ms);
+        options.timeout = Duration::from_millis(self.answer_ms);
         let frame = hex::decode(digits)?;
         options.check(&frame).map(|()| (frame, options))
     }

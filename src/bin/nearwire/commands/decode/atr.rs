@@ -22,13 +22,13 @@ pub fn explain(bytes: &[u8]) -> Result<Explained> {
             format!("{} \"{historical_text}\"", hex::Spaced(historical)).trim_start().to_owned(),
         ),
     ];
-    rows.extend(irregularities.iter().map(|irregularity| ("Irregular", irregularity.clone())));
+    rows.extend(irregularities.iter().map(|irregularity| ("Warning", irregularity.clone())));
     let json = json!({
         "historical": hex::encode(historical),
         "protocols": protocols,
         "checksum_ok": atr.checksum_ok(),
         "kind": atr.kind().id(),
-        "irregularities": irregularities,
+        "warnings": irregularities,
     });
     Ok(Explained { json, text: table(&rows) })
 }

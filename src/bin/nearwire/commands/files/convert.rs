@@ -26,7 +26,7 @@ impl Args {
         if KeyList::is_named_by(&self.output) {
             let keys = KeyList::load(&self.input)?;
             keys.save(&self.output, context.existing())?;
-            return context.emit(json!({ "file": file, "keys": keys.len() }), "");
+            return context.emit(json!({ "file": file, "count": keys.len() }), "");
         }
         let (image, oddities) = CardImage::load(&self.input)?;
         let mut warnings = warn(&self.input, &oddities);

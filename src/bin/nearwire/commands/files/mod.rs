@@ -42,7 +42,7 @@ impl Decode {
 /// Prints the warnings about a file on standard error, and returns their texts for JSON.
 pub fn warn(path: &Path, warnings: &[Warning]) -> Vec<String> {
     for warning in warnings {
-        output::note(format_args!("warning: {path:?}: {warning}"));
+        output::warn_about(path, warning);
     }
     output::names(warnings)
 }

@@ -18,8 +18,8 @@ pub struct Args {
     /// Stop after this long, instead of at Ctrl-C. An ACR122 takes up to 5 s more
     #[arg(long = "for", value_name = "SECONDS", value_parser = seconds)]
     time: Option<Duration>,
-    /// The sort of tag [default: type4 on an ACR122, else ultralight]
-    #[arg(long = "type", value_name = "TYPE", value_enum)]
+    /// Play this type of tag [default: type4 on an ACR122, else ultralight]
+    #[arg(long, value_name = "TYPE", value_enum)]
     tag_type: Option<TypeArg>,
     /// The tag's UID: 7 bytes for ultralight, 0388 and 6 for felica, 08 and 3 for type4
     #[arg(long, value_name = "HEX")]

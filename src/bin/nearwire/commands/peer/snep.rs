@@ -28,7 +28,7 @@ pub enum Command {
         /// Turn down a message of more bytes than this
         #[arg(long, value_name = "BYTES", default_value_t = SNEP_LIMIT as u32,
               value_parser = clap::value_parser!(u32).range(..=Message::MAX_LEN as i64))]
-        max_size: u32,
+        max_length: u32,
         /// Also save the message's bytes
         #[arg(long, value_name = "FILE")]
         output: Option<PathBuf>,
@@ -39,13 +39,13 @@ pub enum Command {
 
 #[derive(Debug, clap::Args)]
 pub struct LinkArgs {
-    /// Whether to look for the peer or wait to be found. Either role can send
+    /// Look for the peer, or wait to be found. Either role can send
     #[arg(long, value_enum, default_value_t = RoleArg::Auto)]
     role: RoleArg,
     /// Meet in active mode, in which both sides make a field
     #[arg(long)]
     active: bool,
-    /// The speed at which to meet, in kbit/s
+    /// Meet at this speed, in kbit/s
     #[arg(long, value_enum, default_value_t = SpeedArg::Kbps106)]
     speed: SpeedArg,
 }
@@ -54,7 +54,9 @@ pub struct LinkArgs {
 enum RoleArg {
     /// Both by turns
     Auto,
+    /// Look for the peer
     Initiator,
+    /// Wait to be found
     Target,
 }
 
@@ -105,13 +107,13 @@ impl Command {
                     context.emit(message_json(&message), text)
                 })
             }
-            Self::Receive { max_size, output, link } => {
+            Self::Receive { max_length, output, link } => {
                 // Made first, so that no message is confirmed and then has nowhere to go.
                 let file =
                     output.map(|path| NewFile::create(path, context.existing())).transpose()?;
                 link.on_link(context, |link| {
                     let message =
-                        receive(link, max_size as usize, context.wait().max(TIME_TO_BEGIN))?;
+                        receive(link, max_length as usize, context.wait().max(TIME_TO_BEGIN))?;
                     let saved = file.map_or(Ok(()), |file| save(file, &message));
                     saved.and(context.emit(message_json(&message), message_text(&message)))
                 })

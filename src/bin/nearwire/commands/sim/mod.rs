@@ -125,9 +125,7 @@ fn serve_usbip(context: &Context, address: SocketAddr, readers: &[Served]) -> Re
         context.emit(json, format_args!("{address} {bus_id} {model}"))?;
     }
     if !address.ip().is_loopback() {
-        output::note(
-            "warning: USB/IP has no login, so whoever reaches this address can use the cards",
-        );
+        output::warn("USB/IP has no login, so whoever reaches this address can use the cards");
     }
     let (host, port) = (address.ip(), address.port());
     output::note(format_args!("attach with: usbip --tcp-port {port} attach -r {host} -b 1-1"));

@@ -47,9 +47,19 @@ enum Which {
     B,
 }
 
-#[derive(Debug, clap::Args)]
-#[command(next_help_heading = "Keys and passwords")]
+const HEADING: &str = "Keys and passwords";
+
+#[derive(Debug, Default, clap::Args)]
 pub struct Access {
+    #[command(flatten)]
+    classic: ClassicKeys,
+    #[command(flatten)]
+    type2: TagPassword,
+}
+
+#[derive(Debug, Default, clap::Args)]
+#[command(next_help_heading = HEADING)]
+pub struct ClassicKeys {
     /// A MIFARE Classic key; may be repeated [default: the factory and NFC Forum keys]
     #[arg(long, global = true, value_name = "HEX")]
     key: Vec<Secret>,
@@ -61,10 +71,26 @@ pub struct Access {
     /// Try the keys only as key A, or only as key B
     #[arg(long, global = true, ignore_case = true, value_name = "TYPE")]
     key_type: Option<Which>,
+}
 
+#[derive(Debug, Default, clap::Args)]
+#[command(next_help_heading = HEADING)]
+pub struct TagPassword {
     /// The password of an NTAG or Ultralight EV1; it is tried once
     #[arg(long, global = true, value_name = "HEX")]
     password: Option<Secret>,
+}
+
+impl From<ClassicKeys> for Access {
+    fn from(classic: ClassicKeys) -> Self {
+        Self { classic, ..Self::default() }
+    }
+}
+
+impl From<TagPassword> for Access {
+    fn from(type2: TagPassword) -> Self {
+        Self { type2, ..Self::default() }
+    }
 }
 
 /// The options, checked and with their files read.
@@ -75,21 +101,21 @@ pub struct Credentials {
 
 impl Access {
     pub fn credentials(&self) -> Result<Credentials> {
-        let is_given = !self.key.is_empty() || !self.keys.is_empty();
+        let ClassicKeys { key: given, keys: files, key_type } = &self.classic;
+        let is_given = !given.is_empty() || !files.is_empty();
         let mut keys = if is_given { KeyRing::empty() } else { KeyRing::standard() };
-        for key in &self.key {
+        for key in given {
             keys.add(&*key.array("a key")?);
         }
-        for path in &self.keys {
+        for path in files {
             keys.add_list(&KeyList::load(path)?);
         }
-        match self.key_type {
+        match key_type {
             Some(Which::A) => keys.use_only_as(KeyType::A),
             Some(Which::B) => keys.use_only_as(KeyType::B),
             None => {}
         }
-        let password =
-            self.password.as_ref().map(|password| password.array("a password")).transpose()?;
+        let password = self.type2.password.as_ref().map(|it| it.array("a password")).transpose()?;
         Ok(Credentials { keys, password })
     }
 

@@ -4,7 +4,7 @@ use nearwire::{Result, hex};
 use serde_json::json;
 use zeroize::Zeroizing;
 
-use super::access::{Access, Consent, Secret};
+use super::access::{Access, ClassicKeys, Consent, Secret};
 use crate::context::Context;
 
 /// A number in decimal, or in hex after `0x`.
@@ -30,11 +30,11 @@ pub struct Read {
     #[arg(value_parser = number::<u16>)]
     block: u16,
 
-    /// How many to read
+    /// Read this many blocks
     #[arg(long, default_value_t = 1, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     count: u16,
 
-    /// The FeliCa service to read [default: 000B]
+    /// Read this FeliCa service [default: 000B]
     #[arg(long, value_name = "HEX", value_parser = hex_number::<u16>)]
     service: Option<u16>,
 
@@ -106,7 +106,7 @@ pub struct Value {
     operation: Operation,
 
     #[command(flatten)]
-    access: Access,
+    keys: ClassicKeys,
 }
 
 #[derive(Debug, Clone, Copy, clap::Args)]
@@ -154,7 +154,7 @@ enum Operation {
 
 impl Value {
     pub fn run(self, context: &Context) -> Result<()> {
-        let (block, value) = self.access.with_tag(context, |tag| {
+        let (block, value) = Access::from(self.keys).with_tag(context, |tag| {
             let card = tag.classic()?;
             Ok(match self.operation {
                 Operation::Get(Place { block }) => (block, card.value(block)?),

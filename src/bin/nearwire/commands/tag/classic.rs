@@ -4,14 +4,14 @@ use nearwire::tag::{AccessBits, Keys, SectorInfo};
 use nearwire::{Result, hex};
 use serde_json::{Value, json};
 
-use super::access::Access;
+use super::access::{Access, ClassicKeys};
 use crate::context::Context;
 use crate::output::{table, usage};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
     /// Show for each sector which keys are known and what they may do
-    Sectors(Access),
+    Sectors(ClassicKeys),
     /// Explain access bits, or build them; no reader is needed
     Access(Bits),
 }
@@ -26,7 +26,7 @@ pub struct Bits {
     #[arg(long, value_name = "BITS", value_delimiter = ',', value_parser = condition, requires = "trailer")]
     data: Vec<u8>,
 
-    /// Those of the trailer, such as 011
+    /// The bits C1 C2 C3 of the trailer, such as 011
     #[arg(long, value_name = "BITS", value_parser = condition)]
     trailer: Option<u8>,
 }
@@ -42,8 +42,9 @@ fn condition(text: &str) -> Result<u8, String> {
 impl Command {
     pub fn run(self, context: &Context) -> Result<()> {
         match self {
-            Self::Sectors(access) => {
-                let sectors = access.with_tag(context, |tag| tag.classic()?.sectors())?;
+            Self::Sectors(keys) => {
+                let sectors =
+                    Access::from(keys).with_tag(context, |tag| tag.classic()?.sectors())?;
                 sectors.iter().try_for_each(|sector| show_sector(context, sector))
             }
             Self::Access(bits) => {
@@ -132,7 +133,8 @@ fn show_sector(context: &Context, sector: &SectorInfo) -> Result<()> {
     let (first, last) = (sector.blocks.start(), sector.blocks.end());
     let mut text = format!("Sector {}, blocks {first}-{last}: {known}", sector.number);
     let mut json = sector.access.map_or_else(|| json!({ "access": null }), rights_json);
-    (json["sector"], json["keys"]) = (sector.number.into(), letters(sector.known_keys).into());
+    (json["sector"], json["known_keys"]) =
+        (sector.number.into(), letters(sector.known_keys).into());
     if let Some(application) = sector.application {
         text += &format!(", application {application:04X}");
         json["application"] = format!("{application:04X}").into();

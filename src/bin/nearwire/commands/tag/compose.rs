@@ -28,11 +28,11 @@ pub struct MessageArgs {
     file: Option<PathBuf>,
 
     /// Make a Smart Poster of the URI, with this title
-    #[arg(long, conflicts_with_all = ["text", "hex", "file"])]
+    #[arg(long, value_name = "TEXT", conflicts_with_all = ["text", "hex", "file"])]
     title: Option<String>,
 
     /// The language of the text or title
-    #[arg(long, default_value = "en", value_name = "CODE", alias = "lang")]
+    #[arg(long, default_value = "en", value_name = "CODE")]
     language: String,
 
     /// Store the text or title as UTF-16
@@ -43,7 +43,7 @@ pub struct MessageArgs {
     #[arg(long, value_name = "TYPE", conflicts_with_all = ["uri", "text"])]
     mime: Option<String>,
 
-    /// Likewise for an external type, such as example.com:ticket
+    /// Take them as the payload of a record of this external type, such as example.com:ticket
     #[arg(long, value_name = "TYPE", conflicts_with_all = ["uri", "text", "mime"])]
     external: Option<String>,
 

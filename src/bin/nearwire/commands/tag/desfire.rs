@@ -20,7 +20,7 @@ pub enum Command {
         #[arg(value_name = "AID", value_parser = hex_number::<u32>)]
         application: u32,
         /// The file's number
-        #[arg(value_parser = number::<u8>)]
+        #[arg(value_name = "NUMBER", value_parser = number::<u8>)]
         file: u8,
     },
 }
@@ -65,7 +65,7 @@ fn info(context: &Context, card: &mut Desfire) -> Result<()> {
         "batch": hex::encode(version.batch()),
         "year": year,
         "week": week,
-        "memory": version.storage(),
+        "size": version.storage(),
         "free": free,
     });
     context.emit(json, table(&rows))
@@ -105,8 +105,8 @@ fn describe(number: u8, settings: FileSettings) -> (Value, String) {
         _ => "other",
     };
     let json = json!({
-        "file": number,
-        "kind": kind,
+        "number": number,
+        "type": kind,
         "size": size,
         "read": read.to_string(),
         "write": write.to_string(),

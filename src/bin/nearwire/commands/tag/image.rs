@@ -25,7 +25,7 @@ fn progress_bar() -> impl FnMut(Progress) {
 
 #[derive(Debug, clap::Args)]
 pub struct Dump {
-    /// The extension gives the format: .json, .nfc, .mct, .eml, or raw as .mfd or .bin
+    /// The file to write. Its extension gives the format: .json, .nfc, .mct, .eml, or raw as .mfd or .bin
     file: PathBuf,
 
     #[command(flatten)]
@@ -64,7 +64,7 @@ impl Dump {
 
 #[derive(Debug, clap::Args)]
 pub struct Restore {
-    /// A dump in any of the formats
+    /// A dump in any format, whatever its extension
     file: PathBuf,
 
     #[command(flatten)]
@@ -77,7 +77,7 @@ pub struct Restore {
 impl Restore {
     pub fn run(self, context: &Context) -> Result<()> {
         let (image, warnings) = CardImage::load(&self.file)?;
-        warn(&self.file, &warnings);
+        let warnings = warn(&self.file, &warnings);
         let restored = self.access.with_tag(context, |tag| match self.consent.permanent {
             true => tag.restore_permanently(&image, progress_bar()),
             false => tag.restore(&image, progress_bar()),
@@ -85,7 +85,12 @@ impl Restore {
         let skipped =
             restored.skipped.iter().map(|it| json!({ "part": it.part, "reason": it.reason }));
         let skipped: Vec<_> = skipped.collect();
-        let json = json!({ "written": restored.written, "unchanged": restored.unchanged, "skipped": skipped });
+        let json = json!({
+            "written": restored.written,
+            "unchanged": restored.unchanged,
+            "skipped": skipped,
+            "warnings": warnings,
+        });
         context.emit(json, summary(&restored))
     }
 }

@@ -32,12 +32,12 @@ pub enum Command {
     Dump(image::Dump),
     /// Write a dump back to a tag's user memory
     Restore(image::Restore),
-    /// Sectors and access bits of MIFARE Classic
+    /// Show a MIFARE Classic's sectors, or explain access bits
     #[command(subcommand)]
     Classic(classic::Command),
-    /// Password, counters and signature of NTAG and Ultralight EV1
+    /// Use the password, counters and signature of an NTAG or Ultralight EV1
     Ntag(ntag::Args),
-    /// Applications and plain files of MIFARE DESFire
+    /// List and read the applications and plain files of a MIFARE DESFire
     #[command(subcommand)]
     Desfire(desfire::Command),
 }

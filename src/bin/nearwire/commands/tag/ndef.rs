@@ -84,13 +84,13 @@ struct Write {
 
     /// Format a blank tag first
     #[arg(long)]
-    format: bool,
+    format_blank: bool,
 
     /// Write one tag after another and beep for each; --wait limits the time between tags
     #[arg(long)]
     batch: bool,
 
-    /// A batch that ends after this many tags
+    /// Write a batch that ends after this many tags
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     count: Option<u32>,
 }
@@ -117,7 +117,8 @@ impl Write {
             self.message.filled(UID_MARK, &uid).map(|options| options.message()).transpose()?;
         let message = filled.as_ref().unwrap_or(given);
         let mut tag = credentials.open(card)?;
-        if self.format && tag.ndef_info().is_err_and(|error| error.kind() == ErrorKind::Unsupported)
+        if self.format_blank
+            && tag.ndef_info().is_err_and(|error| error.kind() == ErrorKind::Unsupported)
         {
             tag.format_ndef(|what| note(what))?;
         }

@@ -4,7 +4,7 @@ use nearwire::tag::{Protection, Tag, Type2};
 use nearwire::{Result, hex};
 use serde_json::json;
 
-use super::access::{Access, Consent, Secret};
+use super::access::{Access, Consent, Secret, TagPassword};
 use super::blocks::number;
 use crate::context::Context;
 use crate::output::{names, table};
@@ -15,7 +15,7 @@ pub struct Args {
     action: Action,
 
     #[command(flatten)]
-    access: Access,
+    password: TagPassword,
 }
 
 #[derive(Debug, clap::Subcommand)]
@@ -28,7 +28,7 @@ enum Action {
     /// Print the counters, or switch the counting of reads on or off
     Counter {
         /// Whether an NTAG213, 215 or 216 counts the times it is read
-        #[arg(value_parser = ["on", "off"])]
+        #[arg(value_name = "STATE", value_parser = ["on", "off"])]
         switch: Option<String>,
         #[command(flatten)]
         consent: Consent,
@@ -47,7 +47,7 @@ enum Password {
         /// What the tag answers to the right password: 2 bytes
         #[arg(long, value_name = "HEX", default_value = "0000")]
         pack: Secret,
-        /// The first protected page
+        /// Protect from this page on
         #[arg(long, value_name = "PAGE", default_value = "4", value_parser = number::<u8>)]
         from: u8,
         /// Protect against reading too
@@ -62,8 +62,9 @@ enum Password {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
+        let access = Access::from(self.password);
         let change = |job: &dyn Fn(&mut Type2) -> Result<()>| {
-            self.access.with_tag(context, |tag| {
+            access.with_tag(context, |tag| {
                 job(tag.type2()?)?;
                 show_settings(context, tag)
             })
@@ -86,12 +87,12 @@ impl Args {
                 change(&|tag| tag.count_reads_permanently(switch == "on"))
             }
             Action::Counter { switch: None, .. } => {
-                let counters = self.access.with_tag(context, |tag| tag.type2()?.counters())?;
+                let counters = access.with_tag(context, |tag| tag.type2()?.counters())?;
                 context.emit(json!({ "counters": counters }), names(&counters).join(" "))
             }
             Action::Signature => {
                 let signature =
-                    hex::encode(&self.access.with_tag(context, |tag| tag.type2()?.signature())?);
+                    hex::encode(&access.with_tag(context, |tag| tag.type2()?.signature())?);
                 context.emit(json!({ "signature": signature }), &signature)
             }
         }
@@ -106,7 +107,7 @@ fn show_settings(context: &Context, tag: &mut Tag) -> Result<()> {
     });
     let yes_or_no = |flag| if flag { "yes" } else { "no" }.to_owned();
     let rows = [
-        ("Chip", identity.product),
+        ("Product", identity.product.clone()),
         ("Password protects", protects),
         (
             "Wrong attempts",
@@ -119,11 +120,12 @@ fn show_settings(context: &Context, tag: &mut Tag) -> Result<()> {
     ];
     let json = json!({
         "kind": identity.kind.id(),
+        "product": identity.product,
         "protected_from": settings.protection.map(|protection| protection.first_page),
         "protects_reads": settings.protection.is_some_and(|protection| protection.reads_too),
         "attempt_limit": settings.attempt_limit,
         "counts_reads": settings.counts_reads,
-        "frozen": settings.is_frozen,
+        "locked": settings.is_frozen,
     });
     context.emit(json, table(&rows))
 }
