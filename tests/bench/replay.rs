@@ -63,7 +63,7 @@ fn a_stored_trace_replays() {
 fn names_the_first_difference_and_no_key() {
     let scratch = Scratch::new();
     let trace = scratch.path("t");
-    let record = ["-r", "sim:acr122u+mifare-classic-1k", "--trace", &trace, "--show-secrets"];
+    let record = ["-r", "sim:acr122u+mifare-classic-1k", "--trace", &trace, "--trace-secrets"];
     nearwire(&[&record[..], &["apdu", "FF82000006C1C2C3C4C5C6"]].concat());
     let replay =
         |apdus: &[&str]| nearwire(&[&["-r", &format!("replay:{trace}"), "apdu"], apdus].concat());

@@ -47,7 +47,7 @@ fn an_ndef_write_replays() {
     let replay = format!("replay:{trace}");
     let text = "long enough to pass the password pages of the smaller chips; ".repeat(5);
     for reader in MODELS.map(|model| format!("sim:{model}+ntag215")) {
-        for secrets in [&[][..], &["--show-secrets"]] {
+        for secrets in [&[][..], &["--trace-secrets"]] {
             let write = ["--json", "ndef", "write", "--text", &text];
             let live = succeeds(&[&["-r", &reader, "--trace", &trace, "--force"], &write, secrets]);
             let replayed = succeeds(&[&["-r", &replay], &write]);
@@ -95,7 +95,7 @@ fn a_key_that_only_the_card_knew_needs_trace_secrets() {
     let reader = format!("sim:acr122u+{}", classic(&scratch, "FF0780"));
     let key = ["--key", KEY_A];
     let ([live, again], _) =
-        dump_twice(&scratch, &reader, &[&key[..], &["--show-secrets"]].concat(), &key);
+        dump_twice(&scratch, &reader, &[&key[..], &["--trace-secrets"]].concat(), &key);
     assert!(live == again && live[58..64] == hex(KEY_B));
 
     let ([live, again], run) = dump_twice(&scratch, &reader, &key, &key);

@@ -23,13 +23,13 @@ fn a_key_reaches_the_trace_only_when_asked() {
     let (masked, kept) = (scratch.path("masked"), scratch.path("kept"));
     let apdu = ["-r", "sim:acr1252u+mifare-classic-1k", "apdu", LOAD_KEY, "--trace"];
     assert_eq!(nearwire(&[&apdu[..], &[&masked]].concat()).status, 0);
-    assert_eq!(nearwire(&[&apdu[..], &[&kept, "--show-secrets"]].concat()).status, 0);
+    assert_eq!(nearwire(&[&apdu[..], &[&kept, "--trace-secrets"]].concat()).status, 0);
     assert!(!holds(&masked, "C1C2C3") && holds(&kept, LOAD_KEY));
     assert_eq!(std::fs::metadata(&kept).unwrap().permissions().mode() & 0o777, 0o600);
 
     let shown = |more: &[&str]| nearwire(&[&["decode", "trace", &kept], more].concat()).stdout;
     assert!(shown(&[]).contains("FF 82 00 00 06 ** ** ** ** ** **"));
-    assert!(shown(&["--show-secrets"]).contains("06 C1 C2 C3 C4 C5 C6"));
+    assert!(shown(&["--trace-secrets"]).contains("06 C1 C2 C3 C4 C5 C6"));
 }
 
 #[test]

@@ -104,7 +104,7 @@ fn the_listing_hides_secrets_and_control_characters() {
     let listing = folder.decode(&image, "-v").stdout;
     assert!(listing.contains(" 133  ** ** ** **  ....  password"), "{listing}");
     assert!(listing.contains("NDEF message") && !listing.contains('\x1B'));
-    assert!(folder.decode(&image, "--show-secrets").stdout.contains("50 41 53 53  PASS"));
+    assert!(folder.decode(&image, "--show-keys").stdout.contains("50 41 53 53  PASS"));
 }
 
 #[test]

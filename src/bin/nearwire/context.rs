@@ -70,9 +70,9 @@ impl Context {
         Ok(options)
     }
 
-    /// What `--show-secrets` says.
+    /// What `--trace-secrets` says.
     pub fn secrets(&self) -> Secrets {
-        Secrets::keep_if(self.options.show_secrets)
+        Secrets::keep_if(self.options.trace_secrets)
     }
 
     /// The file of `--trace`, created at the first call.

@@ -39,9 +39,9 @@ pub struct Options {
     #[arg(long, global = true, value_name = "FILE")]
     pub trace: Option<PathBuf>,
 
-    /// Leave keys and passwords unmasked in traces and in what `decode` shows
+    /// Leave keys and passwords unmasked in a trace, as it is recorded or decoded
     #[arg(long, global = true)]
-    pub show_secrets: bool,
+    pub trace_secrets: bool,
 
     /// Save the simulated card as the command left it
     #[arg(long, global = true, value_name = "FILE")]

@@ -11,7 +11,7 @@ use crate::output;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A pcapng or pcap file, or - for standard input. Secrets are shown only with --show-secrets
+    /// A pcapng or pcap file, or - for standard input. Secrets are shown only with --trace-secrets
     file: PathBuf,
 }
 

@@ -13,8 +13,12 @@ use crate::output;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A dump in any format, whatever its extension. Secrets are shown only with --show-secrets
+    /// A dump in any format, whatever its extension
     file: PathBuf,
+
+    /// Show keys and passwords in the listing of the memory
+    #[arg(long)]
+    show_keys: bool,
 }
 
 impl Args {
@@ -61,7 +65,7 @@ impl Args {
         rows.push(("NDEF", summary));
         object["warnings"] = warn(&self.file, &warnings).into();
 
-        let listing = image.annotated().with_secrets(context.options.show_secrets).to_string();
+        let listing = image.annotated().with_secrets(self.show_keys).to_string();
         let parts = [output::table(&rows), records.unwrap_or_default(), listing];
         let parts: Vec<_> =
             parts.iter().map(|part| part.trim_end()).filter(|part| !part.is_empty()).collect();
