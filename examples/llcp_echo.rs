@@ -23,12 +23,13 @@ fn serve(mut reader: Reader) -> Result<()> {
 }
 
 fn main() -> Result<()> {
+    // A simulated reader vanishes with its last handle, so these stay until both sides are done.
     let (left, right): (SimReader, SimReader) = ("acr1251u".parse()?, "acr1252u".parse()?);
     left.face(&right);
-    let server = OpenOptions::new().open_transport(right)?;
+    let server = OpenOptions::new().open_transport(right.clone())?;
     let server = std::thread::spawn(|| serve(server));
 
-    let mut reader = OpenOptions::new().open_transport(left)?;
+    let mut reader = OpenOptions::new().open_transport(left.clone())?;
     let mut link = reader.wait_for_peer(&PeerOptions::default(), WAIT)?;
     let connection = link.connect(SERVICE)?;
     link.send(connection, b"hello")?;

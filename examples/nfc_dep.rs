@@ -22,12 +22,13 @@ fn shout_back(sim: SimReader, options: &PeerOptions) -> Result<()> {
 fn main() -> Result<()> {
     let mut options = PeerOptions::default();
     (options.mode, options.speed) = (Mode::Active, Speed::Kbps424);
+    // A simulated reader vanishes with its last handle, so these stay until both sides are done.
     let (near, far): (SimReader, SimReader) = ("acr122u".parse()?, "acr1252u".parse()?);
     near.face(&far);
 
     std::thread::scope(|scope| {
-        let target = scope.spawn(|| shout_back(far, &options));
-        let mut reader = OpenOptions::new().open_transport(near)?;
+        let target = scope.spawn(|| shout_back(far.clone(), &options));
+        let mut reader = OpenOptions::new().open_transport(near.clone())?;
         let mut initiator = reader.dep_initiator(&options, &[], WAIT)?;
         println!("{}", String::from_utf8_lossy(&initiator.exchange(b"hello")?));
         initiator.release()?;
