@@ -109,7 +109,9 @@ fn faults_and_their_recovery_replay() {
             }
             [(); 2].map(|()| card.transmit(&hex("0084000008")).map_err(|error| error.kind()))
         });
-        assert_eq!((faults.injected(), afterwards.is_ok()), (1, fault != Unplug), "{fault:?}");
+        // The reset that cures a wedged reader takes the card's power.
+        let card_stays = !matches!(fault, Wedge | Unplug);
+        assert_eq!((faults.injected(), afterwards.is_ok()), (1, card_stays), "{fault:?}");
     }
 }
 

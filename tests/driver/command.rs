@@ -31,6 +31,43 @@ fn card_gives_the_atr_of_the_manual() {
 }
 
 #[test]
+fn card_tells_more_than_the_atr() {
+    for (reader, kind, certainty) in [
+        ("sim:acr122u+ntag215", "ntag215", "certain"),
+        ("sim:acr1252u+ntag216", "ntag216", "certain"),
+        ("sim:acr1251u+ntag213", "ntag213", "likely"),
+        ("sim:acr122u+desfire", "desfire", "certain"),
+        ("sim:tpdu+contact", "contact", "family"),
+    ] {
+        let card = nearwire(&["card", "--json", "-r", reader]).object();
+        assert_eq!([&card["kind"], &card["certainty"]], [kind, certainty], "{reader}");
+    }
+}
+
+#[test]
+fn watch_hands_on_each_tags_message() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = |name| folder.path().join(name).to_str().unwrap().to_owned();
+    let (tag, program, uri) = (path("tag.json"), path("show"), "https://example.com/$(id)");
+    let write = ["ndef", "write", "--uri", uri, "-r", "sim:acr122u+ntag213", "--sim-save", &tag];
+    assert_eq!(nearwire(&write).status, 0);
+    fs::write(&program, "#!/bin/sh\necho \"$NEARWIRE_URI\"\n").unwrap();
+    fs::set_permissions(&program, fs::Permissions::from_mode(0o700)).unwrap();
+    let watch = |card: &str| {
+        let reader = format!("sim:acr1252u+{card}");
+        nearwire(&["watch", "--ndef", "--count", "1", "--json", "--exec", &program, "-r", &reader])
+    };
+
+    let run = watch(&tag);
+    assert_eq!(run.objects()[1]["records"][0]["uri"], uri);
+    assert_eq!(run.stderr.trim_end(), uri);
+
+    let blank = &watch("mifare-classic-1k").objects()[1];
+    assert_eq!((&blank["uid"], blank.get("message")), (&json!("5E4E5716"), None));
+    assert!(blank["ndef_error"].as_str().unwrap().contains("not formatted"), "{blank}");
+}
+
+#[test]
 fn apdu_takes_any_status_word_unless_one_is_expected() {
     let run = nearwire(&[
         "-r",

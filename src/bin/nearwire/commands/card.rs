@@ -1,18 +1,50 @@
 //! `card`.
 
-use nearwire::{Result, hex};
+use nearwire::tag::{Certainty, Identity, Tag};
+use nearwire::{Card, ErrorKind, Result, hex};
 use serde_json::json;
 
 use crate::context::Context;
-use crate::output::table;
+use crate::output::{self, table};
 
 pub fn run(context: &Context) -> Result<()> {
-    let card = context.card()?;
-    let (uid, kind) = (card.uid().ok(), card.kind());
-    let atr = card.atr().as_bytes();
-    let mut rows = vec![("Card", kind.to_string())];
-    rows.extend(uid.map(|uid| ("UID", uid.to_string())));
-    rows.push(("ATR", hex::Spaced(atr).to_string()));
-    let json = json!({ "uid": uid.map(|uid| uid.to_string()), "atr": hex::encode(atr), "kind": kind.id() });
+    let mut card = context.card()?;
+    let (uid, atr) = (card.uid().ok().map(|uid| uid.to_string()), card.atr().clone());
+    let (kind, certainty, product, size, version) = match identify(&mut card)? {
+        Some(it) => (it.kind, it.certainty, it.product, it.memory, it.version),
+        None => (atr.kind(), Certainty::Family, atr.kind().to_string(), None, None),
+    };
+    let name = match certainty {
+        Certainty::Likely => format!("{product} (likely)"),
+        _ => product.clone(),
+    };
+    let rows = [
+        ("Card", Some(name)),
+        ("UID", uid.clone()),
+        ("ATR", Some(hex::Spaced(atr.as_bytes()).to_string())),
+        ("Memory", size.map(|size| format!("{size} bytes"))),
+    ];
+    let rows: Vec<_> = rows.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
+    let json = json!({
+        "uid": uid,
+        "atr": hex::encode(atr.as_bytes()),
+        "kind": kind.id(),
+        "product": product,
+        "certainty": certainty.to_string(),
+        "size": size,
+        "version": version.as_deref().map(hex::encode),
+    });
     context.emit(json, table(&rows))
+}
+
+/// `None` if the probes go wrong on a card that is still there: its UID and ATR are known anyway.
+fn identify(card: &mut Card) -> Result<Option<Identity>> {
+    use ErrorKind::{Malformed, NoResponse, Refused, Unsupported};
+    match Tag::new(card).identify() {
+        Err(error) if matches!(error.kind(), Malformed | NoResponse | Refused | Unsupported) => {
+            output::warn(format_args!("the card is named by its ATR alone: {error}"));
+            Ok(None)
+        }
+        result => result.map(Some),
+    }
 }
