@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::error::{Error, ErrorKind, Result};
 use crate::open::{OpenOptions, Selector};
 use crate::reader::Reader;
-use crate::reader::acs::{Setting, Value};
+use crate::reader::acs::{Setting, SettingValue};
 use crate::transport::usb::access::{self, Holder};
 use crate::transport::usb::{Attached, SYSFS_ROOT};
 use crate::transport::{Description, Recovery, Transport};
@@ -128,7 +128,7 @@ impl Chart<'_> {
 
     fn check_polling(&mut self, reader: &mut Reader) {
         match reader.setting(Setting::Polling) {
-            Ok(Value::Switch(false)) => {
+            Ok(SettingValue::Switch(false)) => {
                 let advice = "polling is off, so the reader notices no card; run `nearwire config set polling=on`";
                 self.note("polling", false, advice.to_owned(), Some(ErrorKind::Refused));
             }

@@ -1,4 +1,42 @@
 //! A userspace USB CCID driver for NFC and smart card readers, with no PC/SC and no daemon.
+//!
+//! Open a [`Reader`], wait for a [`Card`], and send it APDUs. [`open_first`] takes the one reader
+//! that is attached, and [`open`] a selector, which may name the simulator:
+//!
+//! ```
+//! use std::time::Duration;
+//!
+//! let mut reader = nearwire::open("sim:acr122u+desfire")?;
+//! let mut card = reader.wait_for_card(Duration::from_secs(10))?;
+//! println!("{} {}", card.kind(), card.uid()?);
+//!
+//! let select = nearwire::hex::decode("00 A4 04 00 07 D2760000850101 00")?;
+//! assert!(card.transmit(&select)?.status.is_ok());
+//! # Ok::<(), nearwire::Error>(())
+//! ```
+//!
+//! | To | Start at |
+//! |---|---|
+//! | choose a reader, slot or timeout | [`list`], [`Selector`], [`OpenOptions`] |
+//! | follow cards as they come and go | [`Reader::next_event`]; across re-plugs, [`Watch`] |
+//! | read, write and dump tags | [`tag::Tag`], [`ndef`], [`dump`] |
+//! | set LEDs and settings, or send raw frames | [`acs`] |
+//! | emulate a tag, or talk to a peer | [`peer`] |
+//! | find out why a reader does not open | [`diagnose`] |
+//! | test a program without hardware | [`sim`], [`transport::Faults`], [`trace`] |
+//! | bring up firmware | [`conform`], [`ccid`], [`script`], [`transport::Transport`] |
+//!
+//! Calls block. Every wait has a deadline and can be ended from another thread by a [`Canceller`].
+//! Handles are `Send`. A command that may have changed a card is never sent twice. Programs tell
+//! errors apart by [`Error::kind`].
+//!
+//! Nothing has been run on physical hardware yet; `docs/readers.md` gives the evidence for each
+//! model.
+//!
+//! # Features
+//!
+//! `formats` (dump files, traces, replay), `serial` (the ACM1281S-C7), `sim` and `cli` are on by
+//! default; a library user can do without `cli`. `vendored` builds libusb from source.
 
 pub mod ccid;
 pub mod conform;
@@ -32,3 +70,17 @@ pub use wire::atr::{Atr, AtrIrregularity};
 pub use wire::kind::CardKind;
 pub use wire::uid::Uid;
 pub use wire::{hex, ndef, script, text};
+
+/// What the command shares with the library. It is no part of the API, and may change at any time.
+#[cfg(feature = "formats")]
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::dump::file::{MAX_FILE_SIZE, NewFile, read_file, read_text_file, write_file};
+    pub use crate::dump::format::check_save;
+    pub use crate::trace::secrets::conceal;
+}
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/migrating.md")]
+struct ManualExamples;

@@ -1,6 +1,6 @@
 //! Card events that go on across re-plugs, from one reader or from many.
 
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -136,12 +136,11 @@ impl Run<'_> {
                 }
                 for reader in selector.usb_matches().and_then(Result::ok).unwrap_or_default() {
                     let name = reader.description.selector;
-                    if !workers.contains_key(&name) {
-                        let worker =
-                            thread::Builder::new().spawn_scoped(scope, self.worker(name.clone()));
-                        match worker {
-                            Ok(worker) => drop(workers.insert(name, worker)),
-                            Err(error) => log::warn!("no thread for {name}: {error}"),
+                    if let Entry::Vacant(place) = workers.entry(name) {
+                        let name = place.key().clone();
+                        match thread::Builder::new().spawn_scoped(scope, self.worker(name)) {
+                            Ok(worker) => _ = place.insert(worker),
+                            Err(error) => log::warn!("no thread for {}: {error}", place.key()),
                         }
                     }
                 }

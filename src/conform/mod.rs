@@ -112,7 +112,7 @@ impl fmt::Display for Verdict {
 /// What one check found.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Finding {
+pub struct CheckResult {
     /// The check.
     pub check: Check,
     /// How it ended.
@@ -128,9 +128,9 @@ pub struct Finding {
 /// What happens during a run.
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
-pub enum Progress<'a> {
+pub enum Event<'a> {
     /// A check has ended.
-    Found(&'a Finding),
+    Checked(&'a CheckResult),
     /// The person at the reader has to do this now. Only with [`Options::tap`].
     Prompt(&'a str),
 }
@@ -148,8 +148,8 @@ pub fn checks() -> impl Iterator<Item = Check> {
 pub fn run(
     transport: &dyn Transport,
     options: &Options,
-    mut progress: impl FnMut(Progress<'_>),
-) -> Result<Vec<Finding>> {
+    mut progress: impl FnMut(Event<'_>),
+) -> Result<Vec<CheckResult>> {
     if let Some(name) = options.only.iter().find(|&name| checks().all(|check| check.name != name)) {
         let problem =
             format!("there is no check named {name:?}; `nearwire conform --list` names them");
@@ -170,8 +170,9 @@ pub fn run(
             Err(Stop::Skip(detail)) => (Verdict::Skip, false, detail),
             Err(Stop::Fail(detail) | Stop::Silent(detail)) => (Verdict::Fail, false, detail),
         };
-        let finding = Finding { check: entry.check, verdict, note, detail, time: start.elapsed() };
-        (subject.progress)(Progress::Found(&finding));
+        let finding =
+            CheckResult { check: entry.check, verdict, note, detail, time: start.elapsed() };
+        (subject.progress)(Event::Checked(&finding));
         findings.push(finding);
     }
     subject.finish();

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::envelope::{Maker, Record};
 use super::outcome::{Outcome, Stop, needs, require};
 use super::probe::Probe;
-use super::{Options, Progress};
+use super::{Event, Options};
 use crate::device::{Address, contact};
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::{Model, Profile, SlotKind};
@@ -23,7 +23,7 @@ const POLL_ROUNDS: usize = 12;
 pub struct Subject<'a> {
     pub transport: &'a dyn Transport,
     pub options: &'a Options,
-    pub progress: &'a mut dyn FnMut(Progress<'_>),
+    pub progress: &'a mut dyn FnMut(Event<'_>),
     pub profile: Profile,
     pub maker: Maker,
     /// The slot under test.
@@ -44,7 +44,7 @@ impl<'a> Subject<'a> {
     pub fn new(
         transport: &'a dyn Transport,
         options: &'a Options,
-        progress: &'a mut dyn FnMut(Progress<'_>),
+        progress: &'a mut dyn FnMut(Event<'_>),
     ) -> Result<Self> {
         let description = transport.description();
         if Profile::is_in_upgrade_mode(description) {

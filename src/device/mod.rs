@@ -13,7 +13,7 @@ mod recovery;
 use std::sync::Mutex;
 use std::time::Duration;
 
-pub use budget::{Budget, Patience};
+pub use budget::Budget;
 pub use channel::{Activation, Channel, Policy};
 pub use error::CommandError;
 pub use notices::Changes;

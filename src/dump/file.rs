@@ -25,6 +25,7 @@ pub enum Existing {
 
 impl Existing {
     /// [`Self::Replace`] if `force` is set.
+    #[doc(hidden)]
     pub fn replace_if(force: bool) -> Self {
         if force { Self::Replace } else { Self::Keep }
     }

@@ -77,7 +77,7 @@ impl Memory {
     }
 
     /// Stores the known bytes of `other` from `address` on, and grows the memory to hold it all.
-    pub fn paste(&mut self, address: usize, other: &Self) {
+    pub(crate) fn paste(&mut self, address: usize, other: &Self) {
         self.resize(self.len().max(address + other.len()));
         for (address, byte) in (address..).zip(other.iter()) {
             self.set(address, byte.as_slice());

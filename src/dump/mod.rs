@@ -7,9 +7,9 @@
 #[cfg(feature = "formats")]
 mod family;
 #[cfg(feature = "formats")]
-mod file;
+pub(crate) mod file;
 #[cfg(feature = "formats")]
-mod format;
+pub(crate) mod format;
 mod image;
 mod memory;
 #[cfg(feature = "formats")]
@@ -23,8 +23,8 @@ pub use image::{Application, CardFile, CardImage};
 pub use memory::Memory;
 #[cfg(feature = "formats")]
 pub use {
-    file::{Existing, MAX_FILE_SIZE, NewFile, read_file, read_text_file, write_file},
-    format::{Format, KeyList, check_save},
+    file::Existing,
+    format::{Format, KeyList},
     view::Annotated,
     warning::Warning,
 };

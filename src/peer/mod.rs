@@ -55,6 +55,6 @@ pub use options::{PeerOptions, Role};
 pub use snep::{SNEP_LIMIT, SnepRequest};
 
 pub use crate::reader::nfc::NfcCommands;
-pub use crate::wire::peer::commands::Image;
+pub use crate::wire::peer::commands::ImageKind;
 pub use crate::wire::peer::dep::Attributes;
 pub use crate::wire::peer::{Mode, Speed};

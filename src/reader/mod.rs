@@ -9,6 +9,7 @@ pub(crate) mod nfc;
 mod port;
 mod presence;
 mod profile;
+mod reselect;
 mod revive;
 mod slot;
 

@@ -15,8 +15,6 @@ use crate::wire::uid::Uid;
 
 /// How often to try a card that the reader is about to notice.
 pub const RETRY_INTERVAL: Duration = Duration::from_millis(50);
-/// How long a reader may take to find a card again after switching it off.
-const RESELECT_TIME: Duration = Duration::from_millis(300);
 
 /// What a PN532 takes in one piece. No reader takes less.
 const LONGEST_UNCHAINED: usize = InDataExchange::MAX_DATA;
@@ -233,39 +231,6 @@ impl Port {
             }
         }
         answer
-    }
-
-    /// Switches the card of stay `id` off and on, and fails if another one answers.
-    pub(super) fn reselect(&self, state: &mut SlotState, id: u64) -> Result<()> {
-        let now = self.changes(Duration::ZERO)?;
-        // With no UID to compare afterwards, a swap has to be ruled out first.
-        let uid = state.tenant.as_ref().and_then(|tenant| tenant.uid);
-        if uid.is_none() {
-            self.verify(state, id, true)?;
-        }
-        let Some(before) = state.tenant.take_if(|tenant| tenant.id == id) else {
-            return Err(CommandError::CardGone.into());
-        };
-        if now.removals != before.seen.removals {
-            return Err(CommandError::CardGone.into());
-        }
-        self.device().expect_echoes(self.address());
-        let off = self.channel().power_off();
-        let cycled = off.and_then(|()| self.connect_within(state, RESELECT_TIME));
-        let was_never_out = self.changes(Duration::ZERO)?.absences == before.seen.absences;
-        let same = |after: &Tenant| match (before.uid, after.uid) {
-            (None, None) => was_never_out,
-            (Some(old), Some(new)) if old.is_random() && new.is_random() => {
-                before.activation.atr == after.activation.atr
-            }
-            (old, new) => old == new,
-        };
-        match &mut state.tenant {
-            Some(after) if same(after) => after.id = id,
-            _ if cycled.is_err() => state.tenant = Some(before),
-            _ => return Err(CommandError::CardGone.into()),
-        }
-        cycled
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::acs::unless_turned_down;
 use super::port::{Port, SlotState};
 use super::profile::Model;
 use super::slot::SlotKind;
@@ -11,6 +12,7 @@ use crate::wire::acs::session::{Function, SessionCommand, SessionObject};
 use crate::wire::acs::{GetParameter, SetParameter};
 use crate::wire::ccid;
 use crate::wire::codec::Command;
+use crate::wire::pn532::RfConfiguration;
 
 /// The longer of an ACR122's two polling intervals, and a little more.
 const ACR122_POLL: Duration = Duration::from_millis(600);
@@ -71,6 +73,9 @@ impl Port {
         };
         log::info!("the reader's polling was left off; switching it on");
         let wanted = if found & TAG_TYPES == 0 { FACTORY } else { found | SetParameter::AUTO_POLL };
+        // Those programs switch the field off too, and the firmware may not think of that.
+        self.channel().power_on()?;
+        self.chip_call(&RfConfiguration::field(true)).or_else(unless_turned_down)?;
         self.call(&SetParameter(wanted), Policy::REPEATABLE)?;
         self.memory().acr122_parameter = Some(wanted);
         Ok(Some(ACR122_POLL))

@@ -1,31 +1,9 @@
 //! The slots of a reader, and choosing one.
 
-use std::fmt;
 use std::str::FromStr;
 
 use crate::error::{Error, ErrorKind, Result};
-
-/// What goes in a slot. Displays as `picc`, `sam` or `icc`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum SlotKind {
-    /// Contactless cards.
-    Picc,
-    /// A secure access module, in a socket inside the reader.
-    Sam,
-    /// Contact cards. Also the slot of a reader that does not say what it is for.
-    Icc,
-}
-
-impl fmt::Display for SlotKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Picc => "picc",
-            Self::Sam => "sam",
-            Self::Icc => "icc",
-        })
-    }
-}
+pub use crate::wire::slot::SlotKind;
 
 /// A choice of slot. Parses from `picc`, `sam`, `icc` or a number.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -22,7 +22,7 @@ mod usbip;
 
 pub use cards::SimCard;
 pub use defects::Defective;
-pub use model::{SimModel, SimSlot};
+pub use model::SimModel;
 #[cfg(feature = "serial")]
 pub use pty::{PtyServer, SerialFault};
 pub use reader::{SimReader, SimStatus};

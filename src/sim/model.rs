@@ -1,12 +1,12 @@
 //! The readers that can be simulated, and how each describes itself.
 
-use std::fmt;
 use std::str::FromStr;
 
 use crate::error::{Error, ErrorKind};
 use crate::transport::{Description, Interface};
 use crate::wire::ccid::Descriptor;
 use crate::wire::serial;
+use crate::wire::slot::SlotKind;
 
 /// A reader that [`SimReader`](super::SimReader) can be.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -26,28 +26,6 @@ pub enum SimModel {
     Acm1281s,
     /// A standard contact reader that leaves T=0 and T=1 to the host.
     Tpdu,
-}
-
-/// A place for a card in a simulated reader.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum SimSlot {
-    /// The antenna.
-    Picc,
-    /// The SAM socket.
-    Sam,
-    /// The slot for a full-size contact card.
-    Icc,
-}
-
-impl fmt::Display for SimSlot {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Picc => "contactless slot",
-            Self::Sam => "SAM socket",
-            Self::Icc => "contact slot",
-        })
-    }
 }
 
 /// The ACR122U's values, from which the other interfaces differ in a few fields.
@@ -114,7 +92,7 @@ const STANDARD: Descriptor = Descriptor {
 };
 
 /// One CCID interface: its string, its descriptor, and its slots in order.
-type Layout = (&'static str, Descriptor, &'static [SimSlot]);
+type Layout = (&'static str, Descriptor, &'static [SlotKind]);
 
 pub(super) struct Facts {
     id: &'static str,
@@ -142,7 +120,7 @@ impl SimModel {
     }
 
     pub(super) fn facts(self) -> Facts {
-        use SimSlot::{Icc, Picc, Sam};
+        use SlotKind::{Icc, Picc, Sam};
         let (id, usb_ids, product, firmware, interfaces): (_, _, _, _, &[Layout]) = match self {
             Self::Acr122u => (
                 "acr122u",

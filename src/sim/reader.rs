@@ -8,12 +8,13 @@ use std::time::Duration;
 use super::bell::Bell;
 use super::device::{Device, Outlet};
 use super::peer::{Antenna, Port};
-use super::{SimCard, SimModel, SimSlot};
+use super::{SimCard, SimModel};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::{Description, Recovery, Transport};
 use crate::wait::{Deadline, lock};
 use crate::wire::ccid::Message;
 use crate::wire::kind::CardKind;
+use crate::wire::slot::SlotKind;
 
 /// A simulated reader. Clones are handles to the same reader: give one to the driver as its
 /// [`Transport`], and keep one to move cards and to look inside.
@@ -95,20 +96,20 @@ impl SimReader {
     /// A card that was there is taken away first.
     pub fn place(&self, card: SimCard) -> Result<()> {
         let slot = match card.kind() {
-            CardKind::Contact if self.model == SimModel::Tpdu => SimSlot::Icc,
-            CardKind::Contact => SimSlot::Sam,
-            _ => SimSlot::Picc,
+            CardKind::Contact if self.model == SimModel::Tpdu => SlotKind::Icc,
+            CardKind::Contact => SlotKind::Sam,
+            _ => SlotKind::Picc,
         };
         self.place_in(slot, card)
     }
 
     /// Puts a card in `slot`. Fails if the model has no such slot or the card does not fit it.
-    pub fn place_in(&self, slot: SimSlot, card: SimCard) -> Result<()> {
+    pub fn place_in(&self, slot: SlotKind, card: SimCard) -> Result<()> {
         let (model, kind) = (self.model.id(), card.kind().id());
-        let problem = if (card.kind() == CardKind::Contact) == (slot == SimSlot::Picc) {
-            format!("a card of kind {kind} does not fit the {slot}")
+        let problem = if (card.kind() == CardKind::Contact) == (slot == SlotKind::Picc) {
+            format!("a card of kind {kind} does not fit the {slot} slot")
         } else if self.change(|device| device.exchange_card(slot, Some(card))).is_none() {
-            format!("{model} has no {slot} for a card of kind {kind}; choose another model")
+            format!("{model} has no {slot} slot for a card of kind {kind}; choose another model")
         } else {
             return Ok(());
         };
@@ -121,7 +122,7 @@ impl SimReader {
     }
 
     /// Takes away the card in `slot`.
-    pub fn remove_from(&self, slot: SimSlot) -> Option<SimCard> {
+    pub fn remove_from(&self, slot: SlotKind) -> Option<SimCard> {
         self.change(|device| device.exchange_card(slot, None)).flatten()
     }
 
@@ -132,11 +133,11 @@ impl SimReader {
     }
 
     /// A copy of the card in `slot`.
-    pub fn card_in(&self, slot: SimSlot) -> Option<SimCard> {
+    pub fn card_in(&self, slot: SlotKind) -> Option<SimCard> {
         lock(&self.device).card(slot).cloned()
     }
 
-    const SLOTS: [SimSlot; 3] = [SimSlot::Picc, SimSlot::Sam, SimSlot::Icc];
+    const SLOTS: [SlotKind; 3] = [SlotKind::Picc, SlotKind::Sam, SlotKind::Icc];
 
     /// Holds two readers against each other, so that each can be the other's peer or card. Each
     /// turns away from any reader it faced before.

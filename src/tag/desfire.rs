@@ -97,7 +97,7 @@ impl Desfire<'_> {
     }
 
     pub(super) fn run(&mut self, name: &'static str, command: u8, data: &[u8]) -> Result<Vec<u8>> {
-        match self.attend(|tag| tag.card.desfire(command, data))? {
+        match self.attend(|tag| tag.card.desfire_command(command, data))? {
             answer if answer.status == 0 => Ok(answer.data),
             answer => Err(StatusWord::from([0x91, answer.status]).refusal(name)),
         }

@@ -9,9 +9,9 @@ use super::{
 };
 use crate::dump::CardImage;
 use crate::error::{Error, Result};
-use crate::ndef::Message;
 use crate::reader::Card;
 use crate::wire::kind::CardKind;
+use crate::wire::ndef::Message;
 use crate::wire::tag::classic::sector_count;
 use crate::wire::tag::type2::Chip;
 

@@ -40,5 +40,5 @@ pub use report::{Certainty, Identity, NdefInfo, Progress, Restored, Skipped};
 pub use type2::{Protection, Type2, Type2Settings};
 pub use type3::Felica;
 
-pub use crate::wire::tag::classic::{AccessBits, DataAccess, Keys, TrailerAccess};
+pub use crate::wire::tag::classic::{AccessBits, DataAccess, KeyTypes, TrailerAccess};
 pub use crate::wire::tag::desfire::{DesfireVersion, FileKind, FileRight, FileSettings};

@@ -1,7 +1,7 @@
 //! Why a tag cannot do what was asked.
 
-use crate::acs::is_turned_down;
 use crate::error::{Error, ErrorKind, Result};
+use crate::reader::acs::is_turned_down;
 use crate::wire::kind::CardKind;
 
 #[derive(Debug, thiserror::Error)]

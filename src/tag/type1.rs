@@ -39,7 +39,7 @@ impl<'a> Topaz<'a> {
         let snapshot = match self.snapshot {
             Some(snapshot) => snapshot,
             None => {
-                let answer = self.card.topaz(&Request::ReadAll.encode())?;
+                let answer = self.card.topaz_command(&Request::ReadAll.encode())?;
                 reply(Request::ReadAll.name(), type1::all_memory, &answer)?
             }
         };
@@ -51,7 +51,7 @@ impl<'a> Topaz<'a> {
     }
 
     fn exchange(&mut self, request: Request) -> Result<u8> {
-        reply(request.name(), type1::one_byte, &self.card.topaz(&request.encode())?)
+        reply(request.name(), type1::one_byte, &self.card.topaz_command(&request.encode())?)
     }
 }
 

@@ -28,7 +28,7 @@ mod event;
 mod explain;
 mod file;
 mod framer;
-mod secrets;
+pub(crate) mod secrets;
 
 use std::fs::File;
 use std::io::Read;
@@ -44,7 +44,7 @@ pub(crate) use file::Records;
 pub use file::TraceFile;
 pub(crate) use framer::{Framer, SEQ_OFFSET};
 pub(crate) use secrets::Masker;
-pub use secrets::{Secrets, conceal};
+pub use secrets::Secrets;
 
 use crate::error::{Error, ErrorKind, Result};
 

@@ -16,6 +16,7 @@ pub mod peer;
 pub mod pn532;
 pub mod script;
 pub mod serial;
+pub mod slot;
 pub mod tag;
 pub mod text;
 pub mod uid;

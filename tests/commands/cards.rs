@@ -116,8 +116,8 @@ fn arguments_out_of_range_are_refused_before_they_are_sent() {
     overlay.refused(card.copy_value(5, 8), InvalidInput, "4 to 7, not 8");
     overlay.refused(card.copy_value(0x85, 0x90), InvalidInput, "128 to 143, not 144");
     overlay.refused(card.increment_value(5, 1 << 31), InvalidInput, "0 to 2147483647");
-    overlay.refused(card.felica(&[3, 0]), InvalidInput, "must start with 02");
-    overlay.refused(card.topaz(&[]), InvalidInput, "1 to 252");
+    overlay.refused(card.felica_command(&[3, 0]), InvalidInput, "must start with 02");
+    overlay.refused(card.topaz_command(&[]), InvalidInput, "1 to 252");
     overlay.refused(card.desfire_frame(0x3D, &[0; 256]), InvalidInput, "0 to 255");
 }
 
@@ -134,8 +134,8 @@ fn a_transfer_stays_within_what_the_card_takes() {
 #[test]
 fn what_a_model_lacks_is_refused_by_name() {
     let (overlay, mut card) = card_on("acm1281s+desfire");
-    overlay.refused(card.felica(&[2, 0]), Unsupported, "ACM1281S-C7 has no FeliCa");
-    overlay.refused(card.topaz(&[0]), Unsupported, "Topaz");
+    overlay.refused(card.felica_command(&[2, 0]), Unsupported, "ACM1281S-C7 has no FeliCa");
+    overlay.refused(card.topaz_command(&[0]), Unsupported, "Topaz");
     overlay.refused(card.desfire_native(0x60, &[]), Unsupported, "native DESFire");
     overlay.refused(card.raw_frames(), Unsupported, "raw frames");
     overlay.refused(card.picc_data(), Unsupported, "ATQA and SAK");
@@ -170,7 +170,7 @@ fn the_generic_profile_keeps_to_the_pcsc_commands() {
 fn felica_frames_travel_on_every_nfc_model() {
     for model in &MODELS[..5] {
         let (_, mut card) = card_on(&format!("{model}+felica"));
-        let answer = card.felica(&hex("06 00 FF FF 00 00")).unwrap();
+        let answer = card.felica_command(&hex("06 00 FF FF 00 00")).unwrap();
         assert_eq!((answer.len(), &answer[2..10]), (18, card.uid().unwrap().as_bytes()), "{model}");
     }
 }
@@ -179,16 +179,16 @@ fn felica_frames_travel_on_every_nfc_model() {
 fn a_wrapped_felica_reply_may_lack_its_status_word() {
     let (overlay, mut card) = card_on("acr1251u+felica");
     overlay.answer("FF 00 00 00 02 02 04", "03 05 00");
-    assert_eq!(card.felica(&[2, 4]).unwrap(), [3, 5, 0]);
+    assert_eq!(card.felica_command(&[2, 4]).unwrap(), [3, 5, 0]);
     overlay.answer("FF 00 00 00 02 02 04", "63 00");
-    assert_eq!(card.felica(&[2, 4]).unwrap_err().kind(), Refused);
+    assert_eq!(card.felica_command(&[2, 4]).unwrap_err().kind(), Refused);
 }
 
 #[test]
 fn a_topaz_is_read_and_written_on_both_generations() {
     for model in &MODELS[..2] {
         let (_, mut card) = card_on(&format!("{model}+topaz"));
-        assert_eq!(card.topaz(&[0x53, 0x20, 0x42]).unwrap(), [0x42], "{model}");
+        assert_eq!(card.topaz_command(&[0x53, 0x20, 0x42]).unwrap(), [0x42], "{model}");
         assert_eq!(card.exchange_bare(&[0x01, 0x20]).unwrap(), [0x42], "{model}");
     }
 }
@@ -197,10 +197,10 @@ fn a_topaz_is_read_and_written_on_both_generations() {
 fn desfire_frames_are_joined_in_both_forms() {
     for model in MODELS {
         let (_, mut card) = card_on(&format!("{model}+desfire"));
-        let version = card.desfire(0x60, &[]).unwrap();
+        let version = card.desfire_command(0x60, &[]).unwrap();
         assert_eq!(&version.data[14..21], card.uid().unwrap().as_bytes(), "{model}");
         assert_eq!(card.ats().unwrap().unwrap(), hex("06 75 77 81 02 80"), "{model}");
-        let challenge = card.desfire(0x0A, &[0]).unwrap();
+        let challenge = card.desfire_command(0x0A, &[0]).unwrap();
         assert_eq!((challenge.status, challenge.data.len()), (0xAF, 8), "{model}");
         if model.starts_with("acr122") {
             card.reset().unwrap();
@@ -216,7 +216,7 @@ fn a_long_desfire_command_is_sent_in_pieces() {
     let (overlay, mut card) = card_on("acr1252u+desfire");
     overlay.answer(&format!("90 3D 00 00 36 {} 00", "07".repeat(54)), "91 AF");
     overlay.answer(&format!("90 AF 00 00 06 {} 00", "07".repeat(6)), "91 00");
-    assert_eq!(card.desfire(0x3D, &[7; 60]).unwrap().status, 0);
+    assert_eq!(card.desfire_command(0x3D, &[7; 60]).unwrap().status, 0);
     assert_eq!(overlay.take().len(), 2);
 }
 
@@ -224,7 +224,7 @@ fn a_long_desfire_command_is_sent_in_pieces() {
 fn a_desfire_that_never_ends_is_an_error() {
     let (overlay, mut card) = card_on("acr1252u+desfire");
     overlay.answer("90 AF 00 00 00", "91 AF");
-    assert_eq!(card.desfire(0x60, &[]).unwrap_err().kind(), Malformed);
+    assert_eq!(card.desfire_command(0x60, &[]).unwrap_err().kind(), Malformed);
 }
 
 #[test]

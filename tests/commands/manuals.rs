@@ -130,12 +130,12 @@ fn tags(row: Row, model: &str, (command, number): (&str, u8)) {
         ("iso-dep-apdu", 1) => apdu("00 84 00 00 08", "1A F7 F3 1B CD 2B A9 58"),
         ("iso-dep-apdu", 2) => apdu("80 B2 80 00 08", "00 01 02 03 04 05 06 07"),
         ("felica-wrapped" | "felica-pn532", 1) => {
-            exchange("felica", FELICA_BLOCK, &|card| card.felica(&hex(FELICA_READ)));
+            exchange("felica", FELICA_BLOCK, &|card| card.felica_command(&hex(FELICA_READ)));
         }
         ("felica-bare", 1) => {
             exchange("felica", FELICA_BLOCK, &|card| card.exchange_bare(&hex(FELICA_READ)))
         }
-        ("topaz-pn532", 1) => exchange("topaz", "18", &|card| card.topaz(&[0x01, 0x08])),
+        ("topaz-pn532", 1) => exchange("topaz", "18", &|card| card.topaz_command(&[0x01, 0x08])),
         ("topaz-read", 1) => exchange("topaz", "18", &|card| card.exchange_bare(&[0x01, 0x08])),
         ("topaz-read-all", 1) => {
             exchange("topaz", "11 48 18 26 00", &|card| card.exchange_bare(&[0x00]))

@@ -1,7 +1,7 @@
 //! Named settings, down to the bytes of each model and firmware.
 
 use nearwire::ErrorKind::{InvalidInput, Refused, Unsupported};
-use nearwire::acs::{Setting, Settings, Value};
+use nearwire::acs::{Setting, SettingValue, Settings};
 use nearwire::sim::SimReader;
 
 use crate::overlay::Overlay;
@@ -70,8 +70,8 @@ fn every_setting_changes_alone_and_a_reset_undoes_it() {
         let factory = reader.settings().unwrap();
         for (setting, value) in factory.iter() {
             let other = match value {
-                Value::Switch(on) => Value::Switch(!on),
-                _ => Value::Number(setting.numbers()[1]),
+                SettingValue::Switch(on) => SettingValue::Switch(!on),
+                _ => SettingValue::Number(setting.numbers()[1]),
             };
             let wanted = factory.clone().with(setting, other);
             let changed = reader.apply_settings(&wanted).unwrap();
@@ -145,6 +145,6 @@ fn files_of_version_1_still_open() {
         text
     );
     assert_eq!(text.iter().count(), 9);
-    assert_eq!(text.get(Setting::MaxSendSpeed), Some(Value::Number(424)));
-    assert_eq!(text.get(Setting::BeepOnCard), Some(Value::Switch(false)));
+    assert_eq!(text.get(Setting::MaxSendSpeed), Some(SettingValue::Number(424)));
+    assert_eq!(text.get(Setting::BeepOnCard), Some(SettingValue::Switch(false)));
 }

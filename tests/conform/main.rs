@@ -10,7 +10,7 @@ mod support;
 
 use std::time::Duration;
 
-use nearwire::conform::{self, Finding, Options, Progress, Verdict};
+use nearwire::conform::{self, CheckResult, Event, Options, Verdict};
 use nearwire::sim::SimReader;
 use nearwire::transport::Transport;
 
@@ -24,16 +24,16 @@ fn everything() -> Options {
 }
 
 /// Runs the checks on `transport`, and moves the card of `sim` when asked to.
-fn run(transport: &dyn Transport, sim: &SimReader, options: &Options) -> Vec<Finding> {
+fn run(transport: &dyn Transport, sim: &SimReader, options: &Options) -> Vec<CheckResult> {
     let mut in_hand = None;
-    let person = |progress: Progress<'_>| match (progress, in_hand.take()) {
-        (Progress::Prompt(_), Some(card)) => sim.place(card).unwrap(),
-        (Progress::Prompt(_), None) => in_hand = sim.remove(),
+    let person = |progress: Event<'_>| match (progress, in_hand.take()) {
+        (Event::Prompt(_), Some(card)) => sim.place(card).unwrap(),
+        (Event::Prompt(_), None) => in_hand = sim.remove(),
         (_, card) => in_hand = card,
     };
     conform::run(transport, options, person).unwrap()
 }
 
-fn failures(findings: &[Finding]) -> Vec<&Finding> {
+fn failures(findings: &[CheckResult]) -> Vec<&CheckResult> {
     findings.iter().filter(|finding| finding.verdict == Verdict::Fail).collect()
 }

@@ -1,6 +1,6 @@
 //! Readers with nothing wrong but the habits of their kind.
 
-use nearwire::conform::{self, Options, Progress, Verdict};
+use nearwire::conform::{self, Event, Options, Verdict};
 use nearwire::sim::{Defective, PtyServer, SimCard, SimModel, SimReader};
 use nearwire::{ErrorKind, OpenOptions, SlotKind};
 
@@ -128,7 +128,7 @@ fn an_acr122u_may_ignore_what_no_log_shows_it_answering() {
 fn a_reader_that_dies_does_not_fail_every_later_check() {
     let sim: SimReader = "acr1252u+ntag213".parse().unwrap();
     let findings = conform::run(&sim, &Options::default(), |progress| {
-        if matches!(progress, Progress::Found(finding) if finding.check.name == "uid") {
+        if matches!(progress, Event::Checked(finding) if finding.check.name == "uid") {
             sim.unplug();
         }
     });

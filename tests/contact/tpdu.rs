@@ -37,6 +37,24 @@ fn apdus_of_every_length_cross_either_protocol_once() {
 }
 
 #[test]
+fn a_reader_that_overstates_its_speed_is_held_to_the_real_one() {
+    const SET_PARAMETERS: u8 = 0x61;
+    let speed_on = |ids: (u16, u16)| {
+        let sim = SimReader::new(SimModel::Tpdu);
+        sim.place(echoing("contact").0.with_atr(&hex("3B 90 97 80 01 86"))).unwrap();
+        let reader = Defective::new(sim.clone()).with_description(|description| {
+            (description.vendor_id, description.product_id) = ids;
+            let descriptor = &mut description.interfaces[0].descriptor;
+            (descriptor.default_clock, descriptor.max_data_rate) = (3700, 688_172);
+        });
+        OpenOptions::new().open_transport(reader).unwrap().card().unwrap();
+        sim.take_commands().iter().rfind(|command| command.code == SET_PARAMETERS).unwrap().data[0]
+    };
+    assert_eq!(speed_on((0x058F, 0x9540)), 0x95, "115625 bit/s");
+    assert_eq!(speed_on((0x058F, 0x9520)), 0x97, "462500 bit/s");
+}
+
+#[test]
 fn t0_corrects_a_wrong_le() {
     let run = nearwire(&["-r", "sim:tpdu+contact-t0", "--json", "apdu", "80D4001000"]);
     assert_eq!(run.object()["data"], "000102030405060708090A0B0C0D0E0F");

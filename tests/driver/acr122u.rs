@@ -88,7 +88,10 @@ fn polling_that_libnfc_or_nfcpy_left_off_is_switched_on() {
             "> 6F 05000000 00 ss 000000  FF 00 51 FF 00 \n < 80 0{}000000 00 ss 02FE00 {echo}",
             hex(echo).len()
         );
-        let transcript = script(&[&greet, &resume, PHONE]);
+        let field_on = "
+            > 6F 09000000 00 ss 000000  FF 00 00 00 04 D4 32 01 01
+            < 80 04000000 00 ss 028100  D5 33 90 00";
+        let transcript = script(&[&greet, POWER_ON, NO_TAG, field_on, &resume, PHONE]);
         assert_eq!(transcript.open().card().unwrap().uid().unwrap().to_string(), "01020304");
         transcript.finish();
     }

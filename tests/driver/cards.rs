@@ -3,7 +3,7 @@
 use std::thread;
 use std::time::Duration;
 
-use nearwire::sim::{SimCard, SimSlot};
+use nearwire::sim::SimCard;
 use nearwire::{CardKind, ErrorKind, SlotKind};
 
 use crate::support::{hex, simulated};
@@ -82,7 +82,7 @@ fn picc_and_sam_work_from_different_threads() {
     let (sim, mut picc) = simulated("acr1252u+iso14443-4a");
     let mut sam = picc.slot(SlotKind::Sam).unwrap();
     assert_eq!(sam.card().unwrap_err().kind(), ErrorKind::NoCard);
-    sim.place_in(SimSlot::Sam, SimCard::new(CardKind::Contact).unwrap()).unwrap();
+    sim.place_in(SlotKind::Sam, SimCard::new(CardKind::Contact).unwrap()).unwrap();
     let threads =
         [(picc.card().unwrap(), 0x11), (sam.card().unwrap(), 0x22)].map(|(mut card, mark)| {
             thread::spawn(move || {

@@ -1,6 +1,7 @@
 //! Files with the oddities that other tools give them, and files that cannot be trusted.
 
-use nearwire::dump::{CardImage, Format, MAX_FILE_SIZE, Warning};
+use nearwire::dump::{CardImage, Format, Warning};
+use nearwire::internal::MAX_FILE_SIZE;
 use nearwire::{CardKind, ErrorKind};
 
 use crate::{bytes_of, card, hex, parsed, text_of};

@@ -5,7 +5,8 @@ use std::io::Write;
 use std::os::unix::fs::{PermissionsExt, symlink};
 
 use nearwire::ErrorKind;
-use nearwire::dump::{Existing, Format, NewFile, Warning, write_file};
+use nearwire::dump::{Existing, Format, Warning};
+use nearwire::internal::{NewFile, write_file};
 use nearwire::sim::SimCard;
 
 use crate::{bytes_of, card, parsed};

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use nearwire::ErrorKind;
-use nearwire::peer::{Attributes, Image, Mode, Speed};
+use nearwire::peer::{Attributes, ImageKind, Mode, Speed};
 
 use crate::support::{hex, simulated};
 use crate::{LONG, assert_reads_cards, facing, open, together};
@@ -53,15 +53,15 @@ fn the_manuals_flow_runs_command_by_command() {
 fn what_a_model_lacks_or_a_command_cannot_carry_is_not_sent() {
     assert_eq!(simulated("acr122u").1.nfc_commands().unwrap_err().kind(), ErrorKind::Unsupported);
     let refusal =
-        simulated("acr1251u").1.nfc_commands().unwrap().enter_emulation_mode(Image::Felica);
+        simulated("acr1251u").1.nfc_commands().unwrap().enter_emulation_mode(ImageKind::Felica);
     assert_eq!(refusal.unwrap_err().kind(), ErrorKind::Unsupported);
 
     let (sim, mut reader) = simulated("acr1252u");
     let (mut commands, before) = (reader.nfc_commands().unwrap(), sim.command_count());
     assert_eq!(commands.psl_request(0, 0, 0).unwrap_err().kind(), ErrorKind::Unsupported);
     for refusal in [
-        commands.write_image(Image::Ultralight, 0, &[0; 53]),
-        commands.write_image(Image::Felica, 160, &[0]),
+        commands.write_image(ImageKind::Ultralight, 0, &[0; 53]),
+        commands.write_image(ImageKind::Felica, 160, &[0]),
         commands.dep_response(0, &[0; 252]),
         commands.atr_response(&[0; 48]),
         commands.set_target_timeout(Duration::from_secs(7)),

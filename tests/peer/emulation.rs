@@ -3,7 +3,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use nearwire::ndef::Message;
-use nearwire::peer::{EmulationOptions, Image, TagType};
+use nearwire::peer::{EmulationOptions, ImageKind, TagType};
 use nearwire::sim::{SimModel, SimReader};
 use nearwire::tag::Tag;
 use nearwire::transport::{Description, Transport};
@@ -106,8 +106,8 @@ fn a_phone_finds_the_message_because_the_container_is_built_too() {
     let (tag, phone) = facing("acr1252u", "acr122u");
     let mut reader = open(&tag);
     let mut commands = reader.nfc_commands().unwrap();
-    commands.write_image(Image::Ultralight, 0, &hex(&format!("03 0C {MESSAGE} FE"))).unwrap();
-    commands.enter_emulation_mode(Image::Ultralight).unwrap();
+    commands.write_image(ImageKind::Ultralight, 0, &hex(&format!("03 0C {MESSAGE} FE"))).unwrap();
+    commands.enter_emulation_mode(ImageKind::Ultralight).unwrap();
     assert!(Tag::new(&mut open(&phone).card().unwrap()).read_ndef().is_err());
     drop(commands);
 

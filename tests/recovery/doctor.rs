@@ -1,6 +1,6 @@
 //! `doctor` on the simulator. The lab has the cases that need a kernel.
 
-use nearwire::acs::{Setting, Value};
+use nearwire::acs::{Setting, SettingValue};
 use nearwire::{OpenOptions, Selector};
 
 use crate::support::{hex, nearwire};
@@ -25,7 +25,7 @@ fn polling_that_is_off_is_named_and_left_alone() {
         assert!(!finding.ok && finding.advice.contains("config set polling=on"), "{finding:?}");
         assert_eq!(
             options.open(&selector).unwrap().setting(Setting::Polling).unwrap(),
-            Value::Switch(false)
+            SettingValue::Switch(false)
         );
     }
 }

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use nearwire::ErrorKind;
-use nearwire::sim::{SimCard, SimModel, SimReader, SimSlot};
+use nearwire::SlotKind;
+use nearwire::sim::{SimCard, SimModel, SimReader};
 use nearwire::transport::{Recovery, Transport};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -47,7 +48,7 @@ fn wrong_selectors_say_what_would_do() {
         assert!(error.to_string().contains(advice), "{error}");
     }
     let misfit =
-        SimReader::new(SimModel::Acr1252u).place_in(SimSlot::Sam, "ntag213".parse().unwrap());
+        SimReader::new(SimModel::Acr1252u).place_in(SlotKind::Sam, "ntag213".parse().unwrap());
     assert!(misfit.unwrap_err().to_string().contains("does not fit the SAM socket"));
 }
 

@@ -1,6 +1,7 @@
 //! The ACR1251U, ACR1252U and ACM1281S. Comments name the logged exchange or the manual's example.
 
-use nearwire::sim::{SimCard, SimModel, SimSlot};
+use nearwire::SlotKind;
+use nearwire::sim::{SimCard, SimModel};
 
 use crate::host::{Host, bytes, card};
 
@@ -197,7 +198,7 @@ fn the_sam_is_a_second_interface_and_an_empty_socket_looks_mute() {
 fn the_serial_module_has_three_slots_on_one_interface() {
     let host = Host { slot: 1, ..Host::new("acm1281s") };
     assert_eq!((host.notices(), host.status()), (vec!["50 30".to_owned()], 2));
-    host.reader.place_in(SimSlot::Icc, "contact".parse().unwrap()).unwrap();
+    host.reader.place_in(SlotKind::Icc, "contact".parse().unwrap()).unwrap();
     host.reader.place("ntag213".parse().unwrap()).unwrap();
     assert_eq!(host.notices(), ["50 1C", "50 17"]);
     assert!(host.atr().starts_with("3B"));

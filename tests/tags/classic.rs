@@ -1,5 +1,5 @@
 use nearwire::ErrorKind::{InvalidInput, Malformed, Refused};
-use nearwire::tag::{AccessBits, KeyRing, Keys, Tag};
+use nearwire::tag::{AccessBits, KeyRing, KeyTypes, Tag};
 
 use crate::rig::{MODELS, Rig, patched};
 use crate::support::hex;
@@ -121,7 +121,7 @@ fn sectors_show_their_keys_rights_and_applications() {
     let mut rig = with_sector_1("acr122u", [4, 4, 4, 3]);
     let sectors =
         Tag::with_keys(&mut rig.card, ring(&[KEY_A])).classic().unwrap().sectors().unwrap();
-    assert_eq!((sectors[1].known_keys, sectors[1].access), (Keys::A, Some(AccessBits::MAD)));
+    assert_eq!((sectors[1].known_keys, sectors[1].access), (KeyTypes::A, Some(AccessBits::MAD)));
     let mut rig = Rig::new("acr1252u", "mifare-classic-4k");
     rig.tag().format_ndef(|_| ()).unwrap();
     let sectors = rig.tag().classic().unwrap().sectors().unwrap();

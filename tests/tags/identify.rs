@@ -64,6 +64,19 @@ fn the_container_decides_where_a_password_hides_the_end() {
 }
 
 #[test]
+fn a_blank_chip_of_unknown_size_is_not_given_a_container() {
+    let (ntag_i2c, ultralight_nano) = ("00 04 04 05 02 02 13 03", "00 04 03 01 02 00 0B 03");
+    for (card, version) in [("ntag216", ntag_i2c), ("mifare-ultralight-ev1", ultralight_nano)] {
+        let mut image = crate::rig::patched(card, &[(12, "00000000")]).image();
+        image.version = Some(hex(version));
+        let mut rig = Rig::with("acr122u", SimCard::from_image(&image).unwrap());
+        rig.refuses(ErrorKind::Unsupported, "size is unknown", |tag| {
+            tag.format_ndef_permanently(|_| {})
+        });
+    }
+}
+
+#[test]
 fn an_unknown_chip_is_used_as_far_as_its_container_says() {
     let mut image = SimCard::new(CardKind::Ntag216).unwrap().image();
     image.version = Some(hex("00 04 04 05 02 01 13 03"));

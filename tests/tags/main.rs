@@ -9,6 +9,7 @@ mod hostile;
 mod identify;
 mod images;
 mod ndef;
+mod reselect;
 mod rig;
 #[path = "../support/mod.rs"]
 mod support;

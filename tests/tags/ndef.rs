@@ -108,7 +108,7 @@ fn the_card_itself_refuses_writes_once_locked() {
     assert_eq!((rig.bytes(112, 2), rig.bytes(122, 6)), (vec![0xFF; 2], vec![0xFF; 6]));
     let mut rig = Rig::new("acr122u", "desfire");
     rig.tag().lock_ndef_permanently().unwrap();
-    assert_eq!(rig.card.desfire(0x3D, &hex("02 000000 010000 00")).unwrap().status, 0x9D);
+    assert_eq!(rig.card.desfire_command(0x3D, &hex("02 000000 010000 00")).unwrap().status, 0x9D);
 }
 
 #[test]

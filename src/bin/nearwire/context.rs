@@ -126,7 +126,7 @@ impl Context {
     fn check_sim_save(&self, selector: &Selector) -> Result<()> {
         match (&self.options.sim_save, selector.simulator()) {
             (None, _) => Ok(()),
-            (Some(path), Some(_)) => nearwire::dump::check_save(path, self.existing()),
+            (Some(path), Some(_)) => nearwire::internal::check_save(path, self.existing()),
             (Some(_), None) => Err(output::usage(
                 "--sim-save needs a sim: reader; for a real card use `nearwire dump`",
             )),

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::commands::{has_store, needs_command};
 use super::{Entry, card, entry};
-use crate::conform::Progress;
+use crate::conform::Event;
 use crate::conform::outcome::{Outcome, Stop, needs, require};
 use crate::conform::subject::Subject;
 use crate::device::Address;
@@ -108,7 +108,7 @@ fn card_events(subject: &mut Subject<'_>) -> Outcome {
         while !stale.has_passed()
             && subject.transport.notice(interface, Duration::from_millis(20))?.is_some()
         {}
-        (subject.progress)(Progress::Prompt(if present {
+        (subject.progress)(Event::Prompt(if present {
             "Place a card"
         } else {
             "Take the card away"

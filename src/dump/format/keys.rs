@@ -9,7 +9,8 @@ use zeroize::Zeroizing;
 use super::flipper::{self, Fields};
 use super::problem::Problem;
 use super::{extension, lines, load};
-use crate::dump::{CardImage, Existing, family, write_file};
+use crate::dump::file::write_file;
+use crate::dump::{CardImage, Existing, family};
 use crate::error::Result;
 use crate::wire::hex;
 
@@ -81,6 +82,7 @@ impl KeyList {
     }
 
     /// Whether `path` has the extension of a key list: `.dic` or `.keys`.
+    #[doc(hidden)]
     pub fn is_named_by(path: impl AsRef<Path>) -> bool {
         matches!(extension(path.as_ref()).as_str(), "dic" | "keys")
     }

@@ -20,7 +20,8 @@ use problem::Problem;
 use zeroize::Zeroizing;
 
 use super::family::Family;
-use super::{CardImage, Existing, NewFile, Warning, read_file, write_file};
+use super::file::{NewFile, read_file, write_file};
+use super::{CardImage, Existing, Warning};
 use crate::error::Result;
 use crate::wire::kind::CardKind;
 use crate::wire::text;
@@ -105,7 +106,8 @@ impl CardImage {
         load(path.as_ref(), Self::parse)
     }
 
-    /// Writes a dump file in the format of its extension, as [`write_file`] does.
+    /// Writes a dump file in the format of its extension: whole or not at all, and readable by its
+    /// owner only.
     pub fn save(&self, path: impl AsRef<Path>, existing: Existing) -> Result<Vec<Warning>> {
         let (bytes, warnings) = self.encode(Format::from_path(&path)?)?;
         write_file(path, &Zeroizing::new(bytes), existing)?;

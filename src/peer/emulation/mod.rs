@@ -8,11 +8,11 @@ use std::marker::PhantomData;
 use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::ndef::Message;
 use crate::reader::Reader;
 use crate::reader::nfc::{HostedCard, StoredTag, Visit, random};
 use crate::wait::{Canceller, Deadline};
-use crate::wire::peer::commands::{Image, SetIdm};
+use crate::wire::ndef::Message;
+use crate::wire::peer::commands::{ImageKind, SetIdm};
 use type4::Type4Tag;
 
 /// How often the memory of a writable tag is looked at.
@@ -38,10 +38,10 @@ impl TagType {
         self.image().map_or(type4::CAPACITY, images::capacity)
     }
 
-    fn image(self) -> Option<Image> {
+    fn image(self) -> Option<ImageKind> {
         match self {
-            Self::Ultralight => Some(Image::Ultralight),
-            Self::Felica => Some(Image::Felica),
+            Self::Ultralight => Some(ImageKind::Ultralight),
+            Self::Felica => Some(ImageKind::Felica),
             Self::Type4 => None,
         }
     }
@@ -112,7 +112,7 @@ enum Player {
     /// The reader answers by itself. `seen` is its memory at the last look.
     Stored {
         tag: StoredTag,
-        image: Image,
+        image: ImageKind,
         seen: Vec<u8>,
     },
     Hosted(Box<HostedCard>, Type4Tag),

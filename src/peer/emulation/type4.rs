@@ -1,8 +1,8 @@
 //! The NDEF application of a Type 4 tag, without I/O: an APDU goes in, its response comes out.
 
-use crate::ndef::Message;
 use crate::wire::apdu::{Apdu, Response, StatusWord};
 use crate::wire::codec::whole;
+use crate::wire::ndef::Message;
 use crate::wire::tag::type4::{
     APPLICATION, CONTAINER_FILE, Container, NEVER, OPEN, USUAL_NDEF_FILE,
 };

@@ -369,7 +369,7 @@ impl LinkMachine {
                     answers.push(Parameter::Found { id, access_point });
                 }
                 Parameter::Found { id, access_point } => {
-                    drop(self.found.insert(id, access_point & 0x3F))
+                    self.found.insert(id, access_point & 0x3F);
                 }
                 _ => {}
             }

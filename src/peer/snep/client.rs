@@ -3,10 +3,10 @@
 use super::SnepError;
 use super::machine::{Event, Side, SnepMachine};
 use crate::error::Result;
-use crate::ndef::Message;
 use crate::peer::llcp::SNEP;
 use crate::peer::{Connection, Link};
 use crate::reader::acs::check_range;
+use crate::wire::ndef::Message;
 use crate::wire::peer::snep::{Code, get_body};
 
 impl Link<'_> {

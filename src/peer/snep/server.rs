@@ -5,12 +5,12 @@ use std::time::Duration;
 use super::SnepError;
 use super::machine::{Event, Side, SnepMachine};
 use crate::error::Result;
-use crate::ndef::Message;
 use crate::peer::link::{PATIENCE, stalled};
 use crate::peer::llcp::{LinkMachine, SNEP};
 use crate::peer::{AccessPoint, Connection, Link};
 use crate::wait::Deadline;
 use crate::wire::codec::whole;
+use crate::wire::ndef::Message;
 use crate::wire::peer::snep::{Code, parse_get_body};
 
 /// A request that a server has answered.

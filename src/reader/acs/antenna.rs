@@ -78,6 +78,6 @@ impl Port {
     }
 }
 
-pub(super) fn unless_turned_down(error: Error) -> Result<()> {
+pub(in crate::reader) fn unless_turned_down(error: Error) -> Result<()> {
     if is_turned_down(&error) { Ok(()) } else { Err(error) }
 }

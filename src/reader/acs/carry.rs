@@ -43,7 +43,7 @@ impl std::fmt::Debug for DesfireReply {
 
 impl Card {
     /// Exchanges one FeliCa frame. Both start with a length byte that counts itself.
-    pub fn felica(&mut self, frame: &[u8]) -> Result<Vec<u8>> {
+    pub fn felica_command(&mut self, frame: &[u8]) -> Result<Vec<u8>> {
         self.require_contactless()?;
         check_range("the length of a FeliCa frame", frame.len(), 2..=InDataExchange::MAX_DATA)?;
         if usize::from(frame[0]) != frame.len() {
@@ -60,7 +60,7 @@ impl Card {
     }
 
     /// Sends a Topaz command without UID or CRC, such as `01 address`. Only the ACR122 can.
-    pub fn topaz(&mut self, command: &[u8]) -> Result<Vec<u8>> {
+    pub fn topaz_command(&mut self, command: &[u8]) -> Result<Vec<u8>> {
         self.require_contactless()?;
         self.port().require(self.port().has_pn532(), "commands to read or write a Topaz")?;
         check_range("the length of a Topaz command", command.len(), 1..=InDataExchange::MAX_DATA)?;
@@ -69,7 +69,7 @@ impl Card {
 
     /// Hands an ACR122's firmware a FeliCa frame or a Topaz command with no envelope.
     ///
-    /// [`felica`](Self::felica) and [`topaz`](Self::topaz) do the same and tell why a command failed.
+    /// [`felica_command`](Self::felica_command) and [`topaz_command`](Self::topaz_command) do the same and tell why a command failed.
     pub fn exchange_bare(&mut self, command: &[u8]) -> Result<Vec<u8>> {
         self.require_contactless()?;
         self.port()
@@ -84,11 +84,11 @@ impl Card {
     ///
     /// ```
     /// let mut card = nearwire::open("sim:acr122u+desfire")?.card()?;
-    /// let version = card.desfire(0x60, &[])?;
+    /// let version = card.desfire_command(0x60, &[])?;
     /// assert_eq!((version.status, version.data.len()), (0x00, 28));
     /// # Ok::<(), nearwire::Error>(())
     /// ```
-    pub fn desfire(&mut self, command: u8, data: &[u8]) -> Result<DesfireReply> {
+    pub fn desfire_command(&mut self, command: u8, data: &[u8]) -> Result<DesfireReply> {
         chain(command, data, |command, data| self.desfire_frame(command, data))
     }
 
@@ -105,7 +105,7 @@ impl Card {
         }
     }
 
-    /// As [`desfire`](Self::desfire), in native form. Only the ACR122 is documented to carry it.
+    /// As [`desfire_command`](Self::desfire_command), in native form. Only the ACR122 is documented to carry it.
     ///
     /// The first command after a [`reset`](Self::reset) fixes the card in one form or the other.
     pub fn desfire_native(&mut self, command: u8, data: &[u8]) -> Result<DesfireReply> {

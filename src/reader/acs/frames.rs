@@ -38,6 +38,7 @@ impl Default for FrameOptions {
 
 impl FrameOptions {
     /// Refuses a frame that no reader could send with these options.
+    #[doc(hidden)]
     pub fn check(&self, frame: &[u8]) -> Result<()> {
         check_range("the length of a frame", frame.len(), 1..=RawFrames::MAX_LEN)?;
         check_range("the number of bits in the last byte", self.last_bits, 1..=8)?;

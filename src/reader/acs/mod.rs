@@ -33,6 +33,7 @@ mod storage;
 use std::fmt;
 use std::ops::RangeInclusive;
 
+pub(super) use antenna::unless_turned_down;
 pub use carry::DesfireReply;
 pub use frames::{FrameOptions, RawFrames};
 pub(crate) use identity::is_turned_down;
@@ -40,7 +41,7 @@ pub use peripherals::Blink;
 
 use super::port::Port;
 use crate::error::{Error, ErrorKind, Result};
-pub use crate::wire::acs::settings::{Setting, Settings, Value};
+pub use crate::wire::acs::settings::{Setting, SettingValue, Settings};
 pub use crate::wire::acs::{AutoPps, Firmware, KeyType, Leds, PiccData, PiccStatus, PiccType};
 pub use crate::wire::pn532::BitRate;
 

@@ -230,7 +230,9 @@ impl Drop for Session<'_> {
 /// The result that a command was sent for.
 fn result_in<T>(reply: SessionReply, pick: impl FnMut(&ReplyObject) -> Option<T>) -> Result<T> {
     reply.objects.iter().find_map(pick).ok_or_else(|| match reply.status.outcome {
-        Outcome::Unavailable => crate::Error::new(crate::ErrorKind::Unsupported, reply.status),
+        Outcome::Unavailable => {
+            crate::error::Error::new(crate::error::ErrorKind::Unsupported, reply.status)
+        }
         _ => malformed_reply(SessionCommand::NAME, &reply.encode()),
     })
 }

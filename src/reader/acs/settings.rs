@@ -1,11 +1,12 @@
 //! Reading and changing named settings.
 
-use super::antenna::unless_turned_down;
-use super::{Setting, Settings, Value};
+use std::time::Duration;
+
+use super::{Setting, SettingValue, Settings, is_turned_down, unless_turned_down};
 use crate::device::Policy;
 use crate::error::{Error, ErrorKind, Result};
-use crate::reader::Reader;
 use crate::reader::port::Port;
+use crate::reader::{Reader, SlotKind};
 use crate::wire::acs::settings::layout::{Era, Field, Layout, Store};
 use crate::wire::acs::{
     AutoPps, GetAutoPps, GetRegister, GetTagTypesExt, SetAutoPps, SetDetectionBeep, SetRegister,
@@ -37,7 +38,7 @@ impl Reader {
     }
 
     /// Reads one setting.
-    pub fn setting(&mut self, setting: Setting) -> Result<Value> {
+    pub fn setting(&mut self, setting: Setting) -> Result<SettingValue> {
         let place = self.port().place(setting)?;
         place.read(self.port().read_store(place.layout.store)?)
     }
@@ -71,7 +72,7 @@ impl Reader {
 }
 
 impl Place {
-    fn read(&self, word: u16) -> Result<Value> {
+    fn read(&self, word: u16) -> Result<SettingValue> {
         self.field.read(word).ok_or_else(|| {
             let setting = self.field.setting;
             let problem =
@@ -103,6 +104,21 @@ impl Port {
 
     pub(super) fn model_has(&self, setting: Setting) -> bool {
         self.model_places().any(|place| place.field.setting == setting)
+    }
+
+    /// How long the firmware may leave a card in this slot unnoticed; zero if it does not say.
+    pub(in crate::reader) fn polling_interval(&self) -> Result<Duration> {
+        let ask = || match self.find_place(Setting::PollingInterval)? {
+            Some(place) if self.kind() == SlotKind::Picc => {
+                place.read(self.read_store(place.layout.store)?).map(Some)
+            }
+            _ => Ok(None),
+        };
+        match ask() {
+            Ok(Some(SettingValue::Number(millis))) => Ok(Duration::from_millis(millis.into())),
+            Err(error) if !is_turned_down(&error) => Err(error),
+            _ => Ok(Duration::ZERO),
+        }
     }
 
     /// Asks for the firmware version only if a candidate depends on it.
@@ -181,7 +197,12 @@ impl Port {
         Ok(changed.into_iter().collect())
     }
 
-    fn change_store(&self, store: Store, before: u16, changes: &[(Place, Value)]) -> Result<()> {
+    fn change_store(
+        &self,
+        store: Store,
+        before: u16,
+        changes: &[(Place, SettingValue)],
+    ) -> Result<()> {
         let word = changes
             .iter()
             .try_fold(before, |word, (place, value)| place.field.write(word, *value))?;

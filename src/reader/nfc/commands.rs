@@ -27,11 +27,11 @@ const MOST_DATA: usize = 251;
 /// ACR122 too. Dropping this returns the reader to reading cards, if its mode was changed.
 ///
 /// ```
-/// use nearwire::peer::{Image, Mode, Speed};
+/// use nearwire::peer::{ImageKind, Mode, Speed};
 ///
 /// let mut reader = nearwire::open("sim:acr1252u")?;
 /// let mut commands = reader.nfc_commands()?;
-/// assert_eq!(commands.read_image(Image::Ultralight, 0, 4)?, [0xE1, 0x10, 0x06, 0x00]);
+/// assert_eq!(commands.read_image(ImageKind::Ultralight, 0, 4)?, [0xE1, 0x10, 0x06, 0x00]);
 /// commands.enter_target_mode(Some((Mode::Passive, Speed::Kbps212)))?;
 /// assert_eq!(commands.received()?, None);
 /// # Ok::<(), nearwire::Error>(())

@@ -10,7 +10,7 @@ use crate::wire::acs::{GetRegister, Register, SetRegister};
 use crate::wire::apdu::StatusWord;
 use crate::wire::codec::{Command, malformed_reply};
 use crate::wire::peer::commands::{
-    EnterMode, Image, ReadImage, SetIdm, SetUid, SetWriteLock, WriteImage,
+    EnterMode, ImageKind, ReadImage, SetIdm, SetUid, SetWriteLock, WriteImage,
 };
 
 /// In [`Register::Polling`].
@@ -36,15 +36,20 @@ fn require_images(port: &Port) -> Result<()> {
 
 impl NfcCommands<'_> {
     /// Reads from the memory of an emulated tag. ACR1252U only, as are the calls that follow.
-    pub fn read_image(&mut self, image: Image, offset: usize, length: usize) -> Result<Vec<u8>> {
+    pub fn read_image(
+        &mut self,
+        image: ImageKind,
+        offset: usize,
+        length: usize,
+    ) -> Result<Vec<u8>> {
         self.check_span(image, offset, length)?;
         self.call(&ReadImage { image, offset: offset as u8, length: length as u8 }, Policy::QUERY)
     }
 
     /// Writes to the memory of an emulated tag, locked or not.
     ///
-    /// The reader takes more than [`Image::size`] bytes without serving them, so this refuses them.
-    pub fn write_image(&mut self, image: Image, offset: usize, data: &[u8]) -> Result<()> {
+    /// The reader takes more than [`ImageKind::size`] bytes without serving them, so this refuses them.
+    pub fn write_image(&mut self, image: ImageKind, offset: usize, data: &[u8]) -> Result<()> {
         self.check_span(image, offset, data.len())?;
         let command = WriteImage { image, offset: offset as u8, data: data.to_vec() };
         match self.call(&command, Policy::REPEATABLE)? {
@@ -67,7 +72,7 @@ impl NfcCommands<'_> {
     }
 
     /// Bars writes over the air to the images in `locked`, and allows them to the others.
-    pub fn set_write_locks(&mut self, locked: &[Image]) -> Result<()> {
+    pub fn set_write_locks(&mut self, locked: &[ImageKind]) -> Result<()> {
         require_images(&self.port)?;
         let bits = locked.iter().fold(0, |bits, image| bits | image.lock_bit());
         self.call(&SetWriteLock(bits), Policy::REPEATABLE).map(drop)
@@ -76,7 +81,7 @@ impl NfcCommands<'_> {
     /// Makes the reader a tag. Load the image first: one firmware answers nothing afterwards.
     ///
     /// That hang is blamed on a poll in flight, so polling is paused for the switch.
-    pub fn enter_emulation_mode(&mut self, image: Image) -> Result<()> {
+    pub fn enter_emulation_mode(&mut self, image: ImageKind) -> Result<()> {
         require_images(&self.port)?;
         let polling = self.call(&GetRegister(Register::Polling), Policy::QUERY)?;
         let port = self.port.clone();
@@ -96,7 +101,7 @@ impl NfcCommands<'_> {
         }
     }
 
-    fn check_span(&self, image: Image, offset: usize, length: usize) -> Result<()> {
+    fn check_span(&self, image: ImageKind, offset: usize, length: usize) -> Result<()> {
         require_images(&self.port)?;
         check_range("the offset in the image", offset, 0..=image.size() - 1)?;
         check_range("the number of bytes from that offset", length, 1..=image.size() - offset)
@@ -107,7 +112,7 @@ impl NfcCommands<'_> {
 #[derive(Debug)]
 pub struct StoredTag {
     commands: NfcCommands<'static>,
-    image: Image,
+    image: ImageKind,
     has_lock: bool,
     has_own_uid: bool,
 }
@@ -120,7 +125,7 @@ impl StoredTag {
     /// `memory` is the whole image. `id` is a UID of 7 bytes or the last 6 of an IDm.
     pub fn present(
         reader: &mut Reader,
-        image: Image,
+        image: ImageKind,
         memory: &[u8],
         id: Option<&[u8]>,
         locked: bool,

@@ -129,7 +129,7 @@ impl Profile {
                 let descriptor = if shared {
                     for_kind(interface.descriptor, kind)
                 } else {
-                    interface.descriptor
+                    within_real_speed(description, interface.descriptor)
                 };
                 slots.push(kind);
                 addresses.push(Address { interface: index, slot, descriptor });
@@ -193,6 +193,16 @@ fn kind_by_name(interface: &Interface) -> SlotKind {
     } else {
         SlotKind::Icc
     }
+}
+
+/// These readers agree to speeds that they cannot hold. The limits are those that libccid found.
+fn within_real_speed(description: &Description, descriptor: Descriptor) -> Descriptor {
+    let limit = match (description.vendor_id, description.product_id) {
+        (0x058F, 0x9540) => 200_000,       // Alcor AU9540 and AU9560
+        (0x0B97, 0x7762 | 0x7772) => 9600, // O2 Micro Oz776
+        _ => u32::MAX,
+    };
+    Descriptor { max_data_rate: descriptor.max_data_rate.min(limit), ..descriptor }
 }
 
 /// The features that the vendor's own driver gives each slot of a shared interface.

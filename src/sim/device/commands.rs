@@ -4,13 +4,14 @@ use std::time::Duration;
 
 use super::pipes::Piece;
 use super::{Device, Request, Running};
+use crate::sim::SimModel;
 use crate::sim::answer::Answer;
-use crate::sim::{SimModel, SimSlot};
 use crate::wait::Deadline;
 use crate::wire::ccid::{
     CardState, Chain, Command, HEADER_LEN, Level, Outcome, Reply, SlotError, Voltage, code,
 };
 use crate::wire::contact;
+use crate::wire::slot::SlotKind;
 
 /// bError names a bad field by its offset in the command.
 const BAD_FIRST_PARAMETER: SlotError = SlotError(7);
@@ -20,15 +21,15 @@ const OVERRUN: SlotError = SlotError(0xFC);
 /// bProtocolNum and the structure that goes with it.
 pub type Parameters = (u8, Vec<u8>);
 
-fn default_parameters(slot: SimSlot) -> Parameters {
+fn default_parameters(slot: SlotKind) -> Parameters {
     match slot {
-        SimSlot::Picc => (1, vec![0x11, 0x10, 0x00, 0x4D, 0x00, 0x20, 0x00]),
+        SlotKind::Picc => (1, vec![0x11, 0x10, 0x00, 0x4D, 0x00, 0x20, 0x00]),
         _ => (0, vec![0x11, 0x00, 0x00, 0x0A, 0x00]),
     }
 }
 
 impl Device {
-    fn slot_of(&self, request: &Request) -> Option<SimSlot> {
+    fn slot_of(&self, request: &Request) -> Option<SlotKind> {
         let (_, _, slots) = self.model.facts().interfaces[request.interface];
         slots.get(usize::from(request.message.slot)).copied()
     }
@@ -100,23 +101,23 @@ impl Device {
         self.answer(request, answer);
     }
 
-    fn power_on(&mut self, slot: SimSlot) -> Answer {
+    fn power_on(&mut self, slot: SlotKind) -> Answer {
         match (slot, &mut self.firmware) {
-            (SimSlot::Picc, Some(firmware)) => firmware.power_on(),
+            (SlotKind::Picc, Some(firmware)) => firmware.power_on(),
             _ => self.socket(slot).map_or(Answer::Mute, |socket| socket.power_on()),
         }
     }
 
-    fn power_off(&mut self, slot: SimSlot) {
+    fn power_off(&mut self, slot: SlotKind) {
         match (slot, &mut self.firmware) {
-            (SimSlot::Picc, Some(firmware)) => firmware.power_off(),
+            (SlotKind::Picc, Some(firmware)) => firmware.power_off(),
             _ => self.socket(slot).into_iter().for_each(|socket| socket.power_off()),
         }
     }
 
-    fn transmit(&mut self, slot: SimSlot, data: &[u8]) -> Answer {
+    fn transmit(&mut self, slot: SlotKind, data: &[u8]) -> Answer {
         match (slot, &mut self.firmware) {
-            (SimSlot::Picc, Some(firmware)) => firmware.transmit(data),
+            (SlotKind::Picc, Some(firmware)) => firmware.transmit(data),
             _ if self.model == SimModel::Tpdu => {
                 let set = self.parameters.get(&slot);
                 let set =
@@ -127,7 +128,7 @@ impl Device {
         }
     }
 
-    fn report_parameters(&mut self, request: &Request, slot: SimSlot) {
+    fn report_parameters(&mut self, request: &Request, slot: SlotKind) {
         if self.state(slot) == CardState::Absent {
             return self.fail(request, SlotError::MUTE);
         }

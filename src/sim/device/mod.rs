@@ -9,11 +9,12 @@ use std::collections::{HashMap, VecDeque};
 use super::answer::Answer;
 use super::firmware::Firmware;
 use super::peer::Port;
-use super::{SimCard, SimModel, SimSlot, SimStatus};
+use super::{SimCard, SimModel, SimStatus};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Recovery;
 use crate::wait::Deadline;
 use crate::wire::ccid::{CardState, Message, SlotChange, SlotError};
+use crate::wire::slot::SlotKind;
 use commands::Parameters;
 use pipes::Pipes;
 use socket::Socket;
@@ -58,9 +59,9 @@ pub struct Device {
     firmware: Option<Firmware>,
     sockets: Vec<Socket>,
     pipes: Vec<Pipes>,
-    parameters: HashMap<SimSlot, Parameters>,
+    parameters: HashMap<SlotKind, Parameters>,
     /// The slots of which the host was last told that they hold a card.
-    announced: Vec<SimSlot>,
+    announced: Vec<SlotKind>,
     waiting: VecDeque<Request>,
     running: Option<Running>,
     plugged: bool,
@@ -77,7 +78,7 @@ impl Device {
         let mut device = Self {
             model,
             firmware: (model != SimModel::Tpdu).then(|| Firmware::new(model, version, port)),
-            sockets: slots.filter(|&slot| slot != SimSlot::Picc).map(Socket::new).collect(),
+            sockets: slots.filter(|&slot| slot != SlotKind::Picc).map(Socket::new).collect(),
             pipes: interfaces.iter().map(|&(_, descriptor, _)| Pipes::new(descriptor)).collect(),
             parameters: HashMap::new(),
             announced: Vec::new(),
@@ -93,13 +94,13 @@ impl Device {
         device
     }
 
-    fn socket(&mut self, slot: SimSlot) -> Option<&mut Socket> {
+    fn socket(&mut self, slot: SlotKind) -> Option<&mut Socket> {
         self.sockets.iter_mut().find(|socket| socket.slot == slot)
     }
 
-    pub fn card(&mut self, slot: SimSlot) -> Option<&SimCard> {
+    pub fn card(&mut self, slot: SlotKind) -> Option<&SimCard> {
         match slot {
-            SimSlot::Picc => self.firmware.as_ref()?.field.card(),
+            SlotKind::Picc => self.firmware.as_ref()?.field.card(),
             _ => self.socket(slot)?.card.as_ref(),
         }
     }
@@ -107,13 +108,13 @@ impl Device {
     /// Gives the card that was in the slot; `None` if there is no such slot.
     pub fn exchange_card(
         &mut self,
-        slot: SimSlot,
+        slot: SlotKind,
         mut card: Option<SimCard>,
     ) -> Option<Option<SimCard>> {
         card.iter_mut().for_each(SimCard::come_back);
         let mut exchange = |card| {
             let old = match slot {
-                SimSlot::Picc => self.firmware.as_mut()?.field.exchange_card(card),
+                SlotKind::Picc => self.firmware.as_mut()?.field.exchange_card(card),
                 _ => self.socket(slot)?.exchange_card(card),
             };
             self.advance();
@@ -128,9 +129,9 @@ impl Device {
         self.firmware.as_ref().map(Firmware::status).unwrap_or_default()
     }
 
-    fn state(&mut self, slot: SimSlot) -> CardState {
+    fn state(&mut self, slot: SlotKind) -> CardState {
         match (slot, &self.firmware) {
-            (SimSlot::Picc, Some(firmware)) => firmware.state(),
+            (SlotKind::Picc, Some(firmware)) => firmware.state(),
             _ => self.socket(slot).map_or(CardState::Absent, |socket| socket.state()),
         }
     }
@@ -275,7 +276,7 @@ impl Device {
     fn announce(&mut self) -> bool {
         let mut any = false;
         for (interface, &(_, _, slots)) in self.model.facts().interfaces.iter().enumerate() {
-            let change = |&slot: &SimSlot| {
+            let change = |&slot: &SlotKind| {
                 let present = self.state(slot) != CardState::Absent;
                 let changed = present != self.announced.contains(&slot);
                 self.announced.retain(|&other| other != slot);

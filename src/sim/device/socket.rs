@@ -1,21 +1,22 @@
 //! A slot with contacts: a SAM socket, or the slot of a standard reader.
 
+use crate::sim::SimCard;
 use crate::sim::answer::Answer;
 use crate::sim::cards::Identity;
 use crate::sim::contact::Contacts;
-use crate::sim::{SimCard, SimSlot};
 use crate::wire::ccid::CardState;
 use crate::wire::contact::Parameters;
+use crate::wire::slot::SlotKind;
 
 pub struct Socket {
-    pub slot: SimSlot,
+    pub slot: SlotKind,
     pub card: Option<SimCard>,
     /// There while the card has power.
     contacts: Option<Contacts>,
 }
 
 impl Socket {
-    pub fn new(slot: SimSlot) -> Self {
+    pub fn new(slot: SlotKind) -> Self {
         Self { slot, card: None, contacts: None }
     }
 
@@ -28,7 +29,7 @@ impl Socket {
     pub fn state(&self) -> CardState {
         match self.card.as_ref().is_some_and(|card| !card.has_left()) {
             true if self.contacts.is_some() => CardState::Active,
-            false if self.slot != SimSlot::Sam => CardState::Absent,
+            false if self.slot != SlotKind::Sam => CardState::Absent,
             _ => CardState::Inactive,
         }
     }

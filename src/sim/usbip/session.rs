@@ -174,7 +174,7 @@ impl Session<'_> {
         endpoint: Endpoint,
         data: Vec<u8>,
         outputs: &mut Outputs,
-    ) -> crate::Result<()> {
+    ) -> crate::error::Result<()> {
         let Endpoint { interface, packet_size, .. } = endpoint;
         let more_may_follow = !data.is_empty() && data.len().is_multiple_of(packet_size);
         let message = [outputs.partial.remove(&interface).unwrap_or_default(), data].concat();

@@ -1,8 +1,8 @@
 //! The keys to try on a MIFARE Classic.
 
-use crate::acs::KeyType;
+use crate::reader::acs::KeyType;
 use crate::wire::acs::Key;
-use crate::wire::tag::classic::{FACTORY_KEY, Keys, MAD_KEY, NDEF_KEY, Sector};
+use crate::wire::tag::classic::{FACTORY_KEY, KeyTypes, MAD_KEY, NDEF_KEY, Sector};
 
 /// MIFARE Classic keys to try, each as key A and as key B. They are wiped on drop, and `Debug`
 /// does not show them.
@@ -20,13 +20,13 @@ use crate::wire::tag::classic::{FACTORY_KEY, Keys, MAD_KEY, NDEF_KEY, Sector};
 pub struct KeyRing {
     pub(super) general: Vec<Key>,
     placed: Vec<(u8, Key)>,
-    pub(super) types: Keys,
+    pub(super) types: KeyTypes,
 }
 
 impl KeyRing {
     /// No keys.
     pub fn empty() -> Self {
-        Self { general: Vec::new(), placed: Vec::new(), types: Keys::Either }
+        Self { general: Vec::new(), placed: Vec::new(), types: KeyTypes::Either }
     }
 
     /// The factory key and the two public keys of the NFC Forum.
@@ -66,7 +66,7 @@ impl KeyRing {
     }
 }
 
-impl From<KeyType> for Keys {
+impl From<KeyType> for KeyTypes {
     fn from(key_type: KeyType) -> Self {
         if key_type == KeyType::A { Self::A } else { Self::B }
     }

@@ -3,15 +3,15 @@
 use std::ops::Range;
 
 use super::{Classic, KEY_TYPES, Search, SectorState, key_in};
-use crate::acs::KeyType;
 use crate::dump::CardImage;
 use crate::error::Result;
+use crate::reader::acs::KeyType;
 use crate::tag::blocks::{Blocks, Geometry, Role};
 use crate::tag::problem::{Problem, unless_refused};
 use crate::tag::restore::wrong_image;
 use crate::wire::codec::xor;
 use crate::wire::tag::classic::{
-    self, ACCESS, AccessBits, BLOCK_LEN, DataAccess, KEY_A, KEY_B, Keys, Sector, USER_BYTE,
+    self, ACCESS, AccessBits, BLOCK_LEN, DataAccess, KEY_A, KEY_B, KeyTypes, Sector, USER_BYTE,
     is_trailer,
 };
 
@@ -24,9 +24,9 @@ impl Classic<'_> {
     pub(super) fn keys_for(
         &mut self,
         block: u8,
-        right: impl Fn(DataAccess) -> Keys,
-    ) -> Result<Keys> {
-        Ok(self.conditions(Sector::of(block))?.access.block(block).map_or(Keys::Neither, right))
+        right: impl Fn(DataAccess) -> KeyTypes,
+    ) -> Result<KeyTypes> {
+        Ok(self.conditions(Sector::of(block))?.access.block(block).map_or(KeyTypes::Neither, right))
     }
 
     pub(super) fn read_block(&mut self, block: u8) -> Result<Vec<u8>> {
@@ -37,7 +37,7 @@ impl Classic<'_> {
 
     /// Reads data blocks of one sector with any key that opens it; `None` if that is refused.
     pub(super) fn read_at_once(&mut self, blocks: Range<u8>) -> Result<Option<Vec<u8>>> {
-        self.open_to("read", blocks.start, Keys::Either)?;
+        self.open_to("read", blocks.start, KeyTypes::Either)?;
         let (mut data, most) = (Vec::new(), self.blocks_per_read);
         for first in blocks.clone().step_by(most) {
             let len = BLOCK_LEN * (first..blocks.end).len().min(most);
@@ -74,7 +74,7 @@ impl Classic<'_> {
     }
 
     /// A card takes the parts of a trailer that the key may write, and drops the others in silence.
-    fn keys_to_write(&mut self, block: u8, wanted: &[u8]) -> Result<Keys> {
+    fn keys_to_write(&mut self, block: u8, wanted: &[u8]) -> Result<KeyTypes> {
         if !is_trailer(block) {
             return self.keys_for(block, |access| access.write);
         }
@@ -85,7 +85,7 @@ impl Classic<'_> {
             wanted[ACCESS] == now.access.to_bytes() && wanted[USER_BYTE] == now.user_byte;
         Ok(match rights.write_keys {
             keys if keeps_access => keys,
-            Keys::Neither if self.has_keys(sector, wanted)? => rights.write_access,
+            KeyTypes::Neither if self.has_keys(sector, wanted)? => rights.write_access,
             keys => keys.and(rights.write_access),
         })
     }

@@ -13,13 +13,13 @@ use super::blocks::Blocks;
 use super::driver::{Driver, HasCard, OnProgress};
 use super::problem::{Problem, unless_declined, unless_refused};
 use super::{Certainty, Identity};
-use crate::acs::KeyType;
 use crate::dump::CardImage;
 use crate::error::{Error, Result};
 use crate::reader::Card;
+use crate::reader::acs::KeyType;
 use crate::wire::acs::Key;
 use crate::wire::kind::CardKind;
-use crate::wire::tag::classic::{self, AccessBits, BLOCK_LEN, KEY_B, Keys, Sector, USER_BYTE};
+use crate::wire::tag::classic::{self, AccessBits, BLOCK_LEN, KEY_B, KeyTypes, Sector, USER_BYTE};
 
 const KEY_TYPES: [KeyType; 2] = [KeyType::A, KeyType::B];
 
@@ -152,7 +152,7 @@ impl<'a> Classic<'a> {
     }
 
     /// Opens `sector` with one of the `allowed` keys; false if the ring has none that fits.
-    fn try_open(&mut self, sector: Sector, allowed: Keys) -> Result<bool> {
+    fn try_open(&mut self, sector: Sector, allowed: KeyTypes) -> Result<bool> {
         if self.session.is_some_and(|(open, key_type)| open == sector && allowed.contains(key_type))
         {
             return Ok(true);
@@ -197,7 +197,7 @@ impl<'a> Classic<'a> {
     }
 
     /// Opens the sector of `block` with a key that has the right to `action` it.
-    fn open_to(&mut self, action: &str, block: u8, allowed: Keys) -> Result<()> {
+    fn open_to(&mut self, action: &str, block: u8, allowed: KeyTypes) -> Result<()> {
         match self.try_open(Sector::of(block), allowed)? {
             true => Ok(()),
             false => Err(denied(action, block, allowed)),
@@ -219,12 +219,12 @@ impl<'a> Classic<'a> {
     fn read_trailer(&mut self, sector: Sector) -> Result<Vec<u8>> {
         let block = sector.trailer();
         let read = |card: &mut Card| card.read_binary(block, BLOCK_LEN);
-        self.open_to("read", block, Keys::Either)?;
+        self.open_to("read", block, KeyTypes::Either)?;
         let with_key_b = self.session == Some((sector, KeyType::B));
         let trailer = match self.in_session(read) {
             // A key B that can be read opens the sector and then grants nothing.
-            Err(error) if with_key_b && error.kind() == crate::ErrorKind::Refused => {
-                self.open_to("read", block, Keys::A)?;
+            Err(error) if with_key_b && error.kind() == crate::error::ErrorKind::Refused => {
+                self.open_to("read", block, KeyTypes::A)?;
                 self.in_session(read)
             }
             trailer => trailer,
@@ -233,7 +233,7 @@ impl<'a> Classic<'a> {
             Problem::Refused(format!("sector {} has broken access bits", sector.number()))
         })?;
         self.state(sector).conditions = Some(Conditions { access, user_byte: trailer[USER_BYTE] });
-        if access.trailer().read_key_b != Keys::Neither {
+        if access.trailer().read_key_b != KeyTypes::Neither {
             self.state(sector).key_b = Search::Found(key_in(&trailer[KEY_B]));
         }
         Ok(trailer)
@@ -254,10 +254,10 @@ fn key_in(field: &[u8]) -> Key {
     Key::new(field.try_into().unwrap_or_default())
 }
 
-fn denied(action: &str, block: u8, allowed: Keys) -> Error {
+fn denied(action: &str, block: u8, allowed: KeyTypes) -> Error {
     let sector = Sector::of(block).number();
     let reason = match allowed {
-        Keys::Neither => "the sector's access bits forbid it".to_owned(),
+        KeyTypes::Neither => "the sector's access bits forbid it".to_owned(),
         keys => format!("no key given is {keys} of sector {sector}; give it with --key or --keys"),
     };
     Problem::Refused(format!("cannot {action} block {block}: {reason}")).into()

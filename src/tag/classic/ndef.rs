@@ -1,9 +1,9 @@
 //! NDEF in the sectors that the application directory gives to it.
 
 use super::{Classic, Conditions, denied};
-use crate::acs::KeyType;
 use crate::dump::Memory;
 use crate::error::{Error, ErrorKind, Result};
+use crate::reader::acs::KeyType;
 use crate::tag::blocks::Blocks;
 use crate::tag::driver::{Announce, Scope};
 use crate::tag::problem::{Problem, unless_refused};
@@ -12,7 +12,7 @@ use crate::tag::writing::{self, Step};
 use crate::wire::acs::Key;
 use crate::wire::tag::classic::mad::{self, Part};
 use crate::wire::tag::classic::{
-    self, AccessBits, BLOCK_LEN, FACTORY_KEY, Keys, MAD_KEY, NDEF_KEY, NDEF_READ_ONLY,
+    self, AccessBits, BLOCK_LEN, FACTORY_KEY, KeyTypes, MAD_KEY, NDEF_KEY, NDEF_READ_ONLY,
     NDEF_USER_BYTE, Sector,
 };
 use crate::wire::tag::tlv::{self, Area, Stream};
@@ -107,8 +107,10 @@ impl Classic<'_> {
             return Ok(None);
         }
         let block = sector.trailer();
-        let key_a = self.key(sector, KeyType::A)?.ok_or_else(|| denied("lock", block, Keys::A))?;
-        let key_b = self.key(sector, KeyType::B)?.ok_or_else(|| denied("lock", block, Keys::B))?;
+        let key_a =
+            self.key(sector, KeyType::A)?.ok_or_else(|| denied("lock", block, KeyTypes::A))?;
+        let key_b =
+            self.key(sector, KeyType::B)?.ok_or_else(|| denied("lock", block, KeyTypes::B))?;
         let trailer = classic::trailer(
             key_a.bytes(),
             AccessBits::READ_ONLY,
@@ -134,7 +136,7 @@ impl StreamTag for Classic<'_> {
     fn confine(&mut self, stream: &mut Stream, _: &Memory) -> Result<bool> {
         let first = (stream.start.min(stream.area.bytes.end - 1) / BLOCK_LEN) as u8;
         let Conditions { access, user_byte } = self.conditions(Sector::of(first))?;
-        let is_shut = access.block(first).is_some_and(|rights| rights.write == Keys::Neither);
+        let is_shut = access.block(first).is_some_and(|rights| rights.write == KeyTypes::Neither);
         Ok(user_byte & NDEF_READ_ONLY != NDEF_READ_ONLY && !is_shut)
     }
 

@@ -3,14 +3,14 @@
 use std::ops::RangeInclusive;
 
 use super::{Classic, Conditions};
-use crate::acs::KeyType;
 use crate::dump::{CardImage, Memory};
 use crate::error::Result;
+use crate::reader::acs::KeyType;
 use crate::tag::Progress;
 use crate::tag::driver::{HasCard, OnProgress};
 use crate::tag::problem::{Problem, unless_refused};
 use crate::wire::tag::classic::{
-    ACCESS, AccessBits, KEY_A, KEY_B, Keys, Sector, USER_BYTE, address,
+    ACCESS, AccessBits, KEY_A, KEY_B, KeyTypes, Sector, USER_BYTE, address,
 };
 
 /// What the keys on the ring tell of one sector.
@@ -22,7 +22,7 @@ pub struct SectorInfo {
     /// Its blocks, of which the last is the trailer.
     pub blocks: RangeInclusive<u8>,
     /// Which of its keys are known.
-    pub known_keys: Keys,
+    pub known_keys: KeyTypes,
     /// Its access bits, if a key opens it.
     pub access: Option<AccessBits>,
     /// The byte that follows them.
@@ -59,10 +59,10 @@ impl Classic<'_> {
     fn info(&mut self, sector: Sector) -> Result<SectorInfo> {
         let conditions = unless_refused(self.conditions(sector))?;
         let known_keys = match (self.key(sector, KeyType::A)?, self.key(sector, KeyType::B)?) {
-            (Some(_), Some(_)) => Keys::Either,
-            (Some(_), None) => Keys::A,
-            (None, Some(_)) => Keys::B,
-            (None, None) => Keys::Neither,
+            (Some(_), Some(_)) => KeyTypes::Either,
+            (Some(_), None) => KeyTypes::A,
+            (None, Some(_)) => KeyTypes::B,
+            (None, None) => KeyTypes::Neither,
         };
         Ok(SectorInfo {
             number: sector.number(),
@@ -111,7 +111,8 @@ impl Classic<'_> {
         access: AccessBits,
         memory: &mut Memory,
     ) -> Result<()> {
-        let for_all = access.data().iter().fold(Keys::Either, |keys, group| keys.and(group.read));
+        let for_all =
+            access.data().iter().fold(KeyTypes::Either, |keys, group| keys.and(group.read));
         if self.try_open(sector, for_all)? {
             match self.read_at_once(sector.data_blocks())? {
                 Some(data) => {

@@ -8,7 +8,7 @@ use crate::tag::driver::HasCard;
 use crate::tag::problem::Problem;
 use crate::tag::writing::{self, Step};
 use crate::wire::codec::whole;
-use crate::wire::tag::classic::{Keys, Sector, ValueBlock};
+use crate::wire::tag::classic::{KeyTypes, Sector, ValueBlock};
 
 impl Classic<'_> {
     /// The number in a value block; [`ErrorKind::Malformed`] if the block is not in that form.
@@ -98,7 +98,7 @@ impl Classic<'_> {
     /// Runs `command`, which should leave `result` in `block`.
     fn calculate(
         &mut self,
-        (action, allowed): (&str, Keys),
+        (action, allowed): (&str, KeyTypes),
         block: u8,
         result: i32,
         command: impl FnOnce(&mut Card) -> Result<()>,

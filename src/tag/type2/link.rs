@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use zeroize::Zeroizing;
 
-use crate::acs::RawFrames;
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Card;
+use crate::reader::acs::RawFrames;
 use crate::tag::problem::{Problem, unless_declined};
 use crate::wire::codec::malformed_reply;
 use crate::wire::tag::type2::{PAGE_LEN, Request};

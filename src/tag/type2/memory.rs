@@ -72,7 +72,7 @@ impl Type2<'_> {
                 .is_some_and(|bits| type2::is_statically_locked(bits, page)),
         };
         let is_frozen =
-            chip.role(page) == PageRole::Config && self.config()?.is_some_and(Config::is_frozen);
+            chip.role(page) == PageRole::Config && self.config()?.is_some_and(Config::is_locked);
         let is_protected = self.link.password.is_none()
             && match self.guard::<8>(auth0_page(chip))? {
                 Some(config) => page >= auth0(chip, &config),

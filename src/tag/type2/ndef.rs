@@ -1,7 +1,7 @@
 //! NDEF on Type 2 tags.
 
-use super::Type2;
 use super::link::PAGES_PER_READ;
+use super::{Model, Type2};
 use crate::dump::Memory;
 use crate::error::Result;
 use crate::tag::Certainty;
@@ -66,7 +66,12 @@ impl StreamTag for Type2<'_> {
     }
 
     fn create(&mut self, scope: Scope, announce: Announce) -> Result<()> {
-        let chip = self.chip()?;
+        let Model { chip, certainty, .. } = self.model()?;
+        if certainty == Certainty::Family {
+            let reason = "its size is unknown, and a wrong one would stay for good; take the \
+                capability container from its data sheet, and `write 3 HEX --permanent`";
+            return Err(Problem::Unformattable(reason).into());
+        }
         let container = Container::new(chip.container_size).encode();
         let now = fetch_one::<PAGE_LEN>(self, CONTAINER_PAGE)?;
         if now.iter().zip(container).any(|(now, wanted)| now & !wanted != 0) {

@@ -37,7 +37,7 @@ pub struct Type2Settings {
     /// Whether an NTAG counts the times it is read.
     pub counts_reads: bool,
     /// Whether these settings are locked for good.
-    pub is_frozen: bool,
+    pub is_locked: bool,
 }
 
 impl Type2<'_> {
@@ -77,7 +77,7 @@ impl Type2<'_> {
                 protection: (usize::from(first_page) < tag.chip()?.pages).then_some(protection),
                 attempt_limit: Some(config.attempt_limit()).filter(|&limit| limit > 0),
                 counts_reads: config.counts_reads(),
-                is_frozen: config.is_frozen(),
+                is_locked: config.is_locked(),
             })
         })
     }

@@ -70,7 +70,8 @@ impl<'a> Felica<'a> {
     }
 
     fn call<C: Command>(&mut self, command: &C) -> Result<C::Response> {
-        command.parse_response(&self.card.felica(&zeroize::Zeroizing::new(command.encode()))?)
+        command
+            .parse_response(&self.card.felica_command(&zeroize::Zeroizing::new(command.encode()))?)
     }
 
     fn announced_idm(&self) -> Result<[u8; 8]> {

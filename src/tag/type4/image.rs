@@ -1,9 +1,9 @@
 //! Dumping a card with files, and restoring its message.
 
 use super::Type4;
-use crate::acs::PiccData;
 use crate::dump::{Application, CardFile, CardImage, Memory};
 use crate::error::Result;
+use crate::reader::acs::PiccData;
 use crate::tag::driver::{Driver, OnProgress};
 use crate::tag::problem::{Problem, unless_declined, unless_refused};
 use crate::tag::restore::wrong_image;

@@ -104,7 +104,7 @@ pub fn summarize(command: Transfer) -> String {
     format!("{command} ({meaning})")
 }
 
-fn either(parsed: crate::Result<impl ToString>) -> String {
+fn either(parsed: crate::error::Result<impl ToString>) -> String {
     parsed.map_or_else(|error| error.to_string(), |value| value.to_string())
 }
 

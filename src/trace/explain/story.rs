@@ -38,7 +38,9 @@ impl Story {
         let details = match &response {
             None => asks(&command),
             Some(Ok(response)) => answers(response),
-            Some(Err(error)) if error.kind() == crate::ErrorKind::Refused => "refused".to_owned(),
+            Some(Err(error)) if error.kind() == crate::error::ErrorKind::Refused => {
+                "refused".to_owned()
+            }
             Some(Err(_)) => "the reply does not fit".to_owned(),
         };
         let colon = if details.is_empty() { "" } else { ": " };

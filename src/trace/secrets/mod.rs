@@ -30,6 +30,7 @@ pub enum Secrets {
 
 impl Secrets {
     /// [`Self::Kept`] if `keep` is set.
+    #[doc(hidden)]
     pub fn keep_if(keep: bool) -> Self {
         if keep { Self::Kept } else { Self::Masked }
     }
@@ -39,7 +40,7 @@ impl Secrets {
 ///
 /// ```
 /// let load_key = nearwire::hex::decode("FF 82 00 00 06 A0A1A2A3A4A5")?;
-/// assert_eq!(nearwire::trace::conceal(&load_key), "FF 82 00 00 06 ** ** ** ** ** **");
+/// assert_eq!(nearwire::internal::conceal(&load_key), "FF 82 00 00 06 ** ** ** ** ** **");
 /// # Ok::<(), nearwire::Error>(())
 /// ```
 pub fn conceal(command: &[u8]) -> String {

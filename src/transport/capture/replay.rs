@@ -47,7 +47,7 @@ impl From<ReplayError> for Error {
 
 impl From<Failure> for Error {
     fn from(Failure { kind, text }: Failure) -> Self {
-        Self::new(kind, crate::text::Printable(&text).to_string())
+        Self::new(kind, crate::wire::text::Printable(&text).to_string())
     }
 }
 
@@ -193,7 +193,7 @@ impl Playback {
                 let recorded = match event {
                     Event::Command(command) => trace::summarize(command),
                     Event::Recovery { step, .. } => {
-                        format!("recovery: {}", crate::text::Printable(&step))
+                        format!("recovery: {}", crate::wire::text::Printable(&step))
                     }
                     _ => String::new(),
                 };

@@ -151,7 +151,7 @@ fn is_usb_node(metadata: &fs::Metadata) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ErrorKind;
+    use crate::error::ErrorKind;
     use crate::testing::hex;
 
     fn plug(root: &Path, port: &str, class: &str) {

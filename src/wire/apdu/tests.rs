@@ -3,7 +3,7 @@ use proptest::option;
 use proptest::prelude::*;
 
 use super::*;
-use crate::ErrorKind;
+use crate::error::ErrorKind;
 use crate::testing::{hex, seeded};
 use crate::wire::codec::whole;
 

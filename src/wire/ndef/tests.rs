@@ -2,10 +2,10 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 
 use super::*;
-use crate::ErrorKind;
+use crate::error::ErrorKind;
 use crate::testing::{hex, seeded};
 
-fn content(message: &str) -> crate::Result<Content> {
+fn content(message: &str) -> crate::error::Result<Content> {
     Message::parse(&hex(message)).unwrap().records()[0].content()
 }
 

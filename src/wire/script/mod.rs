@@ -116,6 +116,7 @@ impl Step {
 
 /// Reads a script a line at a time, as a prompt has to.
 #[derive(Default)]
+#[doc(hidden)]
 pub struct Lines {
     count: usize,
     /// The first line and the text so far of a command that a backslash continues.

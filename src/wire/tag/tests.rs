@@ -2,7 +2,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 
 use super::classic::mad::{self, Part};
-use super::classic::{AccessBits, Keys, Sector, ValueBlock};
+use super::classic::{AccessBits, KeyTypes, Sector, ValueBlock};
 use super::container::Container;
 use super::tlv::{self, Area, Stream};
 use super::type2::{Chip, PageRole};
@@ -110,7 +110,7 @@ fn a_factory_trailer_lets_key_a_do_everything() {
         AccessBits::of_trailer(&hex("00 00 00 00 00 00 FF 07 80 69 FF FF FF FF FF FF")).unwrap();
     assert_eq!(bits, AccessBits::FACTORY);
     assert_eq!(bits.data()[0].to_string(), "key A: read, write, increment, decrement");
-    assert_eq!(bits.trailer().read_key_b, Keys::A);
+    assert_eq!(bits.trailer().read_key_b, KeyTypes::A);
 }
 
 #[test]
@@ -122,7 +122,7 @@ fn the_usual_access_bits_have_their_known_bytes() {
     let large = AccessBits::new([0, 7, 0, 3]).unwrap();
     let readers =
         [132, 133, 137, 138, 143].map(|block| large.block(block).map(|access| access.read));
-    let (open, shut) = (Some(Keys::Either), Some(Keys::Neither));
+    let (open, shut) = (Some(KeyTypes::Either), Some(KeyTypes::Neither));
     assert_eq!(readers, [open, shut, shut, open, None]);
 }
 

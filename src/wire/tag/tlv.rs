@@ -189,7 +189,7 @@ pub fn wrap(message: &[u8]) -> Option<Vec<u8>> {
     let [high, low] = (message.len() as u16).to_be_bytes();
     let head: &[u8] = match message.len() {
         ..=LONGEST_SHORT_VALUE => &[NDEF, low],
-        ..=LONGEST_VALUE => &[NDEF, LONG_LENGTH, high, low],
+        len if len <= LONGEST_VALUE => &[NDEF, LONG_LENGTH, high, low],
         _ => return None,
     };
     Some([head, message, &[TERMINATOR]].concat())

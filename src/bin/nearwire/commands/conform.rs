@@ -4,8 +4,9 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use nearwire::conform::{self, Check, Finding, Options, Progress, Verdict};
-use nearwire::dump::{Existing, NewFile, read_text_file};
+use nearwire::conform::{self, Check, CheckResult, Event, Options, Verdict};
+use nearwire::dump::Existing;
+use nearwire::internal::{NewFile, read_text_file};
 use nearwire::trace::{Secrets, TraceFile};
 use nearwire::transport::{Description, Recorder, Transport};
 use nearwire::{Error, ErrorKind, Result, hex};
@@ -80,10 +81,10 @@ impl Args {
 
         let mut printed = Ok(());
         let findings = conform::run(&transport, &options, |progress| match progress {
-            Progress::Found(finding) if printed.is_ok() => {
+            Event::Checked(finding) if printed.is_ok() => {
                 printed = context.emit(to_json(finding), to_row(finding));
             }
-            Progress::Prompt(text) => output::note(format_args!("{text}.")),
+            Event::Prompt(text) => output::note(format_args!("{text}.")),
             _ => {}
         })?;
 
@@ -151,8 +152,8 @@ impl Folder {
         })
     }
 
-    fn finish(self, description: &Description, findings: &[Finding]) -> Result<()> {
-        let lines = |line: fn(&Finding) -> String| {
+    fn finish(self, description: &Description, findings: &[CheckResult]) -> Result<()> {
+        let lines = |line: fn(&CheckResult) -> String| {
             findings.iter().map(|it| line(it) + "\n").collect::<String>()
         };
         fill(
@@ -197,7 +198,7 @@ fn list(context: &Context, Check { name, source, summary, .. }: Check) -> Result
     context.emit(json, format_args!("{name:0$}  {summary} ({source})", name_width()))
 }
 
-fn to_row(Finding { check, verdict, note, detail, .. }: &Finding) -> String {
+fn to_row(CheckResult { check, verdict, note, detail, .. }: &CheckResult) -> String {
     let detail = match verdict {
         Verdict::Fail => format!("{detail} ({}: {})", check.source, check.summary),
         _ if *note => format!("note: {detail}"),
@@ -206,12 +207,12 @@ fn to_row(Finding { check, verdict, note, detail, .. }: &Finding) -> String {
     format!("{verdict}  {:1$}  {detail}", check.name, name_width())
 }
 
-fn to_json(Finding { check, verdict, note, detail, .. }: &Finding) -> Value {
+fn to_json(CheckResult { check, verdict, note, detail, .. }: &CheckResult) -> Value {
     let result = verdict.to_string();
     json!({ "check": check.name, "result": result, "detail": detail, "note": note, "source": check.source })
 }
 
-fn summary(findings: &[Finding]) -> String {
+fn summary(findings: &[CheckResult]) -> String {
     let count = |verdict| findings.iter().filter(|finding| finding.verdict == verdict).count();
     let notes =
         findings.iter().filter(|finding| finding.verdict == Verdict::Pass && finding.note).count();
@@ -219,7 +220,7 @@ fn summary(findings: &[Finding]) -> String {
     format!("{passed} passed ({notes} with a note), {failed} failed, {skipped} skipped")
 }
 
-fn to_junit(description: &Description, findings: &[Finding]) -> Result<String> {
+fn to_junit(description: &Description, findings: &[CheckResult]) -> Result<String> {
     let mut suite = TestSuite::new(description.selector.as_str());
     for finding in findings {
         let mut status = match finding.verdict {

@@ -150,7 +150,7 @@ impl Card {
         use crate::wire::kind::CardKind::{Felica, Iso14443_4b, Topaz};
         let kind = self.kind();
         if !self.atr().is_contactless() || matches!(kind, Felica | Topaz) {
-            return Err(crate::Error::new(
+            return Err(crate::error::Error::new(
                 ErrorKind::Unsupported,
                 format!("a {kind} has no SAK or ATQB"),
             ));

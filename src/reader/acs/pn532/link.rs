@@ -72,7 +72,7 @@ impl Port {
     }
 
     /// Sends a command from `D4` on, once.
-    pub(in crate::reader::acs) fn chip_call<C: Command>(&self, command: &C) -> Result<C::Response> {
+    pub(in crate::reader) fn chip_call<C: Command>(&self, command: &C) -> Result<C::Response> {
         let direct = DirectTransmit(command.encode());
         check_length(&direct.0)?;
         let reply = self.pseudo_apdu(&Zeroizing::new(direct.encode()), Policy::ONCE);
@@ -82,7 +82,7 @@ impl Port {
     }
 
     /// Resets every card in the field. ISO 14443 gives a card 5 ms for each of the two changes.
-    pub(in crate::reader::acs) fn cycle_chip_field(&self) -> Result<()> {
+    pub(in crate::reader) fn cycle_chip_field(&self) -> Result<()> {
         [false, true].into_iter().try_for_each(|on| {
             self.uncancellable().chip_call(&RfConfiguration::field(on))?;
             std::thread::sleep(Duration::from_millis(6));

@@ -102,6 +102,7 @@ impl Pn532<'_> {
     }
 
     /// Refuses what [`command`](Self::command) would refuse, without a reader.
+    #[doc(hidden)]
     pub fn check_command(command: &[u8]) -> Result<()> {
         Self::parse_command(command).map(drop)
     }

@@ -83,7 +83,7 @@ fn every_card_is_the_same_after_a_trip_through_its_image() {
 
 #[test]
 fn wrong_names_and_uids_say_what_would_do() {
-    let message = |result: crate::Result<SimCard>| result.unwrap_err().to_string();
+    let message = |result: crate::error::Result<SimCard>| result.unwrap_err().to_string();
     assert!(message("ntag214".parse()).contains("ntag213, ntag215"));
     assert!(message("unknown".parse()).contains("topaz-512"));
     assert!(message(selected("felica").with_uid(&[1; 4])).contains("has 8 bytes, not 4"));

@@ -7,7 +7,7 @@ use crate::sim::peer::antenna::{Antenna, Role, Shown};
 use crate::sim::peer::{Answer, now};
 use crate::wire::codec::xor;
 use crate::wire::kind::CardKind;
-use crate::wire::peer::commands::{Image, ReadImage, SetIdm, SetUid, SetWriteLock, WriteImage};
+use crate::wire::peer::commands::{ImageKind, ReadImage, SetIdm, SetUid, SetWriteLock, WriteImage};
 
 /// How each image starts out, as the manual prints it.
 const CAPABILITY_CONTAINER: &[u8] = &[0xE1, 0x10, 0x06, 0x00];
@@ -15,18 +15,18 @@ const ATTRIBUTE_BLOCK: &[u8] = &[0x10, 1, 1, 0, 9, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0,
 
 pub struct Tags {
     antenna: Antenna,
-    /// In the order of [`Image::ALL`].
+    /// In the order of [`ImageKind::ALL`].
     memories: [Vec<u8>; 2],
     uid: SetUid,
     idm: SetIdm,
     locks: u8,
-    shown: Option<Image>,
+    shown: Option<ImageKind>,
 }
 
 impl Tags {
     pub fn new(antenna: Antenna) -> Self {
         let mut memories = [CAPABILITY_CONTAINER.to_vec(), ATTRIBUTE_BLOCK.to_vec()];
-        for image in Image::ALL {
+        for image in ImageKind::ALL {
             memories[image as usize].resize(image.size(), 0);
         }
         let idm = SetIdm([0x12, 0x52, 0x00, 0x00, 0x00, 0x01]);
@@ -64,7 +64,7 @@ impl Tags {
         Some(answer)
     }
 
-    pub fn show(&mut self, image: Image) {
+    pub fn show(&mut self, image: ImageKind) {
         let locked = self.locks & image.lock_bit() != 0;
         let card = SimCard::from_image(&self.card_image(image, locked));
         let tag = |card| Role::Tag(Box::new(Shown { card, locked }));
@@ -77,7 +77,7 @@ impl Tags {
         self.shown = None;
     }
 
-    fn range(&mut self, image: Image, offset: u8, length: usize) -> Option<&mut [u8]> {
+    fn range(&mut self, image: ImageKind, offset: u8, length: usize) -> Option<&mut [u8]> {
         self.memories[image as usize].get_mut(offset.into()..usize::from(offset) + length)
     }
 
@@ -93,15 +93,15 @@ impl Tags {
         }
     }
 
-    fn card_image(&self, image: Image, locked: bool) -> CardImage {
+    fn card_image(&self, image: ImageKind, locked: bool) -> CardImage {
         let (mut card, head) = match image {
-            Image::Ultralight => {
+            ImageKind::Ultralight => {
                 let (start, end) = self.uid.0.split_at(3);
                 let lock = if locked { 0xFF } else { 0x00 };
                 let head = [start, &[0x88 ^ xor(start)], end, &[xor(end), 0x48, lock, lock]];
                 (CardImage::new(CardKind::MifareUltralight, &self.uid.0), head.concat())
             }
-            Image::Felica => {
+            ImageKind::Felica => {
                 let idm = [&SetIdm::MAKER[..], &self.idm.0].concat();
                 (CardImage::new(CardKind::Felica, &idm), Vec::new())
             }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
-use super::names::{Setting, Value, whole_number};
+use super::names::{Setting, SettingValue, whole_number};
 use crate::error::{Error, ErrorKind, Result};
 use crate::wire::text::Printable;
 
@@ -22,14 +22,14 @@ use crate::wire::text::Printable;
 /// # Ok::<(), nearwire::Error>(())
 /// ```
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
-pub struct Settings(BTreeMap<Setting, Value>);
+pub struct Settings(BTreeMap<Setting, SettingValue>);
 
 #[derive(Debug, thiserror::Error)]
 enum FileError {
     #[error("expected NAME=VALUE, such as beep-on-card=off, but found \"{}\"", Printable(.0))]
     NotAPair(String),
     #[error("{setting} is given as both {first} and {second}; keep one")]
-    Contradiction { setting: Setting, first: Value, second: Value },
+    Contradiction { setting: Setting, first: SettingValue, second: SettingValue },
     #[error("the file is of version {0}, which is newer than this nearwire; upgrade nearwire")]
     Newer(u32),
     #[error("{} must be {}, not \"{}\"", Settings::VERSION_KEY, Settings::VERSION, Printable(.0))]
@@ -46,8 +46,10 @@ impl From<FileError> for Error {
 
 impl Settings {
     /// The name under which a file gives its version.
+    #[doc(hidden)]
     pub const VERSION_KEY: &str = "nearwire-settings";
     /// The version that is written. A file that gives none is taken to be of version 1.
+    #[doc(hidden)]
     pub const VERSION: u32 = 1;
 
     /// No settings.
@@ -56,18 +58,18 @@ impl Settings {
     }
 
     /// Adds or replaces one.
-    pub fn with(mut self, setting: Setting, value: impl Into<Value>) -> Self {
+    pub fn with(mut self, setting: Setting, value: impl Into<SettingValue>) -> Self {
         self.0.insert(setting, value.into());
         self
     }
 
     /// The value of `setting`, if it is here.
-    pub fn get(&self, setting: Setting) -> Option<Value> {
+    pub fn get(&self, setting: Setting) -> Option<SettingValue> {
         self.0.get(&setting).copied()
     }
 
     /// All of them.
-    pub fn iter(&self) -> impl Iterator<Item = (Setting, Value)> + '_ {
+    pub fn iter(&self) -> impl Iterator<Item = (Setting, SettingValue)> + '_ {
         self.0.iter().map(|(&setting, &value)| (setting, value))
     }
 
@@ -77,6 +79,7 @@ impl Settings {
     }
 
     /// Adds one written as `name=value`. Two values for one name are an error.
+    #[doc(hidden)]
     pub fn add_assignment(&mut self, text: &str) -> Result<()> {
         let pair = text.split_once(['=', ':']).ok_or_else(|| FileError::NotAPair(text.into()))?;
         let [name, value] = [pair.0, pair.1].map(|part| part.trim().trim_matches(['"', '\'']));
@@ -122,8 +125,8 @@ impl Settings {
     }
 }
 
-impl FromIterator<(Setting, Value)> for Settings {
-    fn from_iter<I: IntoIterator<Item = (Setting, Value)>>(pairs: I) -> Self {
+impl FromIterator<(Setting, SettingValue)> for Settings {
+    fn from_iter<I: IntoIterator<Item = (Setting, SettingValue)>>(pairs: I) -> Self {
         Self(pairs.into_iter().collect())
     }
 }

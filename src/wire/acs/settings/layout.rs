@@ -1,7 +1,7 @@
 //! Where each model keeps each setting. The same bit means different things from one to the next.
 
 use super::names::Setting::{self, *};
-use super::names::Value;
+use super::names::SettingValue;
 use crate::error::Result;
 use crate::wire::acs::Register;
 
@@ -38,20 +38,22 @@ pub struct Field {
 
 impl Field {
     /// `None` for a code that the manual does not assign.
-    pub fn read(&self, word: u16) -> Option<Value> {
+    pub fn read(&self, word: u16) -> Option<SettingValue> {
         let code = (word & self.mask) >> self.mask.trailing_zeros();
         match self.numbers {
-            [] => Some(Value::Switch(code != 0)),
-            numbers => numbers.get(usize::from(code)).copied().map(Value::Number),
+            [] => Some(SettingValue::Switch(code != 0)),
+            numbers => numbers.get(usize::from(code)).copied().map(SettingValue::Number),
         }
     }
 
     /// `word` with this field changed and every other bit kept.
-    pub fn write(&self, word: u16, value: Value) -> Result<u16> {
+    pub fn write(&self, word: u16, value: SettingValue) -> Result<u16> {
         let code = match (value, self.numbers) {
-            (Value::Switch(on), []) => Some(usize::from(on)),
-            (Value::Switch(_), _) => None,
-            (Value::Number(number), numbers) => numbers.iter().position(|&known| known == number),
+            (SettingValue::Switch(on), []) => Some(usize::from(on)),
+            (SettingValue::Switch(_), _) => None,
+            (SettingValue::Number(number), numbers) => {
+                numbers.iter().position(|&known| known == number)
+            }
         };
         let mut numbers = self.numbers.to_vec();
         numbers.sort_unstable();

@@ -7,4 +7,4 @@ mod names;
 mod tests;
 
 pub use file::Settings;
-pub use names::{Setting, Value};
+pub use names::{Setting, SettingValue};

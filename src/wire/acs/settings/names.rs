@@ -74,26 +74,26 @@ settings! {
 /// The value of a [`Setting`]. Displays as `on`, `off` or the number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Value {
+pub enum SettingValue {
     /// On or off.
     Switch(bool),
     /// In the unit that ends the setting's name.
     Number(u32),
 }
 
-impl From<bool> for Value {
+impl From<bool> for SettingValue {
     fn from(on: bool) -> Self {
         Self::Switch(on)
     }
 }
 
-impl From<u32> for Value {
+impl From<u32> for SettingValue {
     fn from(number: u32) -> Self {
         Self::Number(number)
     }
 }
 
-impl fmt::Display for Value {
+impl fmt::Display for SettingValue {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Switch(on) => f.pad(if *on { "on" } else { "off" }),
@@ -109,12 +109,12 @@ pub(super) fn whole_number(text: &str) -> Option<u32> {
 
 impl Setting {
     /// Reads a value as people write it: `on`, `true`, `yes` or `1`, their opposites, or a number.
-    pub fn parse_value(self, text: &str) -> Result<Value> {
+    pub fn parse_value(self, text: &str) -> Result<SettingValue> {
         let value = match (self.numbers(), text.to_ascii_lowercase().as_str()) {
             ([], "on" | "true" | "yes" | "1") => Some(true.into()),
             ([], "off" | "false" | "no" | "0") => Some(false.into()),
             (numbers, text) => {
-                whole_number(text).filter(|n| numbers.contains(n)).map(Value::Number)
+                whole_number(text).filter(|n| numbers.contains(n)).map(SettingValue::Number)
             }
         };
         value.ok_or_else(|| self.bad_value(format_args!("\"{}\"", Printable(text)), self.numbers()))

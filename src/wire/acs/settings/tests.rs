@@ -11,8 +11,8 @@ proptest! {
     #[test]
     fn a_file_round_trips(names in subsequence(Setting::ALL, 1..=Setting::ALL.len()), pick: Index) {
         let value = |setting: Setting| match setting.numbers() {
-            [] => Value::Switch(pick.index(7 + setting as usize) % 2 == 0),
-            numbers => Value::Number(*pick.get(numbers)),
+            [] => SettingValue::Switch(pick.index(7 + setting as usize) % 2 == 0),
+            numbers => SettingValue::Number(*pick.get(numbers)),
         };
         let settings: Settings = names.into_iter().map(|setting| (setting, value(setting))).collect();
         prop_assert_eq!(settings.to_string().parse::<Settings>().unwrap(), settings);

@@ -19,14 +19,14 @@ const WRITE: u8 = 0x01;
 /// One of the two tag memories of an ACR1252U.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub enum Image {
+pub enum ImageKind {
     /// Pages 3 to 15 of a MIFARE Ultralight, so offset 0 is the capability container.
     Ultralight,
     /// Blocks 0 to 9 of a FeliCa card, so offset 0 is the attribute block.
     Felica,
 }
 
-impl Image {
+impl ImageKind {
     pub(crate) const ALL: [Self; 2] = [Self::Ultralight, Self::Felica];
 
     /// Its size in bytes.
@@ -56,7 +56,7 @@ impl Image {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct ReadImage {
-    pub image: Image,
+    pub image: ImageKind,
     pub offset: u8,
     pub length: u8,
 }
@@ -70,7 +70,7 @@ impl Command for ReadImage {
     }
 
     fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let fields = preceded(tag(&[READ][..]), (Image::parse, byte, byte));
+        let fields = preceded(tag(&[READ][..]), (ImageKind::parse, byte, byte));
         let command = fields.map(|(image, offset, length)| Self { image, offset, length });
         escape::parse_request(MEMORY, command, input)
     }
@@ -88,7 +88,7 @@ impl Command for ReadImage {
 /// The reply is the count of bytes written, and a status word.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct WriteImage {
-    pub image: Image,
+    pub image: ImageKind,
     pub offset: u8,
     pub data: Vec<u8>,
 }
@@ -96,7 +96,7 @@ pub struct WriteImage {
 escape_command! {
     WriteImage "Write Card Emulation Data" 0x60 -> [u8; 3],
     |it| [&[WRITE, it.image.code(), it.offset][..], &with_count(&it.data)].concat(),
-    preceded(tag(&[WRITE][..]), (Image::parse, byte, counted))
+    preceded(tag(&[WRITE][..]), (ImageKind::parse, byte, counted))
         .map(|(image, offset, data)| Self { image, offset, data })
 }
 

@@ -13,7 +13,7 @@ use nom::bytes::complete::tag;
 use nom::combinator::eof;
 use nom::sequence::preceded;
 
-pub use emulation::{Image, ReadImage, SetIdm, SetUid, SetWriteLock, WriteImage};
+pub use emulation::{ImageKind, ReadImage, SetIdm, SetUid, SetWriteLock, WriteImage};
 pub use initiator::{AtrRequest, DepExchange, DslRequest, PslRequest, RlsRequest};
 pub use mode::{EnterMode, EnterTarget, SetInitiatorTimeout, SetTargetTimeout};
 pub use target::{

@@ -9,7 +9,7 @@ use nom::combinator::{map_opt, opt};
 use nom::number::complete::{be_u16, u8 as byte};
 use nom::sequence::preceded;
 
-use super::{Image, escape_command};
+use super::{ImageKind, escape_command};
 use crate::wire::codec::{Parsed, array};
 use crate::wire::peer::{Mode, Speed};
 
@@ -42,7 +42,7 @@ pub fn speed(input: &[u8]) -> Parsed<'_, Speed> {
 pub enum EnterMode {
     Reader,
     Initiator(Mode, Speed),
-    Emulation(Image),
+    Emulation(ImageKind),
 }
 
 impl EnterMode {
@@ -61,7 +61,7 @@ escape_command! {
     alt((
         (tag(&[READER][..]), array::<2>).map(|_| Self::Reader),
         preceded(tag(&[INITIATOR][..]), (mode, speed)).map(|(m, s)| Self::Initiator(m, s)),
-        (Image::parse, array::<2>).map(|(image, _)| Self::Emulation(image)),
+        (ImageKind::parse, array::<2>).map(|(image, _)| Self::Emulation(image)),
     ))
 }
 

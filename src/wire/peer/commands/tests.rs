@@ -17,7 +17,7 @@ fn mode_switches_match_the_manuals() {
     pinned(EnterMode::Reader, "E0 00 00 40 03 00 00 00", "E1 00 00 00 03 00 00 00");
     let initiator = EnterMode::Initiator(Mode::Active, Speed::Kbps424);
     pinned(initiator, "E0 00 00 40 03 08 01 03", "E1 00 00 00 03 08 01 03");
-    let felica = EnterMode::Emulation(Image::Felica);
+    let felica = EnterMode::Emulation(ImageKind::Felica);
     pinned(felica, "E0 00 00 40 03 03 00 00", "E1 00 00 00 03 03 01 01");
     // The speed comes first here, and last in the initiator's switch.
     let target = EnterTarget(Some((Speed::Kbps424, Mode::Passive)));
@@ -28,7 +28,7 @@ fn mode_switches_match_the_manuals() {
 
 #[test] // F070, as posted and with the zeros that its poster most likely left out.
 fn ultralight_emulation_is_entered_as_on_a_real_reader() {
-    let command = EnterMode::Emulation(Image::Ultralight);
+    let command = EnterMode::Emulation(ImageKind::Ultralight);
     for reply in ["E1 03 01 01 01", "E1 00 00 00 03 01 01 01"] {
         assert_eq!(pinned(command, "E0 00 00 40 03 01 00 00", reply), [1, 1, 1]);
     }
@@ -90,16 +90,16 @@ fn a_failure_is_a_refusal_even_where_two_bytes_are_due() {
 #[test] // F071, acm1252u-y3.emu-read.1 and acm1252u-y3.emu-set-uid.1
 fn emulation_commands_match_the_manual_and_a_real_reader() {
     let tlv = "03 0C D1 01 08 54 05 64 65 2D 44 45 68 69 FE";
-    let write = WriteImage { image: Image::Ultralight, offset: 0, data: hex(tlv) };
+    let write = WriteImage { image: ImageKind::Ultralight, offset: 0, data: hex(tlv) };
     let request = format!("E0 00 00 60 13 01 01 00 0F {tlv}");
     assert_eq!(pinned(write.clone(), &request, "E1 00 00 00 03 0F 90 00"), write.receipt());
-    let read = ReadImage { image: Image::Ultralight, offset: 0, length: 4 };
+    let read = ReadImage { image: ImageKind::Ultralight, offset: 0, length: 4 };
     let container = pinned(read, "E0 00 00 60 04 00 01 00 04", "E1 00 00 00 04 E1 10 06 00");
     assert_eq!(container, hex("E1 10 06 00"));
     pinned(SetUid::DEFAULT, "E0 00 00 61 07 04 96 50 01 F4 02 80", DONE);
     let idm = SetIdm([1, 2, 3, 4, 5, 6]);
     pinned(idm, "E0 00 00 64 06 010203040506", "E1 00 00 00 06 010203040506");
-    pinned(SetWriteLock(Image::Felica.lock_bit()), "E0 00 00 65 01 02", "E1 00 00 00 01 02");
+    pinned(SetWriteLock(ImageKind::Felica.lock_bit()), "E0 00 00 65 01 02", "E1 00 00 00 01 02");
 }
 
 fn lawful<C>(command: C, response: C::Response, noise: &[u8])
@@ -117,7 +117,7 @@ proptest! {
     fn commands_round_trip_and_survive_noise(
         mode in select(&[Mode::Active, Mode::Passive][..]),
         speed in select(&Speed::ALL[..]),
-        image in select(&Image::ALL[..]),
+        image in select(&ImageKind::ALL[..]),
         id: [u8; 10],
         data in vec(any::<u8>(), 3..48),
         noise in vec(any::<u8>(), 0..12),

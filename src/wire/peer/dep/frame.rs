@@ -53,7 +53,7 @@ pub struct Attributes {
 
 impl Attributes {
     /// The most general bytes that fit both a request and a response.
-    pub const MAX_GENERAL_BYTES: usize = 47;
+    pub(crate) const MAX_GENERAL_BYTES: usize = 47;
 
     /// An initiator that takes frames of the full size and assigns no device identifier.
     pub fn new(nfcid3: [u8; 10], general_bytes: &[u8]) -> Self {
@@ -62,7 +62,7 @@ impl Attributes {
     }
 
     /// The longest frame that it takes, in bytes.
-    pub fn frame_limit(&self) -> usize {
+    pub(crate) fn frame_limit(&self) -> usize {
         frame_limit(self.pp >> 4)
     }
 
@@ -120,7 +120,7 @@ impl Parameters {
         Self { did: target.did, brs, fsl: target.pp >> 4 & 0x03 }
     }
 
-    pub fn frame_limit(self) -> usize {
+    pub(crate) fn frame_limit(self) -> usize {
         frame_limit(self.fsl)
     }
 

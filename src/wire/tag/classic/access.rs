@@ -6,7 +6,7 @@ use super::{FIRST_LARGE_BLOCK, Sector};
 use crate::error::{Error, ErrorKind, Result};
 use crate::wire::acs::KeyType;
 use crate::wire::hex::Spaced;
-use Keys::{A, B, Either, Neither};
+use KeyTypes::{A, B, Either, Neither};
 
 #[derive(Debug, thiserror::Error)]
 enum AccessError {
@@ -22,7 +22,7 @@ enum AccessError {
 
 /// The keys that may do something.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Keys {
+pub enum KeyTypes {
     /// No key.
     Neither,
     /// Key A only.
@@ -33,7 +33,7 @@ pub enum Keys {
     Either,
 }
 
-impl Keys {
+impl KeyTypes {
     /// Whether `key` is among them.
     pub fn contains(self, key: KeyType) -> bool {
         matches!((self, key), (Either, _) | (A, KeyType::A) | (B, KeyType::B))
@@ -49,7 +49,7 @@ impl Keys {
     }
 }
 
-impl fmt::Display for Keys {
+impl fmt::Display for KeyTypes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
             Neither => "never",
@@ -65,13 +65,13 @@ impl fmt::Display for Keys {
 #[non_exhaustive]
 pub struct DataAccess {
     /// Read it.
-    pub read: Keys,
+    pub read: KeyTypes,
     /// Write it.
-    pub write: Keys,
+    pub write: KeyTypes,
     /// Add to its value.
-    pub increment: Keys,
+    pub increment: KeyTypes,
     /// Subtract from its value, or copy a value from or to it.
-    pub decrement: Keys,
+    pub decrement: KeyTypes,
 }
 
 /// Who may do what with a trailer. Nobody can read key A. Displays in words.
@@ -79,17 +79,17 @@ pub struct DataAccess {
 #[non_exhaustive]
 pub struct TrailerAccess {
     /// Write key A and key B.
-    pub write_keys: Keys,
+    pub write_keys: KeyTypes,
     /// Read the access bits and the user byte.
-    pub read_access: Keys,
+    pub read_access: KeyTypes,
     /// Write the access bits and the user byte.
-    pub write_access: Keys,
+    pub write_access: KeyTypes,
     /// Read key B.
-    pub read_key_b: Keys,
+    pub read_key_b: KeyTypes,
 }
 
 /// Indexed by the bits C1 C2 C3; the columns are the fields of [`DataAccess`].
-const DATA_RULES: [[Keys; 4]; 8] = [
+const DATA_RULES: [[KeyTypes; 4]; 8] = [
     [Either, Either, Either, Either],
     [Either, Neither, Neither, Either],
     [Either, Neither, Neither, Neither],
@@ -101,7 +101,7 @@ const DATA_RULES: [[Keys; 4]; 8] = [
 ];
 
 /// Likewise for [`TrailerAccess`].
-const TRAILER_RULES: [[Keys; 4]; 8] = [
+const TRAILER_RULES: [[KeyTypes; 4]; 8] = [
     [A, A, Neither, A],
     [A, A, A, A],
     [Neither, A, Neither, A],
@@ -115,11 +115,11 @@ const TRAILER_RULES: [[Keys; 4]; 8] = [
 /// Bytes 6 to 8 of a MIFARE Classic sector trailer. A value of this type is always consistent.
 ///
 /// ```
-/// use nearwire::tag::{AccessBits, Keys};
+/// use nearwire::tag::{AccessBits, KeyTypes};
 ///
 /// let bits = AccessBits::new([0b100, 0b100, 0b100, 0b011])?;
 /// assert_eq!(bits.to_bytes(), [0x78, 0x77, 0x88]);
-/// assert_eq!(bits.data()[0].write, Keys::B);
+/// assert_eq!(bits.data()[0].write, KeyTypes::B);
 /// assert!(AccessBits::from_bytes([0xFF, 0xFF, 0xFF]).is_err());
 /// # Ok::<(), nearwire::Error>(())
 /// ```
@@ -229,8 +229,8 @@ impl fmt::Display for TrailerAccess {
 }
 
 /// Such as "key A or B: read; key B: write".
-fn in_words(f: &mut fmt::Formatter<'_>, rights: [(&str, Keys); 4]) -> fmt::Result {
-    let clause = |keys: Keys| {
+fn in_words(f: &mut fmt::Formatter<'_>, rights: [(&str, KeyTypes); 4]) -> fmt::Result {
+    let clause = |keys: KeyTypes| {
         let names: Vec<_> =
             rights.iter().filter(|right| right.1 == keys).map(|right| right.0).collect();
         (!names.is_empty()).then(|| format!("{keys}: {}", names.join(", ")))

@@ -6,7 +6,7 @@ mod value;
 
 use std::ops::{Range, RangeInclusive};
 
-pub use access::{AccessBits, DataAccess, Keys, TrailerAccess};
+pub use access::{AccessBits, DataAccess, KeyTypes, TrailerAccess};
 pub use value::ValueBlock;
 
 use crate::wire::kind::CardKind;

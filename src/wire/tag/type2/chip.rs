@@ -101,7 +101,8 @@ impl Chip {
     /// The chip that gives this reply to GET_VERSION.
     pub fn with_version(version: &[u8]) -> Option<Self> {
         // NTAG I2C has subtype 5 and the storage size of an NTAG216, with another layout.
-        let &[_, _vendor, product, 1 | 2, _major, _minor, size, _] = version else { return None };
+        // So do versions 2 (Ultralight Nano, NTAG210µ) and 4 (DNA); 3 is the NTAG213 TT.
+        let &[_, _vendor, product, 1 | 2, 1 | 3, _minor, size, _] = version else { return None };
         Self::ALL.iter().copied().find(|chip| chip.version == Some([product, size]))
     }
 

@@ -33,7 +33,7 @@ impl Config {
     }
 
     /// CFGLCK: these two pages can never be written again.
-    pub fn is_frozen(self) -> bool {
+    pub fn is_locked(self) -> bool {
         self.0[ACCESS] & FROZEN != 0
     }
 

@@ -2,7 +2,7 @@
 
 use nearwire::hex::{self, Spaced};
 use nearwire::script::{Action, Step};
-use nearwire::{Card, Error, ErrorKind, Reader, Result, StatusWord, trace};
+use nearwire::{Card, Error, ErrorKind, Reader, Result, StatusWord, internal};
 use serde_json::{Value, json};
 
 use crate::context::Context;
@@ -111,12 +111,12 @@ impl<'a> Console<'a> {
 /// The sort of step, and its bytes with the secrets masked.
 pub fn describe(action: &Action) -> (&'static str, String) {
     match action {
-        Action::Apdu(bytes) => ("apdu", trace::conceal(bytes)),
-        Action::Escape(bytes) => ("escape", trace::conceal(bytes)),
+        Action::Apdu(bytes) => ("apdu", internal::conceal(bytes)),
+        Action::Escape(bytes) => ("escape", internal::conceal(bytes)),
         Action::Ccid(message) => {
             let bytes = message.encode();
             let header = Spaced(&bytes[..bytes.len() - message.data.len()]);
-            ("ccid", format!("{header} {}", trace::conceal(&message.data)).trim_end().to_owned())
+            ("ccid", format!("{header} {}", internal::conceal(&message.data)).trim_end().to_owned())
         }
         _ => ("reset", String::new()),
     }

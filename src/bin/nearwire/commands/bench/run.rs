@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::PathBuf;
 
 use nearwire::script::{self, Step};
-use nearwire::{Error, ErrorKind, Result, dump, text};
+use nearwire::{Error, ErrorKind, Result, internal, text};
 
 use super::console::Console;
 use crate::context::Context;
@@ -47,14 +47,15 @@ impl Args {
 
     fn load(&self) -> Result<Vec<Step>> {
         if self.script.as_os_str() != "-" {
-            let text = zeroize::Zeroizing::new(dump::read_text_file(&self.script)?);
+            let text = zeroize::Zeroizing::new(internal::read_text_file(&self.script)?);
             return script::parse(&text)
                 .map_err(|error| usage(format!("{:?}: {error}", self.script)));
         }
         let mut bytes = zeroize::Zeroizing::new(Vec::new());
-        let input = std::io::stdin().take(dump::MAX_FILE_SIZE as u64 + 1).read_to_end(&mut bytes);
+        let input =
+            std::io::stdin().take(internal::MAX_FILE_SIZE as u64 + 1).read_to_end(&mut bytes);
         match input.map_err(|error| usage(format!("cannot read the script: {error}")))? {
-            ..=dump::MAX_FILE_SIZE => script::parse(&text::decode(&bytes)?),
+            ..=internal::MAX_FILE_SIZE => script::parse(&text::decode(&bytes)?),
             _ => Err(usage("the script is over the limit of 16 MiB")),
         }
     }

@@ -1,7 +1,7 @@
 //! `antenna`.
 
 use nearwire::Result;
-use nearwire::acs::Value;
+use nearwire::acs::SettingValue;
 use serde_json::json;
 
 use super::Switch;
@@ -20,6 +20,6 @@ impl Args {
             Some(state) => reader.set_antenna(state.is_on()).map(|()| state.is_on())?,
             None => reader.antenna()?,
         };
-        context.emit(json!({ "antenna": on }), format_args!("antenna {}", Value::from(on)))
+        context.emit(json!({ "antenna": on }), format_args!("antenna {}", SettingValue::from(on)))
     }
 }

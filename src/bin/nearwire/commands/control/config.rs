@@ -3,8 +3,8 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use nearwire::acs::{Setting, Settings, Value};
-use nearwire::{Error, Reader, Result, dump, text};
+use nearwire::acs::{Setting, SettingValue, Settings};
+use nearwire::{Error, Reader, Result, internal, text};
 use serde_json::{Map, json};
 
 use crate::context::Context;
@@ -109,7 +109,7 @@ fn read(file: &Path) -> Result<Settings> {
             _ => text::decode(&bytes)?,
         }
     } else {
-        dump::read_text_file(file)?
+        internal::read_text_file(file)?
     };
     text.parse().map_err(|error: Error| usage(format!("{file:?}: {error}")))
 }
@@ -143,8 +143,8 @@ fn lines(settings: &Settings) -> String {
 
 fn object(settings: &Settings) -> Map<String, serde_json::Value> {
     let value = |value| match value {
-        Value::Switch(on) => json!(on),
-        Value::Number(number) => json!(number),
+        SettingValue::Switch(on) => json!(on),
+        SettingValue::Number(number) => json!(number),
         other => json!(other.to_string()),
     };
     settings.iter().map(|(setting, it)| (setting.id().into(), value(it))).collect()

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use nearwire::Result;
-use nearwire::acs::{Blink, Leds, Value};
+use nearwire::acs::{Blink, Leds, SettingValue};
 use serde_json::json;
 
 use super::Switch;
@@ -73,7 +73,8 @@ impl Args {
                 reader.set_leds(red.map(Switch::is_on), green.map(Switch::is_on))?
             }
         };
-        let text = format_args!("red {}, green {}", Value::from(red), Value::from(green));
+        let text =
+            format_args!("red {}, green {}", SettingValue::from(red), SettingValue::from(green));
         context.emit(json!({ "red": red, "green": green }), text)
     }
 

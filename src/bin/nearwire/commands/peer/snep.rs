@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use nearwire::dump::NewFile;
+use nearwire::internal::NewFile;
 use nearwire::ndef::Message;
 use nearwire::peer::{Link, Mode, PeerOptions, Role, SNEP_LIMIT, Speed};
 use nearwire::{Error, ErrorKind, Result};

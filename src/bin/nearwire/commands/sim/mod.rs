@@ -8,7 +8,7 @@ use std::sync::Arc;
 use clap::ArgGroup;
 use nearwire::sim::{PtyServer, SimModel, SimReader, UsbIpServer};
 use nearwire::transport::Transport;
-use nearwire::{Result, dump};
+use nearwire::{Result, internal};
 use serde_json::json;
 
 use crate::context::Context;
@@ -93,7 +93,7 @@ impl Serve {
             if readers.len() > 1 {
                 return Err(output::usage("--sim-save takes one card; serve one reader with it"));
             }
-            dump::check_save(path, context.existing())?;
+            internal::check_save(path, context.existing())?;
         }
         let (seed, one_in) = self.faults.unzip();
         let served = readers.into_iter().zip(0..).map(|(reader, number)| {

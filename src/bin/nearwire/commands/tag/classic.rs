@@ -1,6 +1,6 @@
 //! `classic`.
 
-use nearwire::tag::{AccessBits, Keys, SectorInfo};
+use nearwire::tag::{AccessBits, KeyTypes, SectorInfo};
 use nearwire::{Result, hex};
 use serde_json::{Value, json};
 
@@ -51,7 +51,7 @@ impl Command {
                 let bits = bits.parse()?;
                 let mut rows = vec![("Access bits", bits.to_string())];
                 rows.extend(in_words(bits));
-                if bits.trailer().write_access == Keys::Neither {
+                if bits.trailer().write_access == KeyTypes::Neither {
                     rows.push(("Note", "once written, these bits can never be changed".into()));
                 }
                 context.emit(rights_json(bits), table(&rows))
@@ -92,12 +92,12 @@ fn in_words(bits: AccessBits) -> Vec<(&'static str, String)> {
     rows
 }
 
-fn letters(keys: Keys) -> &'static str {
+fn letters(keys: KeyTypes) -> &'static str {
     match keys {
-        Keys::Neither => "",
-        Keys::A => "A",
-        Keys::B => "B",
-        Keys::Either => "AB",
+        KeyTypes::Neither => "",
+        KeyTypes::A => "A",
+        KeyTypes::B => "B",
+        KeyTypes::Either => "AB",
     }
 }
 
@@ -125,10 +125,10 @@ fn rights_json(bits: AccessBits) -> Value {
 
 fn show_sector(context: &Context, sector: &SectorInfo) -> Result<()> {
     let known = match sector.known_keys {
-        Keys::Neither => "no key known",
-        Keys::A => "key A known",
-        Keys::B => "key B known",
-        Keys::Either => "both keys known",
+        KeyTypes::Neither => "no key known",
+        KeyTypes::A => "key A known",
+        KeyTypes::B => "key B known",
+        KeyTypes::Either => "both keys known",
     };
     let (first, last) = (sector.blocks.start(), sector.blocks.end());
     let mut text = format!("Sector {}, blocks {first}-{last}: {known}", sector.number);

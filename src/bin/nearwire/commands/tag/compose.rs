@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use nearwire::ndef::{Encoding, Message, Record, SmartPoster, Text};
-use nearwire::{Result, dump, hex, text};
+use nearwire::{Result, hex, internal, text};
 
 use crate::output::usage;
 
@@ -90,7 +90,7 @@ impl MessageArgs {
 
     fn given_as_bytes(&self) -> Result<Message> {
         let bytes = match &self.file {
-            Some(path) => dump::read_file(path)?,
+            Some(path) => internal::read_file(path)?,
             None => hex::decode(self.hex.as_deref().unwrap_or_default())?,
         };
         match (&self.mime, &self.external, &self.file) {

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use nearwire::Result;
-use nearwire::dump::{self, CardImage, Format};
-use nearwire::tag::{Progress, Restored};
+use nearwire::dump::{CardImage, Format};
+use nearwire::tag::{Certainty, Progress, Restored};
+use nearwire::{CardKind, internal};
 use serde_json::json;
 
 use super::access::{Access, Consent};
@@ -34,12 +35,21 @@ pub struct Dump {
 
 impl Dump {
     pub fn run(self, context: &Context) -> Result<()> {
-        dump::check_save(&self.file, context.existing())?;
+        internal::check_save(&self.file, context.existing())?;
         let credentials = self.access.credentials()?;
         let mut card = context.card()?;
         Format::from_path(&self.file)?.check_holds(card.kind())?;
-        let image = credentials.open(&mut card)?.dump(progress_bar())?;
-        let warnings = warn(&self.file, &image.save(&self.file, context.existing())?);
+        let mut tag = credentials.open(&mut card)?;
+        let image = tag.dump(progress_bar())?;
+        let mut warnings = warn(&self.file, &image.save(&self.file, context.existing())?);
+        // An unknown Type 2 chip passes for an Ultralight. The dump has asked already.
+        if image.kind == CardKind::MifareUltralight
+            && tag.identify()?.certainty == Certainty::Family
+        {
+            let warning = "the chip is unknown, and may have more memory than the dump holds";
+            crate::output::warn(warning);
+            warnings.push(warning.to_owned());
+        }
 
         let files = image.applications.iter().flat_map(|application| &application.files);
         let parts: Vec<_> = files.map(|file| &file.content).chain([&image.memory]).collect();

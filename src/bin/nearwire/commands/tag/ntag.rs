@@ -116,7 +116,7 @@ fn show_settings(context: &Context, tag: &mut Tag) -> Result<()> {
                 .map_or("unlimited".to_owned(), |limit| format!("limited ({limit})")),
         ),
         ("Counts reads", yes_or_no(settings.counts_reads)),
-        ("Settings locked", yes_or_no(settings.is_frozen)),
+        ("Settings locked", yes_or_no(settings.is_locked)),
     ];
     let json = json!({
         "kind": identity.kind.id(),
@@ -125,7 +125,7 @@ fn show_settings(context: &Context, tag: &mut Tag) -> Result<()> {
         "protects_reads": settings.protection.is_some_and(|protection| protection.reads_too),
         "attempt_limit": settings.attempt_limit,
         "counts_reads": settings.counts_reads,
-        "locked": settings.is_frozen,
+        "locked": settings.is_locked,
     });
     context.emit(json, table(&rows))
 }
