@@ -9,6 +9,7 @@ mod arguments;
 mod files;
 mod output;
 mod runs;
+mod slips;
 
 use std::collections::BTreeSet;
 use std::fs;

@@ -37,7 +37,7 @@ impl Context {
         Ok(self.selector.get_or_init(|| selector))
     }
 
-    /// Triggered by SIGINT and SIGTERM, which are caught from the first call of this on.
+    /// Triggered by SIGINT, SIGTERM and SIGHUP, which are caught from the first call of this on.
     pub fn canceller(&self) -> Canceller {
         signals::canceller()
     }
@@ -105,9 +105,9 @@ impl Context {
 
     /// What remains to do once the subcommand has closed the reader, whether or not it failed.
     pub fn finish(&self) -> Result<()> {
-        match (&self.options.sim_save, self.selector.get().and_then(Selector::simulator)) {
-            (Some(path), Some(simulator)) => self.save_card(simulator.card(), path)?,
-            _ => {}
+        let simulator = self.selector.get().and_then(Selector::simulator);
+        if let Some((path, simulator)) = self.options.sim_save.as_ref().zip(simulator) {
+            self.save_card(simulator.card(), path)?;
         }
         self.trace.get().map_or(Ok(()), TraceFile::check)
     }

@@ -4,6 +4,8 @@ mod commands;
 mod context;
 mod options;
 mod output;
+mod paths;
+mod secrets;
 mod signals;
 #[cfg(test)]
 mod tests;
@@ -11,7 +13,7 @@ mod values;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 use nearwire::{Error, ErrorKind};
 
 use crate::commands::Command;
@@ -40,12 +42,18 @@ Exit status:
   4  No card, or it left";
 
 fn main() -> ExitCode {
-    let Cli { command, options } = Cli::parse();
+    let parsed =
+        Cli::command().try_get_matches().and_then(|it| Ok((Cli::from_arg_matches(&it)?, it)));
+    let (Cli { command, options }, matches) = parsed.unwrap_or_else(|it| secrets::exit_with(it));
     start_logging(options.verbose);
     nearwire::transport::skip_libusb_discovery();
+    if command.only_reports() {
+        output::stop_when_closed();
+    }
 
     let context = Context::new(options);
-    let result = command.run(&context);
+    let result =
+        paths::check_apart(&context.options, &matches).and_then(|()| command.run(&context));
     let finished = context.finish();
     let mut status = 0;
     for error in [finished, result].into_iter().filter_map(Result::err) {

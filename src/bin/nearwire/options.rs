@@ -6,6 +6,8 @@ use std::time::Duration;
 use clap::{ArgAction, Args};
 use nearwire::{Model, Slot};
 
+use crate::paths;
+
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Options of every command")]
 pub struct Options {
@@ -36,7 +38,7 @@ pub struct Options {
     pub json: bool,
 
     /// Record the traffic as pcapng, with keys and passwords masked
-    #[arg(long, global = true, value_name = "FILE")]
+    #[arg(long, global = true, value_name = "FILE", value_parser = paths::output())]
     pub trace: Option<PathBuf>,
 
     /// Leave keys and passwords unmasked in a trace, as it is recorded or decoded
@@ -44,7 +46,7 @@ pub struct Options {
     pub trace_secrets: bool,
 
     /// Save the simulated card as the command left it
-    #[arg(long, global = true, value_name = "FILE")]
+    #[arg(long, global = true, value_name = "FILE", value_parser = paths::output())]
     pub sim_save: Option<PathBuf>,
 
     /// Replace files that exist

@@ -3,17 +3,35 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use nearwire::{Error, ErrorKind, Result};
 use serde_json::Value;
 
-/// Prints a line and flushes it. A closed pipe ends the command quietly, as in `nearwire watch | head -1`.
+static IS_CLOSED: AtomicBool = AtomicBool::new(false);
+static STOPS_WHEN_CLOSED: AtomicBool = AtomicBool::new(false);
+
+/// Lets a closed pipe end the command quietly, as in `nearwire watch | head -1`.
+pub fn stop_when_closed() {
+    STOPS_WHEN_CLOSED.store(true, Ordering::Relaxed);
+}
+
+pub fn is_closed() -> bool {
+    IS_CLOSED.load(Ordering::Relaxed)
+}
+
+/// Prints a line and flushes it. Past a closed pipe the work goes on, so that a card is not left
+/// half written and the exit status still tells how it went.
 pub fn line(text: impl Display) -> Result<()> {
     let mut out = io::stdout().lock();
-    writeln!(out, "{text}").and_then(|()| out.flush()).map_err(|error| match error.kind() {
-        io::ErrorKind::BrokenPipe => cancelled(),
-        _ => Error::new(ErrorKind::Io, format!("cannot write the output: {error}")),
-    })
+    match writeln!(out, "{text}").and_then(|()| out.flush()) {
+        Ok(()) => Ok(()),
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+            IS_CLOSED.store(true, Ordering::Relaxed);
+            if STOPS_WHEN_CLOSED.load(Ordering::Relaxed) { Err(cancelled()) } else { Ok(()) }
+        }
+        Err(error) => Err(Error::new(ErrorKind::Io, format!("cannot write the output: {error}"))),
+    }
 }
 
 /// Prints an object on one line. JSON lets DEL, the C1 controls and line separators stand as they are,
@@ -43,7 +61,7 @@ pub fn warn(text: impl Display) {
 }
 
 pub fn warn_about(file: &Path, text: impl Display) {
-    warn(format_args!("{file:?}: {text}"));
+    warn(format_args!("{}: {text}", crate::paths::name(file)));
 }
 
 /// Lines up `name: value` rows.

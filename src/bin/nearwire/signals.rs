@@ -1,10 +1,10 @@
-//! Turns SIGINT and SIGTERM into a cancellation, so that the reader is put back as it was found.
+//! Turns SIGINT, SIGTERM and SIGHUP into a cancellation, so that the reader is put back as it was found.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use nearwire::Canceller;
-use signal_hook::consts::{SIGINT, SIGTERM};
+use nearwire::{Canceller, Error};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM};
 use signal_hook::{flag, low_level};
 
 struct Caught {
@@ -16,11 +16,17 @@ static CAUGHT: OnceLock<Caught> = OnceLock::new();
 
 /// Starts catching the signals. Until then they end the process at once, as they should with no reader open.
 pub fn canceller() -> Canceller {
-    let caught = CAUGHT.get_or_init(|| {
+    Arc::clone(&caught().any).into()
+}
+
+fn caught() -> &'static Caught {
+    CAUGHT.get_or_init(|| {
         let caught = Caught { any: Arc::default(), which: Arc::default() };
-        for signal in [SIGINT, SIGTERM] {
-            // In this order, the first signal sets the flag and a second one kills.
-            let registered = flag::register_conditional_default(signal, Arc::clone(&caught.any))
+        for signal in [SIGINT, SIGTERM].into_iter().chain(hangups_are_heeded().then_some(SIGHUP)) {
+            // In this order, the first signal sets the flag and a second one kills. A terminal that
+            // closes can send two hang-ups, so those never kill.
+            let kills = if signal == SIGHUP { Arc::default() } else { Arc::clone(&caught.any) };
+            let registered = flag::register_conditional_default(signal, kills)
                 .and_then(|_| {
                     flag::register_usize(signal, Arc::clone(&caught.which), signal as usize)
                 })
@@ -30,8 +36,21 @@ pub fn canceller() -> Canceller {
             }
         }
         caught
-    });
-    Arc::clone(&caught.any).into()
+    })
+}
+
+/// Not so under `nohup`, and catching the signal would undo that.
+fn hangups_are_heeded() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let ignored = ignored.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok());
+    ignored.is_some_and(|mask| mask & (1 << (SIGHUP - 1)) == 0)
+}
+
+/// The error that tidies the reader and then ends the process by SIGPIPE.
+pub fn broken_pipe() -> Error {
+    caught().which.store(SIGPIPE as usize, Ordering::SeqCst);
+    crate::output::cancelled()
 }
 
 /// Ends the process by the signal that was caught, if any, so that the shell sees an interruption.

@@ -114,6 +114,7 @@ fn card_events(subject: &mut Subject<'_>) -> Outcome {
             "Take the card away"
         }));
         let (reported, is_so) = await_move(subject, present, Deadline::after(patience))?;
+        needs(!subject.options.canceller.is_cancelled(), "interrupted")?;
         let what = if present { "arrival" } else { "removal" };
         needs(reported || is_so, &format!("nobody moved the card in {patience:?}"))?;
         require!(reported, "GetSlotStatus shows the {what}, but no notice came");

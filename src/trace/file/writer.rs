@@ -45,6 +45,9 @@ pub struct TraceFile {
 
 impl TraceFile {
     /// Creates the file, readable by its owner only. An empty file or a pipe is always taken.
+    ///
+    /// Until a reader is recorded the file stays as it was, or empty, so a run that finds none costs
+    /// no earlier trace.
     pub fn create(path: impl AsRef<Path>, secrets: Secrets, existing: Existing) -> Result<Self> {
         let path = path.as_ref();
         let invalid = |problem| Error::new(ErrorKind::InvalidInput, problem);
@@ -58,9 +61,7 @@ impl TraceFile {
         let path = path.into();
         let mut output = Output { path, file, blocks, transfers: 0, readers: 0, problem: None };
         output.block(InterfaceDescriptionBlock::new(DataLink::USB_LINUX_MMAPPED, 0));
-        output.flush();
-        let trace = Self { secrets, output: Arc::new(Mutex::new(output)) };
-        trace.check().map(|()| trace)
+        Ok(Self { secrets, output: Arc::new(Mutex::new(output)) })
     }
 
     /// Fails if a write has failed. That ends the recording, but never the work on the card.
@@ -79,6 +80,9 @@ impl TraceFile {
         /// Address 0 is a device that has none yet, and 1 the root hub.
         const ADDRESSES: std::ops::Range<usize> = 2..128;
         let mut output = lock(&self.output);
+        if output.readers == 0 {
+            output.start_afresh();
+        }
         let (bus, place) = (output.readers / ADDRESSES.len(), output.readers % ADDRESSES.len());
         let address = Address { bus: (bus + 1) as u16, device: (ADDRESSES.start + place) as u8 };
         output.readers += 1;
@@ -143,7 +147,7 @@ fn blank(address: Address, transfer_type: u8, endpoint: u8) -> Urb<'static> {
 /// A pipe is fine too: Wireshark can follow one live.
 fn create_private(path: &Path) -> io::Result<File> {
     let mut options = File::options();
-    options.write(true).create(true).truncate(true);
+    options.write(true).create(true).truncate(false);
     #[cfg(unix)]
     {
         use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
@@ -167,6 +171,14 @@ struct Output {
 }
 
 impl Output {
+    fn start_afresh(&mut self) {
+        if self.file.metadata().is_ok_and(|found| found.is_file())
+            && let Err(error) = self.file.set_len(0)
+        {
+            self.give_up(error);
+        }
+    }
+
     /// Writes the request and the completion of a transfer that ended as `done` says.
     fn transfer(&mut self, time: Duration, done: Urb<'_>, notes: &[Note]) {
         self.transfers += 1;

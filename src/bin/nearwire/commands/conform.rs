@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 
 use crate::context::Context;
 use crate::options::seconds;
-use crate::output;
+use crate::{output, paths};
 
 const TITLE: &str = "nearwire conform";
 /// How long a person gets for each move of the card, unless `--wait` gives longer.
@@ -52,11 +52,11 @@ pub struct Args {
     latency_limit: Option<Duration>,
 
     /// Also write the results as JUnit XML
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = paths::output())]
     junit: Option<PathBuf>,
 
     /// Gather the results and a trace in this folder, for a bug report
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_parser = paths::output())]
     report: Option<PathBuf>,
 }
 
@@ -95,11 +95,10 @@ impl Args {
         if let Some(folder) = folder {
             folder.finish(description, &findings)?;
         }
-        // A closed pipe must not turn a failed run into a success.
+        printed?;
         if findings.iter().any(|finding| finding.verdict == Verdict::Fail) {
             return Err(Error::new(ErrorKind::Refused, summary(&findings)));
         }
-        printed?;
         if context.options.json { Ok(()) } else { output::line(summary(&findings)) }
     }
 

@@ -12,6 +12,7 @@ use serde_json::json;
 use crate::Cli;
 use crate::context::Context;
 use crate::output::usage;
+use crate::paths;
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
@@ -23,7 +24,7 @@ pub enum Command {
     /// Write a man page for each command
     Man {
         /// The folder to write to, such as ~/.local/share/man/man1
-        #[arg(value_name = "DIR")]
+        #[arg(value_name = "DIR", value_parser = paths::output())]
         folder: PathBuf,
     },
 }
@@ -66,18 +67,18 @@ fn pages(command: &clap::Command) -> Vec<Man> {
 }
 
 fn write_pages(context: &Context, folder: &Path, pages: &[Man]) -> Result<()> {
-    let paths: Vec<_> = pages.iter().map(|page| folder.join(page.get_filename())).collect();
-    if let Some(path) = paths.iter().find(|path| !context.options.force && path.exists()) {
+    let files: Vec<_> = pages.iter().map(|page| folder.join(page.get_filename())).collect();
+    if let Some(path) = files.iter().find(|path| !context.options.force && path.exists()) {
         return Err(usage(format!("{path:?} exists; add --force to replace the pages")));
     }
     fs::create_dir_all(folder)
         .map_err(|error| usage(format!("cannot make the folder {folder:?}: {error}")))?;
-    for (page, path) in pages.iter().zip(&paths) {
+    for (page, path) in pages.iter().zip(&files) {
         write_page(page, path).map_err(|error| {
             Error::new(ErrorKind::Io, format!("cannot write {path:?}: {error}"))
         })?;
     }
-    let files: Vec<_> = paths.iter().map(|path| path.to_string_lossy()).collect();
+    let files: Vec<_> = files.iter().map(|path| path.to_string_lossy()).collect();
     context.emit(json!({ "files": files }), format_args!("wrote {} pages", files.len()))
 }
 

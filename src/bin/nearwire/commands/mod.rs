@@ -65,6 +65,11 @@ pub enum Command {
 }
 
 impl Command {
+    /// Whether it has nothing left to do once nobody reads its output. Such output may be endless.
+    pub fn only_reports(&self) -> bool {
+        matches!(self, Self::Watch(_) | Self::Decode(_) | Self::Sim(_))
+    }
+
     pub fn run(self, context: &Context) -> Result<()> {
         match self {
             Self::List => list::run(context),

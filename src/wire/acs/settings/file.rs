@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use super::names::{Setting, SettingValue, whole_number};
 use crate::error::{Error, ErrorKind, Result};
+use crate::wire::hex;
 use crate::wire::text::Printable;
 
 /// Settings and their values, in a fixed order.
@@ -28,6 +29,9 @@ pub struct Settings(BTreeMap<Setting, SettingValue>);
 enum FileError {
     #[error("expected NAME=VALUE, such as beep-on-card=off, but found \"{}\"", Printable(.0))]
     NotAPair(String),
+    /// Unquoted, since the file may be a key list.
+    #[error("expected NAME = VALUE; `nearwire config export` writes a file to start from")]
+    NotALine,
     #[error("{setting} is given as both {first} and {second}; keep one")]
     Contradiction { setting: Setting, first: SettingValue, second: SettingValue },
     #[error("the file is of version {0}, which is newer than this nearwire; upgrade nearwire")]
@@ -107,6 +111,9 @@ impl Settings {
             let assignment = line.split('#').next().unwrap_or_default().trim();
             if !assignment.is_empty() {
                 let at_line = |error: Error| error.context(format_args!("line {number}"));
+                if !assignment.contains(['=', ':']) || hex::decode(assignment).is_ok() {
+                    return Err(at_line(FileError::NotALine.into()));
+                }
                 self.add_assignment(assignment).map_err(at_line)?;
             }
         }

@@ -1,14 +1,13 @@
 //! `run`.
 
-use std::io::Read;
 use std::path::PathBuf;
 
-use nearwire::script::{self, Step};
-use nearwire::{Error, ErrorKind, Result, internal, text};
+use nearwire::script;
+use nearwire::{Error, ErrorKind, Result};
 
 use super::console::Console;
 use crate::context::Context;
-use crate::output::{self, usage};
+use crate::{output, paths};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -22,7 +21,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
-        let steps = self.load()?;
+        let steps = paths::load_text(&self.script, script::parse)?;
         if steps.is_empty() {
             output::warn("the script holds no commands");
         }
@@ -43,20 +42,5 @@ impl Args {
             return Err(Error::new(ErrorKind::Refused, problem));
         }
         Ok(())
-    }
-
-    fn load(&self) -> Result<Vec<Step>> {
-        if self.script.as_os_str() != "-" {
-            let text = zeroize::Zeroizing::new(internal::read_text_file(&self.script)?);
-            return script::parse(&text)
-                .map_err(|error| usage(format!("{:?}: {error}", self.script)));
-        }
-        let mut bytes = zeroize::Zeroizing::new(Vec::new());
-        let input =
-            std::io::stdin().take(internal::MAX_FILE_SIZE as u64 + 1).read_to_end(&mut bytes);
-        match input.map_err(|error| usage(format!("cannot read the script: {error}")))? {
-            ..=internal::MAX_FILE_SIZE => script::parse(&text::decode(&bytes)?),
-            _ => Err(usage("the script is over the limit of 16 MiB")),
-        }
     }
 }

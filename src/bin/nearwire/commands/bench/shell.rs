@@ -12,7 +12,7 @@ use rustyline::{Behavior, Config, DefaultEditor};
 use super::SYNTAX;
 use super::console::{Console, describe};
 use crate::context::Context;
-use crate::output;
+use crate::{output, signals};
 
 /// An error ends only its own command, unless the reader is gone. With input from a pipe or a file
 /// there is nobody to see it, so the last one decides the exit status.
@@ -22,6 +22,10 @@ pub fn run(context: &Context) -> Result<()> {
     let mut lines = Lines::default();
     let mut failure = None;
     while let Some(line) = input.next(&mut lines)? {
+        if output::is_closed() {
+            // The input may be endless, so this is cut short, and must not look like a success.
+            return Err(signals::broken_pipe());
+        }
         if matches!(line.trim(), "help" | "?") {
             output::note(SYNTAX);
             continue;

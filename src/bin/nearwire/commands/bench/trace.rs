@@ -7,7 +7,7 @@ use nearwire::trace::{self, Entry};
 use serde_json::json;
 
 use crate::context::Context;
-use crate::output;
+use crate::{output, paths};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -17,7 +17,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
-        if self.file.as_os_str() == "-" {
+        if paths::is_standard_input(&self.file) {
             print(trace::explain(std::io::stdin().lock(), context.secrets())?, context)
         } else {
             print(trace::explain_file(&self.file, context.secrets())?, context)

@@ -1,17 +1,13 @@
 //! `config`.
 
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use nearwire::acs::{Setting, SettingValue, Settings};
-use nearwire::{Error, Reader, Result, internal, text};
+use nearwire::{Reader, Result};
 use serde_json::{Map, json};
 
 use crate::context::Context;
-use crate::output::{self, usage};
-
-/// Far more than any settings file, so that an endless input is refused.
-const MOST_INPUT: u64 = 1 << 20;
+use crate::{output, paths};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
@@ -53,7 +49,7 @@ impl Command {
             }
             Self::Export => export(context),
             Self::Apply { file, skip_unsupported } => {
-                let mut settings = read(&file)?;
+                let mut settings = paths::load_text(&file, str::parse)?;
                 let mut reader = context.reader()?;
                 if skip_unsupported {
                     settings = supported(&mut reader, &settings)?;
@@ -98,20 +94,6 @@ fn export(context: &Context) -> Result<()> {
     let mut json = Map::from_iter([(Settings::VERSION_KEY.into(), Settings::VERSION.into())]);
     json.extend(object(&settings));
     context.emit(json.into(), text.trim_end())
-}
-
-fn read(file: &Path) -> Result<Settings> {
-    let text = if file == Path::new("-") {
-        let mut bytes = Vec::new();
-        let read = std::io::stdin().take(MOST_INPUT).read_to_end(&mut bytes);
-        match read.map_err(|error| usage(format!("cannot read standard input: {error}")))? as u64 {
-            MOST_INPUT => return Err(usage("standard input is too long to be a settings file")),
-            _ => text::decode(&bytes)?,
-        }
-    } else {
-        internal::read_text_file(file)?
-    };
-    text.parse().map_err(|error: Error| usage(format!("{file:?}: {error}")))
 }
 
 fn supported(reader: &mut Reader, settings: &Settings) -> Result<Settings> {

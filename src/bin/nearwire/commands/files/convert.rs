@@ -8,10 +8,11 @@ use serde_json::json;
 
 use super::warn;
 use crate::context::Context;
+use crate::paths;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A dump or a key list in any format, whatever its extension
+    /// A dump or a key list in any format, or - for standard input
     #[arg(value_name = "IN")]
     input: PathBuf,
 
@@ -24,11 +25,11 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
         let file = self.output.to_string_lossy();
         if KeyList::is_named_by(&self.output) {
-            let keys = KeyList::load(&self.input)?;
+            let keys = paths::load(&self.input, KeyList::parse)?;
             keys.save(&self.output, context.existing())?;
             return context.emit(json!({ "file": file, "count": keys.len() }), "");
         }
-        let (image, oddities) = CardImage::load(&self.input)?;
+        let (image, oddities) = paths::load(&self.input, CardImage::parse)?;
         let mut warnings = warn(&self.input, &oddities);
         warnings.extend(warn(&self.output, &image.save(&self.output, context.existing())?));
         let (kind, uid) = (image.kind.id(), hex::encode(&image.uid));

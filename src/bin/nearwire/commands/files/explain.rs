@@ -9,11 +9,11 @@ use serde_json::{Value, json};
 use super::super::tag::{message_json, message_text};
 use super::warn;
 use crate::context::Context;
-use crate::output;
+use crate::{output, paths};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A dump in any format, whatever its extension
+    /// A dump in any format, or - for standard input
     file: PathBuf,
 
     /// Show keys and passwords in the listing of the memory
@@ -23,7 +23,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
-        let (image, warnings) = CardImage::load(&self.file)?;
+        let (image, warnings) = paths::load(&self.file, CardImage::parse)?;
         let mut object = json!({ "kind": image.kind.id(), "uid": hex::encode(&image.uid) });
         let mut rows = vec![("Card", image.kind.to_string())];
         for (label, key, bytes) in identity(&image) {

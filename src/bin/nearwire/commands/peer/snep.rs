@@ -10,6 +10,7 @@ use nearwire::{Error, ErrorKind, Result};
 
 use crate::commands::tag::{MessageArgs, message_json, message_text};
 use crate::context::Context;
+use crate::paths;
 
 /// A phone sets up the link at once, but sends only when its owner taps the screen.
 const TIME_TO_BEGIN: Duration = Duration::from_secs(10);
@@ -30,7 +31,7 @@ pub enum Command {
               value_parser = clap::value_parser!(u32).range(..=Message::MAX_LEN as i64))]
         max_length: u32,
         /// Also save the message's bytes
-        #[arg(long, value_name = "FILE")]
+        #[arg(long, value_name = "FILE", value_parser = paths::output())]
         output: Option<PathBuf>,
         #[command(flatten)]
         link: LinkArgs,

@@ -11,6 +11,7 @@ use zeroize::Zeroizing;
 
 use crate::context::Context;
 use crate::output::usage;
+use crate::{paths, secrets};
 
 /// Hex that may be a key. It is decoded after the arguments are parsed, since clap's errors quote.
 #[derive(Clone)]
@@ -108,7 +109,10 @@ impl Access {
             keys.add(&*key.array("a key")?);
         }
         for path in files {
-            keys.add_list(&KeyList::load(path)?);
+            if path.to_str().is_some_and(secrets::could_be_secret) && !path.exists() {
+                return Err(usage("--keys takes a file; for a key itself give --key"));
+            }
+            keys.add_list(&paths::load(path, KeyList::parse)?);
         }
         match key_type {
             Some(Which::A) => keys.use_only_as(KeyType::A),

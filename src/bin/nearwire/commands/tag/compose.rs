@@ -1,11 +1,13 @@
 //! The options that spell an NDEF message.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::Once;
 
 use nearwire::ndef::{Encoding, Message, Record, SmartPoster, Text};
-use nearwire::{Result, hex, internal, text};
+use nearwire::{Result, hex, text};
 
-use crate::output::usage;
+use crate::output::{usage, warn};
+use crate::paths;
 
 #[derive(Debug, Clone, clap::Args)]
 #[group(skip)]
@@ -23,7 +25,7 @@ pub struct MessageArgs {
     #[arg(long, group = "message")]
     hex: Option<String>,
 
-    /// A whole message from a file, as bytes or as hex
+    /// A whole message from a file, as bytes or as hex; - is standard input
     #[arg(long, group = "message")]
     file: Option<PathBuf>,
 
@@ -54,8 +56,8 @@ pub struct MessageArgs {
 
 impl MessageArgs {
     pub fn message(&self) -> Result<Message> {
+        self.check()?;
         let message = match (&self.uri, &self.title, &self.text) {
-            (Some(uri), ..) if uri.is_empty() => return Err(usage("the URI is empty")),
             (Some(uri), None, _) => Record::uri(uri).into(),
             (Some(uri), Some(title), _) => {
                 let mut poster = SmartPoster::new(uri);
@@ -88,31 +90,61 @@ impl MessageArgs {
         text
     }
 
+    fn check(&self) -> Result<()> {
+        if let Some(package) = &self.android_app
+            && (package.is_empty() || !package.chars().all(|it| it.is_ascii_graphic()))
+        {
+            return Err(usage("--android-app takes a package name, such as com.example.app"));
+        }
+        self.uri.as_deref().map_or(Ok(()), check_uri)
+    }
+
     fn given_as_bytes(&self) -> Result<Message> {
-        let bytes = match &self.file {
-            Some(path) => internal::read_file(path)?,
-            None => hex::decode(self.hex.as_deref().unwrap_or_default())?,
+        let message = |bytes: &[u8]| match (&self.mime, &self.external, &self.file) {
+            (Some(name), ..) => Record::mime(name, bytes.to_vec()).map(Message::from),
+            (_, Some(name), _) => Record::external(name, bytes.to_vec()).map(Message::from),
+            (.., Some(_)) => message_in_file(bytes),
+            _ => Message::parse(bytes).map_err(|error| usage(error.to_string())),
         };
-        match (&self.mime, &self.external, &self.file) {
-            (Some(name), ..) => Record::mime(name, bytes).map(Message::from),
-            (_, Some(name), _) => Record::external(name, bytes).map(Message::from),
-            (.., Some(path)) => message_in_file(path, &bytes),
-            _ => Message::parse(&bytes).map_err(|error| usage(error.to_string())),
+        match &self.file {
+            Some(path) => paths::load(path, message),
+            None => message(&hex::decode(self.hex.as_deref().unwrap_or_default())?),
         }
     }
 }
 
+fn check_uri(uri: &str) -> Result<()> {
+    // A batch builds its message once for each tag.
+    static WARNED: Once = Once::new();
+    if uri.is_empty() {
+        return Err(usage("the URI is empty"));
+    }
+    if let Some(control) = uri.chars().find(|it| it.is_control()) {
+        return Err(usage(format!("the URI holds the control character {control:?}; remove it")));
+    }
+    let is_scheme = |name: &str| {
+        name.starts_with(|it: char| it.is_ascii_alphabetic())
+            && name.chars().all(|it| it.is_ascii_alphanumeric() || "+-.".contains(it))
+    };
+    if !uri.split_once(':').is_some_and(|(name, _)| is_scheme(name)) {
+        WARNED.call_once(|| {
+            warn("the URI has no scheme, such as https://, so a phone may not open it")
+        });
+    }
+    Ok(())
+}
+
 /// No message starts like a text file, so the two forms cannot be mistaken for each other.
-fn message_in_file(path: &Path, bytes: &[u8]) -> Result<Message> {
+fn message_in_file(bytes: &[u8]) -> Result<Message> {
     let spelt = || hex::decode(&text::decode(bytes).ok()?).ok();
     let message = Message::parse(bytes).or_else(|error| Message::parse(&spelt().ok_or(error)?));
     match message {
         Ok(message) if message.is_empty() => {
-            Err(usage(format!("{path:?} is empty; for an empty message give --hex \"\"")))
+            Err(usage("it is empty; for an empty message give --hex \"\""))
         }
         Ok(message) => Ok(message),
-        Err(error) => Err(usage(format!(
-            "{path:?}: {error}; to store the file as a record's payload, add --mime TYPE"
-        ))),
+        Err(error) => {
+            Err(usage(format!("{error}; to store the file as a record's payload, add --mime TYPE")))
+        }
     }
 }
