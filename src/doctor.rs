@@ -132,7 +132,22 @@ impl Chart<'_> {
                 let advice = "polling is off, so the reader notices no card; run `nearwire config set polling=on`";
                 self.note("polling", false, advice.to_owned(), Some(ErrorKind::Refused));
             }
-            Ok(_) => self.pass("polling", "the reader looks for cards"),
+            Ok(_) => {
+                let common = [Setting::DetectTypeA, Setting::DetectTypeB, Setting::DetectFelica212];
+                let is_off = |&setting: &Setting| {
+                    matches!(reader.setting(setting), Ok(SettingValue::Switch(false)))
+                };
+                let cures: Vec<_> =
+                    common.into_iter().filter(is_off).map(|it| format!("{it}=on")).collect();
+                if cures.is_empty() {
+                    return self.pass("polling", "the reader looks for cards");
+                }
+                let advice = format!(
+                    "the reader ignores some kinds of card; if it misses yours, run `nearwire config set {}`",
+                    cures.join(" ")
+                );
+                self.note("polling", false, advice, None);
+            }
             Err(error) if matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Refused) => {}
             Err(error) => self.fail("polling", &error),
         }

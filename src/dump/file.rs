@@ -41,10 +41,15 @@ enum FileError {
     Exists(PathBuf),
     #[error("{0:?} is not a regular file; give the name of a file to write")]
     NotAFile(PathBuf),
-    #[error("cannot create {0:?}: {1}; check that its folder exists and that you may write there")]
+    #[error("cannot create {0:?}: {why}; check that its folder exists and that you may write there", why = reason(*.1))]
     Create(PathBuf, io::ErrorKind),
     #[error("cannot write {0:?}: {1}; nothing was changed")]
     Write(PathBuf, io::ErrorKind),
+}
+
+/// The error itself would name the hidden draft.
+fn reason(kind: io::ErrorKind) -> String {
+    if kind == io::ErrorKind::NotFound { "no such folder".to_owned() } else { kind.to_string() }
 }
 
 impl From<FileError> for Error {

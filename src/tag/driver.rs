@@ -1,6 +1,7 @@
 //! What each family of tags has to offer.
 
 use super::blocks::Blocks;
+use super::formatting::Formatting;
 use super::problem::Problem;
 use super::{Identity, NdefInfo, Progress, Restored, restore};
 use crate::dump::CardImage;
@@ -15,8 +16,6 @@ pub enum Scope {
 }
 
 pub type OnProgress<'a> = &'a mut dyn FnMut(Progress);
-/// Told in words what is about to be set for good.
-pub type Announce<'a> = &'a mut dyn FnMut(&str);
 
 pub trait HasCard {
     fn card(&mut self) -> Result<&mut Card>;
@@ -50,7 +49,7 @@ pub trait Ndef {
     fn ndef_info(&mut self) -> Result<NdefInfo>;
     fn read_message(&mut self) -> Result<Vec<u8>>;
     fn write_message(&mut self, message: &[u8]) -> Result<()>;
-    fn format(&mut self, scope: Scope, announce: Announce) -> Result<()>;
+    fn format(&mut self, how: Formatting) -> Result<()>;
     fn lock(&mut self) -> Result<()>;
 }
 

@@ -1,7 +1,8 @@
 //! The one interface to every family.
 
 use super::driver::{Driver, Scope, blame};
-use super::problem::Problem;
+use super::formatting::Formatting;
+use super::problem::{Problem, unless_unformatted};
 use super::type1::Topaz;
 use super::type4::Type4;
 use super::{
@@ -126,12 +127,38 @@ impl<'a> Tag<'a> {
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn format_ndef(&mut self, mut announce: impl FnMut(&str)) -> Result<()> {
-        self.run(|tag| tag.format(Scope::UserMemory, &mut announce))
+        self.run(|tag| {
+            tag.format(Formatting {
+                scope: Scope::UserMemory,
+                room_for: 0,
+                announce: &mut announce,
+            })
+        })
     }
 
     /// The same, also for a card that is in use for something else. A Classic loses its keys.
     pub fn format_ndef_permanently(&mut self, mut announce: impl FnMut(&str)) -> Result<()> {
-        self.run(|tag| tag.format(Scope::Permanent, &mut announce))
+        self.run(|tag| {
+            tag.format(Formatting { scope: Scope::Permanent, room_for: 0, announce: &mut announce })
+        })
+    }
+
+    /// Writes the message, after [formatting](Self::format_ndef) the tag if it is blank.
+    ///
+    /// A tag that would be too small for the message stays blank.
+    pub fn format_and_write_ndef(
+        &mut self,
+        message: &Message,
+        mut announce: impl FnMut(&str),
+    ) -> Result<()> {
+        let (scope, message) = (Scope::UserMemory, message.as_bytes());
+        self.run(|tag| {
+            if unless_unformatted(tag.write_message(message))?.is_none() {
+                tag.format(Formatting { scope, room_for: message.len(), announce: &mut announce })?;
+                tag.write_message(message)?;
+            }
+            Ok(())
+        })
     }
 
     /// Makes the message read-only for good.

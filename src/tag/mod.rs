@@ -22,6 +22,7 @@ mod blocks;
 mod classic;
 mod desfire;
 mod driver;
+mod formatting;
 mod handle;
 mod problem;
 mod report;

@@ -6,7 +6,7 @@ use crate::wire::kind::CardKind;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Problem {
-    #[error("this {kind} has no {feature}")]
+    #[error("this {} has no {feature}", family_name(*.kind))]
     Lacks { kind: CardKind, feature: &'static str },
     #[error("the tag is not formatted for NDEF; `nearwire ndef format` prepares a blank one")]
     Unformatted,
@@ -42,6 +42,14 @@ pub enum Problem {
     Invalid(String),
     #[error("{0}")]
     Refused(String),
+}
+
+/// An NTAG has the ATR of an Ultralight.
+fn family_name(kind: CardKind) -> String {
+    match kind {
+        CardKind::MifareUltralight => "Ultralight or NTAG".to_owned(),
+        _ => kind.to_string(),
+    }
 }
 
 impl From<Problem> for Error {

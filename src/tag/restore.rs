@@ -12,9 +12,16 @@ use crate::error::{Error, Result};
 use crate::wire::kind::CardKind;
 
 pub const UNKNOWN_IN_IMAGE: &str = "not known in the dump";
+/// Raw images cannot mark a byte as unknown.
+pub const MAY_BE_UNREAD: &str =
+    "zeros that may stand for what could not be read; `write` sets them";
 
 pub fn wrong_image(image: &CardImage, tag: CardKind) -> Error {
-    Problem::Invalid(format!("a dump of a {} does not fit this {tag}", image.kind)).into()
+    let problem = format!(
+        "the dump ({}) does not fit this tag ({tag}); use a tag of its kind, or copy only the message that `decode dump --json` gives with `ndef write --hex`",
+        image.kind
+    );
+    Problem::Invalid(problem).into()
 }
 
 pub fn run(

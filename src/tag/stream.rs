@@ -2,7 +2,8 @@
 
 use super::NdefInfo;
 use super::blocks::{Blocks, load};
-use super::driver::{Announce, Ndef, Scope};
+use super::driver::Ndef;
+use super::formatting::Formatting;
 use super::problem::{Problem, unless_unformatted};
 use super::writing::{self, Phase, Step, WHILE_CLEARING, WHILE_COMMITTING, WHILE_FILLING};
 use crate::dump::Memory;
@@ -19,7 +20,7 @@ pub trait StreamTag: Blocks + Sized {
     fn confine(&mut self, stream: &mut Stream, seen: &Memory) -> Result<bool>;
 
     /// Gives an unformatted tag an empty message.
-    fn create(&mut self, scope: Scope, announce: Announce) -> Result<()>;
+    fn create(&mut self, how: Formatting) -> Result<()>;
 
     fn freeze(&mut self, stream: &Stream, seen: &Memory) -> Result<()>;
 }
@@ -120,10 +121,10 @@ impl<T: StreamTag> Ndef for T {
         Walk::of(self)?.store(self, message)
     }
 
-    fn format(&mut self, scope: Scope, announce: Announce) -> Result<()> {
+    fn format(&mut self, how: Formatting) -> Result<()> {
         match unless_unformatted(Walk::of(self))? {
             Some(Walk { stream, seen }) => Walk { stream: stream.cleared(), seen }.store(self, &[]),
-            None => self.create(scope, announce),
+            None => self.create(how),
         }
     }
 

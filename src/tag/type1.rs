@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::blocks::{Blocks, Geometry, Role, load};
-use super::driver::{Announce, Driver, HasCard, OnProgress, Scope};
+use super::driver::{Driver, HasCard, OnProgress};
+use super::formatting::Formatting;
 use super::problem::{Problem, unless_declined};
 use super::restore::wrong_image;
 use super::stream::{StreamTag, container_in};
@@ -185,21 +186,20 @@ impl StreamTag for Topaz<'_> {
         Ok(!container_in(seen, CONTAINER.start)?.is_read_only())
     }
 
-    fn create(&mut self, scope: Scope, announce: Announce) -> Result<()> {
-        let (header, memory) = self.snapshot()?;
+    fn create(&mut self, how: Formatting) -> Result<()> {
+        let (header, _) = self.snapshot()?;
         if !type1::takes_ndef(header) {
             return Err(Problem::Unformattable("it is a Jewel, not a Topaz").into());
         }
         let layout = [type1::preamble(header), tlv::wrap(&[]).unwrap_or_default()].concat();
-        let is_blank =
-            memory[CONTAINER].iter().zip(&layout).all(|(now, wanted)| [0, *wanted].contains(now));
-        if !is_blank && scope == Scope::UserMemory {
-            return Err(Problem::NotBlank("bytes 8 to 11 hold other data".into()).into());
-        }
-        // The first byte is what makes it an NDEF tag, so it goes last.
         let mut steps = Step::run(CONTAINER.start, &layout, 1);
+        how.check_empty(self, CONTAINER.start..type1::RESERVED.start, &steps)?;
+        let mut area = type1::area(container_in(&layout[..].into(), 0)?);
+        area.bytes.end = area.bytes.end.min(SEGMENT_LEN);
+        how.check_stream(area, &layout[CONTAINER.len()..])?;
+        // The first byte is what makes it an NDEF tag, so it goes last.
         let groups = vec![steps.split_off(1), steps];
-        writing::write_in_order(self, groups, || announce("setting the capability container"))
+        writing::write_in_order(self, groups, || (how.announce)("setting the capability container"))
     }
 
     fn freeze(&mut self, stream: &Stream, seen: &Memory) -> Result<()> {

@@ -9,7 +9,7 @@ use super::blocks::{Blocks, load};
 use super::driver::OnProgress;
 use super::problem::Problem;
 use crate::dump::Memory;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 
 /// What a tag holds if it leaves during each of the three phases of writing a message.
 pub const WHILE_CLEARING: &str = "the tag holds its old message or an empty one";
@@ -55,7 +55,13 @@ impl Phase {
 
 /// Adds to `error` how far a write had come.
 pub fn cut_short(error: Error, done: impl fmt::Display, aftermath: &str) -> Error {
-    error.context(format_args!("the write stopped after {done} ({aftermath})"))
+    match error.kind() {
+        // Another try would meet the same refusal.
+        ErrorKind::Refused if aftermath == UNFINISHED => {
+            error.context(format_args!("the write stopped after {done}"))
+        }
+        _ => error.context(format_args!("the write stopped after {done} ({aftermath})")),
+    }
 }
 
 /// The steps that change something, in the order to take them, once the tag permits them all.

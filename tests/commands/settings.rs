@@ -148,3 +148,15 @@ fn files_of_version_1_still_open() {
     assert_eq!(text.get(Setting::MaxSendSpeed), Some(SettingValue::Number(424)));
     assert_eq!(text.get(Setting::BeepOnCard), Some(SettingValue::Switch(false)));
 }
+
+#[test]
+fn firmware_without_the_detection_beep_can_be_reset_and_is_not_half_set() {
+    let (_sim, mut reader) = crate::support::simulated("acr122t");
+    let slower = Settings::new().with(Setting::PollingInterval, 500);
+    assert!(reader.apply_settings(&slower.clone().with(Setting::BeepOnCard, false)).is_err());
+    assert_eq!(reader.apply_settings(&slower).unwrap(), slower);
+    assert_eq!(
+        reader.reset_settings().unwrap(),
+        Settings::new().with(Setting::PollingInterval, 250)
+    );
+}

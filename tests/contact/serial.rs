@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use nearwire::sim::{PtyServer, SerialFault, SimReader};
+use nearwire::transport::{Fault, Faults};
 use nearwire::{CardEvent, ErrorKind, Model, Reader, SlotKind};
 
 use super::support::{hex, nearwire};
@@ -41,6 +42,16 @@ fn the_command_reads_a_card() {
     let (sim, server) = serve("acm1281s+mifare-classic-1k");
     let run = nearwire(&["-r", &format!("serial:{}", server.path()), "uid"]);
     assert_eq!(hex(&run.stdout), sim.card().unwrap().uid());
+}
+
+#[test]
+fn the_served_reader_outlives_a_lost_reply() {
+    let faults = Faults::new("acm1281s+felica".parse::<SimReader>().unwrap(), 1);
+    let server = PtyServer::start(faults.clone()).unwrap();
+    let mut reader = open(&server, "");
+    faults.inject(Fault::LostReply);
+    assert_eq!(reader.firmware().unwrap().as_str(), "ACR1281S_V308.0");
+    assert_eq!(faults.injected(), 1);
 }
 
 #[test]

@@ -14,6 +14,15 @@ fn a_healthy_reader_passes() {
 }
 
 #[test]
+fn a_kind_of_card_that_is_not_looked_for_is_named() {
+    let (selector, options) = ("sim:acr1252u".parse().unwrap(), OpenOptions::new());
+    let no_type_a = nearwire::acs::Settings::new().with(Setting::DetectTypeA, false);
+    options.open(&selector).unwrap().apply_settings(&no_type_a).unwrap();
+    let finding = nearwire::diagnose(&selector, &options).pop().unwrap();
+    assert!(!finding.ok && finding.advice.contains("config set detect-type-a=on`"), "{finding:?}");
+}
+
+#[test]
 fn polling_that_is_off_is_named_and_left_alone() {
     for (model, switch_off) in
         [("sim:acr122u", "FF 00 51 7F 00"), ("sim:acr1252u", "E0 00 00 23 01 8E")]

@@ -40,7 +40,7 @@ fn descriptors_are_those_of_the_real_readers() {
 fn wrong_selectors_say_what_would_do() {
     for (selector, advice) in [
         ("acr999", "choose from acr122u"),
-        ("acr122u+contact", "has no SAM socket"),
+        ("acr122u+contact", "has no sam slot"),
         ("tpdu+ntag213", "has no contactless slot"),
     ] {
         let error = selector.parse::<SimReader>().unwrap_err();

@@ -143,3 +143,34 @@ fn a_card_that_leaves_gives_no_dump_with_holes() {
         assert_eq!(error.kind(), CardRemoved, "{model} {name}: {error}");
     }
 }
+
+#[test]
+fn zeros_that_a_raw_dump_has_for_unread_bytes_are_not_restored() {
+    let through_raw_file = |image: CardImage| {
+        CardImage::parse(&image.encode(nearwire::dump::Format::Raw).unwrap().0).unwrap().0
+    };
+    // Block 4 can be read with key B alone, which the dump does not find.
+    let trailer = "FFFFFFFFFFFF 6F0699 69 D1D2D3D4D5D6";
+    let mut rig = Rig::with("acr122u", patched("mifare-mini", &[(64, "C0FFEE"), (112, trailer)]));
+    let image = through_raw_file(rig.tag().dump(drop).unwrap());
+    let mut keys = nearwire::tag::KeyRing::standard();
+    keys.add(&[0xD1, 0xD2, 0xD3, 0xD4, 0xD5, 0xD6]);
+    let mut tag = nearwire::tag::Tag::with_keys(&mut rig.card, keys);
+    let skipped = tag.restore_permanently(&image, drop).unwrap().skipped;
+    drop(tag);
+    let parts: Vec<_> = skipped.iter().map(|skipped| &skipped.part).collect();
+    assert_eq!(
+        (parts, rig.writes()),
+        (vec![&"block 0".into(), &"block 4".into(), &"block 7".into()], 0)
+    );
+
+    // From page 6 on, reading takes the password.
+    let protection = "04000006 80000000 11223344";
+    let mut rig = Rig::with("acr122u", patched("ntag213", &[(24, "C0FFEE"), (4 * 41, protection)]));
+    let image = through_raw_file(rig.tag().dump(drop).unwrap());
+    let mut tag = rig.tag();
+    tag.type2().unwrap().authenticate(&[0x11, 0x22, 0x33, 0x44]).unwrap();
+    tag.restore_permanently(&image, drop).unwrap();
+    drop(tag);
+    assert_eq!(rig.writes(), 0);
+}

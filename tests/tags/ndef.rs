@@ -164,6 +164,48 @@ fn a_tag_in_other_use_is_not_formatted() {
 }
 
 #[test]
+fn a_tag_with_data_or_its_own_key_b_is_not_blank() {
+    for (name, patches, sign) in [
+        ("mifare-classic-1k", &[(16 * 62, "01")][..], "block 62 holds data"),
+        ("mifare-classic-1k", &[(16 * 7 + 10, "D1D2D3D4D5D6")], "sector 1 has its own keys"),
+        ("mifare-ultralight", &[(4 * 15, "01")], "page 15 holds data"),
+        ("topaz", &[(8, "00000000000000"), (103, "01")], "byte 103 holds data"),
+        ("felica-lite-s", &[(0, &"00".repeat(16)), (16 * 13, "01")], "block 13 holds data"),
+    ] {
+        let mut rig = Rig::with("acr122u", patched(name, patches));
+        rig.refuses(InvalidInput, sign, |tag| tag.format_and_write_ndef(&message(20, 0), |_| ()));
+        rig.tag().format_ndef_permanently(|_| ()).unwrap();
+    }
+}
+
+#[test]
+fn a_blank_tag_is_formatted_only_if_the_message_will_fit() {
+    let zeros = "00".repeat(16);
+    for (name, patches) in [
+        ("mifare-mini", &[][..]),
+        ("mifare-classic-4k", &[]),
+        ("mifare-ultralight", &[]),
+        ("mifare-ultralight-c", &[(16, "02000010 00060110 11FF0000")]),
+        ("topaz", &[(8, &zeros[..])]),
+        ("topaz-512", &[(8, &zeros), (24, &zeros)]),
+        ("felica-lite-s", &[(0, &zeros)]),
+        ("desfire-blank", &[]),
+    ] {
+        let blank = || Rig::with("acr122u", patched(name, patches));
+        let mut formatted = blank();
+        formatted.tag().format_ndef(|_| ()).unwrap();
+        let capacity = formatted.tag().ndef_info().unwrap().capacity;
+
+        let (mut rig, full) = (blank(), message(capacity, 1));
+        rig.refuses(Refused, &format!("holds {capacity};"), |tag| {
+            tag.format_and_write_ndef(&message(capacity + 1, 1), |_| ())
+        });
+        rig.tag().format_and_write_ndef(&full, |_| ()).unwrap();
+        assert_eq!(rig.tag().read_ndef().unwrap(), full, "{name}");
+    }
+}
+
+#[test]
 fn reserved_bytes_are_left_alone() {
     // A Memory Control TLV reserves bytes 34 to 36.
     let mut rig = Rig::with(

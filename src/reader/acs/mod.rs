@@ -49,8 +49,9 @@ impl Port {
     /// The error for a feature that this model does not have.
     pub(crate) fn lacks(&self, feature: impl fmt::Display) -> Error {
         let name = &self.profile().name;
-        let problem =
-            format!("the {name} has no {feature}; docs/readers.md lists what each model has");
+        let problem = format!(
+            "the {name} has no {feature}; readers.md in the manual lists what each model has"
+        );
         Error::new(ErrorKind::Unsupported, problem)
     }
 

@@ -54,11 +54,19 @@ impl Reader {
     /// Puts every setting back to the factory's, and the field on. Gives those that it changed.
     pub fn reset_settings(&mut self) -> Result<Settings> {
         let default = |place: &Place| Ok((place.field.setting, place.read(place.layout.default)?));
-        let defaults = self.port().places()?.iter().map(default).collect::<Result<_>>()?;
+        let places = self.port().places()?;
+        let is_sure = |place: &&Place| place.layout.store != Store::DetectionBeep;
+        let all = places.iter().map(default).collect::<Result<_>>()?;
+        let sure = places.iter().filter(is_sure).map(default).collect::<Result<_>>()?;
         // A peer mode left on and a field left off are no settings, but hide every card just as well.
         self.enter_reader_mode().or_else(unless_turned_down)?;
         self.port().revive_field()?;
-        self.apply_settings(&defaults)
+        match self.apply_settings(&all) {
+            Err(error) if error.kind() == ErrorKind::Refused && sure != all => {
+                self.apply_settings(&sure)
+            }
+            result => result,
+        }
     }
 
     /// Sets an ACM1281S's line speed, 9600 to 230400 bit/s, and whether it sends card events.
@@ -174,6 +182,8 @@ impl Port {
             wanted.push((place, value));
         }
         let mut changed = Vec::new();
+        // Firmware may lack this one, and only setting it tells. Then nothing else has changed.
+        wanted.sort_by_key(|it| it.0.layout.store != Store::DetectionBeep);
         for store in stores(wanted.iter().map(|it| it.0)) {
             let mut here: Vec<_> =
                 wanted.iter().filter(|it| it.0.layout.store == store).copied().collect();

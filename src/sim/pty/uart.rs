@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::{SerialFault, Shared};
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Transport;
 use crate::transport::serial::port::{Heard, Port};
 use crate::wait::{CANCEL_LATENCY, Canceller, Deadline, lock};
@@ -14,6 +14,8 @@ use crate::wire::serial::{Flaw, Frame, Mode};
 
 /// How often an idle reader looks for card events.
 const TICK: Duration = Duration::from_millis(20);
+/// Longer than any command takes, the longest beep included.
+const LONGEST_COMMAND: Duration = Duration::from_secs(3);
 const BYTE_GAP: Duration = Duration::from_millis(1);
 
 pub struct Uart {
@@ -102,8 +104,12 @@ impl Uart {
 
     fn reply(&mut self) -> Result<Message> {
         let (mut bytes, mut buffer) = (Vec::new(), [0; 1024]);
+        let deadline = Deadline::after(LONGEST_COMMAND);
         loop {
             self.stop.check()?;
+            if deadline.has_passed() {
+                return Err(Error::new(ErrorKind::Timeout, "the command or its reply was lost"));
+            }
             match self.reader.receive(0, &mut buffer, CANCEL_LATENCY)? {
                 Some(count) => bytes.extend(&buffer[..count]),
                 // The reader takes no frame while it works.

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::{Classic, KEY_TYPES, Search, SectorState, key_in};
 use crate::dump::CardImage;
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::reader::acs::KeyType;
 use crate::tag::blocks::{Blocks, Geometry, Role};
 use crate::tag::problem::{Problem, unless_refused};
-use crate::tag::restore::wrong_image;
+use crate::tag::restore::{MAY_BE_UNREAD, wrong_image};
 use crate::wire::codec::xor;
 use crate::wire::tag::classic::{
     self, ACCESS, AccessBits, BLOCK_LEN, DataAccess, KEY_A, KEY_B, KeyTypes, Sector, USER_BYTE,
@@ -17,6 +17,25 @@ use crate::wire::tag::classic::{
 
 fn field(key_type: KeyType) -> Range<usize> {
     if key_type == KeyType::A { KEY_A } else { KEY_B }
+}
+
+/// Whether the block has zeros where whoever made the image may not have had the key to read.
+fn may_be_unread(image: &CardImage, block: u8) -> bool {
+    let content = |block| image.memory.get(Geometry::BLOCKS.bytes(block..block + 1));
+    let is_zero = |bytes: &[u8]| bytes.iter().all(|&byte| byte == 0);
+    let Some(trailer) = content(Sector::of(block).trailer().into()) else { return false };
+    let Ok(access) = AccessBits::of_trailer(trailer) else { return false };
+    let is_known = |key_type| !is_zero(&trailer[field(key_type)]);
+    match access.block(block) {
+        Some(rights) => {
+            let could_read = |key_type| rights.read.contains(key_type) && is_known(key_type);
+            content(block.into()).is_some_and(is_zero) && !KEY_TYPES.into_iter().any(could_read)
+        }
+        None => {
+            let shows_key_b = access.trailer().read_key_b != KeyTypes::Neither;
+            !is_known(KeyType::A) || !(is_known(KeyType::B) || shows_key_b)
+        }
+    }
 }
 
 impl Classic<'_> {
@@ -175,7 +194,12 @@ impl Blocks for Classic<'_> {
                 self.try_key(sector, KeyType::A, &key_in(&data[KEY_A]))?;
             }
         }
-        outcome
+        outcome.map_err(|error| match error.kind() {
+            ErrorKind::Refused if block == 0 => {
+                error.context("block 0 is read-only on ordinary cards")
+            }
+            _ => error,
+        })
     }
 
     /// The image's own keys join the ring, since it usually goes back to the card it came from.
@@ -196,7 +220,10 @@ impl Blocks for Classic<'_> {
         Ok(())
     }
 
-    fn never_restored(&mut self, _: &CardImage, cell: usize) -> Result<Option<&'static str>> {
-        Ok((cell == 0).then_some("manufacturer block, which only `write 0 --permanent` tries"))
+    fn never_restored(&mut self, image: &CardImage, cell: usize) -> Result<Option<&'static str>> {
+        Ok(match cell as u8 {
+            0 => Some("manufacturer block, which only `write 0 --permanent` tries"),
+            block => may_be_unread(image, block).then_some(MAY_BE_UNREAD),
+        })
     }
 }

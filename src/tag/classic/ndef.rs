@@ -5,7 +5,7 @@ use crate::dump::Memory;
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::acs::KeyType;
 use crate::tag::blocks::Blocks;
-use crate::tag::driver::{Announce, Scope};
+use crate::tag::formatting::Formatting;
 use crate::tag::problem::{Problem, unless_refused};
 use crate::tag::stream::StreamTag;
 use crate::tag::writing::{self, Step};
@@ -94,7 +94,8 @@ impl Classic<'_> {
         let access = self.conditions(formatted.sector)?.access;
         let key_a = self.key(formatted.sector, KeyType::A)?;
         let is = |bits, key| access == bits && key_a == Some(Key::new(key));
-        let is_untouched = is(AccessBits::FACTORY, FACTORY_KEY);
+        let is_untouched = is(AccessBits::FACTORY, FACTORY_KEY)
+            && self.key(formatted.sector, KeyType::B)? == Some(Key::new(FACTORY_KEY));
         let is_begun =
             is(formatted.access, formatted.key_a) && formatted.sector != Part::First.sector();
         Ok(is_untouched || is_begun)
@@ -140,18 +141,14 @@ impl StreamTag for Classic<'_> {
         Ok(user_byte & NDEF_READ_ONLY != NDEF_READ_ONLY && !is_shut)
     }
 
-    fn create(&mut self, scope: Scope, announce: Announce) -> Result<()> {
+    fn create(&mut self, how: Formatting) -> Result<()> {
         let sectors = self.all_sectors()?;
         let count = sectors.len() as u8;
         let trailers: Vec<_> = sectors.iter().map(|&sector| Formatted::of(sector, count)).collect();
         for &formatted in &trailers {
-            if !self.is_blank(formatted)? && scope == Scope::UserMemory {
-                let number = formatted.sector.number();
-                return Err(Problem::NotBlank(format!(
-                    "sector {number} has its own keys or access bits"
-                ))
-                .into());
-            }
+            let sign =
+                format!("sector {} has its own keys or access bits", formatted.sector.number());
+            how.check_unused((!self.is_blank(formatted)?).then_some(sign))?;
         }
         let application =
             |sector| if sectors.contains(&sector) { mad::NDEF } else { mad::NOT_APPLICABLE };
@@ -164,10 +161,16 @@ impl StreamTag for Classic<'_> {
                 BLOCK_LEN,
             ));
         }
+        let data_blocks =
+            (1..=sectors[sectors.len() - 1].trailer()).filter(|&block| !classic::is_trailer(block));
+        how.check_empty(self, data_blocks.map(usize::from), &groups.concat())?;
+        let ndef_sectors = trailers.iter().filter(|it| it.key_a == NDEF_KEY).map(|it| it.sector);
+        let area = mad::ndef_area(&ndef_sectors.collect::<Vec<_>>());
+        how.check_stream(area.ok_or(Problem::Unformatted)?, &empty)?;
         // Sector 0 announces the directory, so the card is unformatted until the very last write.
         groups.extend(trailers.into_iter().rev().map(|formatted| vec![formatted.step()]));
         writing::write_in_order(self, groups, || {
-            announce(&format!(
+            (how.announce)(&format!(
                 "writing the directory and the trailers of all {count} sectors: \
                  key A becomes the public one of the NFC Forum, key B the factory key"
             ));

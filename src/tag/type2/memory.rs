@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::tag::Certainty;
 use crate::tag::blocks::{Blocks, Geometry, Role};
 use crate::tag::problem::{Problem, unless_declined};
-use crate::tag::restore::wrong_image;
+use crate::tag::restore::{MAY_BE_UNREAD, wrong_image};
 use crate::wire::hex;
 use crate::wire::tag::type2::{
     self, CONTAINER_PAGE, Chip, Config, FIRST_DYNAMIC_PAGE, MOST_PAGES, PAGE_LEN, PageRole,
@@ -219,7 +219,14 @@ impl Blocks for Type2<'_> {
                 .get(PAGES.bytes(page..page + 1))
                 .is_none_or(|data| auth0(source, data) < source.pages)
         });
+        // No chip has zeros from its configuration to its end, so these start where a password did.
+        let rest = &image.memory.zero_filled()[PAGE_LEN * cell..];
+        let is_unread = auth0_page(source)
+            .is_some_and(|page| cell <= page && page < image.memory.len() / PAGE_LEN)
+            && image.memory.byte(PAGE_LEN * cell).is_some()
+            && rest.iter().all(|&byte| byte == 0);
         Ok(match source.role(cell) {
+            _ if is_unread => Some(MAY_BE_UNREAD),
             PageRole::User | PageRole::Uid => None,
             _ if source != chip => Some("not user memory, and from another chip"),
             PageRole::Counter => Some("counter, which can only be added to"),

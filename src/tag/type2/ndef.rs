@@ -6,7 +6,7 @@ use crate::dump::Memory;
 use crate::error::Result;
 use crate::tag::Certainty;
 use crate::tag::blocks::{fetch_one, load};
-use crate::tag::driver::{Announce, Scope};
+use crate::tag::formatting::Formatting;
 use crate::tag::problem::{Problem, unless_refused};
 use crate::tag::stream::{StreamTag, container_in};
 use crate::tag::writing::{self, Step};
@@ -18,6 +18,9 @@ use crate::wire::tag::type2::{
 };
 
 const CONTAINER: usize = PAGE_LEN * CONTAINER_PAGE;
+
+/// What a new Ultralight C has from page 4 on.
+const ULTRALIGHT_C_AS_SOLD: &[u8] = b"\x02\x00\x00\x10\x00\x06\x01\x10\x11\xFF";
 
 impl Type2<'_> {
     /// The writes that set every dynamic lock bit.
@@ -65,7 +68,7 @@ impl StreamTag for Type2<'_> {
         Ok(!container_in(seen, CONTAINER)?.is_read_only())
     }
 
-    fn create(&mut self, scope: Scope, announce: Announce) -> Result<()> {
+    fn create(&mut self, how: Formatting) -> Result<()> {
         let Model { chip, certainty, .. } = self.model()?;
         if certainty == Certainty::Family {
             let reason = "its size is unknown, and a wrong one would stay for good; take the \
@@ -79,16 +82,15 @@ impl StreamTag for Type2<'_> {
                 Problem::Unformattable("page 3 holds other bits, which cannot be cleared").into()
             );
         }
-        if now != [0; PAGE_LEN] && scope == Scope::UserMemory {
-            return Err(Problem::NotBlank("page 3 has bits set".into()).into());
-        }
+        how.check_unused((now != [0; PAGE_LEN]).then(|| "page 3 has bits set".into()))?;
         let stream = [chip.lock_control, &tlv::wrap(&[]).unwrap_or_default()].concat();
-        let groups = vec![
-            Step::run(FIRST_USER_PAGE, &stream, PAGE_LEN),
-            vec![Step::new(CONTAINER_PAGE, container)],
-        ];
+        let [steps, as_sold] = [&stream, ULTRALIGHT_C_AS_SOLD]
+            .map(|bytes| Step::run(FIRST_USER_PAGE, bytes, PAGE_LEN));
+        how.check_empty(self, chip.user_pages(), &[&steps[..], &as_sold].concat())?;
+        how.check_stream(type2::area(Container::new(chip.container_size)), &stream)?;
+        let groups = vec![steps, vec![Step::new(CONTAINER_PAGE, container)]];
         writing::write_in_order(self, groups, || {
-            announce(&format!(
+            (how.announce)(&format!(
                 "setting the capability container to {}, for good",
                 Spaced(&container)
             ));

@@ -5,7 +5,8 @@ use crate::dump::Memory;
 use crate::error::Result;
 use crate::tag::NdefInfo;
 use crate::tag::blocks::Blocks;
-use crate::tag::driver::{Announce, Ndef, Scope};
+use crate::tag::driver::Ndef;
+use crate::tag::formatting::Formatting;
 use crate::tag::problem::{Problem, unless_refused, unless_unformatted};
 use crate::tag::writing::{self, Phase, Step, WHILE_CLEARING, WHILE_COMMITTING, WHILE_FILLING};
 use crate::wire::codec::whole;
@@ -50,23 +51,28 @@ impl Felica<'_> {
         Ok(present)
     }
 
-    fn create(&mut self, announce: Announce) -> Result<()> {
-        let groups = match self.memory_config()? {
-            Some(config) => vec![
-                vec![attribute_step(Attributes::empty(LITE_PER_READ, 1, LITE_REGISTER - 1))],
-                vec![Step::new(LITE_MEMORY_CONFIG.into(), config.with_ndef().0)],
-            ],
+    fn create(&mut self, how: Formatting) -> Result<()> {
+        let config = self.memory_config()?;
+        let attributes = match config {
+            Some(_) => Attributes::empty(LITE_PER_READ, 1, LITE_REGISTER - 1),
             None => match if self.system()?.takes_ndef { self.count_blocks()? } else { 0 } {
                 ..2 => {
                     return Err(
                         Problem::Unformattable("only its issuer can add the NDEF system").into()
                     );
                 }
-                count => vec![vec![attribute_step(Attributes::empty(1, 1, (count - 1) as u16))]],
+                count => Attributes::empty(1, 1, (count - 1) as u16),
             },
         };
+        let mut groups = vec![vec![attribute_step(attributes)]];
+        // On other cards the service is for NDEF alone.
+        if let Some(config) = config {
+            how.check_empty(self, 0..LITE_REGISTER.into(), &groups[0])?;
+            groups.push(vec![Step::new(LITE_MEMORY_CONFIG.into(), config.with_ndef().0)]);
+        }
+        how.check_room(attributes.capacity())?;
         let outcome =
-            writing::write_in_order(self, groups, || announce("setting the attribute block"));
+            writing::write_in_order(self, groups, || (how.announce)("setting the attribute block"));
         // A Lite now answers to the NDEF system code.
         self.system = None;
         outcome
@@ -111,10 +117,10 @@ impl Ndef for Felica<'_> {
         writing::carry_out(self, &phases, &mut drop)
     }
 
-    fn format(&mut self, _: Scope, announce: Announce) -> Result<()> {
+    fn format(&mut self, how: Formatting) -> Result<()> {
         match unless_unformatted(self.attributes())? {
             Some(_) => self.write_message(&[]),
-            None => self.create(announce),
+            None => self.create(how),
         }
     }
 

@@ -3,7 +3,8 @@
 use super::Type4;
 use super::files::Opened;
 use crate::error::Result;
-use crate::tag::driver::{Announce, Ndef, OnProgress, Scope};
+use crate::tag::driver::{Ndef, OnProgress};
+use crate::tag::formatting::Formatting;
 use crate::tag::problem::{Problem, unless_unformatted};
 use crate::tag::writing::{WHILE_CLEARING, WHILE_COMMITTING, WHILE_FILLING, cut_short};
 use crate::tag::{NdefInfo, Progress};
@@ -92,10 +93,10 @@ impl Ndef for Type4<'_> {
         self.store(message, &mut drop).map(drop)
     }
 
-    fn format(&mut self, scope: Scope, announce: Announce) -> Result<()> {
+    fn format(&mut self, how: Formatting) -> Result<()> {
         match unless_unformatted(self.write_message(&[]))? {
             Some(()) => Ok(()),
-            None => self.create_files(scope, announce),
+            None => self.create_files(how),
         }
     }
 

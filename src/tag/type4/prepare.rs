@@ -3,7 +3,7 @@
 use super::Type4;
 use crate::error::Result;
 use crate::tag::FileRight;
-use crate::tag::driver::{Announce, Scope};
+use crate::tag::formatting::Formatting;
 use crate::tag::problem::Problem;
 use crate::tag::writing::UNFINISHED;
 use crate::wire::tag::desfire::{
@@ -21,7 +21,7 @@ const OVERHEAD: u32 = 8 * PIECE;
 const LARGEST_FILE: u32 = 0x1E00;
 
 impl Type4<'_> {
-    pub(super) fn create_files(&mut self, scope: Scope, announce: Announce) -> Result<()> {
+    pub(super) fn create_files(&mut self, how: Formatting) -> Result<()> {
         if !self.version()?.is_some_and(|version| version.is_desfire() && version.hardware().0 > 0)
         {
             return Err(Problem::Unformattable(
@@ -31,15 +31,18 @@ impl Type4<'_> {
         }
         let is_begun = self.select_application()? == Some(APPLICATION);
         let ids = self.desfire().applications()?;
-        if ids.len() > usize::from(is_begun) && scope == Scope::UserMemory {
-            return Err(Problem::NotBlank("it has other applications".into()).into());
-        }
+        how.check_unused(
+            (ids.len() > usize::from(is_begun)).then(|| "it has other applications".into()),
+        )?;
         let free = self.desfire().free_memory()?.unwrap_or(0);
         let size = (free.saturating_sub(OVERHEAD) / PIECE * PIECE).min(LARGEST_FILE);
         if size == 0 && !is_begun {
             return Err(Problem::Unformattable("its memory is full").into());
         }
-        announce(
+        if !is_begun {
+            how.check_room(size as usize - Container::for_desfire(size).length_field(0).len())?;
+        }
+        (how.announce)(
             "creating the NDEF application and its files, which only the card's master key can remove",
         );
         let new_id = (1..).find(|id| !ids.contains(id)).filter(|_| !is_begun);

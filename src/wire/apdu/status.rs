@@ -38,6 +38,7 @@ impl StatusWord {
             [0x62, 0x83] => "the selected file is deactivated",
             [0x62, _] => "warning, memory unchanged",
             [0x63, 0x00] => "the operation failed",
+            [0x63, 0x7F] => "the reader's PN532 does not know the command",
             [0x63, _] => "warning, memory may have changed",
             [0x64, _] => "execution error, memory unchanged",
             [0x65, 0x81] => "memory failure",

@@ -3,10 +3,9 @@
 use std::path::PathBuf;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use nearwire::Result;
 use nearwire::dump::{CardImage, Format};
 use nearwire::tag::{Certainty, Progress, Restored};
-use nearwire::{CardKind, internal};
+use nearwire::{CardKind, ErrorKind, Result, internal};
 use serde_json::json;
 
 use super::access::{Access, Consent};
@@ -87,10 +86,21 @@ pub struct Restore {
 impl Restore {
     pub fn run(self, context: &Context) -> Result<()> {
         let (image, warnings) = CardImage::load(&self.file)?;
-        let warnings = warn(&self.file, &warnings);
-        let restored = self.access.with_tag(context, |tag| match self.consent.permanent {
-            true => tag.restore_permanently(&image, progress_bar()),
-            false => tag.restore(&image, progress_bar()),
+        let mut warnings = warn(&self.file, &warnings);
+        let restored = self.access.with_tag(context, |tag| {
+            if self.consent.permanent {
+                return tag.restore_permanently(&image, progress_bar());
+            }
+            let restored = tag.restore(&image, progress_bar())?;
+            if matches!(image.ndef(), Ok(Some(_)))
+                && tag.ndef_info().is_err_and(|error| error.kind() == ErrorKind::Unsupported)
+            {
+                let warning =
+                    "the dump's NDEF message can be read only after a restore with --permanent";
+                crate::output::warn(warning);
+                warnings.push(warning.to_owned());
+            }
+            Ok(restored)
         })?;
         let skipped =
             restored.skipped.iter().map(|it| json!({ "part": it.part, "reason": it.reason }));

@@ -117,12 +117,10 @@ impl Write {
             self.message.filled(UID_MARK, &uid).map(|options| options.message()).transpose()?;
         let message = filled.as_ref().unwrap_or(given);
         let mut tag = credentials.open(card)?;
-        if self.format_blank
-            && tag.ndef_info().is_err_and(|error| error.kind() == ErrorKind::Unsupported)
-        {
-            tag.format_ndef(|what| note(what))?;
+        match self.format_blank {
+            true => tag.format_and_write_ndef(message, |what| note(what))?,
+            false => tag.write_ndef(message)?,
         }
-        tag.write_ndef(message)?;
         let mut json = message_json(message);
         json["uid"] = uid.as_str().into();
         context.emit(json, format_args!("wrote {} bytes to {uid}", message.as_bytes().len()))
