@@ -41,7 +41,7 @@ fn wrong_selectors_say_what_would_do() {
     for (selector, advice) in [
         ("acr999", "choose from acr122u"),
         ("acr122u+contact", "has no sam slot"),
-        ("tpdu+ntag213", "has no contactless slot"),
+        ("tpdu+ntag213", "has no picc slot"),
     ] {
         let error = selector.parse::<SimReader>().unwrap_err();
         assert_eq!(error.kind(), ErrorKind::InvalidInput);

@@ -85,7 +85,7 @@ pub struct Restore {
 
 impl Restore {
     pub fn run(self, context: &Context) -> Result<()> {
-        let (image, warnings) = CardImage::load(&self.file)?;
+        let (image, warnings) = crate::paths::load(&self.file, CardImage::parse)?;
         let mut warnings = warn(&self.file, &warnings);
         let restored = self.access.with_tag(context, |tag| {
             if self.consent.permanent {
