@@ -44,6 +44,8 @@ mod device;
 mod doctor;
 pub mod dump;
 mod error;
+#[cfg(all(fuzzing, feature = "sim"))]
+pub mod fuzzing;
 mod open;
 pub mod peer;
 mod reader;
