@@ -195,6 +195,7 @@ fn a_dash_is_standard_input_and_never_a_file() {
     for (line, file) in [
         ("ndef write --file", "$F/peer/received.ndef"),
         ("decode dump", "card.mfd"),
+        ("-r sim:acr122u+mifare-mini restore", "card.mfd"),
         ("decode trace", "$F/bench/classic.pcapng"),
         ("-r sim:acr122u+mifare-mini read 4 --keys", "$F/dumps/keys.dic"),
         ("-r sim:acr122u+mifare-classic-1k run", "$F/bench/classic.script"),
