@@ -4,7 +4,7 @@ use super::Progress;
 use super::driver::{HasCard, OnProgress};
 use super::problem::{Problem, unless_refused};
 use crate::dump::{Application, CardFile, Memory};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Card;
 use crate::wire::apdu::StatusWord;
 use crate::wire::codec::{array, reply, whole};
@@ -14,6 +14,10 @@ use crate::wire::tag::desfire::{
 
 /// No card has a larger file, so a dump makes no more room for one that it cannot read.
 const LARGEST_FILE: u64 = 1 << 16;
+/// Where a dump stops believing a card. The largest holds an eighth of this.
+const MOST_CONTENT: usize = 1 << 18;
+/// The least that an application or a file takes of a card's memory.
+const ENTRY_SIZE: usize = 32;
 
 /// The applications and plain files of a DESFire. It comes from [`Tag::desfire`](super::Tag::desfire).
 ///
@@ -106,15 +110,25 @@ impl Desfire<'_> {
     /// Every application, with all that it shows.
     pub(super) fn read_all(&mut self, progress: OnProgress) -> Result<Vec<Application>> {
         let ids = unless_refused(self.applications())?.unwrap_or_default();
+        let mut room = MOST_CONTENT;
+        let mut take_room = |size: usize| -> Result<()> {
+            room = room.checked_sub(size.max(ENTRY_SIZE)).ok_or_else(too_much_content)?;
+            Ok(())
+        };
         let mut applications = Vec::new();
         for &id in &ids {
+            take_room(ENTRY_SIZE)?;
             self.select(id)?;
             let keys = unless_refused(self.run("GetKeySettings", desfire::GET_KEY_SETTINGS, &[]))?;
             let key_settings =
                 keys.and_then(|keys| array(&keys).ok().map(|(_, settings)| settings));
             let numbers = unless_refused(self.files())?.unwrap_or_default();
-            let files =
-                numbers.into_iter().map(|number| self.dump_file(number)).collect::<Result<_>>()?;
+            let mut files = Vec::new();
+            for number in numbers {
+                let file = self.dump_file(number)?;
+                take_room(file.settings.len() + file.content.len())?;
+                files.push(file);
+            }
             applications.push(Application {
                 id: Some(id),
                 key_settings,
@@ -137,6 +151,11 @@ impl Desfire<'_> {
         let content = data.map_or_else(|| Memory::unknown(size), |data| data[..].into());
         Ok(CardFile { number: Some(number), settings: bytes, content, ..CardFile::default() })
     }
+}
+
+fn too_much_content() -> Error {
+    let problem = "the card lists more files than any DESFire holds; report it with a --trace file";
+    Error::new(ErrorKind::Malformed, problem)
 }
 
 impl HasCard for Desfire<'_> {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use nearwire::dump::Memory;
-use nearwire::sim::{SimCard, SimReader};
+use nearwire::sim::{Defective, SimCard, SimReader};
 use nearwire::tag::Tag;
 use nearwire::transport::{Description, Recovery, Transport};
 use nearwire::{ErrorKind, OpenOptions, Result};
@@ -65,6 +65,28 @@ fn a_message_that_does_not_read_back_is_never_given_its_length() {
             "{name}: {error}"
         );
         assert!(tag.read_ndef().unwrap().is_empty(), "{name}");
+    }
+}
+
+#[test]
+fn a_dump_of_a_card_that_lists_files_without_end_is_refused() {
+    // Locked files of 64 KiB, which cost the card nothing to claim, and empty ones.
+    for (size, applications) in [([0, 0, 1], 1), ([0, 0, 0], 80)] {
+        let sim: SimReader = "acr1252u+desfire".parse().unwrap();
+        let boastful = Defective::new(sim).with_replies(move |command, mut reply| {
+            let data = match command.data[..] {
+                [0x90, 0x6A, ..] => [1, 0, 0].repeat(applications),
+                [0x90, 0x6F, ..] => vec![1; 200],
+                [0x90, 0xF5, ..] => [&[0, 0, 0, 0][..], &size].concat(),
+                _ => return vec![reply.encode()],
+            };
+            reply.data = [&data[..], &[0x91, 0x00]].concat();
+            vec![reply.encode()]
+        });
+        let mut card = OpenOptions::new().open_transport(boastful).unwrap().card().unwrap();
+        let error = Tag::new(&mut card).dump(|_| ()).map(drop).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Malformed);
+        assert!(error.to_string().contains("more files than any DESFire"), "{error}");
     }
 }
 
