@@ -147,6 +147,33 @@ fn a_put_that_is_not_ndef_is_a_bad_request() {
 }
 
 #[test]
+fn a_client_that_keeps_talking_does_not_hold_a_server_past_its_timeout() {
+    let (stop, unknown_request) = ([0x10, 0x7F, 0, 0, 0, 0], [0x10, 0x33, 0, 0, 0, 0]);
+    for chatter in [stop, unknown_request] {
+        let ((), unheard) = linked(
+            |link| {
+                let connection = link.connect("urn:nfc:sn:snep").unwrap();
+                (0..3).for_each(|_| link.send(connection, &chatter).unwrap());
+                link.send(connection, &[0x10, 0x02, 0, 0, 0, 3, 0xD0, 0, 0]).unwrap();
+                let signal = link.bind("client").unwrap();
+                let server = link.look_up(SERVICE).unwrap().unwrap();
+                link.idle(Duration::from_millis(300)).unwrap();
+                link.send_datagram(signal, server, b"all sent").unwrap();
+                while link.receive(connection, LONG).unwrap().unwrap()[1] != 0x81 {}
+            },
+            |link| {
+                let signal = link.bind(SERVICE).unwrap();
+                link.listen("urn:nfc:sn:snep").unwrap();
+                link.receive_datagram(signal, LONG).unwrap().unwrap();
+                assert_eq!(link.snep_receive(100, Duration::ZERO).unwrap(), None);
+                link.snep_receive(100, LONG).unwrap()
+            },
+        );
+        assert_eq!(unheard.unwrap().as_bytes(), [0xD0, 0, 0]);
+    }
+}
+
+#[test]
 fn a_connection_carries_units_until_it_is_closed() {
     let ((), (units, end)) = linked(
         |link| {

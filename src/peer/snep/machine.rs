@@ -60,6 +60,10 @@ impl SnepMachine {
     /// `limit` is the longest message that this side takes.
     pub fn handle(&mut self, fragment: &[u8], limit: usize) -> Option<Event> {
         if let Some((header, mut body)) = self.partial.take() {
+            // Fragments that bring nothing could go on for ever.
+            if fragment.is_empty() {
+                return self.complain(Code::BadRequest);
+            }
             body.extend(fragment);
             return self.collect(header, body);
         }
@@ -76,6 +80,7 @@ impl SnepMachine {
                 return None;
             }
             (Side::Server, Code::Stop) => return None,
+            (Side::Server, _) if !held.is_empty() => return self.complain(Code::BadRequest),
             (Side::Client, _) => (Code::GoOn, Code::Stop),
             (Side::Server, _) => (Code::Continue, Code::Reject),
         };
@@ -140,6 +145,26 @@ mod tests {
 
     fn pair(miu: usize) -> (SnepMachine, SnepMachine) {
         (SnepMachine::new(Side::Client, miu), SnepMachine::new(Side::Server, miu))
+    }
+
+    #[test]
+    fn an_empty_fragment_ends_a_message_as_unreadable() {
+        let (client, server) = pair(128);
+        for (mut side, first) in [(client, "10 81 00000040 D1"), (server, "10 02 00000040 D1")] {
+            assert_eq!(side.handle(&hex(first), 64), None);
+            assert_eq!(side.handle(&[], 64), Some(Event::Unreadable));
+            assert!(!side.is_midway());
+        }
+    }
+
+    #[test]
+    fn a_request_in_the_middle_of_a_response_is_a_bad_one() {
+        let mut server = pair(128).1;
+        server.send(Code::Success, &[0; 200]);
+        server.poll_fragment();
+        assert_eq!(server.handle(&hex("10 01 00000004 00000400"), 64), Some(Event::Unreadable));
+        assert_eq!(server.poll_fragment(), Some(hex("10 C2 00000000")));
+        assert!(!server.is_midway());
     }
 
     #[test]

@@ -69,7 +69,7 @@ impl Link<'_> {
     ) -> Result<Option<SnepRequest>> {
         let service = self.listen(service)?;
         let deadline = Deadline::after(timeout);
-        let mut outcome = None;
+        let (mut outcome, mut is_late) = (None, false);
         loop {
             let is_busy = self.is_serving(service);
             if let Some(outcome) = outcome.take_if(|_| !is_busy) {
@@ -77,10 +77,11 @@ impl Link<'_> {
             }
             let time = if is_busy { PATIENCE } else { deadline.remaining() };
             let progress = self.run_for(time, |link| {
-                let heard = link.hear_client(service, limit, &mut get, &mut outcome)?;
+                let heard = link.hear_client(service, limit, is_late, &mut get, &mut outcome)?;
                 Ok((heard || is_busy && !link.is_serving(service)).then_some(()))
             });
             if matches!(progress, Ok(Some(()))) {
+                is_late = deadline.has_passed();
                 continue;
             }
             return match (outcome, progress) {
@@ -101,11 +102,13 @@ impl Link<'_> {
     }
 
     /// Takes one fragment, and says whether there was one. With a request answered, only the
-    /// response goes on.
+    /// response goes on. Once it `is_late`, only what is under way does, or a client that keeps
+    /// talking would keep the call from returning.
     fn hear_client(
         &mut self,
         service: AccessPoint,
         limit: usize,
+        is_late: bool,
         get: &mut Lookup,
         outcome: &mut Option<Result<SnepRequest>>,
     ) -> Result<bool> {
@@ -115,7 +118,8 @@ impl Link<'_> {
         }
         let (link, mut heard) = (&mut self.machine, false);
         self.snep_clients.0.retain_mut(|client| {
-            let must_wait = outcome.is_some() && !client.machine.is_holding();
+            let must_wait = outcome.is_some() && !client.machine.is_holding()
+                || is_late && !client.machine.is_midway();
             if heard || must_wait || client.service != service {
                 return true;
             }
