@@ -1,7 +1,8 @@
 //! A userspace USB CCID driver for NFC and smart card readers, with no PC/SC and no daemon.
 //!
-//! Open a [`Reader`], wait for a [`Card`], and send it APDUs. [`open_first`] takes the one reader
-//! that is attached, and [`open`] a selector, which may name the simulator:
+//! Open a [`Reader`], wait for a [`Card`], and send it APDUs. [`open_first`] takes the reader
+//! that `NEARWIRE_READER` names or else the first one attached, and [`open`] a selector, which may
+//! name the simulator:
 //!
 //! ```
 //! use std::time::Duration;
@@ -71,7 +72,12 @@ pub use wire::apdu::{Response, StatusWord};
 pub use wire::atr::{Atr, AtrIrregularity};
 pub use wire::kind::CardKind;
 pub use wire::uid::Uid;
-pub use wire::{hex, ndef, script, text};
+pub use wire::{hex, ndef, script};
+
+/// Text from files, cards and readers.
+pub mod text {
+    pub use crate::wire::text::{Printable, decode};
+}
 
 /// What the command shares with the library. It is no part of the API, and may change at any time.
 #[cfg(feature = "formats")]
@@ -80,9 +86,12 @@ pub mod internal {
     pub use crate::dump::file::{MAX_FILE_SIZE, NewFile, read_file, read_text_file, write_file};
     pub use crate::dump::format::check_save;
     pub use crate::trace::secrets::conceal;
+    pub use crate::wire::text::is_printable;
 }
 
-#[cfg(doctest)]
+#[cfg(all(doctest, feature = "cli"))]
 #[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/files.md")]
 #[doc = include_str!("../docs/migrating.md")]
+#[doc = include_str!("../docs/simulator.md")]
 struct ManualExamples;

@@ -48,13 +48,14 @@ pub enum WatchEvent {
 /// watch.run(|reader, event| match event {
 ///     WatchEvent::CardInserted(card) => {
 ///         println!("{} on {reader}", card.kind());
+///         let _silent_is_fine = card.reader().beep(std::time::Duration::from_millis(100));
 ///         ControlFlow::Break(())
 ///     }
 ///     _ => ControlFlow::Continue(()),
 /// })?;
 /// # Ok::<(), nearwire::Error>(())
 /// ```
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Watch {
     selector: Selector,
     options: OpenOptions,

@@ -143,7 +143,8 @@ pub fn checks() -> impl Iterator<Item = Check> {
 /// Runs the checks, and leaves the reader ready for the next program with its card powered off.
 ///
 /// # Errors
-/// Only for an unknown slot or check name, and when cancelled. A reader that stops answering is a
+/// For an unknown slot or check name, a reader in upgrade mode, and when cancelled.
+/// A reader that stops answering is a
 /// [`Verdict::Fail`], after which the checks that need it are skipped.
 pub fn run(
     transport: &dyn Transport,

@@ -8,6 +8,7 @@ use super::probe::Probe;
 use super::{Event, Options};
 use crate::device::{Address, contact};
 use crate::error::{Error, ErrorKind, Result};
+use crate::reader::ACS;
 use crate::reader::{Model, Profile, SlotKind};
 use crate::transport::Transport;
 use crate::wire::acs::{Acr122Firmware, FetchReply, Firmware, GetFirmware};
@@ -15,7 +16,6 @@ use crate::wire::atr::Atr;
 use crate::wire::ccid::{self, CardState, Command, Reply, Voltage};
 use crate::wire::codec;
 
-const ACS: u16 = 0x072F;
 /// A contactless reader may need a round of polling to find a card that it has just powered off.
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 const POLL_ROUNDS: usize = 12;

@@ -15,6 +15,8 @@ use zeroize::Zeroizing;
 /// assert_eq!(memory.get(4..6), Some(&[0xE1, 0x10][..]));
 /// assert_eq!(memory.get(3..6), None);
 /// ```
+///
+/// Like a `Vec`, it panics if told to grow past what can be allocated.
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct Memory {
     /// Zero wherever `known` is false.

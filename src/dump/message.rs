@@ -1,7 +1,7 @@
 //! Finds the NDEF message in an image.
 
 use super::family::Family;
-use super::{Application, CardImage, Memory};
+use super::{Application, CardFile, CardImage, Memory};
 use crate::error::{Error, ErrorKind, Result};
 use crate::wire::codec::whole;
 use crate::wire::ndef::Message;
@@ -43,7 +43,12 @@ impl CardImage {
     pub fn ndef(&self) -> Result<Option<Message>> {
         let bytes = match Family::of(self.kind) {
             Family::Felica => in_blocks(&self.memory)?,
-            Family::Files => self.applications.iter().find_map(in_files).transpose()?,
+            Family::Files => self
+                .applications
+                .iter()
+                .find_map(Application::ndef_file)
+                .map(|found| found.1)
+                .transpose()?,
             _ => {
                 let addresses = self.message_addresses()?;
                 addresses
@@ -117,14 +122,19 @@ fn in_blocks(memory: &Memory) -> Result<Option<Vec<u8>>> {
     attributes.filter(|found| found.is_supported()).map(message).transpose()
 }
 
-fn in_files(application: &Application) -> Option<Result<Vec<u8>>> {
-    let file = |id| application.files.iter().find(|file| file.iso_id == Some(id));
-    [type4::APPLICATION, type4::OLD_APPLICATION].contains(&&application.name[..]).then_some(())?;
-    let (_, container) =
-        type4::Container::parse(file(type4::CONTAINER_FILE)?.content.zero_filled()).ok()?;
-    let (content, start) = (&file(container.file)?.content, container.length_len());
-    Some(match content.get(0..start).and_then(|field| container.message_len(field).ok()) {
-        Some((_, len)) => take(content, start, len, content.len() - start),
-        None => Err(MessageError::Unknown.into()),
-    })
+impl Application {
+    /// The NDEF file and its message, if this is the NDEF application.
+    pub(crate) fn ndef_file(&self) -> Option<(&CardFile, Result<Vec<u8>>)> {
+        let file = |id| self.files.iter().find(|file| file.iso_id == Some(id));
+        [type4::APPLICATION, type4::OLD_APPLICATION].contains(&&self.name[..]).then_some(())?;
+        let (_, container) =
+            type4::Container::parse(file(type4::CONTAINER_FILE)?.content.zero_filled()).ok()?;
+        let (file, start) = (file(container.file)?, container.length_len());
+        let field = file.content.get(0..start);
+        let message = match field.and_then(|field| container.message_len(field).ok()) {
+            Some((_, len)) => take(&file.content, start, len, file.content.len() - start),
+            None => Err(MessageError::Unknown.into()),
+        };
+        Some((file, message))
+    }
 }

@@ -4,7 +4,7 @@
 //! [`Memory`]. With the `formats` feature, images load from and save to the files of libnfc,
 //! Proxmark, Flipper Zero and MIFARE Classic Tool.
 
-#[cfg(feature = "formats")]
+#[cfg_attr(not(feature = "formats"), allow(dead_code, reason = "most of it serves the formats"))]
 mod family;
 #[cfg(feature = "formats")]
 pub(crate) mod file;
@@ -12,7 +12,6 @@ pub(crate) mod file;
 pub(crate) mod format;
 mod image;
 mod memory;
-#[cfg(feature = "formats")]
 mod message;
 #[cfg(feature = "formats")]
 mod view;

@@ -23,6 +23,9 @@ use crate::transport::usb::{Attached, UsbLink, access};
 /// | `replay:FILE` | a recorded trace |
 /// | `sim:MODEL`, `sim:MODEL+CARD` | the simulator; `CARD` is a kind or a dump file |
 ///
+/// The default is the one USB reader attached. Unlike [`open_first`](crate::open_first), it
+/// refuses to choose among several, and ignores `NEARWIRE_READER`.
+///
 /// A `sim:` selector holds its simulated reader, which keeps its state from one opening to the next.
 /// Likewise, a `replay:` selector goes on where the last opening stopped.
 #[derive(Debug, Clone, Default)]

@@ -38,7 +38,6 @@ enum LinkError {
 /// [`PeerOptions::link_timeout`] and then gives up. A peer that has left is
 /// [`ErrorKind::CardRemoved`]. Dropping the link returns the reader to reading cards;
 /// [`close`](Self::close) also says goodbye.
-#[derive(Debug)]
 pub struct Link<'a> {
     radio: Box<dyn Radio>,
     pub(super) machine: LinkMachine,
@@ -208,4 +207,11 @@ impl Link<'_> {
 
 pub(super) fn stalled(duty: &'static str) -> Error {
     Error::new(ErrorKind::NoResponse, LinkError::Stalled(duty))
+}
+
+/// Leaves the queued data out, since a message may hold a password.
+impl std::fmt::Debug for Link<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Link").field("role", &self.role).finish_non_exhaustive()
+    }
 }

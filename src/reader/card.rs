@@ -2,6 +2,7 @@
 
 use zeroize::Zeroizing;
 
+use super::Reader;
 use super::port::{Port, Tenant};
 use crate::device::{CommandError, Policy};
 use crate::error::{Error, ErrorKind, Result};
@@ -46,6 +47,11 @@ impl Card {
 
     pub(super) fn stay(&self) -> u64 {
         self.stay
+    }
+
+    /// A handle to its reader, as for a beep from within a [`Watch`](crate::Watch).
+    pub fn reader(&self) -> Reader {
+        Reader::on_open(self.port.clone())
     }
 
     /// The UID, read when the card was found. A contact card has none: [`ErrorKind::Unsupported`].

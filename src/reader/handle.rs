@@ -47,7 +47,7 @@ impl Reader {
 
     fn on(port: Port) -> Result<Self> {
         match port.greet() {
-            Ok(()) => Ok(Self { port, lookout: Lookout::default() }),
+            Ok(()) => Ok(Self::on_open(port)),
             Err(error)
                 if matches!(
                     error.kind(),
@@ -58,6 +58,10 @@ impl Reader {
             }
             Err(error) => Err(error),
         }
+    }
+
+    pub(super) fn on_open(port: Port) -> Self {
+        Self { port, lookout: Lookout::default() }
     }
 
     pub(crate) fn port(&self) -> &Port {
@@ -110,7 +114,8 @@ impl Reader {
 
     /// How long a command may take, on every slot.
     ///
-    /// Without this it is 8 s, or 30 s if the reader keeps asking for more time.
+    /// Without this it is 8 s, or 30 s if the reader keeps asking for more time. Questions to the
+    /// reader itself, such as for its status or firmware, always get 2 s and three tries.
     pub fn set_timeout(&mut self, timeout: Duration) {
         self.port.device().set_timeout(timeout);
     }

@@ -18,5 +18,5 @@ pub use events::CardEvent;
 pub use handle::Reader;
 pub(crate) use handle::Unanswered;
 pub use profile::Model;
-pub(crate) use profile::{Antenna, Chip, Profile};
+pub(crate) use profile::{ACS, Antenna, Chip, Profile};
 pub use slot::{Slot, SlotKind};

@@ -8,11 +8,20 @@ use crate::device::{CommandError, Policy};
 use crate::error::Result;
 use crate::wire::acs::ReadBinary;
 use crate::wire::codec::Command;
+use crate::wire::kind::CardKind;
 use crate::wire::pn532::{InListPassiveTarget, RfConfiguration};
 use crate::wire::tag::type2::Chip;
 
 /// How long a reader may take to find a card again, beyond the wait for its next poll.
 const ACTIVATION_TIME: Duration = Duration::from_millis(300);
+
+/// Besides the standard's random UIDs, a DESFire's may start with 80, and any PUPI may be random.
+fn may_change_its_id(tenant: &Tenant) -> bool {
+    tenant.uid.is_some_and(|uid| match (tenant.activation.atr.kind(), uid.as_bytes()) {
+        (CardKind::Iso14443_4b, _) | (CardKind::Desfire, [0x80, _, _, _]) => true,
+        _ => uid.is_random(),
+    })
+}
 
 impl Port {
     /// Switches the card of stay `id` off and on, and fails if another one answers.
@@ -35,7 +44,7 @@ impl Port {
         let was_never_out = self.changes(Duration::ZERO)?.absences == before.seen.absences;
         let same = |after: &Tenant| match (before.uid, after.uid) {
             (None, None) => was_never_out,
-            (Some(old), Some(new)) if old.is_random() && new.is_random() => {
+            (Some(_), Some(_)) if may_change_its_id(&before) && may_change_its_id(after) => {
                 before.activation.atr == after.activation.atr
             }
             (old, new) => old == new,

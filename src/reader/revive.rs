@@ -7,7 +7,7 @@ use super::port::{Port, SlotState};
 use super::profile::Model;
 use super::slot::SlotKind;
 use crate::device::Policy;
-use crate::error::{ErrorKind, Result};
+use crate::error::Result;
 use crate::wire::acs::session::{Function, SessionCommand, SessionObject};
 use crate::wire::acs::{GetParameter, SetParameter};
 use crate::wire::ccid;
@@ -101,15 +101,7 @@ impl Port {
                 match self.call(&end, Policy::QUERY) {
                     Ok(_) => Ok(Some(FACTORY_POLL)),
                     // No session was open, or this firmware has none.
-                    Err(error)
-                        if matches!(
-                            error.kind(),
-                            ErrorKind::Refused | ErrorKind::Malformed | ErrorKind::NoResponse
-                        ) =>
-                    {
-                        Ok(None)
-                    }
-                    Err(error) => Err(error),
+                    Err(error) => unless_turned_down(error).map(|()| None),
                 }
             }
             _ => Ok(None),

@@ -204,6 +204,12 @@ impl SimModel {
     }
 }
 
+impl std::fmt::Display for SimModel {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(self.id())
+    }
+}
+
 impl FromStr for SimModel {
     type Err = Error;
 

@@ -2,7 +2,8 @@
 //!
 //! A [`Tag`] does the same on every family and every reader model, as far as the reader can.
 //! Before it writes, it checks size and permissions; it leaves out writes that change nothing and
-//! reads the others back. Whatever cannot be undone has a call of its own, named `_permanently`.
+//! reads the others back. Whatever cannot be undone has a call of its own, named `_permanently`,
+//! but for formatting a blank tag.
 //!
 //! ```
 //! use nearwire::ndef::{Message, Record};

@@ -87,6 +87,42 @@ pub enum Recovery {
 /// The driver runs one command at a time, but may wait for notices on other threads meanwhile.
 /// Every call returns by its timeout. A reader that has gone gives [`ErrorKind::Disconnected`],
 /// and a stalled or garbled pipe [`ErrorKind::Io`].
+///
+/// This one counts the commands that it passes on:
+///
+/// ```
+/// use std::sync::atomic::{AtomicUsize, Ordering};
+/// use std::time::Duration;
+///
+/// use nearwire::transport::{Description, Transport};
+/// use nearwire::{OpenOptions, Result};
+///
+/// static SENT: AtomicUsize = AtomicUsize::new(0);
+///
+/// #[derive(Debug)]
+/// struct Counting(Box<dyn Transport>);
+///
+/// impl Transport for Counting {
+///     fn description(&self) -> &Description {
+///         self.0.description()
+///     }
+///     fn send(&self, interface: usize, message: &[u8], timeout: Duration) -> Result<()> {
+///         SENT.fetch_add(1, Ordering::Relaxed);
+///         self.0.send(interface, message, timeout)
+///     }
+///     fn receive(&self, interface: usize, into: &mut [u8], timeout: Duration) -> Result<Option<usize>> {
+///         self.0.receive(interface, into, timeout)
+///     }
+///     fn notice(&self, interface: usize, timeout: Duration) -> Result<Option<Vec<u8>>> {
+///         self.0.notice(interface, timeout)
+///     }
+/// }
+///
+/// let link = OpenOptions::new().connect(&"sim:acr1252u+ntag213".parse()?)?;
+/// OpenOptions::new().open_transport(Counting(link))?.card()?.uid()?;
+/// assert_eq!(SENT.load(Ordering::Relaxed), 3);
+/// # Ok::<(), nearwire::Error>(())
+/// ```
 pub trait Transport: fmt::Debug + Send + Sync {
     /// The reader's identity and interfaces.
     fn description(&self) -> &Description;

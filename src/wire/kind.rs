@@ -7,7 +7,7 @@ use crate::error::{Error, ErrorKind};
 
 macro_rules! card_kinds {
     ($($variant:ident $id:literal $name:literal,)*) => {
-        /// A card product, or its family where no more is known.
+        /// A card product, or its family where no more is known. It parses from its [`id`](Self::id).
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
         #[non_exhaustive]
         pub enum CardKind {

@@ -86,7 +86,7 @@ impl fmt::Display for Printable<'_> {
 }
 
 /// Whether a terminal shows `c` rather than acting on it.
-pub(crate) fn is_printable(c: char) -> bool {
+pub fn is_printable(c: char) -> bool {
     let moves_text = matches!(
         c,
         '\u{61C}' | '\u{200E}' | '\u{200F}' | '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}'

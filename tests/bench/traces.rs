@@ -115,7 +115,7 @@ fn refuses_what_is_no_capture() {
 #[test]
 fn tshark_dissects_every_command_and_reply() {
     if Command::new("tshark").arg("-v").output().is_err() {
-        return eprintln!("skipped: tshark is not installed");
+        return crate::support::skip("tshark is not installed");
     }
     let scratch = Scratch::new();
     for (reader, slot) in

@@ -74,7 +74,7 @@ fn polling_is_restored_even_if_the_chip_is_stuck() {
     let mut reader = overlay.open();
     let mut chip = reader.pn532().unwrap();
     chip.set_parameters(0).unwrap();
-    assert_eq!(chip.finish().unwrap_err().kind(), Refused);
+    assert_eq!(chip.close().unwrap_err().kind(), Refused);
     assert!(overlay.sim.status().polling);
 }
 

@@ -164,7 +164,7 @@ fn session(row: Row, model: &str, example: (&str, u8)) {
     row.on_reader(model, |reader| {
         let mut session = reader.session().unwrap();
         match example {
-            ("session-start" | "session-end", 1) => session.end().unwrap(),
+            ("session-start" | "session-end", 1) => session.close().unwrap(),
             ("session-rf-on", 1) => session.set_field(true).unwrap(),
             ("session-switch-protocol", 1) => {
                 let error = session.switch_protocol(Protocol::TypeA, Layer::IsoDep).unwrap_err();

@@ -1,5 +1,7 @@
 //! The driver from outside: scripted transcripts, the simulator, and the command.
 
+#![cfg(feature = "cli")]
+
 mod acr122u;
 mod cards;
 mod command;

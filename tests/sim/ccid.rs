@@ -13,11 +13,8 @@ use crate::host::{Host, PATIENCE, bytes};
 
 #[test]
 fn descriptors_are_those_of_the_real_readers() {
-    let Some(corpus) = std::env::var_os("NEARWIRE_CORPUS") else {
-        return eprintln!("skipped: NEARWIRE_CORPUS is not set");
-    };
-    let table =
-        std::fs::read_to_string(std::path::Path::new(&corpus).join("descriptors.tsv")).unwrap();
+    let Some(table) = crate::support::corpus("descriptors.tsv") else { return };
+    let table = std::fs::read_to_string(table).unwrap();
     for (model, interface, name) in [
         (SimModel::Acr122uV1, 0, "ACR122U"),
         (SimModel::Acr122u, 0, "ACR122U_PICC"),
@@ -49,7 +46,7 @@ fn wrong_selectors_say_what_would_do() {
     }
     let misfit =
         SimReader::new(SimModel::Acr1252u).place_in(SlotKind::Sam, "ntag213".parse().unwrap());
-    assert!(misfit.unwrap_err().to_string().contains("does not fit the SAM socket"));
+    assert!(misfit.unwrap_err().to_string().contains("does not fit the sam slot"));
 }
 
 #[test]

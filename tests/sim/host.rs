@@ -2,15 +2,13 @@
 
 use std::time::Duration;
 
-use nearwire::hex::{self, Spaced};
+use nearwire::hex::Spaced;
 use nearwire::sim::{SimCard, SimModel, SimReader};
 use nearwire::transport::Transport;
 
-pub const PATIENCE: Duration = Duration::from_secs(30);
+pub use crate::support::hex as bytes;
 
-pub fn bytes(text: &str) -> Vec<u8> {
-    hex::decode(text).unwrap()
-}
+pub const PATIENCE: Duration = Duration::from_secs(30);
 
 pub fn card(kind: &str, uid: &str) -> SimCard {
     kind.parse::<SimCard>().unwrap().with_uid(&bytes(uid)).unwrap()

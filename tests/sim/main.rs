@@ -7,4 +7,6 @@ mod ccid;
 mod host;
 mod pn512;
 mod serve;
+#[path = "../support/mod.rs"]
+mod support;
 mod usbip;

@@ -17,12 +17,16 @@ pub fn hex(text: &str) -> Vec<u8> {
     nearwire::hex::decode(text).expect("the test spells valid hex")
 }
 
+/// Straight to the descriptor: the test harness would swallow `eprintln!`.
+pub fn skip(reason: &str) {
+    std::io::Write::write_all(&mut std::io::stderr(), format!("skipped: {reason}\n").as_bytes())
+        .unwrap();
+}
+
 /// A file of the outside corpus; `None`, with a word on the skip, where `NEARWIRE_CORPUS` is unset.
 pub fn corpus(name: &str) -> Option<PathBuf> {
     let Some(folder) = std::env::var_os("NEARWIRE_CORPUS") else {
-        // Straight to the descriptor: the test harness would swallow `eprintln!`.
-        let note = format!("skipped: {name} needs NEARWIRE_CORPUS\n");
-        std::io::Write::write_all(&mut std::io::stderr(), note.as_bytes()).unwrap();
+        skip(&format!("{name} needs NEARWIRE_CORPUS"));
         return None;
     };
     Some(PathBuf::from(folder).join(name))

@@ -135,18 +135,18 @@ fn sectors_show_their_keys_rights_and_applications() {
 fn values_are_calculated_on_the_card() {
     for model in MODELS {
         let mut rig = Rig::new(model, "mifare-classic-1k");
-        rig.refuses(Malformed, "not a value block", |tag| tag.classic()?.increment(5, 1));
+        rig.refuses(Malformed, "not a value block", |tag| tag.classic()?.increment_value(5, 1));
         let mut tag = rig.tag();
         let card = tag.classic().unwrap();
         card.store_value(5, -4).unwrap();
         assert_eq!(
-            [card.increment(5, 10), card.decrement(5, 5), card.copy_value(5, 6)]
+            [card.increment_value(5, 10), card.decrement_value(5, 5), card.copy_value(5, 6)]
                 .map(Result::unwrap),
             [6, 1, 1]
         );
         drop(tag);
         assert_eq!(rig.bytes(80, 16), hex("01 00 00 00 FE FF FF FF 01 00 00 00 05 FA 05 FA"));
-        rig.refuses(Refused, "32-bit", |tag| tag.classic()?.increment(5, i32::MAX as u32));
+        rig.refuses(Refused, "32-bit", |tag| tag.classic()?.increment_value(5, i32::MAX as u32));
         rig.refuses(InvalidInput, "same sector", |tag| tag.classic()?.copy_value(5, 8));
         rig.refuses(InvalidInput, "sector trailer", |tag| tag.classic()?.copy_value(5, 7));
     }
@@ -161,8 +161,10 @@ fn a_purse_is_topped_up_with_key_b_only() {
         .store_value(4, 10)
         .unwrap();
     let mut tag = Tag::with_keys(&mut rig.card, ring(&[KEY_A]));
-    assert_eq!(tag.classic().unwrap().decrement(4, 3).unwrap(), 7);
-    assert!(tag.classic().unwrap().increment(4, 3).unwrap_err().to_string().contains("key B"));
+    assert_eq!(tag.classic().unwrap().decrement_value(4, 3).unwrap(), 7);
+    assert!(
+        tag.classic().unwrap().increment_value(4, 3).unwrap_err().to_string().contains("key B")
+    );
 }
 
 #[test]

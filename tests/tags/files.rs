@@ -2,8 +2,9 @@
 
 use nearwire::ErrorKind::{InvalidInput, Malformed, Refused, Unsupported};
 use nearwire::dump::{CardFile, CardImage, Memory};
-use nearwire::sim::SimCard;
-use nearwire::tag::{FileKind, FileRight};
+use nearwire::sim::{Defective, SimCard, SimReader};
+use nearwire::tag::{FileKind, FileRight, Tag};
+use nearwire::{Card, ErrorKind, OpenOptions};
 
 use crate::rig::{Rig, message};
 use crate::support::hex;
@@ -119,4 +120,89 @@ fn a_desfire_shows_what_needs_no_key() {
     let dump = tag.dump(drop).unwrap();
     assert_eq!(dump.applications.len(), 2);
     assert_eq!(dump.applications[1].files[1].content, Memory::unknown(32));
+}
+
+/// A reader whose answer to each XfrBlock is what `change` gives for the APDU, if anything.
+fn card_behind(
+    sim: &SimReader,
+    mut change: impl FnMut(&[u8]) -> Option<Vec<u8>> + Send + 'static,
+) -> Card {
+    let reader = Defective::new(sim.clone()).with_replies(move |command, mut reply| {
+        reply.data = change(&command.data).unwrap_or(reply.data);
+        vec![reply.encode()]
+    });
+    OpenOptions::new().open_transport(reader).unwrap().card().unwrap()
+}
+
+/// As the data sheets of ST's M24SR and SRTAG describe.
+#[test]
+fn a_tag_that_shows_nothing_past_its_message() {
+    let sim: SimReader = "acr1252u+iso14443-4a".parse().unwrap();
+    let (tag_side, mut in_container) = (sim.clone(), false);
+    let mut card = card_behind(&sim, move |apdu| match *apdu {
+        [0x00, 0xA4, _, _, 2, high, _] => {
+            in_container = high == 0xE1;
+            None
+        }
+        [0x00, 0xB0, high, low, count] if !in_container => {
+            let message = tag_side.card().unwrap().image().ndef().unwrap().unwrap();
+            let end = usize::from(u16::from_be_bytes([high, low])) + usize::from(count);
+            (end > 2 + message.as_bytes().len()).then(|| hex("6A 80"))
+        }
+        _ => None,
+    });
+    let mut tag = Tag::new(&mut card);
+    for (len, seed) in [(20, 1), (600, 2), (600, 3), (30, 4)] {
+        tag.write_ndef(&message(len, seed)).unwrap();
+        assert_eq!(tag.read_ndef().unwrap(), message(len, seed));
+    }
+    assert_eq!(tag.dump(drop).unwrap().ndef().unwrap(), Some(message(30, 4)));
+}
+
+#[test]
+fn a_card_that_falls_silent_unnoticed_gives_no_empty_dump() {
+    for (name, silent_from) in [("iso14443-4a", 0xA4), ("desfire", 0x6A)] {
+        for (model, silence) in [("acr122u", ""), ("acr1252u", "63 00")] {
+            let (sim, mut is_silent) = (format!("{model}+{name}").parse().unwrap(), false);
+            let mut card = card_behind(&sim, move |apdu| {
+                let &[0x00 | 0x90, instruction, ..] = apdu else { return None };
+                is_silent |= instruction == silent_from;
+                is_silent.then(|| hex(silence))
+            });
+            let error = Tag::new(&mut card).dump(drop).unwrap_err();
+            assert_eq!(error.kind(), ErrorKind::NoResponse, "{model} {name}: {error}");
+        }
+    }
+}
+
+#[test]
+fn a_desfire_with_random_ids_can_be_reset() {
+    let (sim, mut activations) = ("acr1252u+desfire".parse().unwrap(), 0);
+    let mut card = card_behind(&sim, move |apdu| {
+        activations += 1;
+        apdu.starts_with(&[0xFF, 0xCA]).then(|| vec![0x80, 0, 0, activations, 0x90, 0x00])
+    });
+    let before = card.uid().unwrap();
+    card.reset().unwrap();
+    assert_ne!(card.uid().unwrap(), before);
+}
+
+/// The replies are from an ACR1552U, as published in the tests of Entur's NFC library and by other owners.
+#[test]
+fn logged_replies_of_a_transparent_session() {
+    let sim = "acr1252u+ntag216".parse().unwrap();
+    let mut card = card_behind(&sim, |apdu| match apdu {
+        [0xFF, 0xC2, 0, 0, ..] => Some(hex("C003009000 9000")),
+        [0xFF, 0xC2, 0, 2, ..] => Some(hex("C003009000 8F0100 9000")),
+        [0xFF, 0xC2, .., 0x60] => {
+            Some(hex("C003009000 920100 96020000 9708 0004040201001303 9000"))
+        }
+        [0xFF, 0xC2, .., 0x30] => Some(hex("C003016401 9000")),
+        [0xFF, 0xC2, ..] => Some(hex("C003009000 920104 96020204 970100 9000")),
+        _ => None,
+    });
+    let mut frames = card.raw_frames().unwrap();
+    assert_eq!(frames.transceive(&[0x60]).unwrap(), hex("0004040201001303"));
+    assert_eq!(frames.transceive(&[0x30]).unwrap_err().kind(), ErrorKind::NoResponse);
+    assert!(frames.transceive(&hex("A2 30 01020304")).unwrap_err().to_string().contains("NAK 0"));
 }

@@ -1,5 +1,7 @@
 //! Tags on the simulated readers, through the library and through the command.
 
+#![cfg(feature = "cli")]
+
 mod budgets;
 mod classic;
 mod command;

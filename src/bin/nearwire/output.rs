@@ -34,13 +34,13 @@ pub fn line(text: impl Display) -> Result<()> {
     }
 }
 
-/// Prints an object on one line. JSON lets DEL, the C1 controls and line separators stand as they are,
+/// Prints an object on one line. JSON lets DEL, the C1 controls, line separators and direction marks stand,
 /// but they can come from a tag, and terminals and line readers act on them.
 pub fn json(object: &Value) -> Result<()> {
     let text = object.to_string();
     let mut safe = String::with_capacity(text.len());
     for character in text.chars() {
-        if character.is_control() || matches!(character, '\u{2028}' | '\u{2029}') {
+        if !nearwire::internal::is_printable(character) {
             safe += &format!("\\u{:04x}", u32::from(character));
         } else {
             safe.push(character);

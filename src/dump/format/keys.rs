@@ -13,11 +13,12 @@ use crate::dump::file::write_file;
 use crate::dump::{CardImage, Existing, family};
 use crate::error::Result;
 use crate::wire::hex;
+use crate::wire::tag::classic::Sector;
 
 pub const KEY_SIZE: usize = 6;
 /// Ultralight C and MIFARE Plus keys, which share files with Classic ones.
 const LONG_KEY_SIZE: usize = 16;
-const MOST_SECTORS: usize = 40;
+const MOST_SECTORS: usize = Sector::MOST as usize;
 
 type Key = [u8; KEY_SIZE];
 
@@ -111,8 +112,11 @@ impl KeyList {
     }
 
     /// The keys that the file gave for `sector` in particular, key A first. A plain list has none.
-    pub fn for_sector(&self, sector: usize) -> impl Iterator<Item = &[u8; 6]> {
-        self.placed.iter().filter(move |placed| placed.0 == sector).map(|placed| &placed.1)
+    pub fn for_sector(&self, sector: u8) -> impl Iterator<Item = &[u8; 6]> {
+        self.placed
+            .iter()
+            .filter(move |placed| placed.0 == usize::from(sector))
+            .map(|placed| &placed.1)
     }
 
     fn from_placed(placed: Vec<(usize, Key)>) -> Self {

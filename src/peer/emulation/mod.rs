@@ -107,7 +107,6 @@ pub struct EmulationOptions {
     pub read_only: bool,
 }
 
-#[derive(Debug)]
 enum Player {
     /// The reader answers by itself. `seen` is its memory at the last look.
     Stored {
@@ -137,7 +136,6 @@ enum Player {
 /// assert_eq!(emulation.stop()?, None);
 /// # Ok::<(), nearwire::Error>(())
 /// ```
-#[derive(Debug)]
 pub struct Emulation<'a> {
     player: Player,
     tag_type: TagType,
@@ -145,6 +143,13 @@ pub struct Emulation<'a> {
     message: Message,
     canceller: Canceller,
     reader: PhantomData<&'a mut Reader>,
+}
+
+/// Leaves the tag's memory out, since a message may hold a password.
+impl std::fmt::Debug for Emulation<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Emulation").field("tag_type", &self.tag_type).finish_non_exhaustive()
+    }
 }
 
 impl Reader {

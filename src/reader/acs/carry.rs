@@ -11,14 +11,13 @@ use crate::wire::acs::{DirectTransmit, felica_frame, native_reply};
 use crate::wire::apdu::Response;
 use crate::wire::codec::{Command, reply};
 use crate::wire::pn532::{ChipCommand, InDataExchange};
+use crate::wire::tag::desfire;
 
 const DESFIRE: &str = "the DESFire command";
 /// What fits beside the command byte in a frame that every DESFire takes.
 const DESFIRE_FRAME_DATA: usize = 54;
 /// Far more than the largest DESFire needs to send all its memory.
 const MOST_DESFIRE_FRAMES: usize = 1024;
-/// After these, `AF` asks the host for its half of an authentication.
-const DESFIRE_AUTHENTICATIONS: [u8; 5] = [0x0A, 0x1A, 0xAA, 0x71, 0x77];
 
 /// A DESFire's answer. `Debug` leaves the data out.
 #[derive(Clone, PartialEq, Eq)]
@@ -98,7 +97,8 @@ impl Card {
         let length = [data.len() as u8];
         let length = if data.is_empty() { &[][..] } else { &length };
         let apdu = Zeroizing::new([&[0x90, command, 0x00, 0x00], length, data, &[0x00]].concat());
-        let response = reply(DESFIRE, Response::parse, &self.send(&apdu, Policy::ONCE)?)?;
+        let response =
+            reply(DESFIRE, Response::parse, &self.send(&apdu, Policy::ONCE)?)?.unless_silent()?;
         match response.status.to_bytes() {
             [0x91, status] => Ok(DesfireReply { status, data: response.data }),
             _ => Err(response.status.refusal(DESFIRE)),
@@ -142,7 +142,7 @@ fn chain(
     let mut pieces = data.chunks(DESFIRE_FRAME_DATA);
     let mut whole = send(command, pieces.next().unwrap_or_default())?;
     for _ in 0..MOST_DESFIRE_FRAMES + pieces.len() {
-        if whole.status != DesfireReply::MORE || DESFIRE_AUTHENTICATIONS.contains(&command) {
+        if whole.status != DesfireReply::MORE || desfire::AUTHENTICATIONS.contains(&command) {
             return Ok(whole);
         }
         let mut next = send(DesfireReply::MORE, pieces.next().unwrap_or_default())?;

@@ -141,8 +141,8 @@ impl RawFrames<'_> {
         (self.upset, self.fresh) = (false, true);
         self.card.mark_halted();
         match &mut self.route {
-            Route::Pn532(taken) => taken.take().map_or(Ok(()), |(chip, _)| chip.finish()),
-            Route::Session(open) => open.take().map_or(Ok(()), |(session, _)| session.end()),
+            Route::Pn532(taken) => taken.take().map_or(Ok(()), |(chip, _)| chip.close()),
+            Route::Session(open) => open.take().map_or(Ok(()), |(session, _)| session.close()),
         }
     }
 }
@@ -287,9 +287,10 @@ fn answer_in(reply: SessionReply, options: &FrameOptions) -> Result<Vec<u8>> {
     let refused = |problem: String| Err(Error::new(ErrorKind::Refused, problem));
     let status = reply.receive_status();
     // Four bits have no CRC, and the reader may call that an error.
-    if let Some(&[nibble @ ..0x10]) = reply.data()
-        && (reply.received_bits() == 4 || status.crc_error())
+    if let Some(&[byte]) = reply.data()
+        && (reply.received_bits() == 4 || (status.crc_error() && byte < 0x10))
     {
+        let nibble = byte & 0x0F;
         return match nibble == ACK || !options.receive_crc {
             true => Ok(vec![nibble]),
             false => refused(format!(

@@ -5,6 +5,7 @@
 use std::marker::PhantomData;
 use std::time::Duration;
 
+use super::unless_turned_down;
 use super::{check_range, invalid, log_failure};
 use crate::device::Policy;
 use crate::error::Result;
@@ -107,14 +108,16 @@ impl Session<'_> {
         port.canceller().check()?;
         // Made first, so that a start that ran but went unanswered is ended too.
         let mut session = Self { port: port.main(), open: true, reader: PhantomData };
-        let start: Vec<_> = [SessionObject::Start].into_iter().chain(first).collect();
-        match session.manage(start.clone()) {
-            // A killed program may have left its session open.
+        match session.manage([SessionObject::Start].into_iter().chain(first.clone())) {
+            // A killed program may have left its session open, and logs show Start only by itself.
             Err(error) if SessionStatus::of(&error).is_some() => {
-                session.manage([SessionObject::End]).and_then(|_| session.manage(start))
+                session.manage([SessionObject::End]).map(drop).or_else(unless_turned_down)?;
+                for object in [SessionObject::Start].into_iter().chain(first) {
+                    session.manage([object])?;
+                }
             }
-            result => result,
-        }?;
+            result => drop(result?),
+        }
         Ok(session)
     }
 
@@ -208,11 +211,11 @@ impl Session<'_> {
     }
 
     /// Ends the session as a drop does, and tells whether that worked.
-    pub fn end(mut self) -> Result<()> {
-        self.close()
+    pub fn close(mut self) -> Result<()> {
+        self.end()
     }
 
-    fn close(&mut self) -> Result<()> {
+    fn end(&mut self) -> Result<()> {
         if !std::mem::take(&mut self.open) {
             return Ok(());
         }
@@ -223,7 +226,7 @@ impl Session<'_> {
 
 impl Drop for Session<'_> {
     fn drop(&mut self) {
-        log_failure("ending the transparent session", self.close());
+        log_failure("ending the transparent session", self.end());
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::{Incoming, RETRY_PAUSE, Radio, Setup, new_nfcid3, random};
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::acs::pn532::{
-    Activation, ChipError, DepTarget, InJumpForDep, Pn532, TgInitAsTarget,
+    Activation, ChipError, DepTarget, FIRST_TARGET, InJumpForDep, Pn532, TgInitAsTarget,
 };
 use crate::reader::port::Port;
 use crate::wait::{Canceller, Deadline};
@@ -13,8 +13,6 @@ use crate::wire::peer::dep::{Attributes, DepError, Envelope, Request};
 use crate::wire::peer::{Mode, Speed};
 use crate::wire::pn532::parameter;
 
-/// The number that the chip gives its only target.
-const TARGET: u8 = 1;
 /// Four times the chip's default, since the target's answer may have to come from its host.
 const ATR_TIME: Duration = Duration::from_millis(400);
 const FRAME_TIME: Duration = Duration::from_millis(51);
@@ -109,23 +107,25 @@ impl Radio for ChipRadio {
     }
 
     fn change_speed(&mut self, speed: Speed) -> Result<()> {
-        self.chip()?.change_speed(TARGET, speed.bit_rate(), speed.bit_rate()).map_err(as_silence)
+        self.chip()?
+            .change_speed(FIRST_TARGET, speed.bit_rate(), speed.bit_rate())
+            .map_err(as_silence)
     }
 
     fn exchange(&mut self, message: &[u8]) -> Result<Vec<u8>> {
-        self.chip()?.data_exchange(TARGET, message).map_err(as_silence)
+        self.chip()?.data_exchange(FIRST_TARGET, message).map_err(as_silence)
     }
 
     fn deselect(&mut self) -> Result<()> {
-        self.chip()?.deselect(TARGET).map_err(as_silence)
+        self.chip()?.deselect(FIRST_TARGET).map_err(as_silence)
     }
 
     fn wake(&mut self) -> Result<()> {
-        self.chip()?.select(TARGET).map_err(as_silence)
+        self.chip()?.select(FIRST_TARGET).map_err(as_silence)
     }
 
     fn release(&mut self) -> Result<()> {
-        self.chip()?.release(TARGET).map_err(as_silence)
+        self.chip()?.release(FIRST_TARGET).map_err(as_silence)
     }
 
     /// The chip hears every mode and speed at once.
@@ -176,6 +176,6 @@ impl Radio for ChipRadio {
     }
 
     fn finish(self: Box<Self>) -> Result<()> {
-        self.chip.finish()
+        self.chip.close()
     }
 }

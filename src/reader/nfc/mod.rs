@@ -101,7 +101,7 @@ impl Reader {
             let mut chip = Pn532::take(port)?;
             chip.call(&InRelease(0))?;
             chip.call(&SetParameters(parameter::DEFAULT))?;
-            return chip.finish();
+            return chip.close();
         }
         if port.features().peer_escapes {
             return NfcCommands::take(port)?.enter_reader_mode();

@@ -7,7 +7,8 @@ use std::fmt;
 use std::str::FromStr;
 
 pub use self::features::{Antenna, Chip, Dialect, Features};
-use self::products::{ACS, FIRST_GENERATION_ID, PRODUCTS, Product, SERIAL, UPGRADE_MODES};
+pub use self::products::ACS;
+use self::products::{FIRST_GENERATION_ID, PRODUCTS, Product, SERIAL, UPGRADE_MODES};
 use super::slot::SlotKind;
 use crate::device::{Address, Quirks};
 use crate::error::{Error, ErrorKind, Result};
@@ -35,7 +36,8 @@ pub enum Model {
 }
 
 impl Model {
-    const ALL: [Self; 6] = [
+    /// Every model.
+    pub const ALL: &[Self] = &[
         Self::Acr122u,
         Self::Acr122t,
         Self::Acr1251u,
@@ -44,6 +46,18 @@ impl Model {
         Self::Generic,
     ];
 
+    /// The stable name of `--model` and JSON, such as `acr122u`.
+    pub fn id(self) -> &'static str {
+        match self {
+            Self::Acr122u => "acr122u",
+            Self::Acr122t => "acr122t",
+            Self::Acr1251u => "acr1251u",
+            Self::Acr1252u => "acr1252u",
+            Self::Acm1281s => "acm1281s",
+            Self::Generic => "generic",
+        }
+    }
+
     pub(crate) fn is_acr122(self) -> bool {
         matches!(self, Self::Acr122u | Self::Acr122t)
     }
@@ -51,14 +65,7 @@ impl Model {
 
 impl fmt::Display for Model {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Acr122u => "acr122u",
-            Self::Acr122t => "acr122t",
-            Self::Acr1251u => "acr1251u",
-            Self::Acr1252u => "acr1252u",
-            Self::Acm1281s => "acm1281s",
-            Self::Generic => "generic",
-        })
+        f.pad(self.id())
     }
 }
 
@@ -66,10 +73,9 @@ impl FromStr for Model {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let found =
-            Self::ALL.into_iter().find(|model| model.to_string().eq_ignore_ascii_case(text));
+        let found = Self::ALL.iter().copied().find(|model| model.id().eq_ignore_ascii_case(text));
         found.ok_or_else(|| {
-            let known = Self::ALL.map(|model| model.to_string()).join(", ");
+            let known = Self::ALL.iter().map(|model| model.id()).collect::<Vec<_>>().join(", ");
             Error::new(
                 ErrorKind::InvalidInput,
                 format!("{text:?} is not a model; choose from {known}"),

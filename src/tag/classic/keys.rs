@@ -52,7 +52,7 @@ impl KeyRing {
     pub fn add_list(&mut self, list: &crate::dump::KeyList) {
         list.iter().for_each(|key| self.add(key));
         for sector in 0..Sector::MOST {
-            list.for_sector(sector.into()).for_each(|key| self.add_for_sector(sector, key));
+            list.for_sector(sector).for_each(|key| self.add_for_sector(sector, key));
         }
     }
 

@@ -12,8 +12,8 @@ use crate::wire::tag::classic::{KeyTypes, Sector, ValueBlock};
 
 impl Classic<'_> {
     /// The number in a value block; [`ErrorKind::Malformed`] if the block is not in that form.
-    pub fn value(&mut self, block: u8) -> Result<i32> {
-        self.attend(|tag| tag.read_value(block))
+    pub fn read_value(&mut self, block: u8) -> Result<i32> {
+        self.attend(|tag| tag.fetch_value(block))
     }
 
     /// Makes `block` a value block that holds `value`.
@@ -23,7 +23,7 @@ impl Classic<'_> {
     /// let mut tag = nearwire::tag::Tag::new(&mut card);
     /// let classic = tag.classic()?;
     /// classic.store_value(5, 100)?;
-    /// assert_eq!(classic.decrement(5, 30)?, 70);
+    /// assert_eq!(classic.decrement_value(5, 30)?, 70);
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn store_value(&mut self, block: u8, value: i32) -> Result<()> {
@@ -35,9 +35,9 @@ impl Classic<'_> {
     }
 
     /// Adds to a value block, and gives its new value. The command is never sent twice.
-    pub fn increment(&mut self, block: u8, amount: u32) -> Result<i32> {
+    pub fn increment_value(&mut self, block: u8, amount: u32) -> Result<i32> {
         self.attend(|tag| {
-            let result = in_range(tag.read_value(block)?.checked_add_unsigned(amount))?;
+            let result = in_range(tag.fetch_value(block)?.checked_add_unsigned(amount))?;
             // Storing the sum takes the right that goes with a decrement.
             let allowed = tag.keys_for(block, |access| access.increment.and(access.decrement))?;
             tag.calculate(("increment", allowed), block, result, |card| {
@@ -47,9 +47,9 @@ impl Classic<'_> {
     }
 
     /// Takes from a value block, and gives its new value. The command is never sent twice.
-    pub fn decrement(&mut self, block: u8, amount: u32) -> Result<i32> {
+    pub fn decrement_value(&mut self, block: u8, amount: u32) -> Result<i32> {
         self.attend(|tag| {
-            let result = in_range(tag.read_value(block)?.checked_sub_unsigned(amount))?;
+            let result = in_range(tag.fetch_value(block)?.checked_sub_unsigned(amount))?;
             let allowed = tag.keys_for(block, |access| access.decrement)?;
             tag.calculate(("decrement", allowed), block, result, |card| {
                 card.decrement_value(block, amount)
@@ -65,7 +65,7 @@ impl Classic<'_> {
                 let problem = format!("blocks {source} and {target} are not in the same sector");
                 return Err(Problem::Invalid(problem).into());
             }
-            let value = tag.read_value(source)?;
+            let value = tag.fetch_value(source)?;
             let from = tag.keys_for(source, |access| access.decrement)?;
             let allowed = from.and(tag.keys_for(target, |access| access.decrement)?);
             tag.calculate(("copy to", allowed), target, value, |card| {
@@ -85,7 +85,7 @@ impl Classic<'_> {
         }
     }
 
-    fn read_value(&mut self, block: u8) -> Result<i32> {
+    fn fetch_value(&mut self, block: u8) -> Result<i32> {
         self.check_may_hold_value(block)?;
         let data = self.fetch(block.into()..usize::from(block) + 1)?;
         whole(ValueBlock::parse, &data).map(|stored| stored.value).ok_or_else(|| {
@@ -105,7 +105,7 @@ impl Classic<'_> {
     ) -> Result<i32> {
         self.open_to(action, block, allowed)?;
         let found =
-            self.in_session(command).and_then(|()| self.read_value(block)).map_err(|error| {
+            self.in_session(command).and_then(|()| self.fetch_value(block)).map_err(|error| {
                 match error.kind() {
                     ErrorKind::InvalidInput | ErrorKind::Unsupported => error,
                     _ => error

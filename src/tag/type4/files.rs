@@ -35,7 +35,7 @@ impl Opened {
 
 impl Type4<'_> {
     fn run(&mut self, name: &'static str, apdu: Apdu) -> Result<Vec<u8>> {
-        self.card.transmit(&apdu.encode())?.into_data(name)
+        self.card.transmit(&apdu.encode())?.unless_silent()?.into_data(name)
     }
 
     /// The name of the NDEF application, which is then selected, if the card has one.

@@ -2,6 +2,7 @@
 
 use super::Type4;
 use crate::dump::{Application, CardFile, CardImage, Memory};
+use crate::error::ErrorKind::{Refused, Unsupported};
 use crate::error::Result;
 use crate::reader::acs::PiccData;
 use crate::tag::driver::{Driver, OnProgress};
@@ -9,7 +10,7 @@ use crate::tag::problem::{Problem, unless_declined, unless_refused};
 use crate::tag::restore::wrong_image;
 use crate::tag::{Restored, Skipped};
 use crate::wire::kind::CardKind;
-use crate::wire::tag::type4::{CONTAINER_FILE, Container};
+use crate::wire::tag::type4::CONTAINER_FILE;
 
 impl Type4<'_> {
     pub(super) fn read_all(&mut self, progress: OnProgress) -> Result<CardImage> {
@@ -38,16 +39,25 @@ impl Type4<'_> {
 
     /// The container and the NDEF file, as the commands of ISO 7816-4 show them.
     fn ndef_application(&mut self) -> Result<Option<Application>> {
-        let Some(opened) = unless_declined(self.open())? else { return Ok(None) };
-        let size = opened.container.reachable_size();
-        let content = unless_refused(self.read(0..size, opened.most_read()))?;
+        let opened = match self.open() {
+            Err(error) if matches!(error.kind(), Refused | Unsupported) => return Ok(None),
+            opened => opened?,
+        };
+        let (size, most) = (opened.container.reachable_size(), opened.most_read());
+        let mut data = unless_refused(self.read(0..size, most))?;
+        // Some tags show no more than the message.
+        if data.is_none()
+            && let Some(info) = unless_refused(self.info(&opened))?
+        {
+            let end = size.min(opened.container.length_len().saturating_add(info.length));
+            data = unless_refused(self.read(0..end, most))?;
+        }
+        let mut content = Memory::unknown(size);
+        content.set(0, &data.unwrap_or_default());
         let file = |id, content| CardFile { iso_id: Some(id), content, ..CardFile::default() };
         let files = vec![
             file(CONTAINER_FILE, opened.container_bytes[..].into()),
-            file(
-                opened.container.file,
-                content.map_or_else(|| Memory::unknown(size), |data| data[..].into()),
-            ),
+            file(opened.container.file, content),
         ];
         Ok(Some(Application { name: opened.name.to_vec(), files, ..Application::default() }))
     }
@@ -63,12 +73,11 @@ impl Type4<'_> {
         }
         let lacking =
             "the dump holds no NDEF message, which is all that a card with files takes from one";
-        let (source, message) = image
-            .applications
-            .iter()
-            .find_map(message_in)
+        let found = image.applications.iter().find_map(Application::ndef_file);
+        let (source, message) = found
+            .and_then(|(file, message)| Some((file, message.ok()?)))
             .ok_or(Problem::Invalid(lacking.into()))?;
-        let written = self.store(message, progress)?;
+        let written = self.store(&message, progress)?;
         let mut skipped = Vec::new();
         for application in &image.applications {
             for file in application.files.iter().filter(|file| !std::ptr::eq(*file, source)) {
@@ -99,15 +108,6 @@ fn merge(applications: &mut Vec<Application>, ndef: Application) {
         }
     }
     listed.name = ndef.name;
-}
-
-/// The NDEF file of `application`, and the message in it.
-fn message_in(application: &Application) -> Option<(&CardFile, &[u8])> {
-    let file = |id| application.files.iter().find(|file| file.iso_id == Some(id));
-    let (_, container) = Container::parse(file(CONTAINER_FILE)?.content.zero_filled()).ok()?;
-    let (source, start) = (file(container.file)?, container.length_len());
-    let (_, len) = container.message_len(source.content.get(0..start)?).ok()?;
-    Some((source, source.content.get(start..start.checked_add(len)?)?))
 }
 
 fn name(application: &Application, file: &CardFile) -> String {

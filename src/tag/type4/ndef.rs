@@ -8,11 +8,12 @@ use crate::tag::formatting::Formatting;
 use crate::tag::problem::{Problem, unless_unformatted};
 use crate::tag::writing::{WHILE_CLEARING, WHILE_COMMITTING, WHILE_FILLING, cut_short};
 use crate::tag::{NdefInfo, Progress};
+use crate::wire::apdu::StatusWord;
 use crate::wire::codec::reply;
 use crate::wire::tag::type4::OPEN;
 
 impl Type4<'_> {
-    fn info(&mut self, opened: &Opened) -> Result<NdefInfo> {
+    pub(super) fn info(&mut self, opened: &Opened) -> Result<NdefInfo> {
         let container = opened.container;
         if container.read_access != OPEN {
             return Err(Problem::Refused(
@@ -36,29 +37,35 @@ impl Type4<'_> {
         info.check_takes(message.len())?;
         let (container, most) = (opened.container, opened.most_written());
         let start = container.length_len();
-        let old = self.read(start..start + message.len(), opened.most_read())?;
-        let pieces = message.chunks(most).zip(old.chunks(most)).zip((start..).step_by(most));
+        // ST's tags refuse a read past the end of the message.
+        let old = self.read(start..start + message.len().min(info.length), opened.most_read())?;
+        let pieces = (0..).step_by(most).zip(message.chunks(most));
         let changes: Vec<_> =
-            pieces.filter(|((new, old), _)| new != old).map(|((new, _), at)| (at, new)).collect();
+            pieces.filter(|&(at, new)| old.get(at..at + new.len()) != Some(new)).collect();
 
         let mut count =
             Progress { done: 0, total: changes.iter().map(|change| change.1.len()).sum() };
         let stopped = |Progress { done, total }, aftermath| {
             move |error| cut_short(error, format_args!("{done} of {total} bytes"), aftermath)
         };
-        let mut stored_len = info.length;
+        let (mut stored_len, mut is_verified) = (info.length, true);
         if !changes.is_empty() {
             if stored_len != 0 {
                 self.set(0, &container.length_field(0)).map_err(stopped(count, WHILE_CLEARING))?;
                 stored_len = 0;
             }
             for (offset, data) in changes {
-                self.update(offset, data).map_err(stopped(count, WHILE_FILLING))?;
+                self.update(start + offset, data).map_err(stopped(count, WHILE_FILLING))?;
                 count.done += data.len();
                 progress(count);
             }
-            self.verify(start, message, opened.most_read())
-                .map_err(stopped(count, WHILE_FILLING))?;
+            let outcome = self.verify(start, message, opened.most_read());
+            // Those tags show the new bytes only once they have their length.
+            is_verified =
+                !outcome.as_ref().is_err_and(|error| StatusWord::of_error(error).is_some());
+            if is_verified {
+                outcome.map_err(stopped(count, WHILE_FILLING))?;
+            }
         }
         if stored_len != message.len() {
             let aftermath = if stored_len == 0 {
@@ -68,6 +75,12 @@ impl Type4<'_> {
             };
             self.set(0, &container.length_field(message.len()))
                 .map_err(stopped(count, aftermath))?;
+        }
+        if !is_verified && let Err(error) = self.verify(start, message, opened.most_read()) {
+            if matches!(error.detail(), Some(Problem::ReadBack(_))) {
+                self.set(0, &container.length_field(0))?;
+            }
+            return Err(stopped(count, WHILE_COMMITTING)(error));
         }
         Ok(count.total)
     }

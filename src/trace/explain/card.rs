@@ -169,7 +169,7 @@ fn desfire_name(command: u8) -> Option<&'static str> {
         desfire::GET_VALUE => "DESFire GetValue",
         desfire::CREATE_APPLICATION => "DESFire CreateApplication",
         desfire::CREATE_STANDARD_FILE => "DESFire CreateStdDataFile",
-        0x0A | 0x1A | 0xAA => "DESFire Authenticate",
+        code if desfire::AUTHENTICATIONS.contains(&code) => "DESFire Authenticate",
         0x3D => "DESFire WriteData",
         0xAF => "DESFire AdditionalFrame",
         0xC4 => "DESFire ChangeKey",

@@ -156,7 +156,7 @@ impl Device {
             descriptor: interface.descriptor,
             name: self.interface_name(interface.number),
             has_notices: interface.interrupt.is_some(),
-            packet_size: interface.bulk_out.packet_size,
+            packet_size: interface.bulk_in.packet_size,
         });
         Some(Identity {
             vendor_id,

@@ -12,9 +12,10 @@ use crate::error::{Error, ErrorKind, Result};
 #[derive(Debug, thiserror::Error)]
 pub enum AccessError {
     #[error(
-        "no permission to open {node}; put this line in /etc/udev/rules.d/70-nearwire.rules, run \
-         `udevadm control --reload` and plug the reader in again: {rule} (a service or a remote \
-         user must also be in that group)"
+        "no permission to open {node}; put these lines in /etc/udev/rules.d/70-nearwire.rules, run \
+         `udevadm control --reload` and plug the reader in again. The first admits the user at the \
+         seat; a service or a remote user must be in the group:\n\
+         {rule}, TAG+=\"uaccess\"\n{rule}, MODE=\"0660\", GROUP=\"plugdev\""
     )]
     Permission { node: PathBuf, rule: UdevRule },
     #[error(
@@ -107,7 +108,7 @@ impl fmt::Display for UdevRule {
             }
             None => f.write_str(r#"ENV{ID_USB_INTERFACES}=="*:0b0000:*""#)?,
         }
-        f.write_str(r#", MODE="0660", GROUP="plugdev", TAG+="uaccess""#)
+        Ok(())
     }
 }
 

@@ -28,8 +28,19 @@ struct Refusal {
 }
 
 impl Response {
-    pub(crate) fn new(data: impl Into<Vec<u8>>, status: StatusWord) -> Self {
+    /// For a test that makes up its own answers.
+    pub fn new(data: impl Into<Vec<u8>>, status: StatusWord) -> Self {
         Self { data: data.into(), status }
+    }
+
+    /// For an APDU that no card answers with `63 00`. That is then the reader speaking for a silent
+    /// card, and must not pass for a refusal.
+    pub(crate) fn unless_silent(self) -> Result<Self> {
+        if self.status == StatusWord::FAILED && self.data.is_empty() {
+            let problem = "the reader got no answer from the card (6300); hold the card still";
+            return Err(Error::new(ErrorKind::NoResponse, problem));
+        }
+        Ok(self)
     }
 
     /// Takes all of `input`.

@@ -147,7 +147,9 @@ fn refuses_what_is_no_atr() {
 #[test]
 fn the_list_of_pcsc_tools_decodes() {
     let Ok(list) = std::fs::read("/usr/share/pcsc/smartcard_list.txt") else {
-        return eprintln!("skipped: pcsc-tools is not installed");
+        // The test harness would swallow `eprintln!`.
+        let note = b"skipped: pcsc-tools is not installed\n";
+        return std::io::Write::write_all(&mut std::io::stderr(), note).unwrap();
     };
     let list = String::from_utf8_lossy(&list);
     // Lines with wildcards are patterns, and are not hex.

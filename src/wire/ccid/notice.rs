@@ -24,6 +24,13 @@ pub struct SlotChange {
     pub changed: bool,
 }
 
+impl SlotChange {
+    /// For a transport or a test that makes up its own notices.
+    pub fn new(present: bool, changed: bool) -> Self {
+        Self { present, changed }
+    }
+}
+
 /// A message from the interrupt endpoint.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]

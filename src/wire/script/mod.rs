@@ -53,7 +53,8 @@ pub enum Action {
     Ccid(Message),
     /// Reset the card. The answer is its ATR.
     Reset,
-    /// Stop here.
+    /// Stop here. Only a prompt sees this: `parse` ends before it.
+    #[doc(hidden)]
     Exit,
 }
 

@@ -38,8 +38,15 @@ impl Piece {
 }
 
 /// Hex in which `?` is any one digit and `*` any number of bytes. It must match the whole answer.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct Pattern(Vec<Piece>);
+
+/// An expected answer may hold a key.
+impl std::fmt::Debug for Pattern {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Pattern").finish_non_exhaustive()
+    }
+}
 
 impl Pattern {
     /// Whether all of `answer` fits.

@@ -18,6 +18,8 @@ pub const CHANGE_FILE_SETTINGS: u8 = 0x5F;
 pub const FREE_MEMORY: u8 = 0x6E;
 pub const READ_DATA: u8 = 0xBD;
 pub const READ_RECORDS: u8 = 0xBB;
+/// After these, `AF` asks the host for its half of an authentication.
+pub const AUTHENTICATIONS: [u8; 5] = [0x0A, 0x1A, 0xAA, 0x71, 0x77];
 pub const GET_VALUE: u8 = 0x6C;
 pub const CREATE_APPLICATION: u8 = 0xCA;
 pub const CREATE_STANDARD_FILE: u8 = 0xCD;

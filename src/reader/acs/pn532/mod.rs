@@ -8,7 +8,7 @@ mod target;
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
-pub(super) use link::FIRST_TARGET;
+pub(crate) use link::FIRST_TARGET;
 
 use super::{invalid, log_failure};
 use crate::error::Result;
@@ -120,7 +120,7 @@ impl Pn532<'_> {
     }
 
     /// Puts everything back as a drop does, and tells whether that worked.
-    pub fn finish(mut self) -> Result<()> {
+    pub fn close(mut self) -> Result<()> {
         self.restore()
     }
 

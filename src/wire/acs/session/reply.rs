@@ -118,8 +118,8 @@ impl ReceiveStatus {
     }
 }
 
-/// A result within a [`SessionReply`].
-#[derive(Debug, Clone, PartialEq, Eq)]
+/// A result within a [`SessionReply`]. `Debug` leaves a card's frame out.
+#[derive(Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ReplyObject {
     /// The version of the specification that the reader follows.
@@ -136,6 +136,15 @@ pub enum ReplyObject {
     Parameters(Vec<(Parameter, Vec<u8>)>),
     /// An object with an unassigned tag, or a value that does not suit its tag.
     Other(u16, Vec<u8>),
+}
+
+impl std::fmt::Debug for ReplyObject {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Data(frame) => write!(f, "Data({} bytes)", frame.len()),
+            other => write!(f, "ReplyObject({})", crate::wire::hex::Spaced(&other.encode())),
+        }
+    }
 }
 
 impl ReplyObject {

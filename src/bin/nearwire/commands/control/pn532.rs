@@ -26,6 +26,6 @@ impl Args {
         let mut reader = context.reader()?;
         let mut chip = reader.pn532()?;
         commands.iter().try_for_each(|command| emit_data(context, &chip.command(command)?))?;
-        chip.finish()
+        chip.close()
     }
 }

@@ -32,10 +32,7 @@ impl Args {
             rows.push((label, hex::encode(&bytes)));
         }
 
-        let files = image.applications.iter().flat_map(|application| &application.files);
-        let memories = || files.clone().map(|file| &file.content).chain([&image.memory]);
-        let size: usize = memories().map(|memory| memory.len()).sum();
-        let unknown: usize = memories().map(|memory| memory.unknown_count()).sum();
+        let (size, unknown) = super::size_and_unknown(&image);
         (object["size"], object["unknown"]) = (size.into(), unknown.into());
         rows.push(("Memory", format!("{size} bytes, {unknown} unknown")));
         if let Ok(keys) = KeyList::from_image(&image) {

@@ -46,3 +46,10 @@ pub fn warn(path: &Path, warnings: &[Warning]) -> Vec<String> {
     }
     output::names(warnings)
 }
+
+/// The bytes of the image's memory and files, and how many of them are unknown.
+pub fn size_and_unknown(image: &nearwire::dump::CardImage) -> (usize, usize) {
+    let files = image.applications.iter().flat_map(|application| &application.files);
+    let parts = files.map(|file| &file.content).chain([&image.memory]);
+    parts.fold((0, 0), |(size, unknown), part| (size + part.len(), unknown + part.unknown_count()))
+}

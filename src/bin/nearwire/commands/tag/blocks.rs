@@ -157,16 +157,16 @@ impl Value {
         let (block, value) = Access::from(self.keys).with_tag(context, |tag| {
             let card = tag.classic()?;
             Ok(match self.operation {
-                Operation::Get(Place { block }) => (block, card.value(block)?),
+                Operation::Get(Place { block }) => (block, card.read_value(block)?),
                 Operation::Store { place: Place { block }, value } => {
                     card.store_value(block, value)?;
                     (block, value)
                 }
                 Operation::Inc(Change { place, amount }) => {
-                    (place.block, card.increment(place.block, amount)?)
+                    (place.block, card.increment_value(place.block, amount)?)
                 }
                 Operation::Dec(Change { place, amount }) => {
-                    (place.block, card.decrement(place.block, amount)?)
+                    (place.block, card.decrement_value(place.block, amount)?)
                 }
                 Operation::Copy { place, target } => {
                     (target, card.copy_value(place.block, target)?)

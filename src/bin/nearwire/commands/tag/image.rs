@@ -9,7 +9,7 @@ use nearwire::{CardKind, ErrorKind, Result, internal};
 use serde_json::json;
 
 use super::access::{Access, Consent};
-use crate::commands::files::warn;
+use crate::commands::files::{size_and_unknown, warn};
 use crate::context::Context;
 
 /// Draws on standard error if that is a terminal, and clears itself when dropped.
@@ -50,10 +50,7 @@ impl Dump {
             warnings.push(warning.to_owned());
         }
 
-        let files = image.applications.iter().flat_map(|application| &application.files);
-        let parts: Vec<_> = files.map(|file| &file.content).chain([&image.memory]).collect();
-        let size: usize = parts.iter().map(|part| part.len()).sum();
-        let unknown: usize = parts.iter().map(|part| part.unknown_count()).sum();
+        let (size, unknown) = size_and_unknown(&image);
         let uid = nearwire::hex::encode(&image.uid);
         let mut text = format!("{} {uid}: {size} bytes", image.kind);
         if unknown > 0 {
