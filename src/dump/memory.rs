@@ -79,6 +79,7 @@ impl Memory {
     }
 
     /// Stores the known bytes of `other` from `address` on, and grows the memory to hold it all.
+    #[cfg(feature = "formats")]
     pub(crate) fn paste(&mut self, address: usize, other: &Self) {
         self.resize(self.len().max(address + other.len()));
         for (address, byte) in (address..).zip(other.iter()) {

@@ -119,7 +119,9 @@ fn replaces_a_file_only_when_told_to() {
     assert_eq!(error.kind(), ErrorKind::InvalidInput);
     assert_eq!(std::fs::read(file.path()).unwrap(), b"a dump");
 
-    TraceFile::create(file.path(), Secrets::Masked, Existing::Replace).unwrap();
+    let trace = TraceFile::create(file.path(), Secrets::Masked, Existing::Replace).unwrap();
+    assert_eq!(std::fs::read(file.path()).unwrap(), b"a dump", "no reader has come yet");
+    trace.add_reader(&Identity::default(), Duration::ZERO);
     assert_eq!(events_in(&std::fs::read(file.path()).unwrap()).unwrap(), []);
 }
 
