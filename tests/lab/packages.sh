@@ -12,3 +12,21 @@ install_packages() {
   "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
     apt-get install -qq -y --no-install-recommends "${missing[@]}" >&2
 }
+
+# The peers: other people's software, to judge the driver and the simulator by. Sets $venv.
+install_peers() {
+  local cache=${XDG_CACHE_HOME:-$HOME/.cache}/usb-lab requirements pins
+  requirements=$(dirname "${BASH_SOURCE[0]}")/requirements.txt
+  pins=$(sha256sum <"$requirements")
+  venv=$cache/venv-${pins:0:16}
+  mkdir -p "$cache"
+  (
+    flock 9
+    install_packages pcscd libccid pcsc-tools libnfc-bin libnfc-examples libfreefare-bin tshark \
+      usbip usbutils python3-pyscard python3-venv jq strace
+    [[ ! -f $venv/ready ]] || exit 0
+    /usr/bin/python3 -m venv --clear --system-site-packages "$venv"
+    "$venv/bin/pip" install -q -r "$requirements"
+    touch "$venv/ready"
+  ) 9>"$cache/lock" >&2
+}
