@@ -22,7 +22,9 @@ fn assert_explained(command: &clap::Command) {
 #[test]
 fn every_command_and_argument_has_help() {
     Cli::command().debug_assert();
-    assert_explained(&Cli::command());
+    let mut command = Cli::command().disable_help_subcommand(true);
+    command.build();
+    assert_explained(&command);
 }
 
 /// The words of each `nearwire` command in a line of shell.

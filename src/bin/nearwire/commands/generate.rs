@@ -15,6 +15,7 @@ use crate::output::usage;
 use crate::paths;
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Print the completion script for a shell
     Completions {

@@ -23,7 +23,10 @@ use nearwire::Result;
 
 use crate::context::Context;
 
+// `defer` builds the arguments of the chosen subcommand only. It is not inherited, and under it a
+// doc comment on an `Args` struct would replace the subcommand's help.
 #[derive(Debug, Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// List the attached readers
     List,

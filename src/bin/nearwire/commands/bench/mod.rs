@@ -19,6 +19,7 @@ One command per line; # starts a comment, and \\ at the end continues the line.
   exit";
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Run a script of APDUs and reader commands; scriptor's files work unchanged
     #[command(after_help = SYNTAX)]
@@ -38,6 +39,7 @@ impl Command {
 }
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Decode {
     /// Explain a trace, or a usbmon capture of any program, layer by layer
     Trace(trace::Args),

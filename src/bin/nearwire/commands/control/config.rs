@@ -10,6 +10,7 @@ use crate::context::Context;
 use crate::{output, paths};
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Show the settings, or those named
     Get {

@@ -12,6 +12,7 @@ use nearwire::Result;
 use crate::context::Context;
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Show, switch or blink the LEDs
     Led(led::Args),

@@ -11,6 +11,7 @@ use crate::context::Context;
 use crate::values::Values;
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Explain an answer to reset
     Atr(Values),

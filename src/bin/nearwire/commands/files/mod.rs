@@ -12,6 +12,7 @@ use crate::context::Context;
 use crate::output;
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Convert a dump or a key list to another format
     Convert(convert::Args),
@@ -26,6 +27,7 @@ impl Command {
 }
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Decode {
     /// Explain a dump file: the card, its NDEF message and its memory
     Dump(explain::Args),

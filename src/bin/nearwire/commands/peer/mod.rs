@@ -8,6 +8,7 @@ use nearwire::Result;
 use crate::context::Context;
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Exchange an NDEF message with a peer: another reader, or a phone that still has SNEP
     #[command(subcommand)]

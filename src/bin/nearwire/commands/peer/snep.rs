@@ -16,6 +16,7 @@ use crate::paths;
 const TIME_TO_BEGIN: Duration = Duration::from_secs(10);
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Send one message to a peer
     Send {

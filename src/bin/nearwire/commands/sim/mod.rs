@@ -16,6 +16,7 @@ use crate::output;
 use control::{Bench, Served};
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Serve simulated readers over USB/IP or on a pty, until interrupted
     #[command(after_help = control::HELP)]

@@ -144,7 +144,7 @@ impl Credentials {
     }
 }
 
-/// The consent that a write needs if it cannot be undone.
+// The consent that a write needs if it cannot be undone.
 #[derive(Debug, Clone, Copy, clap::Args)]
 pub struct Consent {
     /// Allow writes that cannot be undone: trailers, block 0, lock bits, OTP, CC, configuration

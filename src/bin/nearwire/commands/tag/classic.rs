@@ -9,6 +9,7 @@ use crate::context::Context;
 use crate::output::{table, usage};
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Show for each sector which keys are known and what they may do
     Sectors(ClassicKeys),

@@ -9,6 +9,7 @@ use crate::context::Context;
 use crate::output::table;
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Show the product, its size and its date
     Info,

@@ -19,6 +19,7 @@ use crate::context::Context;
 use crate::values::{Explained, Values};
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Read, write, format or lock a tag's NDEF message
     Ndef(ndef::Args),
@@ -59,6 +60,7 @@ impl Command {
 }
 
 #[derive(Debug, clap::Subcommand)]
+#[command(defer = true)]
 pub enum Decode {
     /// Explain an NDEF message
     Ndef(Values),
