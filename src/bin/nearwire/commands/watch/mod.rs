@@ -105,9 +105,13 @@ impl Args {
         if !is_done(&progress) {
             progress.saw_reader = true;
             progress.card_events += u64::from(report.is_about_card);
-            progress.failure = context.emit(report.json.clone(), &report.text).err();
+            let printed = match context.options.json {
+                true => output::json(&report.json()),
+                false => output::line(&report),
+            };
+            progress.failure = printed.err();
             if let Some(runner) = runner.filter(|_| report.is_about_card) {
-                runner.queue(report.json);
+                runner.queue(report.json());
             }
         }
         if is_done(&progress) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
