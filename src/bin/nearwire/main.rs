@@ -11,9 +11,10 @@ mod signals;
 mod tests;
 mod values;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, FromArgMatches, Parser};
+use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 use nearwire::{Error, ErrorKind};
 
 use crate::commands::Command;
@@ -42,8 +43,9 @@ Exit status:
   4  No card, or it left";
 
 fn main() -> ExitCode {
-    let parsed =
-        Cli::command().try_get_matches().and_then(|it| Ok((Cli::from_arg_matches(&it)?, it)));
+    let words: Vec<_> = std::env::args_os().collect();
+    // Help and usage errors come from the whole parser.
+    let parsed = parse(parser_for(&words), &words).or_else(|_| parse(Cli::command(), &words));
     let (Cli { command, options }, matches) = parsed.unwrap_or_else(|it| secrets::exit_with(it));
     start_logging(options.verbose);
     nearwire::transport::skip_libusb_discovery();
@@ -68,6 +70,19 @@ fn main() -> ExitCode {
         }
     }
     ExitCode::from(status)
+}
+
+fn parse(parser: clap::Command, words: &[OsString]) -> clap::error::Result<(Cli, ArgMatches)> {
+    let matches = parser.try_get_matches_from(words)?;
+    Ok((Cli::from_arg_matches(&matches)?, matches))
+}
+
+/// A parser with only the subcommands that `words` name. clap copies every global option into
+/// every subcommand, which would be half of what a start executes.
+fn parser_for(words: &[OsString]) -> clap::Command {
+    let all = Command::augment_subcommands(clap::Command::new("nearwire"));
+    let named = all.get_subcommands().filter(|it| words.iter().any(|word| word == it.get_name()));
+    Options::augment_args(clap::Command::new("nearwire").subcommands(named.cloned()))
 }
 
 fn exit_status(error: &Error) -> u8 {

@@ -6,7 +6,7 @@ use std::path::Path;
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
 
-use crate::Cli;
+use crate::{Cli, parse, parser_for};
 
 fn assert_explained(command: &clap::Command) {
     let name = command.get_name();
@@ -25,6 +25,21 @@ fn every_command_and_argument_has_help() {
     let mut command = Cli::command().disable_help_subcommand(true);
     command.build();
     assert_explained(&command);
+}
+
+#[test]
+fn the_short_parser_reads_what_the_whole_one_does() {
+    for line in [
+        "nearwire uid",
+        "nearwire --json -vv uid --format decimal -r sim:acr122u",
+        "nearwire --trace dump dump uid",
+        "nearwire ndef --wait 1 write --text watch --force",
+        "nearwire decode trace list",
+    ] {
+        let words: Vec<_> = line.split(' ').map(Into::into).collect();
+        let read = |parser| format!("{:?}", parse(parser, &words).unwrap().0);
+        assert_eq!(read(parser_for(&words)), read(Cli::command()));
+    }
 }
 
 /// The words of each `nearwire` command in a line of shell.
