@@ -6,6 +6,7 @@ mod laps;
 
 use std::fs::File;
 use std::os::fd::AsRawFd;
+use std::sync::Arc;
 use std::time::Duration;
 
 use rusb::{Context, DeviceHandle, Direction, TransferType, UsbContext};
@@ -18,7 +19,7 @@ const ESCAPE: u8 = 0x6B;
 const XFR_BLOCK: u8 = 0x6F;
 
 struct Reader {
-    usb: DeviceHandle<Context>,
+    usb: Arc<DeviceHandle<Context>>,
     is_acr122: bool,
     bulk_out: u8,
     bulk_in: u8,
@@ -48,7 +49,7 @@ impl Reader {
             bulk_out: endpoint(TransferType::Bulk, Direction::Out)?,
             bulk_in: endpoint(TransferType::Bulk, Direction::In)?,
             interrupt: endpoint(TransferType::Interrupt, Direction::In)?,
-            usb,
+            usb: Arc::new(usb),
             seq: 0,
             buffer: [0; _],
         })
@@ -115,6 +116,13 @@ impl Reader {
         pages
     }
 
+    fn listen_on_a_thread(&self) {
+        let (usb, endpoint) = (Arc::clone(&self.usb), self.interrupt);
+        std::thread::spawn(
+            move || while usb.read_interrupt(endpoint, &mut [0; 8], FOR_EVER).is_ok() {},
+        );
+    }
+
     fn watch(&mut self) -> ! {
         println!("ready");
         loop {
@@ -142,12 +150,17 @@ fn main() {
     if job == "watch" {
         reader.watch();
     }
+    if job == "apdu-listening" {
+        reader.listen_on_a_thread();
+    }
     reader.exchange(POWER_ON, &[]);
     match job.as_str() {
         "uid" => reader.print_uid(),
         "dump" => std::fs::write(&rest[0], reader.dump_classic_1k()).unwrap(),
         "ndef" => print_hex(&reader.read_ndef()),
-        "apdu" => laps::print_median(|apdu, answer| reader.exchange(XFR_BLOCK, apdu) == answer),
+        "apdu" | "apdu-listening" => {
+            laps::print_median(|apdu, answer| reader.exchange(XFR_BLOCK, apdu) == answer)
+        }
         _ => panic!("no job is called {job}"),
     }
 }

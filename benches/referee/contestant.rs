@@ -15,6 +15,8 @@ pub enum Program {
     Nearwire,
     Library,
     Bare,
+    /// With a read pending for card notices, as any driver needs to tell that the card was swapped.
+    BareListening,
     /// A client, with the start of the daemon counted.
     PcscdCold,
     /// A client of a daemon that is running and has powered the card.
@@ -24,10 +26,11 @@ pub enum Program {
 }
 
 impl Program {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Nearwire,
         Self::Library,
         Self::Bare,
+        Self::BareListening,
         Self::PcscdCold,
         Self::Pcscd,
         Self::Libnfc,
@@ -39,6 +42,7 @@ impl Program {
             Self::Nearwire => "nearwire",
             Self::Library => "library",
             Self::Bare => "bare",
+            Self::BareListening => "bare-listening",
             Self::PcscdCold => "pcscd-cold",
             Self::Pcscd => "pcscd",
             Self::Libnfc => "libnfc",
@@ -61,6 +65,7 @@ impl Program {
             Self::Nearwire => job != Job::Apdu,
             Self::Library => matches!(job, Job::Uid | Job::Apdu | Job::Watch),
             Self::Bare | Self::Pcscd => true,
+            Self::BareListening => job == Job::Apdu,
             Self::PcscdCold => job == Job::Uid,
             Self::Libnfc => model == SimModel::Acr122u && job != Job::Apdu,
             Self::Nfcpy => model == SimModel::Acr122u && !matches!(job, Job::Apdu | Job::Dump),
@@ -107,6 +112,7 @@ impl Contestant {
             (Program::Nearwire, _) => built("nearwire", &["-r", selector, name]),
             (Program::Library, _) => built("library", &[name, selector]),
             (Program::Bare, _) => built("bare", &[name, &reader.node, ANSWER_FILE]),
+            (Program::BareListening, _) => built("bare", &["apdu-listening", &reader.node]),
             (Program::PcscdCold | Program::Pcscd, _) => built("pcsc", &[name, ANSWER_FILE]),
             (Program::Libnfc, Job::Dump) => command("nfc-mfclassic", &["r", "a", "u", ANSWER_FILE]),
             (Program::Libnfc, Job::Ndef) => command("nfc-mfultralight", &["r", ANSWER_FILE]),

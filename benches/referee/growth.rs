@@ -18,7 +18,8 @@ pub fn readers(plan: &Plan) -> Result<()> {
             "Readers",
             "`uid` on one, ms",
             "`watch --all` to every card, ms",
-            "Its MiB",
+            "Its peak MiB",
+            "Its heap and stacks, MiB",
             "Its tap to event, ms",
         ],
     );
@@ -39,10 +40,16 @@ pub fn readers(plan: &Plan) -> Result<()> {
             reader.sim.remove();
             watcher.prints("removed")?;
             let tap = median_tap(&watcher, reader, card)?;
-            Ok([uid.figure, milliseconds(last - start), watcher.peak()?, tap.figure])
+            Ok([
+                uid.figure,
+                milliseconds(last - start),
+                watcher.peak()?,
+                watcher.own_memory()?,
+                tap.figure,
+            ])
         })?;
         let column = |index: usize| table::spread(rounds[0].iter().map(|round| round[index]));
-        table::row(&[count.to_string(), column(0), column(1), column(2), column(3)]);
+        table::row(&[count.to_string(), column(0), column(1), column(2), column(3), column(4)]);
     }
     Ok(())
 }

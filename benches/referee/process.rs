@@ -49,13 +49,14 @@ pub fn weigh(inner: Command) -> Result<(String, f64)> {
     Ok((printed, fs::read_to_string("peak")?.trim().parse::<f64>()? / KIB_PER_MIB))
 }
 
+/// Looks less often as time passes, so that it neither overshoots by much nor hogs the processor.
 pub fn wait_for<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> Result<T> {
     let start = Instant::now();
     while start.elapsed() < PATIENCE {
         if let Some(found) = look() {
             return Ok(found);
         }
-        thread::sleep(Duration::from_millis(10));
+        thread::sleep(start.elapsed() / 20 + Duration::from_micros(200));
     }
     Err(format!("gave up waiting for {what}").into())
 }
@@ -101,8 +102,17 @@ impl Running {
 
     /// The peak resident size so far, in MiB.
     pub fn peak(&self) -> Result<f64> {
+        self.size("VmHWM:")
+    }
+
+    /// What is resident and not a file's pages, in MiB.
+    pub fn own_memory(&self) -> Result<f64> {
+        self.size("RssAnon:")
+    }
+
+    fn size(&self, label: &str) -> Result<f64> {
         let status = fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
-        let mut words = status.split_whitespace().skip_while(|&word| word != "VmHWM:");
+        let mut words = status.split_whitespace().skip_while(|&word| word != label);
         Ok(words.nth(1).ok_or("the program has ended")?.parse::<f64>()? / KIB_PER_MIB)
     }
 }

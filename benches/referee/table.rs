@@ -22,12 +22,13 @@ pub fn median(samples: &[f64]) -> f64 {
     quantile(samples, 0.5)
 }
 
-/// The median, with the quartiles in brackets.
+/// The median, with the quartiles in brackets where they differ.
 pub fn spread(samples: impl IntoIterator<Item = f64>) -> String {
     let samples: Vec<_> = samples.into_iter().collect();
     let [low, middle, high] = [0.25, 0.5, 0.75].map(|share| quantile(&samples, share));
-    let digits = usize::from(middle < 100.0) + usize::from(middle < 10.0);
-    format!("{middle:.digits$} ({low:.digits$}-{high:.digits$})")
+    let digits = [100.0, 10.0, 1.0].into_iter().filter(|&limit| middle < limit).count();
+    let [low, middle, high] = [low, middle, high].map(|figure| format!("{figure:.digits$}"));
+    if low == high { middle } else { format!("{middle} ({low}-{high})") }
 }
 
 /// Divides round by round, so that a slow spell of the host weighs on both sides.

@@ -92,6 +92,7 @@ fn waiting_sends_nothing_and_a_tap_takes_two_commands() {
         assert_eq!(next(IDLE), (false, 0), "card resting on {model}");
         sim.remove();
         assert_eq!(next(Duration::from_secs(60)), (true, 0), "removal from {model}");
+        assert_eq!(next(Duration::ZERO), (false, 1), "one look for a next card on {model}");
         assert_eq!(next(IDLE), (false, 0), "{model} empty again");
     }
 }
