@@ -31,6 +31,12 @@ fn card_gives_the_atr_of_the_manual() {
 }
 
 #[test]
+fn info_has_the_serial_number_of_a_reader_that_tells_it() {
+    assert!(nearwire(&["info", "-r", FELICA]).stdout.contains("Serial number: RR171-000001\n"));
+    assert!(nearwire(&["info", "--json", "-r", APDU_CARD]).object()["serial_number"].is_null());
+}
+
+#[test]
 fn card_tells_more_than_the_atr() {
     for (reader, kind, certainty) in [
         ("sim:acr122u+ntag215", "ntag215", "certain"),

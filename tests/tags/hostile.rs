@@ -90,8 +90,9 @@ fn a_dump_of_a_card_that_lists_files_without_end_is_refused() {
     }
 }
 
-/// Each card, where its container or stream starts, and the bytes that are not user memory.
-const LAYOUTS: [(&str, usize, [(usize, usize); 2]); 4] = [
+/// A card, where its container or stream starts, and the bytes that are not user memory.
+type Layout = (&'static str, usize, [(usize, usize); 2]);
+const LAYOUTS: [Layout; 4] = [
     ("ntag213", 14, [(0, 16), (160, 180)]),
     ("mifare-ultralight-c", 14, [(0, 16), (160, 192)]),
     ("topaz-512", 10, [(0, 12), (104, 128)]),

@@ -1,7 +1,8 @@
 //! `info`.
 
+use nearwire::ErrorKind::{Malformed, NoResponse, Refused, Unsupported};
 use nearwire::transport::Description;
-use nearwire::{ErrorKind, Result};
+use nearwire::{Result, hex};
 use serde_json::json;
 
 use crate::context::Context;
@@ -11,8 +12,15 @@ pub fn run(context: &Context) -> Result<()> {
     let mut reader = context.reader()?;
     let firmware = match reader.firmware() {
         Ok(firmware) => Some(firmware.to_string()),
-        Err(error) if error.kind() == ErrorKind::Unsupported => None,
+        Err(error) if error.kind() == Unsupported => None,
         Err(error) => return Err(error),
+    };
+    // Units that were never given one may refuse the question.
+    let serial_number = match reader.serial_number() {
+        Err(error) if matches!(error.kind(), Unsupported | Refused | Malformed | NoResponse) => {
+            None
+        }
+        result => Some(result?).filter(|bytes| !bytes.is_empty()),
     };
     let (description, slots) = (reader.description(), names(reader.slots()));
     let rows = [
@@ -20,6 +28,7 @@ pub fn run(context: &Context) -> Result<()> {
         ("Selector", Some(description.selector.clone())),
         ("Model", Some(reader.model().to_string())),
         ("Firmware", firmware.clone()),
+        ("Serial number", serial_number.as_deref().map(as_text)),
         ("USB id", usb_id(description)),
         ("USB serial", description.serial_number.clone()),
         ("Slots", Some(slots.join(", "))),
@@ -30,11 +39,20 @@ pub fn run(context: &Context) -> Result<()> {
         "model": reader.model().to_string(),
         "name": reader.name(),
         "firmware": firmware,
+        "serial_number": serial_number.as_deref().map(hex::encode),
         "slots": slots,
         "usb_id": usb_id(description),
         "usb_serial": description.serial_number,
     });
     context.emit(json, table(&rows))
+}
+
+/// The manual does not say that the bytes are text.
+fn as_text(bytes: &[u8]) -> String {
+    match str::from_utf8(bytes) {
+        Ok(text) if bytes.iter().all(u8::is_ascii_graphic) => text.to_owned(),
+        _ => hex::encode(bytes),
+    }
 }
 
 /// As `lsusb` and selectors write it.
