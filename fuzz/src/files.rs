@@ -9,13 +9,13 @@ use nearwire::fuzzing::{show, shown};
 use nearwire::script::{self, Pattern};
 use nearwire::sim::{SimCard, SimModel, SimReader};
 use nearwire::trace::{self, Secrets};
-use nearwire::transport::Replay;
-use nearwire::{CardKind, Error, OpenOptions, Selector, hex, text};
+use nearwire::transport::{Fault, Replay};
+use nearwire::{CardKind, Error, Model, OpenOptions, Selector, Slot, hex, text};
 
 use crate::liar::Liar;
 use crate::{clock, jobs};
 
-/// Hex, scripts, settings, selectors and card kinds, in any encoding.
+/// Hex, scripts, settings, selectors and names, in any encoding.
 pub fn text(input: &[u8]) {
     assert_eq!(hex::decode(&hex::encode(input)).unwrap(), input);
     let Some(text) = shown(text::decode(input)) else { return };
@@ -30,6 +30,7 @@ pub fn text(input: &[u8]) {
     if let Some(kind) = shown(text.parse::<CardKind>()) {
         assert_eq!(kind.id().parse::<CardKind>().unwrap(), kind);
     }
+    show((shown(text.parse::<Slot>()), shown(text.parse::<Model>()), shown(text.parse::<Fault>())));
     if !names_a_file(&text) {
         show(shown(text.parse::<Selector>()).map(|selector| selector.to_string()));
     }

@@ -40,10 +40,12 @@ pub enum Lie {
     CardLeaves,
     /// The script goes back by as many lies as the piece's first byte says, and one, for ever.
     Repeat,
+    /// The piece is its status, error and chain bytes, and it keeps coming until a reset.
+    Flood,
 }
 
 impl Lie {
-    const ALL: [Self; 12] = [
+    const ALL: [Self; 13] = [
         Self::Truth,
         Self::Data,
         Self::StatusAndData,
@@ -56,6 +58,7 @@ impl Lie {
         Self::MoreTime,
         Self::CardLeaves,
         Self::Repeat,
+        Self::Flood,
     ];
 }
 
@@ -67,6 +70,7 @@ struct State {
     commands: usize,
     /// `None` is a stall.
     transfers: VecDeque<Option<Vec<u8>>>,
+    flood: Option<Vec<u8>>,
     notices: VecDeque<Vec<u8>>,
     buffer: Vec<u8>,
 }
@@ -143,6 +147,10 @@ impl State {
                 (plea.parameters, plea.data) = ([0x80, fields.byte(), 0], Vec::new());
                 self.transfers.push_back(Some(plea.encode()));
             }
+            Lie::Flood => {
+                reply.parameters = [(); 3].map(|()| fields.byte());
+                self.flood = Some(reply.encode());
+            }
             Lie::CardLeaves => drop(sim.remove()),
             Lie::Lost | Lie::Repeat => {}
         }
@@ -168,6 +176,10 @@ impl Transport for Liar {
 
     fn receive(&self, interface: usize, out: &mut [u8], time: Duration) -> Result<Option<usize>> {
         let state = &mut *self.state.lock().unwrap();
+        if let Some(flood) = state.flood.clone().filter(|_| state.transfers.is_empty()) {
+            clock::advance(WAIT_STEP);
+            state.transfers.push_back(Some(flood));
+        }
         let transfer = wait(time, || {
             if state.transfers.is_empty()
                 && let Some(len) = self.sim.receive(interface, &mut state.buffer, Duration::ZERO)?
@@ -196,6 +208,7 @@ impl Transport for Liar {
     }
 
     fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
+        self.state.lock().unwrap().flood.take_if(|_| step == Recovery::Reset);
         self.sim.recover(interface, step)
     }
 }

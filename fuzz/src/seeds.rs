@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use nearwire::OpenOptions;
 use nearwire::ccid::Message;
 use nearwire::dump::{Existing, Format};
 use nearwire::fuzzing::Input;
@@ -11,12 +10,17 @@ use nearwire::sim::SimModel::{Acm1281s, Acr122u, Acr122uV1, Acr1251u, Acr1252u, 
 use nearwire::sim::{Defective, SimModel};
 use nearwire::trace::{Secrets, TraceFile};
 use nearwire::transport::Transport;
+use nearwire::{CardKind, OpenOptions};
 
 use crate::bench::{self, CARDS};
 use crate::jobs::{self, Job};
 use crate::liar::{Liar, Lie};
 
 type Seeds = Vec<Vec<u8>>;
+
+/// Places in [`jobs::READER`].
+const APDUS: u8 = 1;
+const CARD_COMMANDS: u8 = 11;
 
 /// Writes the seeds into the folder that `NEARWIRE_SEEDS` names, if it is set.
 pub fn plant(seeds: fn() -> Seeds) {
@@ -106,8 +110,36 @@ fn all_sessions() -> impl Iterator<Item = Session> {
     [alone(jobs::READER), alone(jobs::TAGS), facing()].into_iter().flatten()
 }
 
+/// Readers and cards that never finish an answer, from each of the first replies on. Mutation
+/// alone is slow to get there.
+fn endless() -> Seeds {
+    let lie = |lie: Lie, piece: &[u8]| [vec![lie as u8], Input::as_piece(piece)].concat();
+    let for_ever = |kind, piece: &[u8]| [lie(kind, piece), lie(Lie::Repeat, &[])].concat();
+    let first_of_chain = lie(Lie::StatusAndData, &[0, 0, 1, 7]);
+    let scripts = [
+        [first_of_chain.clone(), for_ever(Lie::StatusAndData, &[0, 0, 3])].concat(),
+        [first_of_chain, for_ever(Lie::StatusAndData, &[[0, 0, 3]; 60].concat())].concat(),
+        for_ever(Lie::Data, &[0x61, 1]),
+        for_ever(Lie::Data, &[0x6C, 1]),
+        for_ever(Lie::Data, &[0x91, 0xAF]),
+        // A T=1 card that wants more time, and a reader that does.
+        for_ever(Lie::Data, &[0, 0xC3, 1, 1, 0xC3]),
+        lie(Lie::Flood, &[0x80, 1, 0]),
+    ];
+    let card = |kind| CARDS.iter().position(|card| card.kind() == kind).unwrap() as u8;
+    let mut seeds = Vec::new();
+    for (model, kind) in [(Acr1252u, CardKind::Desfire), (Tpdu, CardKind::Contact)] {
+        let start = [numbers(&[model]).next().unwrap(), card(kind), 0, 2, APDUS, CARD_COMMANDS];
+        for truths in 0..12 {
+            let start = [&start[..], &lie(Lie::Truth, &[truths])].concat();
+            seeds.extend(scripts.iter().map(|script| [&start[..], script].concat()));
+        }
+    }
+    seeds
+}
+
 pub fn reader() -> Seeds {
-    alone(jobs::READER).iter().map(Session::for_driver).collect()
+    alone(jobs::READER).iter().map(Session::for_driver).chain(endless()).collect()
 }
 
 pub fn tags() -> Seeds {
