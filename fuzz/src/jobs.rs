@@ -81,7 +81,7 @@ pub const READER: &[Job] = &[
             chip.auto_poll(1, 1, &[PollType::from(0x10), PollType::from(0x11)]),
             chip.list_passive_targets(Modulation::from(0), 2, None),
             chip.data_exchange(1, SELECT),
-            chip.finish(),
+            chip.close(),
         ]
     },
     |reader| {
@@ -90,7 +90,7 @@ pub const READER: &[Job] = &[
             session.version(),
             session.switch_protocol(Protocol::from(0), Layer::from(3)),
             session.transceive(&[0x30, 0], WAIT),
-            session.end(),
+            session.close(),
         ]
     },
 ];
@@ -123,7 +123,7 @@ pub const TAGS: &[Job] = &[
     |reader| {
         on_tag(reader, |tag| {
             let it = tag.classic()?;
-            each![it.store_value(5, 1), it.increment(5, 1), it.copy_value(5, 6), it.sectors()]
+            each![it.store_value(5, 1), it.increment_value(5, 1), it.copy_value(5, 6), it.sectors()]
         })
     },
     |reader| {
