@@ -83,6 +83,21 @@ impl UsbLink {
         })
     }
 
+    /// The interface's listener, started if need be. `None` where it has no interrupt pipe.
+    fn listen<'a>(
+        &self,
+        interface: &CcidInterface,
+        claim: &'a mut Claim,
+    ) -> Result<Option<&'a Arc<Listener>>> {
+        if let (Some(endpoint), None) = (interface.interrupt, &claim.listener) {
+            let started = Listener::start(Arc::clone(&self.handle), endpoint).map_err(|error| {
+                Error::new(ErrorKind::Io, format!("cannot start a thread for card events: {error}"))
+            })?;
+            claim.listener = Some(started);
+        }
+        Ok(claim.listener.as_ref())
+    }
+
     /// Errors are of no use here: they mean that the reader, and so the claim, has gone.
     fn release(&self, number: u8, claim: &mut Claim) {
         let listener = claim.listener.take();
@@ -141,7 +156,12 @@ impl Transport for UsbLink {
         buffer: &mut [u8],
         timeout: Duration,
     ) -> Result<Option<usize>> {
-        let endpoint = self.claim(interface)?.0.bulk_in;
+        let (interface, mut claim) = self.claim(interface)?;
+        // From the first read on: a waiting notice that came only after the card was powered would
+        // cost a second look at the card. `notice` reports a failure to those who need notices.
+        let _ = self.listen(interface, &mut claim);
+        drop(claim);
+        let endpoint = interface.bulk_in;
         // A read that ends inside a packet overflows.
         let len = match buffer.len() - buffer.len() % endpoint.packet_size {
             0 => buffer.len(),
@@ -156,25 +176,12 @@ impl Transport for UsbLink {
 
     fn notice(&self, interface: usize, timeout: Duration) -> Result<Option<Vec<u8>>> {
         let (interface, mut claim) = self.claim(interface)?;
-        let Some(endpoint) = interface.interrupt else {
-            drop(claim);
+        let listener = self.listen(interface, &mut claim)?.cloned();
+        drop(claim);
+        let Some(listener) = listener else {
             std::thread::sleep(timeout);
             return Ok(None);
         };
-        let listener = match &claim.listener {
-            Some(listener) => Arc::clone(listener),
-            None => {
-                let started =
-                    Listener::start(Arc::clone(&self.handle), endpoint).map_err(|error| {
-                        Error::new(
-                            ErrorKind::Io,
-                            format!("cannot start a thread for card events: {error}"),
-                        )
-                    })?;
-                Arc::clone(claim.listener.insert(started))
-            }
-        };
-        drop(claim);
         listener.next(timeout).map_err(|source| self.error(source))
     }
 
