@@ -1,7 +1,7 @@
 # A root folder in the guest's memory, with the contestants and all that they open. The guest sees the
 # host's files over 9p, where each open waits for the host and would be most of a program's start.
 
-PROGRAMS=(pcscd nfc-list nfc-mfclassic nfc-mfultralight nfc-poll usbip stdbuf time)
+PROGRAMS=(pcscd nfc-mfclassic nfc-mfultralight usbip time)
 
 # pack_root ARCHIVE STAGE VENV: on the host.
 pack_root() {
@@ -9,7 +9,7 @@ pack_root() {
   python=$("$3/bin/python3" -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')
   mapfile -t files < <(
     PATH=/usr/bin:/usr/sbin type -P "${PROGRAMS[@]}"
-    printf '%s\n' "$2" "$3" "$python" /usr/lib/pcsc /usr/libexec/coreutils /usr/lib/locale/C.utf8 \
+    printf '%s\n' "$2" "$3" "$python" /usr/lib/pcsc /usr/lib/locale/C.utf8 \
       /etc/{ld.so.cache,libccid_Info.plist,reader.conf.d,nfc}
   )
   {

@@ -76,7 +76,6 @@ impl Program {
     pub fn ready_words(self) -> &'static str {
         match self {
             Self::Nearwire => "reader-added",
-            Self::Libnfc => "will poll",
             _ => "ready",
         }
     }
@@ -116,8 +115,7 @@ impl Contestant {
             (Program::PcscdCold | Program::Pcscd, _) => built("pcsc", &[name, ANSWER_FILE]),
             (Program::Libnfc, Job::Dump) => command("nfc-mfclassic", &["r", "a", "u", ANSWER_FILE]),
             (Program::Libnfc, Job::Ndef) => command("nfc-mfultralight", &["r", ANSWER_FILE]),
-            (Program::Libnfc, Job::Watch) => command("stdbuf", &["-oL", "nfc-poll"]),
-            (Program::Libnfc, _) => command("nfc-list", &["-t", "1"]),
+            (Program::Libnfc, _) => built("with_libnfc", &[name]),
             (Program::Nfcpy, _) => {
                 command("python3", &[&self.build.join("with_nfcpy.py").to_string_lossy(), name])
             }

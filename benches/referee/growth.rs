@@ -82,7 +82,7 @@ pub fn cards(plan: &Plan) -> Result<()> {
 
 /// A script of APDUs is run and recorded, the trace is explained, and the script is run on it.
 pub fn trace(plan: &Plan) -> Result<()> {
-    const SIZES: [usize; 2] = [500, 5000];
+    const SIZES: [usize; 2] = [100, 1000];
     const CHALLENGE: &str = "1A F7 F3 1B CD 2B A9 58";
     table::begin(
         "A trace of ten times the size",

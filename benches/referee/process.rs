@@ -102,17 +102,18 @@ impl Running {
 
     /// The peak resident size so far, in MiB.
     pub fn peak(&self) -> Result<f64> {
-        self.size("VmHWM:")
+        // The kernel's running count lags by some pages a thread; `smaps_rollup` is exact.
+        Ok(self.size("status", "VmHWM:")?.max(self.size("smaps_rollup", "Rss:")?))
     }
 
     /// What is resident and not a file's pages, in MiB.
     pub fn own_memory(&self) -> Result<f64> {
-        self.size("RssAnon:")
+        self.size("smaps_rollup", "Anonymous:")
     }
 
-    fn size(&self, label: &str) -> Result<f64> {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
-        let mut words = status.split_whitespace().skip_while(|&word| word != label);
+    fn size(&self, file: &str, label: &str) -> Result<f64> {
+        let text = fs::read_to_string(format!("/proc/{}/{file}", self.child.id()))?;
+        let mut words = text.split_whitespace().skip_while(|&word| word != label);
         Ok(words.nth(1).ok_or("the program has ended")?.parse::<f64>()? / KIB_PER_MIB)
     }
 }

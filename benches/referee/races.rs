@@ -181,15 +181,14 @@ impl Turn<'_> {
 
     /// Commands a minute. The card at the end proves that the program was waiting all the while.
     fn idle(&self) -> Result<usize> {
-        const WINDOWS_A_MINUTE: u32 = 6;
         let (_daemon, watcher) = self.start_watching()?;
         sleep(Duration::from_secs(2));
         let before = self.reader.sim.command_count();
-        sleep(Duration::from_secs(60) / WINDOWS_A_MINUTE);
+        sleep(Duration::from_secs(60));
         let commands = self.reader.sim.command_count() - before;
         self.reader.sim.place(self.card.clone())?;
         watcher.prints(&hex(self.card.uid()))?;
-        Ok(commands * WINDOWS_A_MINUTE as usize)
+        Ok(commands)
     }
 }
 
