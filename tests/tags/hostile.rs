@@ -128,3 +128,25 @@ proptest! {
         prop_assert_eq!(parts(rig.image().memory), parts(image.memory));
     }
 }
+
+#[test]
+fn a_classic_stays_one_when_a_reset_brings_another_atr() {
+    let sim: SimReader = "acr1252u+mifare-classic-1k".parse().unwrap();
+    let mut was_mute = false;
+    let fickle = Defective::new(sim).with_replies(move |command, mut reply| {
+        match (command.code, &command.data[..]) {
+            (0x6F, [0xFF, 0xB0, ..]) if !std::mem::replace(&mut was_mute, true) => {
+                (reply.parameters, reply.data) = ([0x40, 0xFE, 0], Vec::new());
+            }
+            (0x62, _) if was_mute => reply.data = vec![0x3B, 0x81, 0x80, 0x01, 0x80, 0x80],
+            _ => {}
+        }
+        vec![reply.encode()]
+    });
+    let mut card = OpenOptions::new().open_transport(fickle).unwrap().card().unwrap();
+    let mut tag = Tag::new(&mut card);
+    assert_eq!(tag.read(4, 1).unwrap_err().kind(), ErrorKind::NoResponse);
+    assert_eq!(tag.read(4, 1).unwrap(), [0; 16]);
+    drop(tag);
+    assert_eq!(card.atr().as_bytes().len(), 6);
+}

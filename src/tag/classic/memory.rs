@@ -117,7 +117,7 @@ impl Blocks for Classic<'_> {
 
     fn reach(&mut self, end: usize) -> Result<()> {
         let count = |kind| classic::memory_size(kind).unwrap_or(0) / BLOCK_LEN;
-        if end <= count(self.card.kind()) {
+        if end <= count(self.announced) {
             return Ok(());
         }
         Geometry::BLOCKS.check_end(end, count(self.probe()?))
@@ -206,9 +206,9 @@ impl Blocks for Classic<'_> {
     fn accept_image(&mut self, image: &CardImage) -> Result<()> {
         let fits = |kind| classic::memory_size(kind).is_some_and(|size| image.memory.len() <= size);
         if classic::sector_count(image.kind).is_none()
-            || !(fits(self.card.kind()) || fits(self.probe()?))
+            || !(fits(self.announced) || fits(self.probe()?))
         {
-            return Err(wrong_image(image, self.card.kind()));
+            return Err(wrong_image(image, self.announced));
         }
         for sector in Sector::all(Sector::MOST) {
             let trailer =

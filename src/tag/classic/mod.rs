@@ -52,6 +52,8 @@ struct SectorState {
 pub struct Classic<'a> {
     card: &'a mut Card,
     ring: KeyRing,
+    /// What the ATR said at first. After a reset it may name a card with no sectors.
+    announced: CardKind,
     /// Known once the card has been asked whether it is a Plus.
     probed: Option<CardKind>,
     sectors: Vec<SectorState>,
@@ -66,6 +68,7 @@ impl<'a> Classic<'a> {
         let sectors = vec![SectorState::default(); Sector::MOST.into()];
         let blocks_per_read = card.max_read_len() / BLOCK_LEN;
         Self {
+            announced: card.kind(),
             card,
             ring,
             probed: None,
@@ -78,7 +81,7 @@ impl<'a> Classic<'a> {
 
     /// A Plus answers like a Classic of up to half its size, until it is asked for an ATS.
     fn probe(&mut self) -> Result<CardKind> {
-        let announced = self.card.kind();
+        let announced = self.announced;
         let as_plus = match announced {
             CardKind::MifareClassic1k | CardKind::MifareClassic2k => CardKind::MifarePlus2k,
             CardKind::MifareClassic4k => CardKind::MifarePlus4k,
@@ -102,7 +105,7 @@ impl<'a> Classic<'a> {
     /// The probe costs a reselection, so it is spared the cards with the short UID of most Classics.
     fn kind(&mut self) -> Result<CardKind> {
         match self.card.uid() {
-            Ok(uid) if uid.as_bytes().len() == 4 => Ok(self.probed.unwrap_or(self.card.kind())),
+            Ok(uid) if uid.as_bytes().len() == 4 => Ok(self.probed.unwrap_or(self.announced)),
             _ => self.probe(),
         }
     }

@@ -80,7 +80,7 @@ impl Classic<'_> {
         let directory = self.directory()?;
         let mut sectors: Vec<_> =
             directory.iter().filter(|entry| entry.1 == mad::NDEF).map(|entry| entry.0).collect();
-        let announced = classic::sector_count(self.card.kind()).unwrap_or(0);
+        let announced = classic::sector_count(self.announced).unwrap_or(0);
         if sectors.iter().any(|sector| sector.number() >= announced) {
             let present = self.all_sectors()?;
             sectors.retain(|sector| present.contains(sector));
