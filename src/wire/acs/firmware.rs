@@ -4,6 +4,7 @@ use std::fmt;
 
 use nom::Parser;
 use nom::bytes::complete::{take_while, take_while_m_n};
+use nom::combinator::verify;
 use nom::sequence::terminated;
 
 use crate::wire::codec::Parsed;
@@ -29,11 +30,12 @@ impl Firmware {
         numbers.find(|digits| digits.len() == 3)?.parse().ok()
     }
 
-    /// Three characters at least, so that no status word passes for text.
+    /// Three characters at least, padding aside, so that no status word passes for text.
     pub(super) fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let text = take_while_m_n(3, 255, |byte| (b' '..=b'~').contains(&byte));
+        let text = take_while_m_n(1, 255, |byte| (b' '..=b'~').contains(&byte));
+        let text = verify(text.map(<[u8]>::trim_ascii_end), |text: &[u8]| text.len() >= 3);
         terminated(text, take_while(|byte| byte == 0))
-            .map(|text| Self::new(String::from_utf8_lossy(text).trim_end()))
+            .map(|text| Self::new(String::from_utf8_lossy(text)))
             .parse(input)
     }
 }

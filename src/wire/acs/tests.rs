@@ -182,6 +182,7 @@ fn short_long_and_foreign_replies_show_their_bytes() {
         ("E1 00 00 00 01 8F 00", polling.parse_response(&hex("E1 00 00 00 01 8F 00")).err()),
         ("D5 33 90 00", polling.parse_response(&hex("D5 33 90 00")).err()),
         ("90 00", Acr122Firmware.parse_response(&hex("90 00")).err()),
+        ("31 55 20 20", Acr122Firmware.parse_response(&hex("31 55 20 20")).err()),
     ];
     for (reply, error) in errors {
         let error = error.expect(reply);
