@@ -59,13 +59,14 @@ impl<const N: usize> Outcome for [u8; N] {
     }
 
     fn parse(name: &'static str, reply: &[u8]) -> Result<Self> {
-        // Read alone, `63 00` would pass for a setting of two bytes.
-        if reply == failure() {
-            return Err(StatusWord::FAILED.refusal(name));
-        }
         // The one log of a mode switch shows the reply without the zeros of its header.
         let terse = whole(preceded(tag(&[0xE1, N as u8][..]), array), reply);
-        terse.map_or_else(|| escape::parse_reply(name, array, reply), Ok)
+        let setting: Self = terse.map_or_else(|| escape::parse_reply(name, array, reply), Ok)?;
+        // `63 00` would pass for a setting of two bytes.
+        if setting[..] == StatusWord::FAILED.to_bytes() {
+            return Err(StatusWord::FAILED.refusal(name));
+        }
+        Ok(setting)
     }
 }
 

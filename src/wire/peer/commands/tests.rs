@@ -83,7 +83,11 @@ fn silence_is_understood_in_every_form() {
 #[test]
 fn a_failure_is_a_refusal_even_where_two_bytes_are_due() {
     assert_eq!(DslResponse.parse_response(&failure()).unwrap_err().kind(), ErrorKind::Refused);
-    let refusal = EnterTarget(None).parse_response(&failure()).unwrap_err();
+    for reply in ["E1 00 00 00 02 63 00", "E1 00 01 00 02 63 00", "E1 02 63 00", "63 00"] {
+        let refusal = EnterTarget(None).parse_response(&hex(reply)).unwrap_err();
+        assert_eq!(refusal.kind(), ErrorKind::Refused, "{reply}");
+    }
+    let refusal = EnterMode::Reader.parse_response(&failure()).unwrap_err();
     assert_eq!(refusal.kind(), ErrorKind::Refused);
 }
 
