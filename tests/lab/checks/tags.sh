@@ -29,33 +29,34 @@ long_nfcpy_and_nearwire_share_every_other_tag() {
     felica-lite-s:150 desfire-blank:1000 iso14443-4a:1000 iso14443-4b:1000
 }
 
-# swap_with_libfreefare CARD LENGTH: first on a card that we format, then on one that it formats.
-swap_with_libfreefare() {
+# libfreefare_reads_ours classic|desfire LENGTH: leaves the message in ./theirs.
+libfreefare_reads_ours() {
   local ours
-  control place 0 "$1" >/dev/null
   ours=$(nearwire -r "$READER" --wait 30 ndef write --format-blank --text "$(letters "$2")" --json | jq -r .message)
-  mifare-classic-read-ndef -y -o theirs >freefare.log
+  "mifare-$1-read-ndef" -y -o theirs >freefare.log
   expect_eq "$(hex_in theirs)" "$ours"
+}
 
+# we_read_libfreefares CARD: it formats a new card, and writes ./theirs to it.
+we_read_libfreefares() {
   control place 0 "$1" >/dev/null
   mifare-classic-write-ndef -y -i theirs >freefare.log
-  expect_json "$(nearwire -r "$READER" --wait 30 ndef read --json)" .message "$ours"
+  expect_json "$(nearwire -r "$READER" --wait 30 ndef read --json)" .message "$(hex_in theirs)"
 }
 
 check_libfreefare_and_nearwire_read_each_others_messages() {
-  sim_reader acr122u
-  swap_with_libfreefare mifare-classic-1k 300
+  sim_reader acr122u+mifare-classic-1k
+  libfreefare_reads_ours classic 300
+  we_read_libfreefares mifare-classic-1k
 }
 
 limit_libfreefare_shares_a_4k_card_and_a_desfire=600
 long_libfreefare_shares_a_4k_card_and_a_desfire() {
-  local ours
-  sim_reader acr122u
-  swap_with_libfreefare mifare-classic-4k 2000
-  control place 0 desfire-blank >/dev/null
-  ours=$(nearwire -r "$READER" --wait 30 ndef write --format-blank --text "$(letters 300)" --json | jq -r .message)
-  mifare-desfire-read-ndef -y -o theirs >freefare.log
-  expect_eq "$(hex_in theirs)" "$ours"
+  sim_reader acr122u+desfire-blank
+  libfreefare_reads_ours desfire 2000
+  # libfreefare has to format the 4K: where sector 15 holds NDEF, it takes the MAD in sector 16 for NDEF too.
+  we_read_libfreefares mifare-classic-4k
+  libfreefare_reads_ours classic 1900
 }
 
 check_nfc_mfclassic_dumps_the_same_blocks() {
