@@ -1,5 +1,7 @@
 //! Helpers for the unit tests.
 
+pub mod atr;
+
 use proptest::test_runner::{Config, RngSeed};
 
 /// The bytes that `text` spells.
