@@ -57,6 +57,12 @@ long_libfreefare_shares_a_4k_card_and_a_desfire() {
   # libfreefare has to format the 4K: where sector 15 holds NDEF, it takes the MAD in sector 16 for NDEF too.
   we_read_libfreefares mifare-classic-4k
   libfreefare_reads_ours classic 1900
+
+  # It gets that far on our format only if it accepts both halves of the MAD; else it says "No MAD detected".
+  control place 0 mifare-classic-4k >/dev/null
+  nearwire -r "$READER" --wait 30 ndef write --format-blank --text ours >/dev/null
+  expect_status 1 mifare-classic-read-ndef -y -o theirs
+  expect_match "$OUTPUT" "No NFC Forum application"
 }
 
 check_nfc_mfclassic_dumps_the_same_blocks() {
