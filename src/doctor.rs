@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::open::{OpenOptions, Selector};
 use crate::reader::Reader;
 use crate::reader::acs::{Setting, SettingValue};
@@ -14,7 +14,7 @@ use crate::transport::{Description, Recovery, Transport};
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Finding {
-    /// `usb`, `reader`, `sysfs`, `permission`, `holder`, `kernel-driver`, `answers` or `polling`.
+    /// `usb`, `unsupported`, `reader`, `sysfs`, `stuck`, `permission`, `holder`, `kernel-driver`, `answers` or `polling`.
     pub check: &'static str,
     /// The reader that it is about, if any.
     pub selector: Option<String>,
@@ -24,6 +24,8 @@ pub struct Finding {
     pub advice: String,
     /// The error that this causes in use. A mere nuisance has none.
     pub causes: Option<ErrorKind>,
+    /// What would cure it, in a form that code can match.
+    pub remedy: Option<Remedy>,
 }
 
 /// Checks every reader that `selector` matches.
@@ -37,7 +39,7 @@ pub struct Finding {
 /// ```
 pub fn diagnose(selector: &Selector, options: &OpenOptions) -> Vec<Finding> {
     let mut chart = Chart { options, selector: None, findings: Vec::new() };
-    match selector.usb_matches() {
+    match selector.usb_filter().map(|filter| filter.readers(|_| true)) {
         None => chart.talk_to(selector),
         Some(Ok(readers)) if !readers.is_empty() => {
             chart.pass("usb", format!("{} attached", count(readers.len())));
@@ -45,7 +47,10 @@ pub fn diagnose(selector: &Selector, options: &OpenOptions) -> Vec<Finding> {
                 let advice = "there is no sysfs, so a reader's name changes with each re-plug; mount /sys for stable names";
                 chart.note("sysfs", false, advice.to_owned(), None);
             }
-            readers.iter().for_each(|reader| chart.examine(reader));
+            for token in selector.unsupported() {
+                chart.note("unsupported", false, token.to_string(), None);
+            }
+            readers.into_iter().for_each(|reader| chart.examine(reader));
         }
         // Opening gives the reason in the same words as every other command.
         Some(_) => chart.talk_to(selector),
@@ -65,7 +70,15 @@ struct Chart<'a> {
 
 impl Chart<'_> {
     fn note(&mut self, check: &'static str, ok: bool, advice: String, causes: Option<ErrorKind>) {
-        self.findings.push(Finding { check, selector: self.selector.clone(), ok, advice, causes });
+        let selector = self.selector.clone();
+        self.findings.push(Finding { check, selector, ok, advice, causes, remedy: None });
+    }
+
+    /// Adds to the latest finding.
+    fn suggest(&mut self, remedy: Option<Remedy>) {
+        if let Some(finding) = self.findings.last_mut() {
+            finding.remedy = remedy;
+        }
     }
 
     fn pass(&mut self, check: &'static str, found: impl Into<String>) {
@@ -74,18 +87,26 @@ impl Chart<'_> {
 
     fn fail(&mut self, check: &'static str, error: &Error) {
         self.note(check, false, error.to_string(), Some(error.kind()));
+        self.suggest(error.remedy());
     }
 
     /// Goes on after a failure, since a missing permission often hides a second problem.
-    fn examine(&mut self, reader: &Attached) {
+    fn examine(&mut self, reader: Attached) {
         self.selector = Some(reader.description.selector.clone());
+        let reader = &match reader.usable() {
+            Ok(reader) => reader,
+            Err(error) => return self.fail("stuck", &error),
+        };
         let before = self.findings.len();
         match access::open_node(reader) {
             Ok(_) => self.pass("permission", format!("{} can be opened", reader.node.display())),
             Err(error) => self.fail("permission", &error),
         }
-        let drivers: Vec<_> =
-            (0..reader.interfaces.len()).filter_map(|index| reader.driver(index)).collect();
+        let drivers: Vec<_> = reader
+            .interfaces
+            .iter()
+            .filter_map(|interface| reader.driver(interface.number))
+            .collect();
         if drivers.iter().any(|driver| driver == "usbfs") {
             self.note("holder", false, Holder::of(&reader.node).to_string(), Some(ErrorKind::Busy));
         }
@@ -110,7 +131,7 @@ impl Chart<'_> {
             Err(error) if error.kind() == ErrorKind::PermissionDenied => {
                 return self.fail("permission", &error);
             }
-            Err(error) if selector.usb_matches().is_some() => return self.fail("usb", &error),
+            Err(error) if selector.usb_filter().is_some() => return self.fail("usb", &error),
             Err(error) => return self.fail("reader", &error),
         };
         self.selector = Some(link.description().selector.clone());
@@ -129,8 +150,9 @@ impl Chart<'_> {
     fn check_polling(&mut self, reader: &mut Reader) {
         match reader.setting(Setting::Polling) {
             Ok(SettingValue::Switch(false)) => {
-                let advice = "polling is off, so the reader notices no card; run `nearwire config set polling=on`";
+                let advice = "polling is off, so the reader notices no card; change its setting to polling=on";
                 self.note("polling", false, advice.to_owned(), Some(ErrorKind::Refused));
+                self.suggest(Some(Remedy::SetPolling));
             }
             Ok(_) => {
                 let common = [Setting::DetectTypeA, Setting::DetectTypeB, Setting::DetectFelica212];
@@ -143,10 +165,11 @@ impl Chart<'_> {
                     return self.pass("polling", "the reader looks for cards");
                 }
                 let advice = format!(
-                    "the reader ignores some kinds of card; if it misses yours, run `nearwire config set {}`",
+                    "the reader ignores some kinds of card; if it misses yours, change its settings to {}",
                     cures.join(" ")
                 );
                 self.note("polling", false, advice, None);
+                self.suggest(Some(Remedy::SetPolling));
             }
             Err(error) if matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Refused) => {}
             Err(error) => self.fail("polling", &error),

@@ -42,12 +42,80 @@ pub enum ErrorKind {
     Io,
 }
 
+/// What would cure an error, where its [`ErrorKind`] does not tell.
+///
+/// The library's texts name no option of any program. A program turns this into advice in its own
+/// terms, as the `nearwire` command does, or acts on it.
+///
+/// ```
+/// let error = nearwire::open("sim:acr122u")?.card().unwrap_err();
+/// assert_eq!(error.remedy(), Some(nearwire::Remedy::Wait));
+/// # Ok::<(), nearwire::Error>(())
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Remedy {
+    /// Wait, or wait longer, for the reader, the card or the peer.
+    Wait,
+    /// Allow each command more time.
+    RaiseTimeout,
+    /// Name one of the attached readers.
+    ChooseReader,
+    /// Plug a reader in, or use a simulated one.
+    Simulate,
+    /// Switch the reader's polling setting.
+    SetPolling,
+    /// Allow a change that cannot be undone.
+    AllowPermanent,
+    /// Give the card's key.
+    GiveKey,
+    /// Give the tag's password.
+    GivePassword,
+    /// Format the tag for NDEF.
+    Format,
+    /// Make the block a value block, by storing a value in it.
+    StoreValue,
+    /// Switch the tag's counter on, or give its password.
+    EnableCounter,
+    /// Build the access bits from their conditions.
+    BuildAccessBits,
+    /// Write the bytes yourself, from the chip's data sheet.
+    WriteBlocks,
+    /// Use the card's message or files, or send it APDUs.
+    UseApdus,
+    /// Copy only the dump's NDEF message.
+    CopyMessage,
+    /// Emulate a larger type of tag.
+    EmulateLargerTag,
+    /// Allow the file to be replaced.
+    ReplaceFile,
+    /// Use the file as a list of keys.
+    UseAsKeyList,
+    /// Start from a file of exported settings.
+    ExportSettings,
+    /// Record a trace, as for a report of the fault.
+    RecordTrace,
+    /// Say whether the key is for DES or AES.
+    NameKeyType,
+    /// Give the key with the number that the card asks for.
+    NameKeyNumber,
+    /// Say in which mode the file travels.
+    NameMode,
+    /// Give the key that is being replaced.
+    GiveOldKey,
+    /// Give the reader's id, which the application wants in each transaction.
+    GiveReaderId,
+    /// Leave zeros where the tag's mirror is, or move it or switch it off.
+    AvoidMirror,
+}
+
 /// An error whose text says what happened and what to do next.
 ///
-/// Programs decide by [`Error::kind`]; the text is for people and may change.
+/// Programs decide by [`Error::kind`] and [`Error::remedy`]; the text is for people and may change.
 #[derive(Debug)]
 pub struct Error {
     kind: ErrorKind,
+    remedy: Option<Remedy>,
     detail: Box<dyn StdError + Send + Sync>,
 }
 
@@ -55,7 +123,7 @@ impl Error {
     /// Makes an error from a message or from another error, as a
     /// [`Transport`](crate::transport::Transport) of your own has to.
     pub fn new(kind: ErrorKind, detail: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
-        Self { kind, detail: detail.into() }
+        Self { kind, remedy: None, detail: detail.into() }
     }
 
     /// The sort of failure.
@@ -63,9 +131,18 @@ impl Error {
         self.kind
     }
 
-    /// Puts what was being done in front of the message, and keeps the kind.
-    pub(crate) fn context(self, doing: impl fmt::Display) -> Self {
-        Self::new(self.kind, format!("{doing}: {self}"))
+    /// What would cure it, if that is known.
+    pub fn remedy(&self) -> Option<Remedy> {
+        self.remedy
+    }
+
+    pub(crate) fn with_remedy(self, remedy: impl Into<Option<Remedy>>) -> Self {
+        Self { remedy: remedy.into(), ..self }
+    }
+
+    /// Puts what was being done in front of the message, and keeps the kind and the remedy.
+    pub fn context(self, doing: impl fmt::Display) -> Self {
+        Self::new(self.kind, format!("{doing}: {self}")).with_remedy(self.remedy)
     }
 
     /// The layer's own error, for the few callers that decide on its fields.

@@ -21,6 +21,7 @@
 //! | choose a reader, slot or timeout | [`list`], [`Selector`], [`OpenOptions`] |
 //! | follow cards as they come and go | [`Reader::next_event`]; across re-plugs, [`Watch`] |
 //! | read, write and dump tags | [`tag::Tag`], [`ndef`], [`dump`] |
+//! | use a card's keys, or verify the tap of an NTAG 424 DNA | [`keys`], [`tag::Desfire`], [`tag::Ntag424`] |
 //! | set LEDs and settings, or send raw frames | [`acs`] |
 //! | emulate a tag, or talk to a peer | [`peer`] |
 //! | find out why a reader does not open | [`diagnose`] |
@@ -29,14 +30,14 @@
 //!
 //! Calls block. Every wait has a deadline and can be ended from another thread by a [`Canceller`].
 //! Handles are `Send`. A command that may have changed a card is never sent twice. Programs tell
-//! errors apart by [`Error::kind`].
+//! errors apart by [`Error::kind`] and [`Error::remedy`].
 //!
 //! Nothing has been run on physical hardware yet; `docs/readers.md` gives the evidence for each
 //! model.
 //!
 //! # Features
 //!
-//! `formats` (dump files, traces, replay), `serial` (the ACM1281S-C7), `sim` and `cli` are on by
+//! `formats` (dump files, traces, replay), `keys` (cards with keys), `serial` (the ACM1281S-C7), `sim` and `cli` are on by
 //! default; a library user can do without `cli`. `vendored` builds libusb from source.
 
 pub mod ccid;
@@ -50,6 +51,8 @@ pub mod fuzzing;
 mod open;
 pub mod peer;
 mod reader;
+#[cfg_attr(not(feature = "formats"), allow(dead_code, reason = "only the command borrows"))]
+mod shared;
 #[cfg(feature = "sim")]
 pub mod sim;
 pub mod tag;
@@ -63,7 +66,7 @@ mod watch;
 mod wire;
 
 pub use doctor::{Finding, diagnose};
-pub use error::{Error, ErrorKind, Result};
+pub use error::{Error, ErrorKind, Remedy, Result};
 pub use open::{OpenOptions, ReaderInfo, Selector, list, open, open_first};
 pub use reader::{Card, CardEvent, Model, Reader, Slot, SlotKind, acs};
 pub use wait::Canceller;
@@ -73,6 +76,17 @@ pub use wire::atr::{Atr, AtrIrregularity};
 pub use wire::kind::CardKind;
 pub use wire::uid::Uid;
 pub use wire::{hex, ndef, script};
+
+/// Keys of DESFire, NTAG 424 DNA and Ultralight C, and the checks that need no reader.
+#[cfg(feature = "keys")]
+pub mod keys {
+    pub use crate::tag::credential::Credential;
+    pub use crate::tag::key_file::KeyFile;
+    pub use crate::wire::secure::signature::signer;
+    pub use crate::wire::secure::tap::{Tap, TapVerifier};
+    pub use crate::wire::secure::{Scheme, SecretKey, TapTemplate};
+    pub use crate::wire::tag::desfire::Cipher;
+}
 
 /// Text from files, cards and readers.
 pub mod text {
@@ -85,8 +99,10 @@ pub mod text {
 pub mod internal {
     pub use crate::dump::file::{MAX_FILE_SIZE, NewFile, read_file, read_text_file, write_file};
     pub use crate::dump::format::check_save;
+    pub use crate::shared::{Loan, SharedReader};
     pub use crate::trace::secrets::conceal;
-    pub use crate::wire::text::is_printable;
+    pub use crate::wire::text::{Transcoded, code_unit, is_printable, transcode};
+    pub use crate::wire::typed;
 }
 
 #[cfg(all(doctest, feature = "cli"))]

@@ -1,15 +1,17 @@
 //! Card events that go on across re-plugs, from one reader or from many.
 
-use std::collections::hash_map::{Entry, HashMap};
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::open::{FindError, OpenOptions, RESCAN_INTERVAL, Selector, may_pass};
+use crate::open::{FindError, OpenOptions, RESCAN_INTERVAL, Selector, UsbFilter, may_pass};
 use crate::reader::{Card, CardEvent, Reader, Unanswered};
+use crate::shared::SharedReader;
 use crate::transport::usb::access::AccessError;
 use crate::wait::{CANCEL_LATENCY, Canceller, Deadline};
 use crate::wire::uid::Uid;
@@ -60,6 +62,7 @@ pub struct Watch {
     selector: Selector,
     options: OpenOptions,
     all: bool,
+    shared: Option<Arc<SharedReader>>,
 }
 
 impl Watch {
@@ -68,12 +71,18 @@ impl Watch {
     /// If that reader is there at the start but cannot be opened, the watch fails, after the wait that
     /// `options` allow. Later trouble is only reported.
     pub fn one(selector: Selector, options: OpenOptions) -> Self {
-        Self { selector, options, all: false }
+        Self { selector, options, all: false, shared: None }
+    }
+
+    /// As [`one`](Self::one), and lends the reader to other threads. It serves the command.
+    #[doc(hidden)]
+    pub fn lending(selector: Selector, options: OpenOptions, shared: Arc<SharedReader>) -> Self {
+        Self { shared: Some(shared), ..Self::one(selector, options) }
     }
 
     /// Watches every reader that `selector` matches, each on a thread of its own.
     pub fn all(selector: Selector, options: OpenOptions) -> Self {
-        Self { selector, options, all: true }
+        Self { selector, options, all: true, shared: None }
     }
 
     /// Calls `handler` with the reader's selector and each event, until it breaks or the canceller of
@@ -85,10 +94,11 @@ impl Watch {
         // A canceller of its own, so that a break does not cancel the caller's other work.
         let stop = outside.child();
         let options = self.options.clone().canceller(stop.clone());
-        let run = Run { options, stop, handler: &handler, broken: AtomicBool::new(false) };
-        let result = match self.all && self.selector.usb_matches().is_some() {
-            true => run.fleet(&self.selector),
-            false => run.single(&self.selector),
+        let (shared, broken) = (self.shared.as_deref(), AtomicBool::new(false));
+        let run = Run { options, stop, handler: &handler, broken, shared };
+        let result = match self.selector.usb_filter() {
+            Some(filter) if self.all => run.fleet(filter),
+            _ => run.single(&self.selector),
         };
         result
             .or_else(|error| if error.kind() == ErrorKind::Cancelled { Ok(()) } else { Err(error) })
@@ -100,6 +110,7 @@ struct Run<'a> {
     stop: Canceller,
     handler: &'a (dyn Fn(&str, WatchEvent) -> ControlFlow<()> + Sync),
     broken: AtomicBool,
+    shared: Option<&'a SharedReader>,
 }
 
 impl Run<'_> {
@@ -110,10 +121,17 @@ impl Run<'_> {
         }
     }
 
+    fn offer(&self, reader: Option<&Reader>) {
+        if let Some(shared) = self.shared {
+            shared.offer(reader);
+        }
+    }
+
     fn single(&self, selector: &Selector) -> Result<()> {
         match self.options.open(selector) {
             Ok(reader) => self.serve(reader, selector)?,
             Err(error) if is_absence(&error) && selector.can_return() => {
+                self.offer(None);
                 self.report(&selector.to_string(), WatchEvent::Trouble(error));
             }
             Err(error) => return Err(error),
@@ -124,7 +142,7 @@ impl Run<'_> {
         }
     }
 
-    fn fleet(&self, selector: &Selector) -> Result<()> {
+    fn fleet(&self, filter: &UsbFilter) -> Result<()> {
         thread::scope(|scope| {
             let mut workers = HashMap::<String, thread::ScopedJoinHandle<'_, ()>>::new();
             loop {
@@ -135,14 +153,12 @@ impl Run<'_> {
                         std::panic::resume_unwind(panic);
                     }
                 }
-                for reader in selector.usb_matches().and_then(Result::ok).unwrap_or_default() {
+                let new = filter.readers(|selector| !workers.contains_key(selector));
+                for reader in new.unwrap_or_default() {
                     let name = reader.description.selector;
-                    if let Entry::Vacant(place) = workers.entry(name) {
-                        let name = place.key().clone();
-                        match thread::Builder::new().spawn_scoped(scope, self.worker(name)) {
-                            Ok(worker) => _ = place.insert(worker),
-                            Err(error) => log::warn!("no thread for {}: {error}", place.key()),
-                        }
+                    match thread::Builder::new().spawn_scoped(scope, self.worker(name.clone())) {
+                        Ok(worker) => _ = workers.insert(name, worker),
+                        Err(error) => log::warn!("no thread for {name}: {error}"),
                     }
                 }
                 self.stop.sleep(FLEET_RESCAN_INTERVAL)?;
@@ -206,11 +222,13 @@ impl Run<'_> {
     /// Reports the reader's events until it is lost. That is an error only if it cannot come back.
     fn serve(&self, mut reader: Reader, selector: &Selector) -> Result<()> {
         let name = reader.description().selector.clone();
+        self.offer(Some(&reader));
         self.report(&name, WatchEvent::ReaderAdded);
         let (mut card_on_it, mut failures) = (None, 0);
         let loss = loop {
             let pace = Deadline::after(CANCEL_LATENCY);
-            match reader.next_event(Duration::from_secs(1)) {
+            let idle = || self.shared.map(SharedReader::idle);
+            match reader.next_event_idling(Duration::from_secs(1), idle) {
                 Ok(Some(CardEvent::Inserted(card))) => {
                     (card_on_it, failures) = (Some(card.uid().ok()), 0);
                     self.report(&name, WatchEvent::CardInserted(card));
@@ -238,6 +256,7 @@ impl Run<'_> {
                 }
             }
         };
+        self.offer(None);
         drop(reader);
         if let Some(uid) = card_on_it {
             self.report(&name, WatchEvent::CardRemoved(uid));

@@ -23,7 +23,8 @@ struct Breach {
 #[derive(Debug, Clone, Copy)]
 pub struct Maker {
     pub acs: bool,
-    pub acr122: bool,
+    /// The departures of an ACR122 are expected.
+    pub loose_ccid: bool,
 }
 
 #[derive(Default)]
@@ -47,7 +48,7 @@ impl Record {
             // What a reader makes of a slot that it lacks is for the check that sent it there.
             let detail =
                 format!("{name} to slot {} was answered for slot {}", sent.slot, answer.slot);
-            self.add(Rule::SlotEcho, maker.acr122 && sent.slot != 0, detail);
+            self.add(Rule::SlotEcho, maker.loose_ccid && sent.slot != 0, detail);
         }
         if answer.seq != sent.seq {
             let length = HEADER_LEN + sent.data.len();
@@ -56,11 +57,14 @@ impl Record {
                 "{name} of {length} bytes with bSeq {} was answered with {}",
                 sent.seq, answer.seq
             );
-            self.add(Rule::SequenceEcho, maker.acr122 && lags, detail);
+            self.add(Rule::SequenceEcho, maker.loose_ccid && lags, detail);
         }
         let done = reply.outcome() == ccid::Outcome::Done;
         let expected = Command::from(sent.clone()).reply_code();
-        if expected.is_some_and(|code| code != reply.code)
+        if !(code::DATA_BLOCK..=code::DATA_RATE).contains(&reply.code) {
+            let detail = format!("{name} was answered with {:02X}, which is no reply", reply.code);
+            self.add(Rule::Type, false, detail);
+        } else if expected.is_some_and(|code| code != reply.code)
             && (done || reply.code != code::SLOT_STATUS)
         {
             let is_core = matches!(
@@ -68,7 +72,7 @@ impl Record {
                 code::POWER_ON | code::XFR_BLOCK | code::ESCAPE | code::GET_SLOT_STATUS
             );
             let detail = format!("{name} was answered with type {:02X}", reply.code);
-            self.add(Rule::Type, maker.acr122 && !is_core, detail);
+            self.add(Rule::Type, maker.loose_ccid && !is_core, detail);
         }
         if reply.status & RESERVED_STATUS != 0 || reply.status & 3 == 3 || reply.status >> 6 == 3 {
             self.add(

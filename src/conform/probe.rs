@@ -225,6 +225,14 @@ impl<'a> Probe<'a> {
         Err(Stop::Fail("the reader does not answer GetSlotStatus; plug it in again".to_owned()))
     }
 
+    /// Ends whatever the slot is in the middle of. Nothing heard here is held against the reader.
+    pub fn abort(&mut self, slot: u8) {
+        let request = Recovery::Abort { slot, seq: self.next_seq() };
+        if self.is_in_step() && self.transport.recover(self.interface, request).is_ok() {
+            let _ = self.exchange(&mut Record::default(), slot, &Command::Abort);
+        }
+    }
+
     /// Brings the reader back even if it seems well, after a command that may have confused it.
     pub fn reset(&mut self) -> Outcome<()> {
         let _ = self.transport.recover(self.interface, Recovery::Reset);

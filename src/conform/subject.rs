@@ -8,12 +8,11 @@ use super::probe::Probe;
 use super::{Event, Options};
 use crate::device::{Address, contact};
 use crate::error::{Error, ErrorKind, Result};
-use crate::reader::ACS;
-use crate::reader::{Model, Profile, SlotKind};
+use crate::reader::{ACS, Dialect, Profile, SlotKind};
 use crate::transport::Transport;
 use crate::wire::acs::{Acr122Firmware, FetchReply, Firmware, GetFirmware};
 use crate::wire::atr::Atr;
-use crate::wire::ccid::{self, CardState, Command, Reply, Voltage};
+use crate::wire::ccid::{self, CardState, Chain, Command, Reply, Voltage};
 use crate::wire::codec;
 
 /// A contactless reader may need a round of polling to find a card that it has just powered off.
@@ -30,6 +29,8 @@ pub struct Subject<'a> {
     pub address: Address,
     pub kind: SlotKind,
     pub record: Record,
+    /// The last XfrBlock or its reply was a piece of a chain, and not its end.
+    pub is_chaining: bool,
     probes: Vec<Probe<'a>>,
     /// Those still to try. Never empty.
     voltages: Vec<Voltage>,
@@ -52,8 +53,8 @@ impl<'a> Subject<'a> {
         }
         let profile = Profile::of(description, options.model);
         let index = options.slot.find(&profile.slots)?;
-        let acs = description.vendor_id == ACS || profile.model != Model::Generic;
-        let maker = Maker { acs, acr122: profile.model.is_acr122() };
+        let acs = description.vendor_id == ACS || profile.features.dialect.is_some();
+        let maker = Maker { acs, loose_ccid: profile.features.loose_ccid };
         let probe = |interface| Probe::new(transport, options, maker, interface);
         Ok(Self {
             transport,
@@ -65,11 +66,17 @@ impl<'a> Subject<'a> {
             voltages: contact::voltages(&profile.addresses[index].descriptor),
             profile,
             record: Record::default(),
+            is_chaining: false,
             probes: (0..description.interfaces.len()).map(probe).collect(),
             has_card: None,
             powered: None,
             firmware: None,
         })
+    }
+
+    /// Whether the reader's own commands go in XfrBlocks, and reach a PN532.
+    pub fn takes_pseudo_apdus(&self) -> bool {
+        self.profile.features.dialect == Some(Dialect::PseudoApdu)
     }
 
     pub fn probe(&mut self) -> &mut Probe<'a> {
@@ -83,6 +90,11 @@ impl<'a> Subject<'a> {
     pub fn send_to(&mut self, address: Address, command: &Command) -> Outcome<Reply> {
         let reply =
             self.probes[address.interface].exchange(&mut self.record, address.slot, command);
+        if let Command::XfrBlock { level, .. } = *command {
+            let chain = reply.as_ref().ok().and_then(Reply::chain);
+            self.is_chaining = [Chain::First as u16, Chain::Middle as u16].contains(&level)
+                || matches!(chain, Some(Chain::First | Chain::Middle | Chain::Continue));
+        }
         // Any trouble may have cost the card its power, or left it deaf until the next reset.
         let calm = reply
             .as_ref()
@@ -108,7 +120,7 @@ impl<'a> Subject<'a> {
     /// GetSlotStatus, so there it is the firmware query.
     pub fn ping(&mut self) -> Outcome<Reply> {
         let query = Command::xfr(codec::Command::encode(&Acr122Firmware));
-        self.send(if self.maker.acr122 { &query } else { &Command::GetSlotStatus })
+        self.send(if self.maker.loose_ccid { &query } else { &Command::GetSlotStatus })
     }
 
     pub fn state(&mut self) -> Outcome<CardState> {
@@ -149,7 +161,7 @@ impl<'a> Subject<'a> {
             if self.powered.is_some() || !expected || self.kind != SlotKind::Picc {
                 break;
             }
-            std::thread::sleep(POLL_INTERVAL.min(self.options.timeout));
+            crate::wait::sleep(POLL_INTERVAL.min(self.options.timeout));
             self.power_on()?;
         }
         self.has_card.get_or_insert(self.powered.is_some());
@@ -188,7 +200,7 @@ impl<'a> Subject<'a> {
 
     pub fn transmit(&mut self, apdu: Vec<u8>) -> Outcome<Vec<u8>> {
         let data = self.succeed(&Command::xfr(apdu))?.data;
-        match FetchReply::announced_by(&data).filter(|_| self.maker.acr122) {
+        match FetchReply::announced_by(&data).filter(|_| self.takes_pseudo_apdus()) {
             Some(fetch) => Ok(self.succeed(&Command::xfr(codec::Command::encode(&fetch)))?.data),
             None => Ok(data),
         }
@@ -197,7 +209,7 @@ impl<'a> Subject<'a> {
     /// Runs one of the reader's own commands, by the route that needs no card on this model.
     pub fn ask<C: codec::Command>(&mut self, command: &C) -> Outcome<C::Response> {
         needs(self.kind == SlotKind::Picc, "reader commands go to the contactless slot")?;
-        if !self.maker.acr122 {
+        if !self.takes_pseudo_apdus() {
             return Ok(
                 command.parse_response(&self.succeed(&Command::Escape(command.encode()))?.data)?
             );
@@ -214,7 +226,7 @@ impl<'a> Subject<'a> {
         let firmware = match (self.firmware.take(), self.profile.features.dialect) {
             (Some(known), _) => known,
             (None, None) => return Err(Stop::Skip("not in this model's manual".to_owned())),
-            (None, _) if self.maker.acr122 => self.ask(&Acr122Firmware)?,
+            (None, _) if self.takes_pseudo_apdus() => self.ask(&Acr122Firmware)?,
             (None, _) => self.ask(&GetFirmware)?,
         };
         Ok(self.firmware.insert(firmware).clone())

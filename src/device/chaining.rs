@@ -51,7 +51,7 @@ pub fn transmit(
         joined.extend_from_slice(&reply.data);
         match reply.chain() {
             _ if joined.len() > MAX_PAYLOAD_LEN => {
-                return Err(CommandError::Babbling { command: NAME }.into());
+                return Err(CommandError::Flood { command: NAME }.into());
             }
             Some(Chain::Last) => return Ok(Reply { data: joined, ..reply }),
             Some(Chain::Middle) if !reply.data.is_empty() => {}

@@ -3,31 +3,35 @@
 use std::sync::MutexGuard;
 use std::time::Duration;
 
-use super::budget::Patience;
-use super::error::CommandError;
-use super::pipe::{Health, Pipe, Wires};
-use super::recovery::{is_link_trouble, is_stuck};
-use super::{Address, chaining, contact};
+use super::address::Address;
+use super::error::{CommandError, ProtocolError};
+use super::pipe::{Io, Pipe, State};
+use super::quirks::{ProductQuirks, Quirk};
+use super::recovery::{is_link_trouble, tolerate};
+use super::timeouts::{Timeouts, Timer};
+use super::{chaining, contact};
 use crate::error::Result;
 use crate::wire::atr::Atr;
-use crate::wire::ccid::{CardState, Command, Level, Outcome, Reply, SlotError, Voltage};
+use crate::wire::ccid::{
+    CardState, Command, Descriptor, Features, Level, Outcome, Reply, SlotError, Voltage,
+};
 
 /// Whether a command may be sent again, and how long it may take.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Policy {
     repeatable: bool,
-    patience: Patience,
+    timeouts: Timeouts,
     extra: Duration,
 }
 
 impl Policy {
     /// For whatever may change a card or a reader: never sent twice.
     pub const ONCE: Self =
-        Self { repeatable: false, patience: Patience::USUAL, extra: Duration::ZERO };
+        Self { repeatable: false, timeouts: Timeouts::USUAL, extra: Duration::ZERO };
     /// For what is known to do no harm twice: sent again after the link has failed and recovered.
     pub const REPEATABLE: Self = Self { repeatable: true, ..Self::ONCE };
     /// A repeatable question that the reader answers at once. It can serve as the opening command.
-    pub const QUERY: Self = Self { patience: Patience::BRIEF, ..Self::REPEATABLE };
+    pub const QUERY: Self = Self { timeouts: Timeouts::BRIEF, ..Self::REPEATABLE };
 
     /// For a command that takes `extra` by design, such as a blink pattern.
     pub fn taking(self, extra: Duration) -> Self {
@@ -39,59 +43,85 @@ impl Policy {
 #[derive(Debug)]
 pub struct Activation {
     pub atr: Atr,
+    /// 0 for T=0, 1 for T=1.
+    pub protocol: u8,
     contact: Option<contact::Activation>,
 }
 
 impl Activation {
     /// For a card whose protocol somebody else runs.
     pub fn plain(atr: Atr) -> Self {
-        Self { atr, contact: None }
+        let may_use_t1 = atr.specific_mode().is_none() && atr.protocols().contains(&1);
+        let protocol = if may_use_t1 { 1 } else { atr.initial_mode().0 };
+        Self { atr, protocol, contact: None }
+    }
+
+    fn negotiated(contact: contact::Activation, descriptor: &Descriptor) -> Self {
+        let plain = Self::plain(contact.atr().clone());
+        let protocol =
+            if descriptor.hides_protocol() { plain.protocol } else { contact.protocol() };
+        Self { protocol, contact: Some(contact), ..plain }
     }
 }
 
 pub struct Channel<'a> {
     pipes: MutexGuard<'a, Vec<Pipe>>,
-    wires: Wires<'a>,
-    address: &'a Address,
+    io: Io<'a>,
+    address: Address,
+    quirks: &'a ProductQuirks,
     timeout: Option<Duration>,
+    /// Runs from a T=1 card's first request for more time, where the host has to grant those.
+    card_extensions: Option<Timer>,
 }
 
 impl<'a> Channel<'a> {
     pub(super) fn new(
         pipes: MutexGuard<'a, Vec<Pipe>>,
-        wires: Wires<'a>,
-        address: &'a Address,
+        io: Io<'a>,
+        address: &Address,
+        quirks: &'a ProductQuirks,
         timeout: Option<Duration>,
     ) -> Self {
-        Self { pipes, wires, address, timeout }
+        let address = Address { descriptor: quirks.descriptor(address), ..*address };
+        Self { pipes, io, address, quirks, timeout, card_extensions: None }
     }
 
     /// Sends `command`, and gives its reply even if that is a refusal.
+    ///
+    /// A busy slot is waited for, since it has not run what it turned away.
     pub fn exchange(&mut self, command: &Command, policy: Policy) -> Result<Reply> {
         const TRIES: usize = 3;
-        let (wires, slot) = (self.wires, self.address.slot);
-        let patience = match self.timeout {
-            Some(timeout) if policy != Policy::QUERY => Patience::flat(timeout),
-            _ => policy.patience,
-        };
+        let (io, slot) = (self.io, self.address.slot);
+        let timeouts = self.timeouts(command, policy);
+        let mut busy = Timer::start(self.timeout.map_or(Timeouts::BUSY_SLOT, Timeouts::flat));
+        // Neither a raw message nor a later piece of a chain makes sense after a wait or an abort.
+        let stands_alone =
+            !matches!(command, Command::Other { .. } | Command::XfrBlock { level: 2.., .. })
+                || self.address.descriptor.level() == Level::Character;
         let pipe = &mut self.pipes[self.address.interface];
         let mut tries_left = if policy.repeatable { TRIES } else { 1 };
         loop {
-            wires.canceller.check()?;
-            // The first transfer can be lost to a data toggle, which a query can afford.
-            let opening = matches!(pipe.health, Health::Unknown) && policy == Policy::QUERY;
-            if !(opening && pipe.drain(wires).is_ok()) {
-                pipe.recover(wires, slot)?;
+            io.canceller.check()?;
+            pipe.prepare(io, slot, policy == Policy::QUERY, &mut busy)?;
+            if stands_alone {
+                pipe.end_open_chain(io, slot)?;
             }
-            let result = pipe.exchange(wires, slot, command, patience.plus(policy.extra));
+            let result = pipe.exchange(io, slot, command, timeouts);
             let failed = match &result {
-                Ok(reply) if is_stuck(reply) => {
-                    pipe.health = Health::Lost { slot };
+                Ok(reply) if reply.is_busy() || reply.is_aborted() => {
+                    pipe.state = State::Failed { slot };
                     true
                 }
                 Ok(_) => false,
                 Err(error) => is_link_trouble(error),
             };
+            if stands_alone && result.as_ref().is_ok_and(Reply::is_busy) {
+                if busy.has_expired() {
+                    return Err(CommandError::Busy.into());
+                }
+                tolerate(pipe.pause(io, &mut busy))?;
+                continue;
+            }
             tries_left -= 1;
             if !failed || tries_left == 0 {
                 return result;
@@ -100,8 +130,21 @@ impl<'a> Channel<'a> {
         }
     }
 
+    fn timeouts(&self, command: &Command, policy: Policy) -> Timeouts {
+        let timeouts = match self.timeout {
+            Some(timeout) if policy != Policy::QUERY => Timeouts::flat(timeout),
+            _ if matches!(command, Command::PowerOn(_)) => Timeouts::POWER_ON,
+            _ if matches!(command, Command::XfrBlock { .. }) => {
+                policy.timeouts.plus(self.quirks.reply_delay())
+            }
+            _ => policy.timeouts,
+        };
+        timeouts.plus(policy.extra)
+    }
+
     pub fn is_in_step(&self) -> bool {
-        matches!(self.pipes[self.address.interface].health, Health::InStep)
+        let pipe = &self.pipes[self.address.interface];
+        pipe.is_ready() && !pipe.unfinished.is_running && pipe.unfinished.listen_for.is_zero()
     }
 
     pub fn last_seq(&self) -> u8 {
@@ -122,11 +165,14 @@ impl<'a> Channel<'a> {
     /// Stops whatever the slot is working on.
     pub fn abort(&mut self) -> Result<()> {
         let pipe = &mut self.pipes[self.address.interface];
-        pipe.abort(self.wires, self.address.slot)
+        pipe.abort(self.io, self.address.slot)
     }
 
     /// Powers a card that the reader activates by itself. `None` if none answers.
     pub fn power_on(&mut self) -> Result<Option<Activation>> {
+        if self.quirks.has(Quirk::PowerOffFirst) {
+            self.power_off()?;
+        }
         let command = Command::PowerOn(Voltage::Automatic);
         let mut reply = self.exchange(&command, Policy::REPEATABLE)?;
         if reply.outcome() != Outcome::Done && reply.card() != CardState::Absent {
@@ -138,15 +184,40 @@ impl<'a> Channel<'a> {
             Some(CommandError::CardGone | CommandError::Mute { .. }) => Ok(None),
             Some(problem) => Err(problem.into()),
             None if reply.data.is_empty() => Ok(None),
-            None => Ok(Some(Activation { atr: Atr::reported(&reply.data), contact: None })),
+            None => Ok(Some(Activation::plain(Atr::reported(&reply.data)))),
         }
     }
 
     /// Powers a card and agrees on voltage, protocol and speed as the descriptor demands.
     pub fn negotiate(&mut self) -> Result<Activation> {
         let descriptor = self.address.descriptor;
-        let contact = contact::activate(self, &descriptor)?;
-        Ok(Activation { atr: contact.atr().clone(), contact: Some(contact) })
+        Ok(Activation::negotiated(contact::activate(self, &descriptor)?, &descriptor))
+    }
+
+    /// Whether [`renegotiate`](Self::renegotiate) is needed for `card` to go by `protocol`.
+    /// Fails if it cannot.
+    pub fn must_renegotiate(&self, card: &Activation, protocol: u8) -> Result<bool> {
+        let descriptor = self.address.descriptor;
+        let is_offered = protocol <= 1 && card.atr.protocols().contains(&protocol);
+        let is_hidden = card.contact.is_none() || descriptor.hides_protocol();
+        let can_propose = descriptor.supports_protocol(protocol)
+            && !descriptor.has(Features::AUTO_NEGOTIATE)
+            && !self.quirks.has(Quirk::NoPps);
+        match protocol {
+            _ if protocol == card.protocol => Ok(false),
+            _ if !is_offered || card.atr.specific_mode().is_some() => {
+                Err(ProtocolError::NotOffered(protocol).into())
+            }
+            _ if is_hidden => Ok(false),
+            _ if can_propose => Ok(true),
+            _ => Err(ProtocolError::NotByThisReader(protocol).into()),
+        }
+    }
+
+    /// Resets a contact card, and proposes `protocol`. Card or reader may decline it.
+    pub fn renegotiate(&mut self, protocol: u8) -> Result<Activation> {
+        let descriptor = self.address.descriptor;
+        Ok(Activation::negotiated(contact::reactivate(self, &descriptor, protocol)?, &descriptor))
     }
 
     /// An empty slot may refuse this, which is as good as done.
@@ -165,9 +236,10 @@ impl<'a> Channel<'a> {
         let mut policy = policy;
         if let Some(contact) = &mut card.contact {
             if descriptor.level() <= Level::Tpdu {
+                self.card_extensions = None;
                 return contact.transmit(self, apdu);
             }
-            policy.patience = patience_for(contact.timeout());
+            policy.timeouts = Timeouts::extensible(contact.timeout());
         }
         let reply = chaining::transmit(&descriptor, apdu, |command| {
             // A piece sent twice would corrupt its chain.
@@ -177,19 +249,23 @@ impl<'a> Channel<'a> {
         match reply.card() {
             // All that an ACR122U says of a card that it knows to have gone.
             CardState::Absent if reply.data == [0x63, 0x00] => Err(CommandError::CardGone.into()),
-            card if reply.data.is_empty() => Err(CommandError::Mute { card }.into()),
+            card @ CardState::Absent if reply.data.is_empty() => {
+                Err(CommandError::Mute { card }.into())
+            }
+            _ if reply.data.is_empty() => Err(CommandError::Empty.into()),
             _ => Ok(reply.data),
         }
     }
 }
 
-/// A card's own waiting time can come to minutes; past the usual total it takes an explicit timeout.
-fn patience_for(card_timeout: Duration) -> Patience {
-    Patience { silence: card_timeout.min(Patience::USUAL.total), ..Patience::USUAL }
-}
-
 impl contact::Link for Channel<'_> {
     fn exchange(&mut self, command: &Command, timeout: Duration) -> Result<Reply> {
+        if let Command::XfrBlock { bwi: 1.., .. } = command {
+            let timeouts = Timeouts::flat(self.timeout.unwrap_or(Timeouts::USUAL.total));
+            let timer = self.card_extensions.get_or_insert_with(|| Timer::start(timeouts));
+            timer.extend(1);
+            timer.expiry(command.name()).map_or(Ok(()), Err)?;
+        }
         let repeatable = matches!(
             command,
             Command::PowerOn(_)
@@ -197,9 +273,15 @@ impl contact::Link for Channel<'_> {
                 | Command::GetSlotStatus
                 | Command::GetParameters
         );
-        self.exchange(
-            command,
-            Policy { repeatable, patience: patience_for(timeout), ..Policy::ONCE },
-        )
+        let timeouts = Timeouts::extensible(timeout);
+        self.exchange(command, Policy { repeatable, timeouts, ..Policy::ONCE })
+    }
+
+    fn data_rates(&self) -> &[u32] {
+        &self.io.transport.description().interfaces[self.address.interface].data_rates
+    }
+
+    fn has_quirk(&self, quirk: Quirk) -> bool {
+        self.quirks.has(quirk)
     }
 }

@@ -1,53 +1,50 @@
 //! The CCID driver: slots, sequence numbers, time extension, chaining, events and recovery.
 
+mod address;
 mod budget;
 mod chaining;
 mod channel;
 pub mod contact;
 mod error;
-mod inbox;
+mod lagging_seq;
+mod listening;
+mod marker;
 mod notices;
 mod pipe;
+mod quirks;
+mod reassembly;
 mod recovery;
+mod timeouts;
+mod unfinished;
 
 use std::sync::Mutex;
 use std::time::Duration;
 
+pub use address::Address;
 pub use budget::Budget;
 pub use channel::{Activation, Channel, Policy};
-pub use error::CommandError;
+pub use error::{CommandError, ProtocolError};
+pub use lagging_seq::Quirks;
 pub use notices::Changes;
+pub use quirks::ProductQuirks;
 
+use self::lagging_seq::LaggingSeq;
+use self::marker::InUseMarker;
 use self::notices::Notices;
-use self::pipe::{Pipe, Wires};
+use self::pipe::{Io, Pipe};
+use self::quirks::Quirk;
+use self::unfinished::Unfinished;
 use crate::error::Result;
 use crate::transport::{Description, Transport};
 use crate::wait::{Canceller, lock};
-use crate::wire::ccid::{Command, Descriptor};
-
-/// Where a slot is, and how it is driven.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Address {
-    pub interface: usize,
-    pub slot: u8,
-    /// Its interface's descriptor, corrected where one descriptor covers slots that differ.
-    pub descriptor: Descriptor,
-}
-
-/// Departures from the specification that the layer above knows of.
-#[derive(Debug, Clone, Default)]
-pub struct Quirks {
-    /// Set where the reply to a command of more than one packet may carry the previous sequence
-    /// number. This harmless command goes first, so that a second copy of the previous reply cannot
-    /// pass for the answer.
-    pub spacer: Option<Command>,
-}
 
 /// One reader. It runs one command at a time, since some deadlock when two interfaces are busy.
 #[derive(Debug)]
 pub struct Device {
     transport: Box<dyn Transport>,
     pipes: Mutex<Vec<Pipe>>,
+    quirks: ProductQuirks,
+    marker: Option<InUseMarker>,
     notices: Notices,
     timeout: Mutex<Option<Duration>>,
 }
@@ -55,12 +52,23 @@ pub struct Device {
 impl Device {
     /// Sends nothing yet.
     pub fn new(transport: Box<dyn Transport>, quirks: &Quirks) -> Self {
-        let interfaces = transport.description().interfaces.iter().enumerate();
-        let pipes =
-            interfaces.map(|(index, interface)| Pipe::new(index, interface, quirks)).collect();
+        let description = transport.description();
+        let product_quirks = ProductQuirks::of(description);
+        let hides_busy_slot = product_quirks.has(Quirk::HidesBusySlot);
+        let (marker, last_use) =
+            hides_busy_slot.then(|| InUseMarker::place(&description.selector)).unzip();
+        let pipes = description.interfaces.iter().enumerate().map(|(index, interface)| {
+            let mut pipe = Pipe::new(index, interface, LaggingSeq::new(quirks));
+            pipe.hides_busy_slot = hides_busy_slot;
+            pipe.unfinished = last_use.map(Unfinished::after).unwrap_or_default();
+            pipe.unfinished.listen_for += product_quirks.start_delay();
+            pipe
+        });
         Self {
+            pipes: Mutex::new(pipes.collect()),
             transport,
-            pipes: Mutex::new(pipes),
+            quirks: product_quirks,
+            marker: marker.flatten(),
             notices: Notices::default(),
             timeout: None.into(),
         }
@@ -77,7 +85,8 @@ impl Device {
 
     /// Takes the reader for a run of commands to one slot.
     pub fn channel<'a>(&'a self, address: &'a Address, canceller: &'a Canceller) -> Channel<'a> {
-        Channel::new(lock(&self.pipes), self.wires(canceller), address, *lock(&self.timeout))
+        let pipes = lock(&self.pipes);
+        Channel::new(pipes, self.io(canceller), address, &self.quirks, *lock(&self.timeout))
     }
 
     /// What has happened to a slot so far, after waiting up to `timeout` for something new.
@@ -91,7 +100,7 @@ impl Device {
         self.notices.expect_echoes(address.interface);
     }
 
-    /// How often the reader has had to be put back in step.
+    /// How often the reader has needed recovery.
     pub fn recoveries(&self) -> u64 {
         self.notices.recoveries()
     }
@@ -100,17 +109,24 @@ impl Device {
         self.description().interfaces.get(address.interface).is_some_and(|it| it.has_notices)
     }
 
-    fn wires<'a>(&'a self, canceller: &'a Canceller) -> Wires<'a> {
-        Wires { transport: &*self.transport, notices: &self.notices, canceller }
+    fn io<'a>(&'a self, canceller: &'a Canceller) -> Io<'a> {
+        Io { transport: &*self.transport, notices: &self.notices, canceller }
     }
 }
 
 impl Drop for Device {
-    /// Leaves no reply pending and no command running for the next program.
     fn drop(&mut self) {
         let never = Canceller::new();
-        for pipe in lock(&self.pipes).iter_mut() {
-            pipe.tidy(self.wires(&never));
+        let mut pipes = lock(&self.pipes);
+        for pipe in pipes.iter_mut() {
+            if let Err(error) = pipe.close(self.io(&never)) {
+                log::debug!("closing the reader: {error}");
+            }
+        }
+        if pipes.iter().all(|pipe| pipe.unfinished.is_none())
+            && let Some(marker) = self.marker.take()
+        {
+            marker.remove();
         }
     }
 }

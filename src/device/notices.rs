@@ -35,9 +35,9 @@ pub struct Changes {
 struct Log {
     slots: Vec<Changes>,
     /// Hints that concern every slot.
-    upsets: u64,
-    doubt: Budget,
-    /// The queue was found empty after `doubt` ran out, so whatever is in it now came later.
+    shared_hints: u64,
+    untrusted_period: Budget,
+    /// The queue was found empty after `untrusted_period` ran out, so whatever is in it now came later.
     trusted: bool,
     fault: Option<Fault>,
 }
@@ -60,8 +60,8 @@ impl Notices {
     fn with_log<T>(&self, interface: usize, work: impl FnOnce(&mut Log) -> T) -> T {
         work(lock(&self.interfaces).entry(interface).or_insert_with(|| Log {
             slots: Vec::new(),
-            upsets: 0,
-            doubt: Budget::new(STALE_PERIOD),
+            shared_hints: 0,
+            untrusted_period: Budget::new(STALE_PERIOD),
             trusted: false,
             fault: None,
         }))
@@ -78,8 +78,8 @@ impl Notices {
         for _ in 0..MOST_AT_ONCE {
             let Some(bytes) = transport.notice(interface, timeout)? else {
                 self.with_log(interface, |log| {
-                    log.doubt.count(timeout);
-                    log.trusted = log.doubt.is_spent();
+                    log.untrusted_period.count(timeout);
+                    log.trusted = log.untrusted_period.is_spent();
                 });
                 break;
             };
@@ -92,19 +92,19 @@ impl Notices {
     pub fn changes(&self, interface: usize, slot: u8) -> Changes {
         self.with_log(interface, |log| {
             let changes = log.slots.get(usize::from(slot)).copied().unwrap_or_default();
-            Changes { hints: changes.hints + log.upsets + self.recoveries(), ..changes }
+            Changes { hints: changes.hints + log.shared_hints + self.recoveries(), ..changes }
         })
     }
 
     pub fn expect_echoes(&self, interface: usize) {
         self.with_log(interface, |log| {
-            log.doubt = Budget::new(ECHO_PERIOD);
+            log.untrusted_period = Budget::new(ECHO_PERIOD);
             log.trusted = false;
         });
     }
 
     /// After a recovery, notices may be missing and cards may have been reset.
-    pub fn doubt_everything(&self) {
+    pub fn count_recovery(&self) {
         self.recoveries.fetch_add(1, Ordering::Relaxed);
     }
 
@@ -140,11 +140,11 @@ impl Log {
             Ok(notice @ Notice::HardwareError { slot, seq, code }) => {
                 log::warn!("{notice}");
                 self.fault = Some(Fault { slot, seq, code });
-                self.upsets += 1;
+                self.shared_hints += 1;
             }
             Err(error) => {
                 log::debug!("{error}");
-                self.upsets += 1;
+                self.shared_hints += 1;
             }
         }
     }

@@ -1,34 +1,22 @@
-//! Gets a pipe back in step, by the mildest means that works.
+//! Gets a pipe ready for the next command, by the mildest means that works.
 
 use std::time::Duration;
 
-use super::budget::Patience;
 use super::error::CommandError;
-use super::pipe::{Health, Pipe, Wires};
+use super::pipe::{Io, Pipe, State};
+use super::timeouts::{Timeouts, Timer};
+use super::unfinished::Unfinished;
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Recovery;
 use crate::wait::Canceller;
-use crate::wire::ccid::{Command, Outcome, Reply, SlotError, code};
+use crate::wire::ccid::{Command, Outcome, Reply};
 
 /// An ACR122 answers a chip command within about 5 s, and cannot be made to sooner.
-const ABANDONED_REPLY: Patience = Patience::flat(Duration::from_secs(6));
+const CANCELLED_REPLY: Timeouts = Timeouts::flat(Duration::from_secs(6));
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Step {
-    Drain,
-    Abort,
-    Link(Recovery),
-}
-
-/// The steps before the reset take longer than an ACR122 stays deaf in a chip command, so a reader
-/// that is merely busy is not reset.
-const LADDER: [Step; 5] = [
-    Step::Drain,
-    Step::Abort,
-    Step::Link(Recovery::ClearHalt),
-    Step::Link(Recovery::Reopen),
-    Step::Link(Recovery::Reset),
-];
+/// Only for a reader that answers nothing. The steps before the reset take longer than an ACR122
+/// stays deaf in a chip command.
+const LINK_STEPS: [Recovery; 3] = [Recovery::ClearHalt, Recovery::Reopen, Recovery::Reset];
 
 /// Whether recovery could help against `error`.
 pub fn is_link_trouble(error: &Error) -> bool {
@@ -36,91 +24,164 @@ pub fn is_link_trouble(error: &Error) -> bool {
         && !matches!(error.detail(), Some(CommandError::Dead { .. }))
 }
 
-/// Whether the slot is still taken up with an earlier command, or with half an abort.
-pub fn is_stuck(reply: &Reply) -> bool {
-    matches!(reply.outcome(), Outcome::Failed(SlotError::SLOT_BUSY | SlotError::ABORTED))
-}
-
 impl Pipe {
-    /// Makes sure that the next command meets a reader that is listening.
-    pub fn recover(&mut self, wires: Wires<'_>, slot: u8) -> Result<()> {
-        if matches!(self.health, Health::InStep) {
+    /// Makes sure that the next command meets a reader that is listening, and has nothing else to do.
+    ///
+    /// `busy` bounds the wait for earlier commands. The first transfer can be lost to a data toggle,
+    /// so the reader is asked for its status first, unless the next command `is_query` itself.
+    pub fn prepare(
+        &mut self,
+        io: Io<'_>,
+        slot: u8,
+        is_query: bool,
+        busy: &mut Timer,
+    ) -> Result<()> {
+        let is_unused = matches!(self.state, State::Unused);
+        let is_drained = !is_unused || tolerate(self.drain(io))?.is_some();
+        self.await_cancelled(io)?;
+        let slot = if let State::Failed { slot } = self.state { slot } else { slot };
+        tolerate(self.listen(io, busy.limit()))?;
+
+        let mut has_waited = false;
+        if self.unfinished.is_running && !self.unfinished.is_overdue {
+            has_waited = tolerate(self.wait_out(io, busy.limit()))?.is_some();
+            self.unfinished.is_overdue = has_waited && self.unfinished.is_running;
+            busy.extend(1);
+        }
+        let may_go_on = self.is_ready() || is_unused && is_drained && is_query;
+        if may_go_on && !self.unfinished.is_running {
             return Ok(());
         }
-        let untouched = matches!(self.health, Health::Unknown);
-        self.climb(wires, slot, &LADDER)?;
-        if !matches!(self.health, Health::InStep) {
-            self.health = Health::Dead;
-            let selector = wires.transport.description().selector.clone();
-            return Err(CommandError::Dead { selector }.into());
+        self.resynchronise(io, slot, Some(busy))?;
+        if !is_unused {
+            io.notices.count_recovery();
         }
-        if !untouched {
-            wires.notices.doubt_everything();
+        tolerate(self.listen(io, busy.limit()))?;
+        if self.unfinished.is_running {
+            let is_heard = has_waited || tolerate(self.wait_out(io, busy.limit()))?.is_some();
+            if is_heard && self.unfinished.is_running {
+                return Err(CommandError::Busy.into());
+            }
+            if !self.is_ready() {
+                self.ask_status(io, slot)?;
+            }
         }
-        Ok(())
+        self.recover_link(io, slot)
     }
 
-    /// The mild steps only, for a reader that is being closed.
-    pub fn tidy(&mut self, wires: Wires<'_>) {
-        if matches!(self.health, Health::Abandoned(_) | Health::Lost { .. })
-            && let Err(error) = self.climb(wires, 0, &LADDER[..2])
+    /// Leaves no reply pending for the next program, and aborts what keeps the slot busy.
+    pub fn close(&mut self, io: Io<'_>) -> Result<()> {
+        if !self.unfinished.is_running {
+            self.await_cancelled(io)?;
+        }
+        match self.state {
+            State::Failed { slot } => self.resynchronise(io, slot, None),
+            State::Cancelled(pending) => self.resynchronise(io, pending.slot, None),
+            State::Unused | State::Ready | State::Dead => Ok(()),
+        }
+    }
+
+    fn await_cancelled(&mut self, io: Io<'_>) -> Result<()> {
+        if let State::Cancelled(pending) = self.state
+            && tolerate(self.wait_for(io, pending, CANCELLED_REPLY))?.is_some()
         {
-            log::debug!("closing the reader: {error}");
-        }
-    }
-
-    /// Takes `steps` until the reader answers. Fails only for reasons that no step can cure.
-    fn climb(&mut self, wires: Wires<'_>, slot: u8, steps: &[Step]) -> Result<()> {
-        if let Health::Abandoned(pending) = self.health.clone() {
-            tolerate(self.wait_for(wires, pending, ABANDONED_REPLY))?;
-        }
-        let slot = match self.health {
-            Health::InStep => return Ok(()),
-            Health::Lost { slot } => slot,
-            _ => slot,
-        };
-        for &step in steps {
-            if step != Step::Drain {
-                log::info!("the reader is out of step; trying {step:?}");
-            }
-            let taken = self.take(wires, slot, step);
-            if taken.as_ref().is_err_and(|error| error.kind() == ErrorKind::Unsupported) {
-                continue;
-            }
-            tolerate(taken)?;
-            tolerate(self.drain(wires))?;
-            let status = self.exchange(wires, slot, &Command::GetSlotStatus, Patience::BRIEF);
-            if tolerate(status)?.is_some_and(|reply| !is_stuck(&reply)) {
-                return Ok(());
-            }
-            self.health = Health::Lost { slot };
+            self.unfinished.is_overdue = false;
         }
         Ok(())
     }
 
-    fn take(&mut self, wires: Wires<'_>, slot: u8, step: Step) -> Result<()> {
-        match step {
-            Step::Drain => Ok(()),
-            Step::Link(step) => wires.transport.recover(self.interface, step),
-            Step::Abort => self.abort(wires, slot),
+    /// Asks for the slot's status, and aborts if the reader is silent, or busy for too long. Without
+    /// `busy` it waits for no busy slot. The pipe is ready afterwards if the reader answers.
+    fn resynchronise(&mut self, io: Io<'_>, slot: u8, mut busy: Option<&mut Timer>) -> Result<()> {
+        let is_overdue = std::mem::take(&mut self.unfinished.is_overdue);
+        let status = self.await_free_slot(io, slot, busy.as_deref_mut().filter(|_| !is_overdue))?;
+        match status {
+            Some(reply) if reply.is_busy() && busy.is_none() && !is_overdue => return Ok(()),
+            Some(reply) if !reply.is_busy() && !reply.is_aborted() => return Ok(()),
+            _ => log::info!("the reader is silent or busy; trying an abort"),
         }
+        if !is_taken(self.abort(io, slot))? && status.is_none() {
+            return Ok(());
+        }
+        match self.await_free_slot(io, slot, busy)? {
+            Some(reply) if reply.is_busy() => Err(CommandError::Busy.into()),
+            _ => Ok(()),
+        }
+    }
+
+    /// The slot's last status; `None` if the reader gave none.
+    fn await_free_slot(
+        &mut self,
+        io: Io<'_>,
+        slot: u8,
+        mut busy: Option<&mut Timer>,
+    ) -> Result<Option<Reply>> {
+        loop {
+            match (self.ask_status(io, slot)?, &mut busy) {
+                (Some(reply), Some(busy)) if reply.is_busy() && !busy.has_expired() => {
+                    tolerate(self.pause(io, busy))?;
+                }
+                (status, _) => return Ok(status),
+            }
+        }
+    }
+
+    fn ask_status(&mut self, io: Io<'_>, slot: u8) -> Result<Option<Reply>> {
+        tolerate(self.drain(io))?;
+        tolerate(self.exchange(io, slot, &Command::GetSlotStatus, Timeouts::BRIEF))
+    }
+
+    fn recover_link(&mut self, io: Io<'_>, slot: u8) -> Result<()> {
+        for step in LINK_STEPS {
+            if self.is_ready() {
+                break;
+            }
+            log::info!("the reader is silent; trying {step:?}");
+            if is_taken(io.transport.recover(self.interface, step))? {
+                self.ask_status(io, slot)?;
+            }
+        }
+        self.unfinished.is_overdue = false;
+        if self.is_ready() {
+            return Ok(());
+        }
+        self.state = State::Dead;
+        Err(CommandError::Dead { selector: io.transport.description().selector.clone() }.into())
+    }
+
+    /// Ends a chain that was broken off, on a token that would drop the next APDU.
+    pub fn end_open_chain(&mut self, io: Io<'_>, slot: u8) -> Result<()> {
+        if self.hides_busy_slot && std::mem::take(&mut self.unfinished.has_open_chain) {
+            is_taken(self.abort(io, slot))?;
+        }
+        Ok(())
     }
 
     /// Both halves of a CCID abort.
-    pub fn abort(&mut self, wires: Wires<'_>, slot: u8) -> Result<()> {
+    pub fn abort(&mut self, io: Io<'_>, slot: u8) -> Result<()> {
         // Between the halves the reader refuses everything, so this must not stop halfway.
-        let wires = Wires { canceller: &Canceller::new(), ..wires };
+        let io = Io { canceller: &Canceller::new(), ..io };
         let seq = self.next_seq();
-        wires.transport.recover(self.interface, Recovery::Abort { slot, seq })?;
+        io.transport.recover(self.interface, Recovery::Abort { slot, seq })?;
         // The interrupted command may answer first, and block the pipe until it is read.
-        tolerate(self.drain(wires))?;
-        let abort = Command::Abort.to_message(slot, seq);
-        self.send_and_wait(wires, abort, Some(code::SLOT_STATUS), None, Patience::BRIEF).map(drop)
+        tolerate(self.drain(io))?;
+        if self.send_abort(io, slot, seq)?.outcome() == Outcome::Done {
+            self.unfinished = Unfinished::default();
+        }
+        Ok(())
+    }
+}
+
+/// Whether the link has the step that gave `result`.
+fn is_taken(result: Result<()>) -> Result<bool> {
+    match result {
+        Err(error) if error.kind() == ErrorKind::Unsupported => Ok(false),
+        result => tolerate(result).map(|_| true),
     }
 }
 
 /// Turns the errors that the next step may cure into `None`.
-fn tolerate<T>(result: Result<T>) -> Result<Option<T>> {
+pub fn tolerate<T>(result: Result<T>) -> Result<Option<T>> {
     match result {
         Ok(value) => Ok(Some(value)),
         Err(error) if is_link_trouble(&error) => {

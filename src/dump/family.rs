@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use super::CardImage;
 use crate::wire::kind::CardKind::{self, *};
 use crate::wire::tag::classic::{self, Sector};
 use crate::wire::tag::type1;
-use crate::wire::tag::type2::{self, Chip};
+use crate::wire::tag::type2::{self, Chip, Claim, Layout};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Family {
@@ -13,6 +14,7 @@ pub enum Family {
     Type2,
     Topaz,
     Felica,
+    Vicinity,
     /// Cards with files, or with no known content.
     Files,
 }
@@ -22,6 +24,7 @@ impl Family {
         match kind {
             Topaz => Self::Topaz,
             Felica => Self::Felica,
+            Iso15693 => Self::Vicinity,
             _ if classic_size(kind) > 0 => Self::Classic,
             _ if Chip::of(kind, 0).is_some() => Self::Type2,
             _ => Self::Files,
@@ -30,7 +33,7 @@ impl Family {
 
     pub fn block_size(self) -> usize {
         match self {
-            Self::Type2 => type2::PAGE_LEN,
+            Self::Type2 | Self::Vicinity => type2::PAGE_LEN,
             Self::Topaz => type1::BLOCK_LEN,
             Self::Classic | Self::Felica | Self::Files => classic::BLOCK_LEN,
         }
@@ -58,11 +61,18 @@ pub fn classic_size(kind: CardKind) -> usize {
 }
 
 /// The smallest Type 2 chip of this kind that holds `size` bytes. A tag that could not be
-/// identified is dumped as an Ultralight, at the size that its capability container gives.
+/// identified is dumped as an Ultralight, at any size.
 pub fn type2_chip(kind: CardKind, size: usize) -> Option<Chip> {
-    let units = u8::try_from(size.saturating_sub(16).div_ceil(8)).ok();
-    let unlisted = (kind == MifareUltralight).then(|| Chip::unlisted(units));
-    Chip::of(kind, size.div_ceil(type2::PAGE_LEN)).or(unlisted)
+    let pages = size.div_ceil(type2::PAGE_LEN);
+    Chip::of(kind, pages).or((kind == MifareUltralight).then(|| Chip::of_pages(pages)))
+}
+
+/// The same, with the last pages of an unlisted chip made out where they are like NXP's.
+pub fn type2_layout(image: &CardImage) -> Option<Chip> {
+    let chip = type2_chip(image.kind, image.memory.len())?;
+    let surveyed =
+        (!chip.is_listed).then(|| Layout::surveyed(image.memory.zero_filled(), Claim::Unlisted));
+    Some(surveyed.filter(|layout| layout.is_size_known).map_or(chip, |layout| layout.chip))
 }
 
 /// The size of a Type 2 chip less its password or key pages, which some tools leave out.

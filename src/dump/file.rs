@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::wire::text;
 
 /// The most bytes that an input file may have: 16 MiB.
@@ -37,7 +37,7 @@ enum FileError {
     Read(PathBuf, io::Error),
     #[error("{0:?} is over the limit of 16 MiB; check that it is the right file")]
     TooLarge(PathBuf),
-    #[error("{0:?} exists already; choose another name, or add --force to replace it")]
+    #[error("{0:?} exists already; choose another name")]
     Exists(PathBuf),
     #[error("{0:?} is not a regular file; give the name of a file to write")]
     NotAFile(PathBuf),
@@ -55,7 +55,9 @@ fn reason(kind: io::ErrorKind) -> String {
 impl From<FileError> for Error {
     fn from(problem: FileError) -> Self {
         let failed = matches!(problem, FileError::Write(..));
+        let remedy = matches!(problem, FileError::Exists(_)).then_some(Remedy::ReplaceFile);
         Self::new(if failed { ErrorKind::Io } else { ErrorKind::InvalidInput }, problem)
+            .with_remedy(remedy)
     }
 }
 
@@ -73,6 +75,12 @@ pub fn read_file(path: impl AsRef<Path>) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// Reads the file at `path` with `parse`, and names it in any error.
+pub fn load<T>(path: &Path, parse: fn(&[u8]) -> Result<T>) -> Result<T> {
+    parse(&Zeroizing::new(read_file(path)?))
+        .map_err(|error| error.context(format_args!("{path:?}")))
+}
+
 /// Reads a text file in any of the encodings of [`text::decode`].
 pub fn read_text_file(path: impl AsRef<Path>) -> Result<String> {
     let path = path.as_ref();
@@ -82,9 +90,7 @@ pub fn read_text_file(path: impl AsRef<Path>) -> Result<String> {
 
 /// Writes a file whole or not at all, readable by its owner only.
 pub fn write_file(path: impl AsRef<Path>, bytes: &[u8], existing: Existing) -> Result<()> {
-    let mut file = NewFile::create(path, existing)?;
-    file.write_all(bytes).map_err(|cause| FileError::Write(file.path.clone(), cause.kind()))?;
-    file.commit()
+    NewFile::create(path, existing)?.commit_with(bytes)
 }
 
 /// A file that gets its name only once it is complete, readable by its owner only.
@@ -118,6 +124,12 @@ impl NewFile {
         Ok(Self { draft, path, existing })
     }
 
+    /// Adds `bytes`, and commits.
+    pub fn commit_with(mut self, bytes: &[u8]) -> Result<()> {
+        self.write_all(bytes).map_err(|cause| FileError::Write(self.path.clone(), cause.kind()))?;
+        self.commit()
+    }
+
     /// Puts the content on disk and gives the file its name.
     pub fn commit(self) -> Result<()> {
         let Self { draft, path, existing } = self;
@@ -126,7 +138,13 @@ impl NewFile {
             Existing::Replace => Ok(draft.persist(&path)?),
         });
         match named.map_err(|cause| cause.kind()) {
-            Ok(_) => Ok(()),
+            Ok(_) => {
+                // The name is on disk only once its folder is. Not every file system can do that.
+                let folder =
+                    std::path::absolute(&path).ok().and_then(|it| File::open(it.parent()?).ok());
+                drop(folder.map(|folder| folder.sync_all()));
+                Ok(())
+            }
             Err(io::ErrorKind::AlreadyExists) => Err(FileError::Exists(path).into()),
             Err(cause) => Err(FileError::Write(path, cause).into()),
         }

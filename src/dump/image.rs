@@ -1,6 +1,10 @@
 //! What is known of one card.
 
+use std::ops::Range;
+
 use super::Memory;
+use super::chip_state::ChipState;
+use super::family::Family;
 use crate::wire::kind::CardKind;
 
 /// A card's identity and content, as read from the card or from a dump file.
@@ -20,10 +24,12 @@ use crate::wire::kind::CardKind;
 pub struct CardImage {
     /// The product.
     pub kind: CardKind,
-    /// The UID; the IDm of a FeliCa card; the PUPI of a type B card.
+    /// The UID; the IDm of a FeliCa card; the PUPI of a type B card. That of an ISO 15693 tag is
+    /// in the order that readers give it, with `E0` last.
     pub uid: Vec<u8>,
-    /// The memory from address 0: Classic blocks with their keys, Type 2 pages, Topaz bytes, or
-    /// the FeliCa blocks of service `000B`. Cards with files have [`Self::applications`] instead.
+    /// The memory from address 0: Classic blocks with their keys, Type 2 pages, Topaz bytes,
+    /// ISO 15693 blocks, or the FeliCa blocks of service `000B`. Cards with files have
+    /// [`Self::applications`] instead.
     pub memory: Memory,
     /// Type A: the ATQA, such as `0x0044`.
     pub atqa: Option<u16>,
@@ -55,6 +61,11 @@ pub struct CardImage {
     pub system_blocks: Memory,
     /// DESFire and Type 4: the applications.
     pub applications: Vec<Application>,
+    /// ISO 15693: the system information and the locks.
+    pub vicinity: Option<Vicinity>,
+    /// Zeros in the memory that may stand for what the file's maker could not read.
+    pub(crate) doubtful: Vec<Range<usize>>,
+    pub(crate) chip_state: ChipState,
 }
 
 impl CardImage {
@@ -79,7 +90,75 @@ impl CardImage {
             system_code: None,
             system_blocks: Memory::default(),
             applications: Vec::new(),
+            vicinity: None,
+            doubtful: Vec::new(),
+            chip_state: ChipState::default(),
         }
+    }
+
+    /// The memory without what is in doubt. Bytes that someone has filled in since are not.
+    pub(crate) fn vouched(&self) -> Memory {
+        let mut memory = self.memory.clone();
+        self.doubts().for_each(|bytes| memory.forget(bytes));
+        memory
+    }
+
+    pub(crate) fn vouches_for(&self, bytes: Range<usize>) -> bool {
+        self.memory.get(bytes.clone()).is_some()
+            && self.doubts().all(|doubt| doubt.end <= bytes.start || bytes.end <= doubt.start)
+    }
+
+    fn doubts(&self) -> impl Iterator<Item = Range<usize>> {
+        let is_zero = |&bytes: &&Range<usize>| {
+            self.memory
+                .zero_filled()
+                .get(bytes.clone())
+                .is_some_and(|it| it.iter().all(|&byte| byte == 0))
+        };
+        self.doubtful.iter().filter(is_zero).cloned()
+    }
+
+    /// The bytes in each block or page of [`Self::memory`].
+    pub fn block_len(&self) -> usize {
+        match &self.vicinity {
+            Some(vicinity) => vicinity.block_len.max(1),
+            None => Family::of(self.kind).block_size(),
+        }
+    }
+}
+
+/// What an ISO 15693 (vicinity) tag says about itself. A tag may leave out any of the numbers.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Vicinity {
+    /// The bytes in a block, from 1 to 32. The default is 4.
+    pub block_len: usize,
+    /// The data storage format identifier.
+    pub dsfid: Option<u8>,
+    /// The application family identifier.
+    pub afi: Option<u8>,
+    /// The maker's number for the chip.
+    pub ic_reference: Option<u8>,
+    /// The numbers of the blocks that are known to be locked, in rising order.
+    pub locked: Vec<usize>,
+}
+
+#[cfg(feature = "formats")]
+impl Vicinity {
+    /// `locks` has a byte for each block, as files keep them. `None` if no tag has such blocks.
+    pub(crate) fn with_locks(block_len: usize, locks: &[u8]) -> Option<Self> {
+        let locked = (0..locks.len()).filter(|&block| locks[block] & 1 == 1).collect();
+        (1..=32).contains(&block_len).then_some(Self { block_len, locked, ..Self::default() })
+    }
+
+    pub(crate) fn lock_bytes(&self, blocks: usize) -> Vec<u8> {
+        (0..blocks).map(|block| self.locked.binary_search(&block).is_ok().into()).collect()
+    }
+}
+
+impl Default for Vicinity {
+    fn default() -> Self {
+        Self { block_len: 4, dsfid: None, afi: None, ic_reference: None, locked: Vec::new() }
     }
 }
 

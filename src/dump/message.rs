@@ -8,7 +8,7 @@ use crate::wire::ndef::Message;
 use crate::wire::tag::classic::{self, Sector, mad};
 use crate::wire::tag::container::Container;
 use crate::wire::tag::tlv::Area;
-use crate::wire::tag::{type1, type2, type3, type4};
+use crate::wire::tag::{type1, type2, type3, type4, type5};
 
 #[derive(Debug, thiserror::Error)]
 enum MessageError {
@@ -69,6 +69,13 @@ impl CardImage {
             Family::Classic => mad::ndef_area(&self.ndef_sectors()?),
             Family::Type2 => container(type2::PAGE_LEN * type2::CONTAINER_PAGE).map(type2::area),
             Family::Topaz => container(type1::CONTAINER.start).map(type1::area),
+            Family::Vicinity => {
+                let found =
+                    type5::Container::parse(self.memory.zero_filled()).ok().map(|(_, found)| found);
+                found
+                    .filter(|found| found.is_supported())
+                    .map(|found| found.area_within(self.memory.len()))
+            }
             Family::Felica | Family::Files => None,
         };
         let Some(mut area) = area else { return Ok(None) };

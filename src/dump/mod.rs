@@ -4,6 +4,8 @@
 //! [`Memory`]. With the `formats` feature, images load from and save to the files of libnfc,
 //! Proxmark, Flipper Zero and MIFARE Classic Tool.
 
+#[cfg_attr(not(feature = "sim"), allow(dead_code, reason = "only simulated cards have it"))]
+mod chip_state;
 #[cfg_attr(not(feature = "formats"), allow(dead_code, reason = "most of it serves the formats"))]
 mod family;
 #[cfg(feature = "formats")]
@@ -18,7 +20,9 @@ mod view;
 #[cfg(feature = "formats")]
 mod warning;
 
-pub use image::{Application, CardFile, CardImage};
+#[cfg(feature = "sim")]
+pub(crate) use chip_state::StoredKey;
+pub use image::{Application, CardFile, CardImage, Vicinity};
 pub use memory::Memory;
 #[cfg(feature = "formats")]
 pub use {

@@ -74,7 +74,7 @@ impl fmt::Display for Annotated<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let image = self.image;
         let family = Family::of(image.kind);
-        let size = family.block_size();
+        let size = image.block_len();
         let addresses = image.message_addresses().ok().flatten().unwrap_or_default();
         let message: HashSet<usize> = addresses.into_iter().map(|at| at / size).collect();
         let data = |block| Note::new(if message.contains(&block) { "NDEF message" } else { "" });
@@ -82,7 +82,7 @@ impl fmt::Display for Annotated<'_> {
         match family {
             Family::Classic => self.sectors(f, data),
             Family::Type2 => {
-                let chip = family::type2_chip(image.kind, image.memory.len());
+                let chip = family::type2_layout(image);
                 self.list(f, blocks, |page| match chip.map(|chip| chip.role(page)) {
                     Some(PageRole::User) | None => data(page),
                     Some(role) if role.is_secret() => Note::all_secret(role),
@@ -95,6 +95,15 @@ impl fmt::Display for Annotated<'_> {
                 at if at == type1::RESERVED.start => Note::new("reserved"),
                 at if type1::RESERVED.contains(&at) => Note::new("lock and one-time bits"),
                 _ => data(block),
+            }),
+            Family::Vicinity => self.list(f, blocks, |block| {
+                let is_locked = image
+                    .vicinity
+                    .as_ref()
+                    .is_some_and(|it| it.locked.binary_search(&block).is_ok());
+                let notes =
+                    [data(block).text, if is_locked { "locked".into() } else { String::new() }];
+                Note::new(notes.join(", ").trim_matches([',', ' ']))
             }),
             Family::Felica => self.felica(f, blocks),
             Family::Files => {

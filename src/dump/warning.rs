@@ -14,7 +14,7 @@ pub enum Warning {
     BlankFirstBlock,
     /// The file is longer than the card, and the rest is zeros.
     Padded,
-    /// This many sectors of a raw image are all zeros, trailer included, and count as unknown.
+    /// This many sectors of the file are all zeros, trailer included, and count as unknown.
     UnreadSectors(usize),
     /// This many bytes of the card are missing from the file, and count as unknown.
     Incomplete(usize),
@@ -32,6 +32,12 @@ pub enum Warning {
     UnknownMarked(usize),
     /// The format has no place for these parts of the card.
     NotStored(Vec<&'static str>),
+    /// The file holds these parts of the card too, but an image has no place for them.
+    LeftOut(&'static str),
+    /// The UID that the file names is not the one in the card's memory.
+    UidDiffers,
+    /// This many sector trailers have unknown bytes, which another tool will take for zeros.
+    ZerosInTrailers(usize),
 }
 
 impl fmt::Display for Warning {
@@ -58,11 +64,21 @@ impl fmt::Display for Warning {
             }
             Self::UnknownAsZeros(count) => write!(
                 f,
-                "{count} unknown bytes were written as zeros; a .json file keeps them unknown"
+                "{count} unknown bytes were written as zeros, which another tool will write to a card; a .json file keeps them unknown"
             ),
             Self::UnknownMarked(count) => {
-                write!(f, "{count} bytes are marked as unknown, a mark that Proxmark does not read")
+                write!(
+                    f,
+                    "{count} bytes are marked as unknown, a mark that Proxmark does not read: it takes them for zeros"
+                )
             }
+            Self::LeftOut(parts) => write!(f, "the file also holds {parts}, which are left out"),
+            Self::UidDiffers => f.write_str("the UID line and the UID in the memory differ"),
+            Self::ZerosInTrailers(count) => write!(
+                f,
+                "{count} sector trailer(s) have zeros for what is unknown; a tool that writes trailers, as \
+                 `nfc-mfclassic w` does, would set wrong keys or shut those sectors for good"
+            ),
             Self::NotStored(parts) => {
                 write!(
                     f,

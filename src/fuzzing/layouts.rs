@@ -101,5 +101,8 @@ fn desfire(input: &[u8]) {
         show((version.product(), version.storage(), version.produced(), version.batch()));
     }
     show(front(FileSettings::parse)(input).map(|it| (it, it.is_readable())));
-    show((front(desfire::free_memory)(input), front(desfire::application_ids)(input)));
+    show((
+        front(desfire::reply::free_memory)(input),
+        front(desfire::reply::application_ids)(input),
+    ));
 }

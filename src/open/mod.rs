@@ -1,42 +1,25 @@
 //! From a selector to an open reader. The one place that names every transport.
 
+mod info;
 mod options;
 mod selector;
 mod usb;
 
+pub use info::ReaderInfo;
 pub use options::OpenOptions;
 pub(crate) use options::{RESCAN_INTERVAL, may_pass};
 pub use selector::Selector;
-pub(crate) use usb::{FindError, attached};
+pub(crate) use usb::{FindError, UsbFilter};
 
 use crate::error::Result;
-use crate::reader::{Model, Profile, Reader, SlotKind};
-use crate::transport::Description;
-
-/// A reader as it can be seen without opening it.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ReaderInfo {
-    /// The command set that it would be driven with.
-    pub model: Model,
-    /// The product's name, for people.
-    pub name: String,
-    /// Its slots.
-    pub slots: Vec<SlotKind>,
-    /// Its selector, USB ids and descriptors.
-    pub description: Description,
-}
-
-impl ReaderInfo {
-    pub(crate) fn of(description: Description) -> Self {
-        let Profile { model, name, slots, .. } = Profile::of(&description, None);
-        Self { model, name, slots, description }
-    }
-}
+use crate::reader::Reader;
+use crate::transport::usb::Condition;
 
 /// The attached USB readers, by port. With no USB at all the list is empty.
+///
+/// It claims no reader. One that is [stuck](ReaderInfo::stuck) delays it once, by 0.3 s.
 pub fn list() -> Vec<ReaderInfo> {
-    attached().into_iter().map(|reader| ReaderInfo::of(reader.description)).collect()
+    usb::attached().into_iter().map(ReaderInfo::on_usb).collect()
 }
 
 /// Opens the reader that a [`Selector`] names, such as `usb:1-4.2` or `sim:acr122u+ntag213`.
@@ -46,11 +29,13 @@ pub fn open(selector: &str) -> Result<Reader> {
     OpenOptions::new().open(&selector.parse()?)
 }
 
-/// Opens the reader that `NEARWIRE_READER` names, or else the first in [`list`].
+/// Opens the reader that `NEARWIRE_READER` names, or else the first in [`list`] that is not stuck.
 pub fn open_first() -> Result<Reader> {
     let named = std::env::var("NEARWIRE_READER").ok().filter(|selector| !selector.is_empty());
-    let first =
-        || usb::reachable_first(attached()).into_iter().next().map(|it| it.description.selector);
+    let first = || {
+        let readers = usb::reachable_first(usb::attached()).into_iter();
+        readers.min_by_key(|it| it.condition == Condition::Stuck).map(|it| it.description.selector)
+    };
     match named.or_else(first) {
         Some(selector) => open(&selector),
         None => OpenOptions::new().open(&Selector::default()),

@@ -4,8 +4,8 @@ use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use super::ReaderInfo;
-use super::usb::{UsbFilter, attached};
+use super::info::ReaderInfo;
+use super::usb::{UsbFilter, is_boot_loader};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Transport;
 use crate::transport::usb::{Attached, UsbLink, access};
@@ -64,32 +64,29 @@ impl Selector {
 
     /// Every reader that matches. None is sent a command.
     pub fn list(&self) -> Result<Vec<ReaderInfo>> {
-        let descriptions = match self.usb_matches() {
-            Some(found) => found?.into_iter().map(|reader| reader.description).collect(),
-            None => vec![self.connect()?.description().clone()],
-        };
-        Ok(descriptions.into_iter().map(ReaderInfo::of).collect())
+        Ok(match self.usb_filter() {
+            Some(filter) => filter.readers(|_| true)?.into_iter().map(ReaderInfo::on_usb).collect(),
+            None => vec![ReaderInfo::of(self.connect()?.description().clone())],
+        })
     }
 
-    /// The matching USB readers; `None` unless this selector looks for them.
-    pub(crate) fn usb_matches(&self) -> Option<Result<Vec<Attached>>> {
-        Some(match &self.target {
-            Target::Usb(UsbFilter::Node(node)) => {
-                Attached::at_node(node).map(|reader| vec![reader])
-            }
-            Target::Usb(filter) => {
-                Ok(attached().into_iter().filter(|it| filter.matches(it)).collect())
-            }
-            _ => return None,
-        })
+    /// Why [`list`](Self::list) leaves out the smart-card devices that match. It serves the command.
+    #[doc(hidden)]
+    pub fn unsupported(&self) -> Vec<Error> {
+        self.usb_filter().into_iter().flat_map(UsbFilter::iccd_tokens).map(Error::from).collect()
+    }
+
+    /// `None` unless this selector looks for USB readers.
+    pub(crate) fn usb_filter(&self) -> Option<&UsbFilter> {
+        match &self.target {
+            Target::Usb(filter) => Some(filter),
+            _ => None,
+        }
     }
 
     /// The device node that this selector leads to now. It changes with every re-plug.
     pub(crate) fn node(&self) -> Option<PathBuf> {
-        match &self.target {
-            Target::Usb(filter) => filter.find(&self.text).ok().map(|reader| reader.node),
-            _ => None,
-        }
+        self.usb_filter()?.find(&self.text).ok().map(|reader| reader.node)
     }
 
     /// Whether a reader that has gone, or is not there yet, can turn up under this name.
@@ -105,13 +102,16 @@ impl Selector {
     pub(crate) fn connect(&self) -> Result<Box<dyn Transport>> {
         Ok(match &self.target {
             Target::Usb(filter) => {
-                let reader = filter.find(&self.text)?;
+                let reader = filter.find(&self.text)?.usable()?;
                 let node = access::open_node(&reader)?;
                 Box::new(UsbLink::new(reader, node)?)
             }
             Target::Inherited(number) => {
                 let (reader, node) = Attached::inherited(*number)?;
-                Box::new(UsbLink::new(reader, node)?)
+                if is_boot_loader(&reader) {
+                    return Err(access::AccessError::NotAReader { name: self.text.clone() }.into());
+                }
+                Box::new(UsbLink::new(reader.usable()?, node)?)
             }
             #[cfg(feature = "formats")]
             Target::Replay(replay) => Box::new(replay.clone()),

@@ -3,10 +3,10 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use super::ReaderInfo;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Profile;
-use crate::transport::usb::{self, Attached, NODE_ROOT, SYSFS_ROOT};
+use crate::transport::usb::access::AccessError;
+use crate::transport::usb::{self, Attached, Condition, NODE_ROOT, SYSFS_ROOT};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub enum UsbFilter {
@@ -25,24 +25,29 @@ pub enum UsbFilter {
 pub enum FindError {
     #[error(
         "there is no USB here: {NODE_ROOT} is missing or empty. In a container, mount it from the \
-         host with `-v {NODE_ROOT}:{NODE_ROOT}`. To try without a reader, give `-r sim:acr122u+ntag213`"
+         host with `-v {NODE_ROOT}:{NODE_ROOT}`"
     )]
     NoUsb,
-    #[error(
-        "no USB CCID reader is attached; plug one in, or try without: `-r sim:acr122u+ntag213`"
-    )]
+    #[error("no USB CCID reader is attached; plug one in")]
     NoneAttached,
     #[error("no attached reader matches {wanted}; choose from {attached}")]
     NoMatch { wanted: String, attached: Names },
     #[error("{wanted} needs {SYSFS_ROOT}, which is not mounted here; choose from {attached}")]
     NeedsSysfs { wanted: String, attached: Names },
-    #[error("several readers match; choose one with --reader: {0}")]
+    #[error("several readers match; choose one of {0}")]
     Several(Names),
+    #[error(transparent)]
+    Iccd(AccessError),
 }
 
 impl From<FindError> for Error {
     fn from(error: FindError) -> Self {
-        Self::new(ErrorKind::NoReader, error)
+        let remedy = match error {
+            FindError::Several(_) => Some(Remedy::ChooseReader),
+            FindError::NoUsb | FindError::NoneAttached => Some(Remedy::Simulate),
+            _ => None,
+        };
+        Self::new(ErrorKind::NoReader, error).with_remedy(remedy)
     }
 }
 
@@ -51,20 +56,23 @@ pub struct Names(Vec<Attached>);
 
 impl fmt::Display for Names {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (index, reader) in self.0.iter().enumerate() {
-            let ReaderInfo { name, description, .. } = ReaderInfo::of(reader.description.clone());
-            write!(f, "{}{} ({name})", if index == 0 { "" } else { ", " }, description.selector)?;
+        for (index, Attached { description, condition, .. }) in self.0.iter().enumerate() {
+            let (comma, name) =
+                (if index == 0 { "" } else { ", " }, Profile::of(description, None).name);
+            let stuck = if *condition == Condition::Stuck { ", stuck" } else { "" };
+            write!(f, "{comma}{} ({name}{stuck})", description.selector)?;
         }
         Ok(())
     }
 }
 
+/// All readers, stuck ones included.
 pub fn attached() -> Vec<Attached> {
-    usb::scan().into_iter().filter(is_reader).collect()
+    UsbFilter::Any.readers(|_| true).unwrap_or_default()
 }
 
-fn is_reader(device: &Attached) -> bool {
-    !Profile::is_in_upgrade_mode(&device.description)
+pub fn is_boot_loader(device: &Attached) -> bool {
+    Profile::is_in_upgrade_mode(&device.description)
 }
 
 /// A container's sysfs shows all the host's readers, also those whose nodes it was not given.
@@ -100,22 +108,60 @@ impl UsbFilter {
             Self::Ids { vendor, product } => {
                 (description.vendor_id, description.product_id) == (*vendor, *product)
             }
-            Self::Port(port) => description.selector.strip_prefix("usb:") == Some(port),
+            Self::Port(_) => self.may_be_at(&description.selector),
             Self::Serial(serial) => description.serial_number.as_ref() == Some(serial),
             Self::Node(node) => reader.node == *node,
         }
     }
 
-    /// The one reader that matches. `wanted` is the selector, for messages.
-    pub fn find(&self, wanted: &str) -> Result<Attached> {
-        let direct = match self {
-            Self::Node(node) => Some(Attached::at_node(node)?),
-            Self::Port(port) => usb::on_port(port),
-            _ => None,
+    fn may_be_at(&self, selector: &str) -> bool {
+        !matches!(self, Self::Port(port) if selector.strip_prefix("usb:") != Some(port))
+    }
+
+    /// As [`matches`](Self::matches), for a device whose strings may not have been read yet.
+    fn may_match(&self, device: &Attached) -> bool {
+        self.matches(device)
+            || matches!((self, device.condition), (Self::Serial(_), Condition::Stuck))
+    }
+
+    /// The readers that match, and whose selector `is_wanted`. Others are not waited for.
+    pub fn readers(&self, is_wanted: impl Fn(&str) -> bool) -> Result<Vec<Attached>> {
+        let mut found = match self {
+            Self::Node(node) => vec![Attached::at_node(node)?],
+            _ => usb::scan(
+                |selector| self.may_be_at(selector) && is_wanted(selector),
+                |device| !is_boot_loader(device) && self.may_match(device),
+            ),
         };
-        match direct.filter(is_reader) {
-            Some(reader) => Ok(reader),
-            None => Ok(self.pick(wanted, attached())?),
+        found.retain(|device| {
+            let is_reader = !is_boot_loader(device) && device.condition != Condition::Iccd;
+            is_reader && self.matches(device) && is_wanted(&device.description.selector)
+        });
+        Ok(found)
+    }
+
+    /// Why each ICCD token that matches is of no use.
+    pub fn iccd_tokens(&self) -> Vec<AccessError> {
+        let devices = usb::scan(|_| true, |device| self.may_match(device)).into_iter();
+        let tokens = devices.filter(|it| it.condition == Condition::Iccd && self.matches(it));
+        tokens.map(|token| AccessError::Iccd { selector: token.description.selector }).collect()
+    }
+
+    /// The one reader that matches, which may be stuck. `wanted` is the selector, for messages.
+    pub fn find(&self, wanted: &str) -> Result<Attached> {
+        let found = self.readers(|_| true)?;
+        if !found.is_empty() {
+            return Ok(self.pick(wanted, found)?);
+        }
+        // Once more, with all that a message may have to name.
+        let devices = usb::scan(|_| true, |device| !is_boot_loader(device));
+        let (tokens, readers): (Vec<_>, _) =
+            devices.into_iter().partition(|device| device.condition == Condition::Iccd);
+        match (self.pick(wanted, readers), tokens.into_iter().find(|it| self.matches(it))) {
+            (Err(_), Some(Attached { description, .. })) => {
+                Err(FindError::Iccd(AccessError::Iccd { selector: description.selector }).into())
+            }
+            (picked, _) => Ok(picked?),
         }
     }
 
@@ -159,6 +205,7 @@ mod tests {
             interfaces: vec![],
             node: PathBuf::new(),
             sysfs: Some(PathBuf::new()),
+            condition: Condition::Ready,
         }
     }
 
@@ -174,7 +221,7 @@ mod tests {
         assert_eq!(pick("072F:223b").unwrap(), "usb:2-1");
         assert_eq!(
             pick("072f:2200").unwrap_err(),
-            "several readers match; choose one with --reader: usb:1-2 (ACR122U), usb:1-4.2 (ACR122U)"
+            "several readers match; choose one of usb:1-2 (ACR122U), usb:1-4.2 (ACR122U)"
         );
         assert!(
             pick("1-4")

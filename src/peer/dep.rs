@@ -7,10 +7,10 @@ use super::search::Search;
 use super::{Attributes, PeerOptions, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Reader;
-use crate::reader::acs::check_range;
 use crate::reader::nfc::{Incoming, Radio};
 use crate::wait::Deadline;
 use crate::wire::peer::dep::{DepError, LONGEST_MESSAGE};
+use crate::wire::range::check_range;
 
 /// The side that begins each exchange. Dropping it returns the reader to reading cards.
 #[derive(Debug)]

@@ -10,7 +10,7 @@ use super::{PeerOptions, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Reader;
 use crate::reader::nfc::{Incoming, Radio};
-use crate::wait::{Canceller, Deadline};
+use crate::wait::{self, Canceller, Deadline};
 use crate::wire::peer::dep::DepError;
 
 /// How long a peer that keeps the link alive may take over an answer.
@@ -77,7 +77,7 @@ impl Reader {
                 machine,
                 role,
                 miu: settings.miu,
-                started: Instant::now(),
+                started: wait::now(),
                 canceller: self.canceller(),
                 first_frame,
                 is_lost: false,
@@ -159,7 +159,7 @@ impl Link<'_> {
     }
 
     fn now(&self) -> Duration {
-        self.started.elapsed()
+        wait::since(self.started)
     }
 
     fn time_to_deadline(&self) -> Duration {
@@ -198,7 +198,7 @@ impl Link<'_> {
     }
 
     fn linger(&mut self) -> Result<()> {
-        if self.machine.end().is_some() && self.radio.is_punctual() {
+        if self.machine.end().is_some() && self.radio.has_exact_timeouts() {
             self.radio.receive(Deadline::after(GOODBYE_TIME))?;
         }
         Ok(())

@@ -54,7 +54,7 @@ pub use llcp::{AccessPoint, Connection, Datagram};
 pub use options::{PeerOptions, Role};
 pub use snep::{SNEP_LIMIT, SnepRequest};
 
-pub use crate::reader::nfc::NfcCommands;
+pub use crate::reader::NfcCommands;
 pub use crate::wire::peer::commands::ImageKind;
 pub use crate::wire::peer::dep::Attributes;
 pub use crate::wire::peer::{Mode, Speed};

@@ -6,8 +6,8 @@ use std::time::Duration;
 use super::llcp::Settings;
 use super::{Mode, Speed};
 use crate::error::Result;
-use crate::reader::acs::check_range;
 use crate::wire::peer::llcp::{DEFAULT_MIU, LARGEST_MIU};
+use crate::wire::range::check_range;
 
 /// A side of NFC-DEP. It has nothing to do with which side sends a message.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

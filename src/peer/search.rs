@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use super::{Attributes, PeerOptions, Role};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Reader;
-use crate::reader::acs::check_range;
 use crate::reader::nfc::{Radio, Setup, random};
 use crate::wait::{Canceller, Deadline};
+use crate::wire::range::check_range;
 
 /// The shortest turn in each role. Up to as much again is added by chance, so that two readers
 /// which start together fall out of step.
@@ -16,7 +16,7 @@ const LISTENING_TURN: Duration = Duration::from_millis(600);
 const POLL_PAUSE: Duration = Duration::from_millis(20);
 
 #[derive(Debug, thiserror::Error)]
-#[error("no peer in range; hold a phone or another reader close, and wait for it longer (--wait)")]
+#[error("no peer in range; hold a phone or another reader close")]
 struct NoPeer;
 
 pub struct Search {
@@ -48,7 +48,8 @@ impl Search {
             general_bytes: general_bytes.to_vec(),
         };
         let (deadline, canceller) = (Deadline::after(timeout), reader.canceller());
-        Ok(Self { radio: reader.radio()?, setup, options, deadline, canceller, has_tried: false })
+        let radio = reader.port().family().radio(reader.port())?;
+        Ok(Self { radio, setup, options, deadline, canceller, has_tried: false })
     }
 
     /// The role that this side got, and the peer. However short the time, it looks once.
@@ -61,13 +62,13 @@ impl Search {
             }
             let listens = match self.options.role {
                 Some(role) => role == Role::Target,
-                None => self.radio.is_punctual() || !self.deadline.has_passed(),
+                None => self.radio.has_exact_timeouts() || !self.deadline.has_passed(),
             };
             if listens && let Some(initiator) = self.listen()? {
                 return Ok((Role::Target, initiator));
             }
         }
-        Err(Error::new(ErrorKind::NoCard, NoPeer))
+        Err(Error::new(ErrorKind::NoCard, NoPeer).with_remedy(Remedy::Wait))
     }
 
     fn poll(&mut self) -> Result<Option<Attributes>> {

@@ -3,9 +3,9 @@
 use zeroize::Zeroizing;
 
 use super::Reader;
-use super::port::{Port, Tenant};
-use crate::device::{CommandError, Policy};
-use crate::error::{Error, ErrorKind, Result};
+use super::port::{ActiveCard, Port};
+use crate::device::{CommandError, Policy, ProtocolError};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::wire::apdu::{Apdu, Response};
 use crate::wire::atr::Atr;
 use crate::wire::ccid::MAX_PAYLOAD_LEN;
@@ -16,7 +16,7 @@ use crate::wire::uid::Uid;
 /// Enough for the longest response in pieces of 64 bytes.
 const MOST_FETCHES: usize = 1024;
 
-/// One stay of one card in a reader.
+/// One card, from its insertion to its removal.
 ///
 /// Once the card has left, every call fails with [`ErrorKind::CardRemoved`]: the handle does not
 /// pass to the next card. It keeps the reader open for as long as it lives.
@@ -31,22 +31,22 @@ const MOST_FETCHES: usize = 1024;
 #[derive(Debug)]
 pub struct Card {
     port: Port,
-    stay: u64,
+    insertion: u64,
     atr: Atr,
     uid: Option<Uid>,
 }
 
 impl Card {
-    pub(super) fn new(port: Port, tenant: &Tenant) -> Self {
-        Self { port, stay: tenant.id, atr: tenant.activation.atr.clone(), uid: tenant.uid }
+    pub(super) fn new(port: Port, card: &ActiveCard) -> Self {
+        Self { port, insertion: card.insertion, atr: card.activation.atr.clone(), uid: card.uid }
     }
 
     pub(crate) fn port(&self) -> &Port {
         &self.port
     }
 
-    pub(super) fn stay(&self) -> u64 {
-        self.stay
+    pub(super) fn insertion(&self) -> u64 {
+        self.insertion
     }
 
     /// A handle to its reader, as for a beep from within a [`Watch`](crate::Watch).
@@ -59,7 +59,7 @@ impl Card {
         self.uid.ok_or_else(|| {
             let problem = match self.atr.is_contactless() {
                 true => "this reader does not tell the card's UID",
-                false => "a contact card has no UID; `nearwire card` shows its ATR",
+                false => "a contact card has no UID, only an ATR",
             };
             Error::new(ErrorKind::Unsupported, problem)
         })
@@ -85,7 +85,7 @@ impl Card {
             reply(
                 "the APDU",
                 Response::parse,
-                &self.port.transmit(&mut state, self.stay, bytes, Policy::ONCE)?,
+                &self.port.transmit(&mut state, self.insertion, bytes, Policy::ONCE)?,
             )
         };
         // `6C xx` says that the command did not run, so this is no repeat.
@@ -116,6 +116,9 @@ impl Card {
     }
 
     /// Sends any bytes once and gives the answer as it came, status word included.
+    ///
+    /// An answer with no bytes at all is [`ErrorKind::NoResponse`], which
+    /// [`Error::is_empty_answer`] tells apart from a card that the reader calls mute.
     pub fn transmit_raw(&mut self, command: &[u8]) -> Result<Vec<u8>> {
         self.note_user_bytes(command)?;
         self.send(command, Policy::ONCE)
@@ -124,23 +127,66 @@ impl Card {
     /// Switches the card off and on, which ends any authentication or selection.
     pub fn reset(&mut self) -> Result<()> {
         let mut state = self.port.state();
-        self.port.reselect(&mut state, self.stay)?;
-        let tenant = state.tenant.as_ref().ok_or(CommandError::CardGone)?;
-        (self.atr, self.uid) = (tenant.activation.atr.clone(), tenant.uid);
+        self.port.reselect(&mut state, self.insertion)?;
+        let card = state.card.as_ref().ok_or(CommandError::CardGone)?;
+        (self.atr, self.uid) = (card.activation.atr.clone(), card.uid);
         Ok(())
     }
 
     /// Switches the card off. Closing the reader does that for contact cards.
     pub fn power_off(self) -> Result<()> {
         let mut state = self.port.state();
-        self.port.tenant(&mut state, self.stay)?;
+        self.port.active_card(&mut state, self.insertion)?;
         self.port.device().expect_echoes(self.port.address());
         self.port.channel().power_off()
     }
 
+    /// Switches the card off and keeps the handle. The next command, or [`reset`](Self::reset),
+    /// switches it on again. So does a check of its presence, if it is contactless.
+    pub fn power_down(&mut self) -> Result<()> {
+        let mut state = self.port.state();
+        let card = self.port.verify(&mut state, self.insertion, false)?;
+        // Only its UID shows that a contactless card is still the same one, and that takes power.
+        (card.halted, card.powered_down) = (card.uid.is_some(), card.uid.is_none());
+        self.port.device().expect_echoes(self.port.address());
+        self.port.channel().power_off()
+    }
+
+    /// The transmission protocol: 0 for T=0, 1 for T=1. A contactless card counts as T=1.
+    ///
+    /// Where the reader takes whole APDUs and negotiates by itself, this is only nominal.
+    pub fn protocol(&self) -> u8 {
+        let mut state = self.port.state();
+        let card = state.card_of(self.insertion);
+        card.map_or(self.atr.initial_mode().0, |card| card.activation.protocol)
+    }
+
+    /// Chooses T=0 or T=1 until the next reset. T=1 is the default where the card offers both.
+    ///
+    /// A change resets the card, unless the [protocol](Self::protocol) is only nominal. It fails
+    /// with [`ErrorKind::Unsupported`], and sends nothing, if the card or reader lacks the choice.
+    pub fn set_protocol(&mut self, protocol: u8) -> Result<()> {
+        let mut state = self.port.state();
+        let card = self.port.active_card(&mut state, self.insertion)?;
+        let mut channel = self.port.channel();
+        if !channel.must_renegotiate(&card.activation, protocol)? {
+            card.activation.protocol = protocol;
+            return Ok(());
+        }
+        // If this breaks off, the next command starts from a reset.
+        card.powered_down = true;
+        card.activation = channel.renegotiate(protocol)?;
+        card.powered_down = false;
+        self.atr = card.activation.atr.clone();
+        if card.activation.protocol != protocol {
+            return Err(ProtocolError::Declined(protocol).into());
+        }
+        Ok(())
+    }
+
     /// Asks the reader whether this card is still there.
     pub fn is_present(&mut self) -> Result<bool> {
-        match self.port.verify(&mut self.port.state(), self.stay, true) {
+        match self.port.verify(&mut self.port.state(), self.insertion, true) {
             Ok(_) => Ok(true),
             Err(error) if error.kind() == ErrorKind::CardRemoved => Ok(false),
             Err(error) => Err(error),
@@ -149,12 +195,38 @@ impl Card {
 
     /// Fails if the card has left. It costs a command only after a notice.
     pub(crate) fn check(&self) -> Result<()> {
-        self.port.tenant(&mut self.port.state(), self.stay).map(drop)
+        self.port.active_card(&mut self.port.state(), self.insertion).map(drop)
+    }
+
+    /// Whether a trace of the first release is being replayed, whose commands must be sent again.
+    pub(crate) fn replays_first_release(&self) -> bool {
+        self.port.device().description().replays_first_release
+    }
+
+    /// Whether the ATR is that of an ISO 14443-4 card.
+    pub(crate) fn is_iso_dep(&self) -> bool {
+        use CardKind::{Desfire, Iso14443_4, Iso14443_4a, Iso14443_4b};
+        matches!(self.kind(), Desfire | Iso14443_4 | Iso14443_4a | Iso14443_4b)
+    }
+
+    /// A contact card must never be sent the reader's own commands.
+    pub(crate) fn require_contactless(&self) -> Result<()> {
+        if self.atr().is_contactless() {
+            return Ok(());
+        }
+        let problem = "this is a contact card, which takes only APDUs";
+        Err(Error::new(ErrorKind::Unsupported, problem).with_remedy(Remedy::UseApdus))
+    }
+
+    /// Fails unless the firmware passes bytes that are no APDU on to this card.
+    pub(crate) fn require_bare_frames(&self, feature: &str) -> Result<()> {
+        self.require_contactless()?;
+        self.port.require(self.port.features().bare_frames, feature)
     }
 
     /// Sends bytes of our own making to this card.
     pub(crate) fn send(&self, bytes: &[u8], policy: Policy) -> Result<Vec<u8>> {
-        self.port.transmit(&mut self.port.state(), self.stay, bytes, policy)
+        self.port.transmit(&mut self.port.state(), self.insertion, bytes, policy)
     }
 
     /// [`send`](Self::send), typed.
@@ -169,7 +241,7 @@ impl Card {
                 "the APDU is empty; give at least one byte",
             ));
         }
-        self.port.memory().note_raw(command);
+        self.port.cache().note_raw(command);
         Ok(())
     }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::card::Card;
 use super::port::Port;
 use super::presence::RETRY_INTERVAL;
+use super::slot::SlotKind;
 use crate::device::Budget;
 use crate::error::{ErrorKind, Result};
 use crate::wait::CANCEL_LATENCY;
@@ -28,8 +29,8 @@ pub enum CardEvent {
 
 /// What one handle has told its user so far.
 #[derive(Debug, Default)]
-pub struct Lookout {
-    /// The stay and UID of the card last reported as inserted.
+pub struct SlotMonitor {
+    /// The insertion and UID of the card last reported as inserted.
     reported: Option<(u64, Option<Uid>)>,
     /// The count of hints when the slot was last found empty.
     empty_at: Option<u64>,
@@ -37,26 +38,33 @@ pub struct Lookout {
     trying: Option<Budget>,
 }
 
-impl Lookout {
-    pub fn next_event(&mut self, port: &Port, timeout: Duration) -> Result<Option<CardEvent>> {
-        self.wait(port, timeout, |lookout| match lookout.reported {
-            Some((id, uid)) => Ok(lookout.has_left(port, id)?.then_some(CardEvent::Removed(uid))),
-            None => Ok(lookout.arrival(port)?.map(|card| {
-                lookout.reported = Some((card.stay(), card.uid().ok()));
+impl SlotMonitor {
+    /// What `idle` gives is held during each pause between looks.
+    pub fn next_event<G>(
+        &mut self,
+        port: &Port,
+        timeout: Duration,
+        idle: impl Fn() -> G,
+    ) -> Result<Option<CardEvent>> {
+        self.wait(port, timeout, idle, |monitor| match monitor.reported {
+            Some((id, uid)) => Ok(monitor.has_left(port, id)?.then_some(CardEvent::Removed(uid))),
+            None => Ok(monitor.arrival(port)?.map(|card| {
+                monitor.reported = Some((card.insertion(), card.uid().ok()));
                 CardEvent::Inserted(card)
             })),
         })
     }
 
     pub fn wait_for_card(port: &Port, timeout: Duration) -> Result<Option<Card>> {
-        Self::default().wait(port, timeout, |lookout| lookout.arrival(port))
+        Self::default().wait(port, timeout, || (), |monitor| monitor.arrival(port))
     }
 
     /// Looks at once, and again after each pause or notice. A look sends nothing without a reason.
-    fn wait<T>(
+    fn wait<T, G>(
         &mut self,
         port: &Port,
         timeout: Duration,
+        idle: impl Fn() -> G,
         mut look: impl FnMut(&mut Self) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
         let mut budget = Budget::new(timeout);
@@ -77,6 +85,7 @@ impl Lookout {
                 None => CANCEL_LATENCY,
             };
             let pause = pause.min(budget.remaining());
+            let _idle = idle();
             if port.changes(pause)? == before {
                 budget.count(pause);
                 self.trying.iter_mut().for_each(|time| time.count(pause));
@@ -96,13 +105,15 @@ impl Lookout {
         if worth_a_try {
             let mut state = port.state();
             port.find_card(&mut state)?;
-            if let Some(tenant) = &state.tenant {
+            if let Some(card) = &state.card {
                 (self.empty_at, self.trying) = (None, None);
-                return Ok(Some(Card::new(port.clone(), tenant)));
+                return Ok(Some(Card::new(port.clone(), card)));
             }
         }
         if self.empty_at.replace(changes.hints) != Some(changes.hints) {
-            self.trying = (changes.present == Some(true)).then(|| Budget::new(ANNOUNCED_CARD_TIME));
+            // An empty SAM socket announces a card for good.
+            let is_coming = changes.present == Some(true) && port.kind() != SlotKind::Sam;
+            self.trying = is_coming.then(|| Budget::new(ANNOUNCED_CARD_TIME));
         } else if !worth_a_try {
             self.trying = None;
         }

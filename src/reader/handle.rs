@@ -3,15 +3,14 @@
 use std::time::Duration;
 
 use super::card::Card;
-use super::events::{CardEvent, Lookout};
+use super::events::{CardEvent, SlotMonitor};
 use super::port::Port;
 use super::profile::Model;
 use super::slot::{Slot, SlotKind};
-use crate::device::{Address, CommandError, Policy};
-use crate::error::{Error, ErrorKind, Result};
+use crate::device::{Address, Policy};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::transport::{Description, Transport};
 use crate::wait::Canceller;
-use crate::wire::acs::PSEUDO_CLASS;
 use crate::wire::ccid::{Command, Message};
 
 /// Why a reader that is there could not be opened.
@@ -32,7 +31,7 @@ pub(crate) struct Unanswered(Error);
 #[derive(Debug)]
 pub struct Reader {
     port: Port,
-    lookout: Lookout,
+    monitor: SlotMonitor,
 }
 
 impl Reader {
@@ -46,7 +45,7 @@ impl Reader {
     }
 
     fn on(port: Port) -> Result<Self> {
-        match port.greet() {
+        match port.open() {
             Ok(()) => Ok(Self::on_open(port)),
             Err(error)
                 if matches!(
@@ -61,7 +60,7 @@ impl Reader {
     }
 
     pub(super) fn on_open(port: Port) -> Self {
-        Self { port, lookout: Lookout::default() }
+        Self { port, monitor: SlotMonitor::default() }
     }
 
     pub(crate) fn port(&self) -> &Port {
@@ -120,6 +119,14 @@ impl Reader {
         self.port.device().set_timeout(timeout);
     }
 
+    /// Leaves this slot's card to the caller, for programs that relay another program's APDUs.
+    ///
+    /// Once a card is found, the driver sends it no APDU of its own and never resets it unasked.
+    /// It tells that the card is still the same one by the slot's status, and no longer by its UID.
+    pub fn set_passthrough(&mut self, is_on: bool) {
+        self.port.state().is_passthrough = is_on;
+    }
+
     /// Powers the card that is there now; [`ErrorKind::NoCard`] if there is none.
     pub fn card(&mut self) -> Result<Card> {
         self.wait_for_card(Duration::ZERO)
@@ -127,15 +134,13 @@ impl Reader {
 
     /// Powers the card, waiting for one if need be; [`ErrorKind::NoCard`] if none comes.
     pub fn wait_for_card(&mut self, timeout: Duration) -> Result<Card> {
-        Lookout::wait_for_card(&self.port, timeout)?.ok_or_else(|| {
-            let problem = match self.port.kind() {
-                SlotKind::Picc => "no card on the reader; place one, or give --wait SECONDS",
-                SlotKind::Sam => "no SAM answers; put one in the socket",
-                SlotKind::Icc => {
-                    "no card answers in the reader; insert one, or give --wait SECONDS"
-                }
+        SlotMonitor::wait_for_card(&self.port, timeout)?.ok_or_else(|| {
+            let (problem, remedy) = match self.port.kind() {
+                SlotKind::Picc => ("no card on the reader; place one", Some(Remedy::Wait)),
+                SlotKind::Sam => ("no SAM answers; put one in the socket", None),
+                SlotKind::Icc => ("no card answers in the reader; insert one", Some(Remedy::Wait)),
             };
-            Error::new(ErrorKind::NoCard, problem)
+            Error::new(ErrorKind::NoCard, problem).with_remedy(remedy)
         })
     }
 
@@ -144,23 +149,34 @@ impl Reader {
     /// A card that is already there counts as an arrival, and the two events always alternate.
     /// To go on across re-plugs, use [`Watch`](crate::Watch).
     pub fn next_event(&mut self, timeout: Duration) -> Result<Option<CardEvent>> {
-        self.lookout.next_event(&self.port, timeout)
+        self.next_event_idling(timeout, || ())
+    }
+
+    /// [`next_event`](Self::next_event), holding what `idle` gives whenever it only waits.
+    pub(crate) fn next_event_idling<G>(
+        &mut self,
+        timeout: Duration,
+        idle: impl Fn() -> G,
+    ) -> Result<Option<CardEvent>> {
+        self.monitor.next_event(&self.port, timeout, idle)
+    }
+
+    /// Another handle to the same slot.
+    pub(crate) fn duplicate(&self) -> Self {
+        Self::on_open(self.port.clone())
+    }
+
+    /// The card that is powered already, with its session intact.
+    pub(crate) fn powered_card(&self) -> Option<Card> {
+        let mut state = self.port.state();
+        let id = state.card.as_ref()?.insertion;
+        Some(Card::new(self.port.clone(), self.port.active_card(&mut state, id).ok()?))
     }
 
     /// Sends a vendor's command to the reader itself, once. No card is needed.
     pub fn escape(&mut self, command: &[u8]) -> Result<Vec<u8>> {
-        self.port.memory().note_raw(command);
-        match self.port.escape(command, Policy::ONCE) {
-            // First-generation units refuse every Escape, and take the same commands like this.
-            Err(error)
-                if self.model().is_acr122()
-                    && command.first() == Some(&PSEUDO_CLASS)
-                    && matches!(error.detail(), Some(CommandError::Refused { error, .. }) if error.0 < 0x80) =>
-            {
-                self.port.xfr(command, Policy::ONCE)
-            }
-            result => result,
-        }
+        self.port.cache().note_raw(command);
+        self.port.family().escape(&self.port, command)
     }
 
     /// Sends a CCID message of any type, once, and gives the reply even if it is a refusal.
@@ -177,7 +193,7 @@ impl Reader {
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn send_ccid(&mut self, message: &Message) -> Result<Message> {
-        self.port.memory().note_raw(&message.data);
+        self.port.cache().note_raw(&message.data);
         let Message { code, slot, parameters, ref data, .. } = *message;
         let address = Address { slot, ..*self.port.address() };
         let mut channel = self.port.device().channel(&address, self.port.canceller());

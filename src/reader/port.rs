@@ -1,9 +1,10 @@
 //! One slot of an open reader: what [`Reader`](super::Reader) and [`Card`](super::Card) stand on.
 
+use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
-use super::memory::Memory;
-use super::profile::{Features, Model, Profile};
+use super::cache::Cache;
+use super::profile::{Dialect, Features, Model, Profile};
 use super::slot::{Slot, SlotKind};
 use crate::device::{Activation, Address, Changes, Channel, CommandError, Device, Policy};
 use crate::error::{Error, ErrorKind, Result};
@@ -15,23 +16,35 @@ use crate::wire::uid::Uid;
 
 /// The card that a slot has powered.
 #[derive(Debug)]
-pub struct Tenant {
-    /// Tells this stay of a card from every other.
-    pub id: u64,
+pub struct ActiveCard {
+    /// Numbers the insertion: a card that is taken away and put back gets a new one.
+    pub insertion: u64,
     pub activation: Activation,
     pub uid: Option<Uid>,
     /// The slot's notices up to the moment at which the card was last known to be this one.
     pub seen: Changes,
     /// The card has to be selected again before it is used, as after a refused key.
     pub halted: bool,
+    /// A card with no UID was switched off, and stays so until a command needs it.
+    pub powered_down: bool,
 }
 
 #[derive(Debug, Default)]
 pub struct SlotState {
-    pub tenant: Option<Tenant>,
-    pub stays: u64,
-    /// What an earlier program may have left behind has been put right.
-    pub revived: bool,
+    pub card: Option<ActiveCard>,
+    /// How many there have been.
+    pub insertions: u64,
+    /// The count of recoveries at which the reader was last known to look for cards.
+    pub polling_since: Option<u64>,
+    /// See [`Reader::set_passthrough`](super::Reader::set_passthrough).
+    pub is_passthrough: bool,
+}
+
+impl SlotState {
+    /// The card, if it is still that of this insertion.
+    pub fn card_of(&mut self, insertion: u64) -> Option<&mut ActiveCard> {
+        self.card.as_mut().filter(|card| card.insertion == insertion)
+    }
 }
 
 #[derive(Debug)]
@@ -41,11 +54,11 @@ struct Shared {
     /// Takes its place where the reader's replies show it to be something else.
     corrected: OnceLock<Profile>,
     model_is_given: bool,
-    memory: Mutex<Memory>,
+    cache: Mutex<Cache>,
     slots: Vec<Mutex<SlotState>>,
 }
 
-/// Locks are taken in this order: slot state, device, memory.
+/// Locks are taken in this order: slot state, device, cache.
 #[derive(Debug, Clone)]
 pub struct Port {
     shared: Arc<Shared>,
@@ -70,7 +83,7 @@ impl Port {
             profile,
             corrected: OnceLock::new(),
             model_is_given: model.is_some(),
-            memory: Mutex::default(),
+            cache: Mutex::default(),
             slots,
         };
         Ok(Self { shared: Arc::new(shared), index, canceller })
@@ -112,6 +125,19 @@ impl Port {
         self.profile().features
     }
 
+    /// The error for a feature that this model does not have.
+    pub fn lacks(&self, feature: impl fmt::Display) -> Error {
+        let name = &self.profile().name;
+        let problem = format!(
+            "the {name} has no {feature}; readers.md in the manual lists what each model has"
+        );
+        Error::new(ErrorKind::Unsupported, problem)
+    }
+
+    pub fn require(&self, present: bool, feature: impl fmt::Display) -> Result<()> {
+        if present { Ok(()) } else { Err(self.lacks(feature)) }
+    }
+
     pub fn index(&self) -> usize {
         self.index
     }
@@ -128,8 +154,8 @@ impl Port {
         &self.shared.device
     }
 
-    pub fn memory(&self) -> MutexGuard<'_, Memory> {
-        lock(&self.shared.memory)
+    pub fn cache(&self) -> MutexGuard<'_, Cache> {
+        lock(&self.shared.cache)
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, SlotState> {
@@ -161,9 +187,9 @@ impl Port {
 
     /// Sends `data` to the reader itself, by the route that works with no card on all its firmware.
     pub fn control(&self, data: &[u8], policy: Policy) -> Result<Vec<u8>> {
-        match self.profile().model.is_acr122() {
-            true => self.main().xfr(data, policy),
-            false => self.main().escape(data, policy),
+        match self.features().dialect {
+            Some(Dialect::PseudoApdu) => self.main().xfr(data, policy),
+            Some(Dialect::Escape) | None => self.main().escape(data, policy),
         }
     }
 
@@ -199,7 +225,7 @@ impl Drop for Shared {
     fn drop(&mut self) {
         let never = Canceller::new();
         for (index, state) in self.slots.iter().enumerate() {
-            let powered = lock(state).tenant.as_ref().is_some_and(|tenant| tenant.uid.is_none());
+            let powered = lock(state).card.as_ref().is_some_and(|card| card.uid.is_none());
             let mut channel = self.device.channel(&self.profile.addresses[index], &never);
             if powered
                 && channel.is_in_step()

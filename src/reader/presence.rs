@@ -2,56 +2,88 @@
 
 use std::time::Duration;
 
-use super::port::{Port, SlotState, Tenant};
+use super::acs::settings::polling_interval;
+use super::errors::is_cardless;
+use super::port::{ActiveCard, Port, SlotState};
 use super::slot::SlotKind;
-use crate::device::{Activation, Budget, Changes, CommandError, Policy};
-use crate::error::{Error, ErrorKind, Result};
-use crate::wire::acs::{DataItem, GetData};
+use crate::device::{Budget, Changes, CommandError, Policy};
+use crate::error::{ErrorKind, Result};
 use crate::wire::apdu::StatusWord;
-use crate::wire::ccid::{CardState, Features, Level};
-use crate::wire::codec::{Command, malformed_reply};
+use crate::wire::ccid::CardState;
 use crate::wire::pn532::InDataExchange;
-use crate::wire::uid::Uid;
 
 /// How often to try a card that the reader is about to notice.
 pub const RETRY_INTERVAL: Duration = Duration::from_millis(50);
 
+/// The factory setting of every ACS model.
+const USUAL_POLLING_INTERVAL: Duration = Duration::from_millis(250);
+
 /// What a PN532 takes in one piece. No reader takes less.
 const LONGEST_UNCHAINED: usize = InDataExchange::MAX_DATA;
-
-/// Whether `error` says that there is no card to talk to, as opposed to trouble with the reader.
-fn is_cardless(error: &Error) -> bool {
-    matches!(error.kind(), ErrorKind::NoCard | ErrorKind::CardRemoved | ErrorKind::NoResponse)
-}
 
 impl Port {
     pub(super) fn changes(&self, timeout: Duration) -> Result<Changes> {
         self.device().changes(self.address(), timeout)
     }
 
-    /// Powers the card afresh and makes it the slot's tenant, if there is one.
+    /// Connects. A reader that has just been opened or woken may not have polled yet, or may have
+    /// been left not to. It is then made to, and given the time, before its slot counts as empty.
+    pub(super) fn find_card(&self, state: &mut SlotState) -> Result<()> {
+        let recoveries = Some(self.device().recoveries());
+        if state.polling_since == recoveries || self.kind() != SlotKind::Picc {
+            return self.connect(state);
+        }
+        let mut detection_time = self.family().enable_polling(self)?;
+        self.connect(state)?;
+        if state.card.is_none() {
+            detection_time = detection_time.max(self.family().restart_polling(self)?);
+            if !self.features().host_polls && !self.device().description().replays_first_release {
+                detection_time = detection_time.max(Some(self.polling_period()?));
+            }
+            if let Some(time) = detection_time {
+                self.connect_within(state, time)?;
+            }
+        }
+        state.polling_since = recoveries;
+        Ok(())
+    }
+
+    /// How long the reader may take to find a card that lies on it.
+    fn polling_period(&self) -> Result<Duration> {
+        Ok(polling_interval(self)?.max(USUAL_POLLING_INTERVAL) + 2 * RETRY_INTERVAL)
+    }
+
+    /// Powers the card afresh, if there is one.
     pub(super) fn connect(&self, state: &mut SlotState) -> Result<()> {
         let mut seen = self.changes(Duration::ZERO)?;
-        let before = state.tenant.take();
+        let before = state.card.take();
         let recoveries = self.device().recoveries();
-        let mut found = self.activate()?;
+        let mut found = self.family().activate(self)?;
         if found.is_none() && self.device().recoveries() != recoveries {
             // A reset of the reader halfway leaves the card unpowered, which looks like no card.
             seen = self.changes(Duration::ZERO)?;
-            found = self.activate()?;
+            found = self.family().activate(self)?;
         }
         let Some((activation, uid)) = found else {
             return Ok(());
         };
-        let stayed = |before: &Tenant| match uid {
+        let is_same = |before: &ActiveCard| match uid {
             Some(_) => before.uid == uid && before.seen.removals == seen.removals,
             None => before.uid.is_none() && before.seen.hints == seen.hints && self.has_notices(),
         };
-        let id = before.filter(stayed).map(|before| before.id).unwrap_or_else(|| {
-            state.stays += 1;
-            state.stays
+        let insertion =
+            before.filter(is_same).map(|before| before.insertion).unwrap_or_else(|| {
+                state.insertions += 1;
+                state.insertions
+            });
+        state.card = Some(ActiveCard {
+            insertion,
+            activation,
+            uid,
+            seen,
+            halted: false,
+            powered_down: false,
         });
-        state.tenant = Some(Tenant { id, activation, uid, seen, halted: false });
         Ok(())
     }
 
@@ -60,7 +92,7 @@ impl Port {
         let mut budget = Budget::new(time);
         loop {
             self.connect(state)?;
-            if state.tenant.is_some() || budget.is_spent() {
+            if state.card.is_some() || budget.is_spent() {
                 return Ok(());
             }
             self.changes(RETRY_INTERVAL)?;
@@ -68,76 +100,20 @@ impl Port {
         }
     }
 
-    /// The one place where a card is powered.
-    fn activate(&self) -> Result<Option<(Activation, Option<Uid>)>> {
-        if self.is_first_generation() {
-            return self.activate_from_host();
-        }
-        let descriptor = self.address().descriptor;
-        let automatic = self.kind() == SlotKind::Picc
-            && descriptor.has(Features::AUTO_NEGOTIATE)
-            && descriptor.level() >= Level::ShortApdu;
-        let powered = match automatic {
-            true => self.channel().power_on(),
-            false => self.channel().negotiate().map(Some),
-        };
-        let mut activation = match powered {
-            // An ACR122U with no tag succeeds, with this ATR.
-            Ok(Some(it)) if it.atr.is_placeholder() && self.kind() == SlotKind::Picc => {
-                return Ok(None);
-            }
-            Ok(Some(activation)) => activation,
-            Ok(None) => return Ok(None),
-            Err(error) if is_cardless(&error) => return Ok(None),
-            Err(error) => return Err(error),
-        };
-        if self.kind() == SlotKind::Sam || !activation.atr.is_contactless() {
-            return Ok(Some((activation, None)));
-        }
-        match self.read_uid(&mut activation) {
-            Ok(uid) => Ok(Some((activation, Some(uid)))),
-            // A tap so short that it is over already.
-            Err(error) if is_cardless(&error) => Ok(None),
-            Err(error) if error.kind() != ErrorKind::Refused => Err(error),
-            // An ACR122U refuses when the card has left but it has not noticed yet.
-            Err(error) if StatusWord::of_error(&error) == Some(StatusWord::FAILED) => Ok(None),
-            Err(_) => Ok(Some((activation, None))),
-        }
-    }
-
-    /// The one place where bytes go to a card.
-    fn to_card(&self, activation: &mut Activation, apdu: &[u8], policy: Policy) -> Result<Vec<u8>> {
-        if self.is_first_generation() {
-            return self.transmit_from_host(apdu, policy);
-        }
-        self.channel().transmit(activation, apdu, policy)
-    }
-
-    fn read_uid(&self, activation: &mut Activation) -> Result<Uid> {
-        if self.is_first_generation() {
-            return self.confirm_target();
-        }
-        let command = GetData::all(DataItem::Uid);
-        let reply = self.to_card(activation, &command.encode(), Policy::REPEATABLE)?;
-        Uid::new(&command.parse_response(&reply)?)
-            .ok_or_else(|| malformed_reply(GetData::NAME, &reply))
-    }
-
     pub(super) fn has_notices(&self) -> bool {
-        self.device().has_notices(self.address()) && !self.is_first_generation()
+        self.device().has_notices(self.address()) && !self.features().host_polls
     }
 
     /// Has the card selected again before its next use.
     pub(crate) fn mark_halted(&self) {
-        if let Some(tenant) = &mut self.state().tenant {
-            tenant.halted = tenant.activation.atr.is_contactless();
+        if let Some(card) = &mut self.state().card {
+            card.halted = card.activation.atr.is_contactless();
         }
     }
 
-    fn wake(&self, state: &mut SlotState, id: u64) -> Result<()> {
+    fn reselect_if_halted(&self, state: &mut SlotState, id: u64) -> Result<()> {
         let set_halted = |state: &mut SlotState, halted| {
-            let tenant = state.tenant.as_mut().filter(|tenant| tenant.id == id);
-            tenant.is_some_and(|tenant| std::mem::replace(&mut tenant.halted, halted))
+            state.card_of(id).is_some_and(|card| std::mem::replace(&mut card.halted, halted))
         };
         if set_halted(state, false) {
             self.reselect(state, id).inspect_err(|_| _ = set_halted(state, true))?;
@@ -145,54 +121,69 @@ impl Port {
         Ok(())
     }
 
-    /// Stay `id`'s tenant, if no notice casts doubt on it or the reader confirms it.
-    pub(super) fn tenant<'a>(&self, state: &'a mut SlotState, id: u64) -> Result<&'a mut Tenant> {
+    /// The card of insertion `id`. After a notice, the reader is asked whether it is still there.
+    pub(super) fn active_card<'a>(
+        &self,
+        state: &'a mut SlotState,
+        id: u64,
+    ) -> Result<&'a mut ActiveCard> {
+        if state.card_of(id).is_some_and(|card| card.powered_down) {
+            self.reselect(state, id)?;
+        }
         self.verify(state, id, false)
     }
 
-    /// Like [`tenant`](Self::tenant); with `ask`, the reader is asked in any case.
+    /// Like [`active_card`](Self::active_card); with `ask`, the reader is asked in any case.
     pub(super) fn verify<'a>(
         &self,
         state: &'a mut SlotState,
         id: u64,
         ask: bool,
-    ) -> Result<&'a mut Tenant> {
-        self.wake(state, id)?;
-        if let Some(tenant) = state.tenant.as_mut().filter(|tenant| tenant.id == id)
-            && self.whereabouts(tenant, ask)? != Whereabouts::Here
+    ) -> Result<&'a mut ActiveCard> {
+        self.reselect_if_halted(state, id)?;
+        let is_passthrough = state.is_passthrough;
+        if let Some(card) = state.card_of(id)
+            && self.presence(card, ask, is_passthrough)? != Presence::Present
         {
-            state.tenant = None;
+            state.card = None;
         }
-        state.tenant.as_mut().filter(|tenant| tenant.id == id).ok_or(CommandError::CardGone.into())
+        state.card_of(id).ok_or(CommandError::CardGone.into())
     }
 
-    fn whereabouts(&self, tenant: &mut Tenant, ask: bool) -> Result<Whereabouts> {
+    fn presence(&self, card: &mut ActiveCard, ask: bool, is_passthrough: bool) -> Result<Presence> {
         let now = self.changes(Duration::ZERO)?;
-        if now.hints == tenant.seen.hints && !ask {
-            return Ok(Whereabouts::Here);
+        if now.hints == card.seen.hints && !ask {
+            return Ok(Presence::Present);
         }
         // A card that was taken out and put back is unpowered, but an ACR122U powers it by itself.
-        let found = match tenant.uid {
-            _ if now.removals != tenant.seen.removals && now.present == Some(false) => {
-                Whereabouts::Gone
+        // Asking for the UID would come between two commands of the program's own session.
+        // Where the host polls, nothing else tells.
+        let found = match card.uid.filter(|_| !is_passthrough || self.features().host_polls) {
+            _ if now.removals != card.seen.removals && now.present == Some(false) => {
+                Presence::Removed
             }
-            _ if now.removals != tenant.seen.removals => Whereabouts::Replaced,
-            None if self.channel().status()? == CardState::Active => Whereabouts::Here,
-            None => Whereabouts::Gone,
-            Some(known) => match self.read_uid(&mut tenant.activation) {
-                Ok(uid) if uid == known => Whereabouts::Here,
-                Ok(_) => Whereabouts::Replaced,
+            _ if now.removals != card.seen.removals => Presence::Replaced,
+            None => match self.channel().status()? {
+                CardState::Active => Presence::Present,
+                CardState::Inactive if card.powered_down && now.absences == card.seen.absences => {
+                    Presence::Present
+                }
+                _ => Presence::Removed,
+            },
+            Some(known) => match self.family().read_uid(self, &mut card.activation) {
+                Ok(uid) if uid == known => Presence::Present,
+                Ok(_) => Presence::Replaced,
                 Err(error) if is_cardless(&error) || error.kind() == ErrorKind::Refused => {
-                    Whereabouts::Gone
+                    Presence::Removed
                 }
                 Err(error) => return Err(error),
             },
         };
-        tenant.seen = now;
+        card.seen = now;
         Ok(found)
     }
 
-    /// Exchanges bytes with the card of stay `id`, and with no other.
+    /// Exchanges bytes with the card of insertion `id`, and with no other.
     pub(super) fn transmit(
         &self,
         state: &mut SlotState,
@@ -200,12 +191,13 @@ impl Port {
         apdu: &[u8],
         policy: Policy,
     ) -> Result<Vec<u8>> {
-        let tenant = self.tenant(state, id)?;
-        let answer = self.to_card(&mut tenant.activation, apdu, policy);
+        let is_passthrough = state.is_passthrough;
+        let card = self.active_card(state, id)?;
+        let answer = self.family().transmit(self, &mut card.activation, apdu, policy);
         let failed = match &answer {
             Ok(bytes) => bytes[..] == StatusWord::FAILED.to_bytes(),
             Err(error) if error.kind() == ErrorKind::CardRemoved => {
-                state.tenant = None;
+                state.card = None;
                 return answer;
             }
             Err(error) if matches!(error.kind(), ErrorKind::NoResponse | ErrorKind::Refused) => {
@@ -217,16 +209,18 @@ impl Port {
                 // Half a chain may be with the card, which would take the next APDU as its rest.
                 let refused_unsent =
                     matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput);
-                tenant.halted |=
-                    apdu.len() > LONGEST_UNCHAINED && tenant.uid.is_some() && !refused_unsent;
+                card.halted |= apdu.len() > LONGEST_UNCHAINED
+                    && card.uid.is_some()
+                    && !refused_unsent
+                    && !is_passthrough;
                 return answer;
             }
         };
         // A card that answered and then left has still answered. Trouble shows at the next command.
-        let found = self.whereabouts(tenant, false).unwrap_or(Whereabouts::Here);
-        if found != Whereabouts::Here {
-            state.tenant = None;
-            if failed || found == Whereabouts::Replaced {
+        let found = self.presence(card, false, is_passthrough).unwrap_or(Presence::Present);
+        if found != Presence::Present {
+            state.card = None;
+            if failed || found == Presence::Replaced {
                 return Err(CommandError::CardGone.into());
             }
         }
@@ -235,9 +229,9 @@ impl Port {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Whereabouts {
-    Here,
-    Gone,
-    /// Another card, or another stay of the same one, is in its place.
+enum Presence {
+    Present,
+    Removed,
+    /// Another card, or the same one put back, is in its place.
     Replaced,
 }

@@ -138,6 +138,10 @@ impl Transport for Defective {
     fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
         self.reader.recover(interface, step)
     }
+
+    fn traced_time(&self) -> Option<Duration> {
+        self.reader.traced_time()
+    }
 }
 
 impl fmt::Debug for Defective {

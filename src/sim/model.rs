@@ -26,6 +26,8 @@ pub enum SimModel {
     Acm1281s,
     /// A standard contact reader that leaves T=0 and T=1 to the host.
     Tpdu,
+    /// ACR1552U, with a SAM socket.
+    Acr1552u,
 }
 
 /// The ACR122U's values, from which the other interfaces differ in a few fields.
@@ -80,6 +82,27 @@ const ACR1252_SAM: Descriptor = Descriptor {
     pin_support: 0,
     ..ACR1251_SAM
 };
+const ACR1552_PICC: Descriptor = Descriptor {
+    version: 0x0110,
+    protocols: 3,
+    default_clock: 5000,
+    max_clock: 13560,
+    data_rate: 105_938,
+    max_data_rate: 847_500,
+    max_ifsd: 506,
+    features: 0x0004_04BA,
+    max_message_length: 516,
+    get_response_class: 0xFF,
+    envelope_class: 0xFF,
+    ..ACR122
+};
+const ACR1552_SAM: Descriptor = Descriptor {
+    voltages: 0x01,
+    max_clock: 5000,
+    data_rate: 13441,
+    max_data_rate: 625_000,
+    ..ACR1552_PICC
+};
 /// As the Gemalto readers declare themselves.
 const STANDARD: Descriptor = Descriptor {
     default_clock: 4800,
@@ -110,6 +133,7 @@ impl SimModel {
         Self::Acr122t,
         Self::Acr1251u,
         Self::Acr1252u,
+        Self::Acr1552u,
         Self::Acm1281s,
         Self::Tpdu,
     ];
@@ -164,6 +188,16 @@ impl SimModel {
                     ("ACR1252 Dual Reader SAM", ACR1252_SAM, &[Sam]),
                 ],
             ),
+            Self::Acr1552u => (
+                "acr1552u",
+                [0x072F, 0x2303, 0x0100],
+                "ACR1552 1S CL Reader",
+                "ACR1552 R FW 1.06.02",
+                &[
+                    ("ACR1552 1S CL Reader PICC", ACR1552_PICC, &[Picc]),
+                    ("ACR1552 1S CL Reader SAM", ACR1552_SAM, &[Sam]),
+                ],
+            ),
             Self::Acm1281s => (
                 "acm1281s",
                 [0; 3],
@@ -186,7 +220,8 @@ impl SimModel {
     pub(super) fn description(self, selector: String) -> Description {
         let Facts { usb_ids: [vendor_id, product_id, release], product, interfaces, .. } =
             self.facts();
-        let interface = |&(name, descriptor, _): &Layout| Interface {
+        let interface = |&(name, descriptor, slots): &Layout| Interface {
+            has_notices: self != Self::Acr1552u || slots != [SlotKind::Sam],
             name: Some(name.to_owned()).filter(|name| !name.is_empty()),
             ..Interface::new(descriptor)
         };

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::bell::Bell;
 use super::device::{Device, Outlet};
 use super::peer::{Antenna, Port};
-use super::{SimCard, SimModel};
+use super::{SimCard, SimClock, SimClockGuard, SimHabit, SimModel};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::{Description, Recovery, Transport};
 use crate::wait::{Deadline, lock};
@@ -38,6 +38,8 @@ pub struct SimReader {
     device: Arc<Mutex<Device>>,
     bells: Arc<[Bell; Outlet::ALL.len()]>,
     antenna: Antenna,
+    /// Of the timed mode.
+    clock: Arc<Mutex<Option<SimClock>>>,
 }
 
 /// What a person, or a probe on the board, could tell about a simulated reader.
@@ -58,6 +60,20 @@ pub struct SimStatus {
     pub in_session: bool,
     /// How often the reader's non-volatile memory has been written.
     pub stored_writes: usize,
+}
+
+/// What a simulated reader has done so far. Subtract two of these to measure a job.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SimTotals {
+    /// The time on its clock since [`SimReader::set_clock`]; zero if it has none.
+    pub elapsed: Duration,
+    /// The part of that time in which a command awaited its reply.
+    pub busy: Duration,
+    /// How many bulk commands it has been sent.
+    pub commands: usize,
+    /// How many of those powered a slot off, or left the field switched off.
+    pub power_cycles: usize,
 }
 
 impl SimReader {
@@ -84,7 +100,8 @@ impl SimReader {
         let port = Port::new(model == SimModel::Acr1252u, wake);
         let antenna = port.antenna();
         let device = Arc::new(Mutex::new(Device::new(model, firmware, port)));
-        Self { model, description: Arc::new(model.description(selector)), device, bells, antenna }
+        let description = Arc::new(model.description(selector));
+        Self { model, description, device, bells, antenna, clock: Arc::default() }
     }
 
     /// Which reader this is.
@@ -142,11 +159,13 @@ impl SimReader {
     /// Holds two readers against each other, so that each can be the other's peer or card. Each
     /// turns away from any reader it faced before.
     pub fn face(&self, other: &Self) {
+        let _on_the_clock = self.enter_clock();
         self.antenna.face(&other.antenna);
     }
 
     /// Parts this reader from the one it faces.
     pub fn turn_away(&self) {
+        let _on_the_clock = self.enter_clock();
         self.antenna.turn_away();
     }
 
@@ -158,6 +177,37 @@ impl SimReader {
     /// Plugs the reader in again. It has kept its cards and its stored settings, and nothing else.
     pub fn plug_in(&self) {
         self.change(Device::plug_in);
+    }
+
+    /// Starts the timed mode: from here on the reader takes as long as a real one, by `clock`.
+    ///
+    /// It then finds cards only when it polls, and loses them at each power-off. A card that is
+    /// already there stays found. Call this before the reader is opened.
+    pub fn set_clock(&self, clock: &SimClock) {
+        *lock(&self.clock) = Some(clock.clone());
+        self.change(Device::keep_time);
+    }
+
+    /// Gives a timed reader a habit that only some real ones have. Fails if it has no clock.
+    pub fn add_habit(&self, habit: SimHabit) -> Result<()> {
+        self.change(|device| device.add_habit(habit)).ok_or_else(|| {
+            Error::new(
+                ErrorKind::InvalidInput,
+                format!("{habit} needs a timed reader; set its clock first"),
+            )
+        })
+    }
+
+    /// Wakes the reader as from a USB suspend. Its cards have lost power, and a timed reader needs
+    /// one polling interval to find the one on its antenna.
+    pub fn resume(&self) {
+        self.change(Device::resume_from_suspend);
+    }
+
+    /// The time, commands and power cycles so far.
+    pub fn totals(&self) -> SimTotals {
+        let _on_the_clock = self.enter_clock();
+        lock(&self.device).totals()
     }
 
     /// Delivers each reply in 64-byte transfers, with an empty one after a full last packet.
@@ -186,8 +236,14 @@ impl SimReader {
         lock(&self.device).log.drain(..).collect()
     }
 
+    fn enter_clock(&self) -> Option<SimClockGuard> {
+        lock(&self.clock).as_ref().map(SimClock::enter)
+    }
+
     fn change<T>(&self, action: impl FnOnce(&mut Device) -> T) -> T {
+        let _on_the_clock = self.enter_clock();
         let mut device = lock(&self.device);
+        device.catch_up();
         let outcome = action(&mut device);
         self.wake_waiters(device);
         outcome
@@ -207,6 +263,7 @@ impl SimReader {
         timeout: Duration,
         mut take: impl FnMut(&mut Device) -> Option<T>,
     ) -> Result<Option<T>> {
+        let _on_the_clock = self.enter_clock();
         let deadline = Deadline::after(timeout);
         let bell = &self.bells[Outlet::ALL.iter().position(|&it| it == outlet).unwrap_or_default()];
         loop {
@@ -215,7 +272,7 @@ impl SimReader {
             device.check_link(outlet.interface())?;
             let progressed = device.advance();
             let taken = take(&mut device);
-            let next = device.next_deadline().map_or(deadline, |due| due.min(deadline));
+            let next = device.next_deadline(outlet).map_or(deadline, |due| due.min(deadline));
             if progressed {
                 self.wake_waiters(device);
             } else {

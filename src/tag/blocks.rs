@@ -5,9 +5,7 @@
 
 use std::ops::Range;
 
-use super::driver::Scope;
 use super::problem::Problem;
-use super::writing::{self, Step};
 use crate::dump::{CardImage, Memory};
 use crate::error::Result;
 
@@ -41,7 +39,7 @@ impl Geometry {
     }
 
     /// The cells of `count` blocks from `first` on.
-    fn cells(self, first: u16, count: usize) -> Range<usize> {
+    pub fn cells(self, first: u16, count: usize) -> Range<usize> {
         let per_block = self.block_len / self.cell_len;
         let start = per_block * usize::from(first);
         start..start.saturating_add(per_block.saturating_mul(count))
@@ -62,6 +60,24 @@ pub trait Blocks {
     fn reach(&mut self, end: usize) -> Result<()>;
 
     fn role(&mut self, cell: usize) -> Result<Role>;
+
+    /// The same, where it depends on what is written.
+    fn role_of_write(&mut self, cell: usize, _wanted: &[u8]) -> Result<Role> {
+        self.role(cell)
+    }
+
+    /// What a write that cannot be undone does, where that is more than the cell's role says.
+    fn effect(&mut self, _cell: usize, _wanted: &[u8]) -> Result<Option<String>> {
+        Ok(None)
+    }
+
+    /// The bytes that the tag does not show as they are stored.
+    fn mirror(&mut self) -> Result<Range<usize>> {
+        Ok(0..0)
+    }
+
+    /// Tells of all that is about to be written, which may decide the stages.
+    fn expect(&mut self, _wanted: &Memory) {}
 
     /// Reads from the tag, in as few commands as it can.
     fn fetch(&mut self, cells: Range<usize>) -> Result<Vec<u8>>;
@@ -140,28 +156,4 @@ pub fn read(tag: &mut dyn Blocks, first: u16, count: usize) -> Result<Vec<u8>> {
     let cells = tag.geometry().cells(first, count);
     tag.reach(cells.end)?;
     tag.fetch(cells)
-}
-
-pub fn write(tag: &mut dyn Blocks, first: u16, data: &[u8], scope: Scope) -> Result<()> {
-    let geometry @ Geometry { cell, cell_len, block_len } = tag.geometry();
-    if data.is_empty() || !data.len().is_multiple_of(block_len) {
-        let unit = if cell_len == block_len { cell } else { "block" };
-        return Err(Problem::NotWholeBlocks { unit, block_len, len: data.len() }.into());
-    }
-    let cells = geometry.cells(first, data.len() / block_len);
-    tag.reach(cells.end)?;
-    for cell in cells.clone() {
-        let place = geometry.name(cell);
-        match (tag.role(cell)?, scope) {
-            (Role::Permanent(role) | Role::Fixed(role), Scope::UserMemory) => {
-                return Err(Problem::NeedsPermanent { place, role }.into());
-            }
-            (Role::Fixed(role), _) => {
-                let reason = format!("it is set at the factory ({role})");
-                return Err(Problem::Unwritable { place, reason }.into());
-            }
-            _ => {}
-        }
-    }
-    writing::write(tag, Step::run(cells.start, data, cell_len))
 }

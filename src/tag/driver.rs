@@ -3,19 +3,13 @@
 use super::blocks::Blocks;
 use super::formatting::Formatting;
 use super::problem::Problem;
-use super::{Identity, NdefInfo, Progress, Restored, restore};
+pub use super::report::OnProgress;
+use super::report::{Identity, NdefInfo, Restored};
+use super::restore;
+use super::scope::Scope;
 use crate::dump::CardImage;
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Card;
-
-/// What a call may write.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Scope {
-    UserMemory,
-    Permanent,
-}
-
-pub type OnProgress<'a> = &'a mut dyn FnMut(Progress);
 
 pub trait HasCard {
     fn card(&mut self) -> Result<&mut Card>;
@@ -49,6 +43,8 @@ pub trait Ndef {
     fn ndef_info(&mut self) -> Result<NdefInfo>;
     fn read_message(&mut self) -> Result<Vec<u8>>;
     fn write_message(&mut self, message: &[u8]) -> Result<()>;
+    /// Leaves an empty message, and zeros in all the room after it.
+    fn erase(&mut self) -> Result<()>;
     fn format(&mut self, how: Formatting) -> Result<()>;
     fn lock(&mut self) -> Result<()>;
 }

@@ -1,7 +1,6 @@
 //! What every family checks before it gives a tag its first NDEF layout.
 
 use super::blocks::{Blocks, load};
-use super::driver::Scope;
 use super::problem::Problem;
 use super::writing::Step;
 use crate::dump::Memory;
@@ -9,7 +8,8 @@ use crate::error::Result;
 use crate::wire::tag::tlv::Area;
 
 pub struct Formatting<'a> {
-    pub scope: Scope,
+    /// The tag may be in use for something else.
+    pub is_permanent: bool,
     /// The length of the message that is to follow.
     pub room_for: usize,
     /// Told in words what is about to be set for good.
@@ -31,7 +31,7 @@ impl Formatting<'_> {
 
     /// Fails if the tag shows a sign of other use, unless the format is to be permanent.
     pub fn check_unused(&self, sign: Option<String>) -> Result<()> {
-        match sign.filter(|_| self.scope == Scope::UserMemory) {
+        match sign.filter(|_| !self.is_permanent) {
             Some(sign) => Err(Problem::NotBlank(sign).into()),
             None => Ok(()),
         }
@@ -44,7 +44,7 @@ impl Formatting<'_> {
         cells: impl Iterator<Item = usize> + Clone,
         harmless: &[Step],
     ) -> Result<()> {
-        if self.scope == Scope::Permanent {
+        if self.is_permanent {
             return Ok(());
         }
         let (geometry, mut seen) = (tag.geometry(), Memory::default());

@@ -1,10 +1,13 @@
 //! The one interface to every family.
 
-use super::driver::{Driver, Scope, blame};
+use super::driver::{Driver, blame};
 use super::formatting::Formatting;
 use super::problem::{Problem, unless_unformatted};
+use super::scope::Scope;
 use super::type1::Topaz;
 use super::type4::Type4;
+use super::type5::Type5;
+use super::writing::write_blocks;
 use super::{
     Classic, Desfire, Felica, Identity, KeyRing, NdefInfo, Progress, Restored, Type2, blocks,
 };
@@ -22,6 +25,7 @@ enum Family<'a> {
     Type1(Topaz<'a>),
     Type2(Type2<'a>),
     Type3(Felica<'a>),
+    Type5(Type5<'a>),
     /// Also the cards that are no tags, for which it refuses everything.
     Type4(Type4<'a>),
 }
@@ -29,7 +33,7 @@ enum Family<'a> {
 /// A card, used as a tag. It remembers what it has learnt, such as the keys that worked.
 ///
 /// Blocks are numbered as the tag's data sheet does: 16 bytes each on MIFARE Classic and FeliCa,
-/// pages of 4 on Ultralight and NTAG, and 8 on Topaz.
+/// pages of 4 on Ultralight and NTAG, 8 on Topaz, and mostly 4 on ISO 15693 tags.
 #[derive(Debug)]
 pub struct Tag<'a> {
     family: Family<'a>,
@@ -49,6 +53,7 @@ impl<'a> Tag<'a> {
         let family = match kind {
             CardKind::Topaz => Family::Type1(Topaz::new(card)),
             CardKind::Felica => Family::Type3(Felica::new(card)),
+            CardKind::Iso15693 => Family::Type5(Type5::new(card)),
             _ if sector_count(kind).is_some() => Family::Classic(Classic::new(card, keys)),
             _ if Chip::of(kind, 0).is_some() => Family::Type2(Type2::new(card)),
             _ => Family::Type4(Type4::new(card)),
@@ -85,14 +90,24 @@ impl<'a> Tag<'a> {
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn write(&mut self, first: u16, data: &[u8]) -> Result<()> {
-        self.run(|tag| blocks::write(tag.blocks()?, first, data, Scope::UserMemory))
+        self.run(|tag| write_blocks(tag.blocks()?, first, data, Scope::UserMemory))
     }
 
     /// Writes any blocks: trailers, block 0, lock bits, one-time bits and configuration too.
     ///
     /// Access bits that disagree with their inverted copy are refused even so.
     pub fn write_permanently(&mut self, first: u16, data: &[u8]) -> Result<()> {
-        self.run(|tag| blocks::write(tag.blocks()?, first, data, Scope::Permanent))
+        self.write_permanently_announcing(first, data, |_| ())
+    }
+
+    /// The same. Before the first write, `announce` is told in words of each step that is final.
+    pub fn write_permanently_announcing(
+        &mut self,
+        first: u16,
+        data: &[u8],
+        mut announce: impl FnMut(&str),
+    ) -> Result<()> {
+        self.run(|tag| write_blocks(tag.blocks()?, first, data, Scope::Permanent(&mut announce)))
     }
 
     /// Reads the message. A tag with no NDEF layout is [`Unsupported`](crate::ErrorKind::Unsupported).
@@ -113,6 +128,22 @@ impl<'a> Tag<'a> {
         self.run(|tag| tag.write_message(message.as_bytes()))
     }
 
+    /// Leaves an empty message, and overwrites all the room after it with zeros.
+    ///
+    /// ```
+    /// use nearwire::ndef::Record;
+    ///
+    /// let mut card = nearwire::open("sim:acr122u+ntag215")?.card()?;
+    /// let mut tag = nearwire::tag::Tag::new(&mut card);
+    /// tag.write_ndef(&Record::uri("https://example.com").into())?;
+    /// tag.erase_ndef()?;
+    /// assert_eq!(tag.read(4, 2)?, [3, 0, 0xFE, 0, 0, 0, 0, 0]);
+    /// # Ok::<(), nearwire::Error>(())
+    /// ```
+    pub fn erase_ndef(&mut self) -> Result<()> {
+        self.run(|tag| tag.erase())
+    }
+
     /// Gives the tag an empty message.
     ///
     /// On a blank tag that sets the capability container or the trailers, or creates files;
@@ -128,18 +159,14 @@ impl<'a> Tag<'a> {
     /// ```
     pub fn format_ndef(&mut self, mut announce: impl FnMut(&str)) -> Result<()> {
         self.run(|tag| {
-            tag.format(Formatting {
-                scope: Scope::UserMemory,
-                room_for: 0,
-                announce: &mut announce,
-            })
+            tag.format(Formatting { is_permanent: false, room_for: 0, announce: &mut announce })
         })
     }
 
     /// The same, also for a card that is in use for something else. A Classic loses its keys.
     pub fn format_ndef_permanently(&mut self, mut announce: impl FnMut(&str)) -> Result<()> {
         self.run(|tag| {
-            tag.format(Formatting { scope: Scope::Permanent, room_for: 0, announce: &mut announce })
+            tag.format(Formatting { is_permanent: true, room_for: 0, announce: &mut announce })
         })
     }
 
@@ -151,10 +178,14 @@ impl<'a> Tag<'a> {
         message: &Message,
         mut announce: impl FnMut(&str),
     ) -> Result<()> {
-        let (scope, message) = (Scope::UserMemory, message.as_bytes());
+        let message = message.as_bytes();
         self.run(|tag| {
             if unless_unformatted(tag.write_message(message))?.is_none() {
-                tag.format(Formatting { scope, room_for: message.len(), announce: &mut announce })?;
+                tag.format(Formatting {
+                    is_permanent: false,
+                    room_for: message.len(),
+                    announce: &mut announce,
+                })?;
                 tag.write_message(message)?;
             }
             Ok(())
@@ -188,9 +219,19 @@ impl<'a> Tag<'a> {
     pub fn restore_permanently(
         &mut self,
         image: &CardImage,
-        mut progress: impl FnMut(Progress),
+        progress: impl FnMut(Progress),
     ) -> Result<Restored> {
-        self.run(|tag| tag.restore(image, Scope::Permanent, &mut progress))
+        self.restore_permanently_announcing(image, progress, |_| ())
+    }
+
+    /// The same. Before the first write, `announce` is told in words of each step that is final.
+    pub fn restore_permanently_announcing(
+        &mut self,
+        image: &CardImage,
+        mut progress: impl FnMut(Progress),
+        mut announce: impl FnMut(&str),
+    ) -> Result<Restored> {
+        self.run(|tag| tag.restore(image, Scope::Permanent(&mut announce), &mut progress))
     }
 
     /// Sectors and value blocks, if this is a MIFARE Classic or a Plus that acts as one.
@@ -225,6 +266,47 @@ impl<'a> Tag<'a> {
         }
     }
 
+    /// The set-up and the reset of an NTAG 424 DNA.
+    #[cfg(feature = "keys")]
+    pub fn ntag424(&mut self) -> Result<super::Ntag424<'_>> {
+        let kind = self.kind;
+        super::Ntag424::new(
+            self.desfire().map_err(|_| lacks(kind, "keys or mirrors of an NTAG 424 DNA"))?,
+        )
+    }
+
+    /// Gives the tag the key of a DESFire, an NTAG 424 DNA or an Ultralight C, for all later calls.
+    ///
+    /// An Ultralight C is sent it at once. A card with files is sent it where the NDEF message is
+    /// used, and where an application asks for a key: once for each application.
+    #[cfg(feature = "keys")]
+    pub fn use_key(&mut self, credential: &super::credential::Credential) -> Result<()> {
+        use crate::error::ErrorKind::{InvalidInput, Unsupported};
+        use crate::wire::tag::desfire::Cipher;
+        let unsupported =
+            |name| Error::new(Unsupported, format!("the keys of {name} are not supported"));
+        match &mut self.family {
+            Family::Type2(tag) => {
+                tag.authenticate_with_key(&credential.for_card(&credential.key, Cipher::Des)?)
+            }
+            Family::Type4(tag) if tag.is_type_a() => tag.desfire().keep_key(credential.clone()),
+            Family::Type3(_) => Err(unsupported("FeliCa")),
+            Family::Classic(_) => Err(match self.identify()?.kind {
+                CardKind::MifarePlus2k | CardKind::MifarePlus4k => {
+                    unsupported("MIFARE Plus, other than its Classic ones,")
+                }
+                _ => {
+                    let len = credential.key.as_bytes().len();
+                    Error::new(
+                        InvalidInput,
+                        format!("on a MIFARE Classic a key has 6 bytes (12 hex digits), not {len}"),
+                    )
+                }
+            }),
+            _ => Err(lacks(self.kind, "key")),
+        }
+    }
+
     fn driver(&mut self) -> &mut (dyn Driver + 'a) {
         match &mut self.family {
             Family::Classic(tag) => tag,
@@ -232,6 +314,7 @@ impl<'a> Tag<'a> {
             Family::Type2(tag) => tag,
             Family::Type3(tag) => tag,
             Family::Type4(tag) => tag,
+            Family::Type5(tag) => tag,
         }
     }
 

@@ -21,26 +21,39 @@
 
 mod blocks;
 mod classic;
+#[cfg(feature = "keys")]
+pub(crate) mod credential;
 mod desfire;
 mod driver;
 mod formatting;
 mod handle;
+#[cfg(feature = "keys")]
+pub(crate) mod key_file;
 mod problem;
 mod report;
 mod restore;
+mod scope;
 mod stream;
 mod type1;
 mod type2;
 mod type3;
 mod type4;
+mod type5;
 mod writing;
 
 pub use classic::{Classic, KeyRing, SectorInfo};
 pub use desfire::Desfire;
+#[cfg(feature = "keys")]
+pub use desfire::{NewKey, Ntag424};
 pub use handle::Tag;
 pub use report::{Certainty, Identity, NdefInfo, Progress, Restored, Skipped};
 pub use type2::{Protection, Type2, Type2Settings};
 pub use type3::Felica;
 
 pub use crate::wire::tag::classic::{AccessBits, DataAccess, KeyTypes, TrailerAccess};
-pub use crate::wire::tag::desfire::{DesfireVersion, FileKind, FileRight, FileSettings};
+pub use crate::wire::tag::desfire::{
+    ApplicationKeys, Cipher, DesfireVersion, FileAccess, FileKind, FileLayout, FileMode, FileRight,
+    FileSettings, KeyChanger, KeySettings, NewApplication, RecordCounts, TransactionMac,
+    ValueLimits,
+};
+pub use crate::wire::tag::type2::{Mirror, MirrorContent};

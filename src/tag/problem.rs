@@ -1,6 +1,6 @@
 //! Why a tag cannot do what was asked.
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::acs::is_turned_down;
 use crate::wire::kind::CardKind;
 
@@ -8,7 +8,7 @@ use crate::wire::kind::CardKind;
 pub enum Problem {
     #[error("this {} has no {feature}", family_name(*.kind))]
     Lacks { kind: CardKind, feature: &'static str },
-    #[error("the tag is not formatted for NDEF; `nearwire ndef format` prepares a blank one")]
+    #[error("the tag is not formatted for NDEF")]
     Unformatted,
     #[error("the tag cannot be formatted for NDEF: {0}")]
     Unformattable(&'static str),
@@ -28,12 +28,22 @@ pub enum Problem {
     NoSuchBlock { place: String, last: String },
     #[error("give whole {unit}s of {block_len} bytes, not {len} bytes")]
     NotWholeBlocks { unit: &'static str, block_len: usize, len: usize },
-    #[error(
-        "{place} is not user memory ({role}) and a write to it cannot be undone; it needs --permanent"
-    )]
+    #[error("{place} is not user memory ({role}) and a write to it cannot be undone")]
     NeedsPermanent { place: String, role: String },
-    #[error("the tag is not blank ({0}); formatting it cannot be undone and needs --permanent")]
+    #[error("the tag is not blank ({0}); formatting it cannot be undone")]
     NotBlank(String),
+    #[error("{0}, which cannot be undone")]
+    Final(&'static str),
+    #[error(
+        "the tag holds no NDEF message that a phone would find, but other data from byte {0} on"
+    )]
+    ForeignData(usize),
+    #[error(
+        "the card's application directory (MAD) has a wrong checksum, so phones find no message on it"
+    )]
+    BrokenDirectory,
+    #[error("the tag's mirror shows its UID or counter in bytes {} to {}, and would spoil what is written there", .0.start, .0.end - 1)]
+    Mirror(std::ops::Range<usize>),
     #[error("{place} cannot be written: {reason}")]
     Unwritable { place: String, reason: String },
     #[error("{0} does not read back as it was written; the tag may be locked or worn out")]
@@ -42,6 +52,12 @@ pub enum Problem {
     Invalid(String),
     #[error("{0}")]
     Refused(String),
+}
+
+impl Problem {
+    pub fn with_remedy(self, remedy: impl Into<Option<Remedy>>) -> Error {
+        Error::from(self).with_remedy(remedy)
+    }
 }
 
 /// An NTAG has the ATR of an Ultralight.
@@ -56,18 +72,30 @@ impl From<Problem> for Error {
     fn from(problem: Problem) -> Self {
         use Problem::*;
         let kind = match problem {
-            Lacks { .. } | Unformatted | Unformattable(_) | Mapping(_) => ErrorKind::Unsupported,
-            Overlong { .. } => ErrorKind::Malformed,
-            ReadOnly | TooLarge { .. } | Unwritable { .. } | ReadBack(_) | Refused(_) => {
-                ErrorKind::Refused
+            Lacks { .. } | Unformatted | Unformattable(_) | Mapping(_) | ForeignData(_) => {
+                ErrorKind::Unsupported
             }
+            Overlong { .. } | BrokenDirectory => ErrorKind::Malformed,
+            ReadOnly
+            | TooLarge { .. }
+            | Unwritable { .. }
+            | ReadBack(_)
+            | Mirror(_)
+            | Refused(_) => ErrorKind::Refused,
             NoSuchBlock { .. }
             | NotWholeBlocks { .. }
             | NeedsPermanent { .. }
             | NotBlank(_)
+            | Final(_)
             | Invalid(_) => ErrorKind::InvalidInput,
         };
-        Self::new(kind, problem)
+        let remedy = match problem {
+            Unformatted | ForeignData(_) => Some(Remedy::Format),
+            Mirror(_) => Some(Remedy::AvoidMirror),
+            NeedsPermanent { .. } | NotBlank(_) | Final(_) => Some(Remedy::AllowPermanent),
+            _ => None,
+        };
+        Self::new(kind, problem).with_remedy(remedy)
     }
 }
 
@@ -91,7 +119,11 @@ pub fn unless_refused<T>(result: Result<T>) -> Result<Option<T>> {
 /// `None` if the tag has no NDEF layout yet.
 pub fn unless_unformatted<T>(result: Result<T>) -> Result<Option<T>> {
     match result {
-        Err(error) if matches!(error.detail(), Some(Problem::Unformatted)) => Ok(None),
+        Err(error)
+            if matches!(error.detail(), Some(Problem::Unformatted | Problem::BrokenDirectory)) =>
+        {
+            Ok(None)
+        }
         result => result.map(Some),
     }
 }

@@ -71,6 +71,8 @@ pub struct Progress {
     pub total: usize,
 }
 
+pub type OnProgress<'a> = &'a mut dyn FnMut(Progress);
+
 /// What a restore did.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]

@@ -3,25 +3,24 @@
 use std::ops::Range;
 
 use super::blocks::{Blocks, Geometry, Role};
-use super::driver::{OnProgress, Scope};
 use super::problem::Problem;
+use super::report::{OnProgress, Restored, Skipped};
+use super::scope::Scope;
 use super::writing::{self, Phase, Step, UNFINISHED};
-use super::{Restored, Skipped};
 use crate::dump::{CardImage, Memory};
-use crate::error::{Error, Result};
+use crate::error::{Error, Remedy, Result};
 use crate::wire::kind::CardKind;
 
-pub const UNKNOWN_IN_IMAGE: &str = "not known in the dump";
+const UNKNOWN_IN_IMAGE: &str = "not known in the dump";
 /// Raw images cannot mark a byte as unknown.
-pub const MAY_BE_UNREAD: &str =
-    "zeros that may stand for what could not be read; `write` sets them";
+const MAY_BE_UNREAD: &str = "zeros that may stand for what could not be read; `write` sets them";
+
+const UNDER_MIRROR: &str = "the tag's mirror shows its UID or counter there";
 
 pub fn wrong_image(image: &CardImage, tag: CardKind) -> Error {
-    let problem = format!(
-        "the dump ({}) does not fit this tag ({tag}); use a tag of its kind, or copy only the message that `decode dump --json` gives with `ndef write --hex`",
-        image.kind
-    );
-    Problem::Invalid(problem).into()
+    let problem =
+        format!("the dump ({}) does not fit this tag ({tag}); use a tag of its kind", image.kind);
+    Problem::Invalid(problem).with_remedy(Remedy::CopyMessage)
 }
 
 pub fn run(
@@ -34,15 +33,24 @@ pub fn run(
     let geometry = tag.geometry();
     let mut wanted = Vec::new();
     let mut left_out: Vec<(Range<usize>, String)> = Vec::new();
+    let vouched = image.vouched();
     for cell in 0..image.memory.len() / geometry.cell_len {
-        let data = image.memory.get(geometry.bytes(cell..cell + 1));
-        let reason = match (tag.never_restored(image, cell)?, tag.role(cell)?, data) {
+        let bytes = geometry.bytes(cell..cell + 1);
+        let (data, is_known) =
+            (vouched.get(bytes.clone()), image.memory.get(bytes.clone()).is_some());
+        let role = tag.role_of_write(cell, &image.memory.zero_filled()[bytes.clone()])?;
+        let reason = match (tag.never_restored(image, cell)?, role, data) {
             (Some(reason), ..) => reason.to_owned(),
             (_, Role::Fixed(role), _) => format!("{role}, set at the factory"),
-            (_, Role::Permanent(role), _) if scope == Scope::UserMemory => {
+            (.., None) if is_known => MAY_BE_UNREAD.to_owned(),
+            (_, Role::Permanent(role), _) if !scope.is_permanent() => {
                 format!("{role}, needs --permanent")
             }
             (.., None) => UNKNOWN_IN_IMAGE.to_owned(),
+            // With the configuration, a permanent restore replaces the mirror too.
+            (.., Some(data)) if !scope.is_permanent() && is_spoilt(tag, bytes, data)? => {
+                UNDER_MIRROR.to_owned()
+            }
             (.., Some(data)) => {
                 wanted.push(Step::new(cell, data));
                 continue;
@@ -63,8 +71,16 @@ pub fn run(
             .map(|(cells, reason)| Skipped { part: part(geometry, cells), reason })
             .collect(),
     };
+    writing::announce_final_steps(tag, &steps, scope)?;
     writing::carry_out(tag, &[Phase::new(steps, UNFINISHED)], progress)?;
     Ok(restored)
+}
+
+fn is_spoilt(tag: &mut dyn Blocks, bytes: Range<usize>, data: &[u8]) -> Result<bool> {
+    match writing::check_mirror(tag, bytes.zip(data.iter().copied())) {
+        Err(error) if error.remedy() == Some(Remedy::AvoidMirror) => Ok(true),
+        outcome => outcome.map(|()| false),
+    }
 }
 
 fn part(geometry: Geometry, cells: Range<usize>) -> String {

@@ -1,11 +1,13 @@
-//! NDEF on the tags that keep it in a TLV stream: Type 1, Type 2 and Classic.
+//! NDEF on the tags that keep it in a TLV stream: Types 1, 2 and 5, and Classic.
 
-use super::NdefInfo;
 use super::blocks::{Blocks, load};
 use super::driver::Ndef;
 use super::formatting::Formatting;
 use super::problem::{Problem, unless_unformatted};
-use super::writing::{self, Phase, Step, WHILE_CLEARING, WHILE_COMMITTING, WHILE_FILLING};
+use super::report::NdefInfo;
+use super::writing::{
+    self, Phase, Step, UNFINISHED, WHILE_CLEARING, WHILE_COMMITTING, WHILE_FILLING,
+};
 use crate::dump::Memory;
 use crate::error::Result;
 use crate::wire::codec::whole;
@@ -18,6 +20,16 @@ pub trait StreamTag: Blocks + Sized {
 
     /// Cuts `stream` to what can be written without harm, and says if the tag allows writing.
     fn confine(&mut self, stream: &mut Stream, seen: &Memory) -> Result<bool>;
+
+    /// Called before a write walks the stream. It may read into `seen`.
+    fn prepare_write(&mut self, _seen: &mut Memory) -> Result<()> {
+        Ok(())
+    }
+
+    /// Why [`confine`](Self::confine) may have left less room than the tag has.
+    fn doubt(&self) -> Option<&'static str> {
+        None
+    }
 
     /// Gives an unformatted tag an empty message.
     fn create(&mut self, how: Formatting) -> Result<()>;
@@ -42,7 +54,21 @@ struct Walk {
 
 impl Walk {
     fn of(tag: &mut impl StreamTag) -> Result<Self> {
+        Self::after(tag, Memory::default())
+    }
+
+    fn for_writing(tag: &mut impl StreamTag) -> Result<Self> {
         let mut seen = Memory::default();
+        tag.prepare_write(&mut seen)?;
+        Self::after(tag, seen)
+    }
+
+    /// Fails if the tag is in use for something else.
+    fn without_foreign_data(self) -> Result<Self> {
+        self.stream.foreign_data().map_or(Ok(self), |at| Err(Problem::ForeignData(at).into()))
+    }
+
+    fn after(tag: &mut impl StreamTag, mut seen: Memory) -> Result<Self> {
         let area = tag.area(&mut seen)?;
         let cell_len = tag.geometry().cell_len;
         let end = area.bytes.end.div_ceil(cell_len);
@@ -66,9 +92,15 @@ impl Walk {
     /// The length goes to zero first and gets its value last, so no mixture is ever a message.
     fn store(mut self, tag: &mut impl StreamTag, message: &[u8]) -> Result<()> {
         let room = self.room(tag)?;
-        room.check_takes(message.len())?;
+        room.check_takes(message.len()).map_err(|error| {
+            match tag.doubt().filter(|_| room.is_writable) {
+                Some(doubt) => error.context(doubt),
+                None => error,
+            }
+        })?;
         let too_large = Problem::TooLarge { len: message.len(), capacity: room.capacity };
         let placed = self.stream.lay_out(message).ok_or(too_large)?;
+        writing::check_mirror(tag, placed.iter().copied())?;
         let geometry = tag.geometry();
         let cell_len = geometry.cell_len;
         let mut cells: Vec<_> = placed.iter().map(|(address, _)| address / cell_len).collect();
@@ -106,11 +138,11 @@ impl Walk {
 
 impl<T: StreamTag> Ndef for T {
     fn ndef_info(&mut self) -> Result<NdefInfo> {
-        Walk::of(self)?.room(self)
+        Walk::of(self)?.without_foreign_data()?.room(self)
     }
 
     fn read_message(&mut self) -> Result<Vec<u8>> {
-        let Walk { stream, mut seen } = Walk::of(self)?;
+        let Walk { stream, mut seen } = Walk::of(self)?.without_foreign_data()?;
         let addresses = stream.message()?.unwrap_or_default();
         let cell_len = self.geometry().cell_len;
         load(self, &mut seen, addresses.iter().map(|address| address / cell_len))?;
@@ -118,18 +150,43 @@ impl<T: StreamTag> Ndef for T {
     }
 
     fn write_message(&mut self, message: &[u8]) -> Result<()> {
-        Walk::of(self)?.store(self, message)
+        Walk::for_writing(self)?.without_foreign_data()?.store(self, message)
+    }
+
+    fn erase(&mut self) -> Result<()> {
+        self.write_message(&[])?;
+        let mut walk = Walk::of(self)?;
+        walk.room(self)?;
+        let (Walk { stream, mut seen }, geometry) = (walk, self.geometry());
+        let own = stream.lay_out(&[]).map_or(0, |placed| placed.len());
+        let rest: Vec<_> = stream.area.addresses(stream.start).skip(own).collect();
+        let mut cells: Vec<_> = rest.iter().map(|address| address / geometry.cell_len).collect();
+        cells.dedup();
+        load(self, &mut seen, cells.iter().copied())?;
+        let mut after = seen.clone();
+        rest.into_iter().for_each(|address| after.set(address, &[0]));
+        let step =
+            |cell: usize| Step::new(cell, &after.zero_filled()[geometry.bytes(cell..cell + 1)]);
+        let steps = writing::plan(self, &mut seen, cells.into_iter().map(step).collect())?;
+        writing::carry_out(self, &[Phase::new(steps, UNFINISHED)], &mut drop)
     }
 
     fn format(&mut self, how: Formatting) -> Result<()> {
         match unless_unformatted(Walk::of(self))? {
-            Some(Walk { stream, seen }) => Walk { stream: stream.cleared(), seen }.store(self, &[]),
+            Some(Walk { stream, seen }) => {
+                how.check_unused(
+                    stream
+                        .foreign_data()
+                        .map(|at| format!("it holds other data from byte {at} on")),
+                )?;
+                Walk { stream: stream.cleared(), seen }.store(self, &[])
+            }
             None => self.create(how),
         }
     }
 
     fn lock(&mut self) -> Result<()> {
-        let Walk { stream, seen } = Walk::of(self)?;
+        let Walk { stream, seen } = Walk::of(self)?.without_foreign_data()?;
         stream.message()?;
         self.freeze(&stream, &seen)
     }

@@ -4,10 +4,10 @@ use std::fmt;
 
 use zeroize::Zeroizing;
 
-use super::Progress;
-use super::blocks::{Blocks, load};
-use super::driver::OnProgress;
+use super::blocks::{Blocks, Geometry, Role, load};
 use super::problem::Problem;
+use super::report::{OnProgress, Progress};
+use super::scope::Scope;
 use crate::dump::Memory;
 use crate::error::{Error, ErrorKind, Result};
 
@@ -67,6 +67,9 @@ pub fn cut_short(error: Error, done: impl fmt::Display, aftermath: &str) -> Erro
 /// The steps that change something, in the order to take them, once the tag permits them all.
 pub fn plan(tag: &mut dyn Blocks, seen: &mut Memory, mut wanted: Vec<Step>) -> Result<Vec<Step>> {
     wanted.iter().try_for_each(|step| tag.check_data(step.cell, &step.data))?;
+    let (mut all, cell_len) = (Memory::default(), tag.geometry().cell_len);
+    wanted.iter().for_each(|step| all.set(cell_len * step.cell, &step.data));
+    tag.expect(&all);
     wanted.sort_by_key(|step| (tag.stage(step.cell), step.cell));
     let mut changes = Vec::new();
     for stage in stages(tag, &wanted) {
@@ -89,9 +92,10 @@ pub fn carry_out(tag: &mut dyn Blocks, phases: &[Phase], progress: OnProgress) -
                 count.done += written;
                 progress(count);
             });
-            outcome.map_err(|error| {
+            outcome.map_err(|Stop { error, is_in_doubt }| {
                 let (Progress { done, total }, cell) = (count, tag.geometry().cell);
-                cut_short(error, format_args!("{done} of {total} {cell}s"), phase.aftermath)
+                let doubt = if is_in_doubt { ", and perhaps the next" } else { "" };
+                cut_short(error, format_args!("{done} of {total} {cell}s{doubt}"), phase.aftermath)
             })?;
         }
     }
@@ -102,6 +106,69 @@ pub fn carry_out(tag: &mut dyn Blocks, phases: &[Phase], progress: OnProgress) -
 pub fn write(tag: &mut dyn Blocks, wanted: Vec<Step>) -> Result<()> {
     let steps = plan(tag, &mut Memory::default(), wanted)?;
     carry_out(tag, &[Phase::new(steps, UNFINISHED)], &mut drop)
+}
+
+pub fn write_blocks(tag: &mut dyn Blocks, first: u16, data: &[u8], scope: Scope) -> Result<()> {
+    let geometry @ Geometry { cell, cell_len, block_len } = tag.geometry();
+    if data.is_empty() || !data.len().is_multiple_of(block_len) {
+        let unit = if cell_len == block_len { cell } else { "block" };
+        return Err(Problem::NotWholeBlocks { unit, block_len, len: data.len() }.into());
+    }
+    let cells = geometry.cells(first, data.len() / block_len);
+    tag.reach(cells.end)?;
+    let wanted = Step::run(cells.start, data, cell_len);
+    for step in &wanted {
+        let place = geometry.name(step.cell);
+        match (tag.role_of_write(step.cell, &step.data)?, scope.is_permanent()) {
+            (Role::Permanent(role) | Role::Fixed(role), false) => {
+                return Err(Problem::NeedsPermanent { place, role }.into());
+            }
+            (Role::Fixed(role), _) => {
+                let reason = format!("it is set at the factory ({role})");
+                return Err(Problem::Unwritable { place, reason }.into());
+            }
+            _ => {}
+        }
+    }
+    check_mirror(tag, (cell_len * cells.start..).zip(data.iter().copied()))?;
+    let steps = plan(tag, &mut Memory::default(), wanted)?;
+    announce_final_steps(tag, &steps, scope)?;
+    carry_out(tag, &[Phase::new(steps, UNFINISHED)], &mut drop)
+}
+
+/// What people put in a link where the tag is to fill something in.
+pub fn is_placeholder(byte: u8) -> bool {
+    b"\x000xX#*_".contains(&byte)
+}
+
+/// Fails if the tag's mirror would hide any of these bytes, other than a placeholder.
+pub fn check_mirror(tag: &mut dyn Blocks, bytes: impl Iterator<Item = (usize, u8)>) -> Result<()> {
+    let (mirror, cell_len) = (tag.mirror()?, tag.geometry().cell_len);
+    let mut shown = Memory::default();
+    for (address, byte) in
+        bytes.filter(|(address, byte)| mirror.contains(address) && !is_placeholder(*byte))
+    {
+        // What was read from this very tag may be written back.
+        load(tag, &mut shown, [address / cell_len])?;
+        if shown.byte(address) != Some(byte) {
+            return Err(Problem::Mirror(mirror).into());
+        }
+    }
+    Ok(())
+}
+
+/// Names those of the planned steps that cannot be undone.
+pub fn announce_final_steps(tag: &mut dyn Blocks, steps: &[Step], scope: Scope) -> Result<()> {
+    let Scope::Permanent(announce) = scope else { return Ok(()) };
+    for Step { cell, data } in steps {
+        if let Role::Permanent(role) = tag.role_of_write(*cell, data)? {
+            let effect = tag
+                .effect(*cell, data)?
+                .unwrap_or(format!("writing it ({role}), which may not be undone"));
+            announce(&format!("{}: {effect}", tag.geometry().name(*cell)));
+        }
+    }
+    Ok(())
 }
 
 /// Plans each group of steps, then calls `ready`, and only then writes them, in the order given.
@@ -120,17 +187,53 @@ fn stages<'a>(tag: &dyn Blocks, steps: &'a [Step]) -> Vec<&'a [Step]> {
     steps.chunk_by(|a, b| tag.stage(a.cell) == tag.stage(b.cell)).collect()
 }
 
-fn write_stage(tag: &mut dyn Blocks, stage: &[Step], written: &mut dyn FnMut(usize)) -> Result<()> {
+/// Why a stage was not finished.
+struct Stop {
+    error: Error,
+    /// The write that failed may have landed.
+    is_in_doubt: bool,
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self { error, is_in_doubt: false }
+    }
+}
+
+fn write_stage(
+    tag: &mut dyn Blocks,
+    stage: &[Step],
+    written: &mut dyn FnMut(usize),
+) -> Result<(), Stop> {
     let most = tag.most_per_write();
     for batch in stage.chunk_by(|a, b| a.cell + 1 == b.cell).flat_map(|run| run.chunks(most)) {
         let data: Vec<_> = batch.iter().map(|step| &step.data[..]).collect();
-        tag.put(batch[0].cell, &Zeroizing::new(data.concat()))?;
+        if let Err(error) = tag.put(batch[0].cell, &Zeroizing::new(data.concat())) {
+            match has_landed(tag, batch, &error) {
+                Some(true) => log::info!("the write has landed, though {error}"),
+                known => return Err(Stop { error, is_in_doubt: known.is_none() }),
+            }
+        }
         written(batch.len());
     }
     let held = compare(tag, &mut Memory::default(), stage)?;
     match stage.iter().zip(held).find(|(_, is_held)| *is_held == Some(false)) {
-        Some((step, _)) => Err(Problem::ReadBack(tag.geometry().name(step.cell)).into()),
+        Some((step, _)) => {
+            Err(Error::from(Problem::ReadBack(tag.geometry().name(step.cell))).into())
+        }
         None => Ok(()),
+    }
+}
+
+/// A write that is refused or unanswered may have been stored all the same. `None` if a look cannot tell.
+fn has_landed(tag: &mut dyn Blocks, batch: &[Step], error: &Error) -> Option<bool> {
+    match error.kind() {
+        ErrorKind::InvalidInput | ErrorKind::Unsupported => Some(false),
+        ErrorKind::Refused | ErrorKind::NoResponse | ErrorKind::Malformed => {
+            let held = compare(tag, &mut Memory::default(), batch).ok()?;
+            held.into_iter().try_fold(true, |all, is_held| Some(all & is_held?))
+        }
+        _ => None,
     }
 }
 

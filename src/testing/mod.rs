@@ -1,6 +1,8 @@
 //! Helpers for the unit tests.
 
 pub mod atr;
+#[cfg(feature = "keys")]
+pub mod vectors;
 
 use proptest::test_runner::{Config, RngSeed};
 

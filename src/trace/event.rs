@@ -154,4 +154,5 @@ pub struct InterfaceIdentity {
     pub name: Option<String>,
     pub has_notices: bool,
     pub packet_size: usize,
+    pub data_rates: Vec<u32>,
 }

@@ -86,6 +86,8 @@ pub fn opens_reply(bytes: &[u8]) -> bool {
 
 /// The least length of the reply that starts with `bytes`; `None` if no reply does.
 fn reply_len(bytes: &[u8]) -> Option<usize> {
-    bytes.first().filter(|first| (code::DATA_BLOCK..=code::DATA_RATE).contains(first))?;
-    Header::parse(bytes).map_or(Some(HEADER_LEN), |(_, header)| header.message_len())
+    match Header::parse(bytes) {
+        Ok((_, header)) => header.message_len().filter(|_| header.is_reply()),
+        Err(_) => code::is_reply(*bytes.first()?).then_some(HEADER_LEN),
+    }
 }

@@ -40,8 +40,8 @@ pub(crate) use event::{
 };
 pub use explain::{Direction, Entry, Layer};
 pub(crate) use explain::{Explainer, summarize};
-pub(crate) use file::Records;
 pub use file::TraceFile;
+pub(crate) use file::{Records, Version};
 pub(crate) use framer::{Framer, SEQ_OFFSET};
 pub(crate) use secrets::Masker;
 pub use secrets::Secrets;

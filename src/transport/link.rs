@@ -19,12 +19,15 @@ pub struct Interface {
     pub has_notices: bool,
     /// The size of a bulk packet.
     pub packet_size: usize,
+    /// The rates in bit/s that the reader gave for GET_DATA_RATES, where its descriptor declares
+    /// such a list. Unless this is empty, the driver proposes no other rate to a contact card.
+    pub data_rates: Vec<u32>,
 }
 
 impl Interface {
     /// An interface with notices, 64-byte packets and no name.
     pub fn new(descriptor: Descriptor) -> Self {
-        Self { descriptor, name: None, has_notices: true, packet_size: 64 }
+        Self { descriptor, name: None, has_notices: true, packet_size: 64, data_rates: Vec::new() }
     }
 }
 
@@ -42,10 +45,18 @@ pub struct Description {
     pub release: u16,
     /// The product string. A reader with no USB ids is known by this, such as `ACM1281S-C7`.
     pub product: Option<String>,
+    /// The manufacturer string.
+    pub manufacturer: Option<String>,
+    /// The number of the USB bus that the reader is on.
+    pub bus_number: Option<u8>,
+    /// The reader's address on that bus, which changes when it is plugged in again.
+    pub device_address: Option<u8>,
     /// The USB serial number. Most ACS readers have none.
     pub serial_number: Option<String>,
     /// The CCID interfaces. The methods of [`Transport`] take an index into this.
     pub interfaces: Vec<Interface>,
+    /// The link replays a trace of the first release, which must get the commands that it sent.
+    pub(crate) replays_first_release: bool,
 }
 
 impl Description {
@@ -57,8 +68,12 @@ impl Description {
             product_id: 0,
             release: 0,
             product: None,
+            manufacturer: None,
+            bus_number: None,
+            device_address: None,
             serial_number: None,
             interfaces,
+            replays_first_release: false,
         }
     }
 }
@@ -144,12 +159,20 @@ pub trait Transport: fmt::Debug + Send + Sync {
     /// Takes the oldest interrupt message not yet taken, or `None` if the time ran out.
     ///
     /// The driver calls this with a zero timeout before each card command, so that must be cheap.
+    /// An empty message says that some may have been lost, as in a system sleep.
     fn notice(&self, interface: usize, timeout: Duration) -> Result<Option<Vec<u8>>>;
 
     /// Takes one step of recovery; [`ErrorKind::Unsupported`] if the link has no such step.
     fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
         let problem = format!("this link cannot do {step:?} on interface {interface}");
         Err(Error::new(ErrorKind::Unsupported, problem))
+    }
+
+    /// The time that a trace gives the last reply, if one is being recorded or replayed.
+    /// What goes by this clock decides in a replay as it did live.
+    #[doc(hidden)]
+    fn traced_time(&self) -> Option<Duration> {
+        None
     }
 }
 
@@ -179,6 +202,10 @@ macro_rules! forward {
 
             fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
                 (**self).recover(interface, step)
+            }
+
+            fn traced_time(&self) -> Option<Duration> {
+                (**self).traced_time()
             }
         }
     )*};

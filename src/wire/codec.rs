@@ -4,7 +4,7 @@ use nom::combinator::all_consuming;
 use nom::{IResult, Parser};
 
 use super::hex::Spaced;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 
 /// The result of a nom parser over bytes.
 pub type Parsed<'a, T> = IResult<&'a [u8], T>;
@@ -28,7 +28,7 @@ pub trait Command: Sized {
 
 #[derive(Debug, thiserror::Error)]
 #[error(
-    "malformed reply to {command}: [{}]; report it with a --trace file and the firmware version",
+    "malformed reply to {command}: [{}]; report it with a trace and the firmware version",
     Spaced(.bytes)
 )]
 struct MalformedReply {
@@ -39,6 +39,7 @@ struct MalformedReply {
 /// The error for a reply that makes no sense. It shows the bytes.
 pub fn malformed_reply(command: &'static str, bytes: &[u8]) -> Error {
     Error::new(ErrorKind::Malformed, MalformedReply { command, bytes: bytes.to_vec() })
+        .with_remedy(Remedy::RecordTrace)
 }
 
 /// Runs `parser` over all of `input`; `None` if it fails or leaves bytes over.

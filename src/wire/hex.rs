@@ -8,35 +8,36 @@
 
 use std::fmt;
 
+use super::typed::{self, HexError};
 use crate::error::{Error, ErrorKind, Result};
 
-/// The text may be a key, so these name a place in it and never quote it whole.
-#[derive(Debug, thiserror::Error)]
-enum HexError {
-    #[error("{found:?} is not a hex digit; write bytes like \"FF CA 00\", \"ff:ca:00\" or FFCA00")]
-    NotADigit { found: char },
-    #[error("hex group {group} has an odd number of digits; write each byte with two")]
-    OddLength { group: usize },
+/// Reads hex in either case, with or without `0x`, and with any blanks, colons, commas or a dash
+/// between the bytes. `#` or `//` starts a comment. An error never quotes the text.
+pub fn decode(text: &str) -> Result<Vec<u8>> {
+    decode_lines(text, typed::lines(text))
 }
 
-/// Reads hex in either case, with or without spaces, colons, commas and `0x`.
-pub fn decode(text: &str) -> Result<Vec<u8>> {
-    let invalid = |problem| Error::new(ErrorKind::InvalidInput, problem);
-    let groups = text.split(|c: char| c.is_whitespace() || c == ':' || c == ',');
+/// As [`decode`], for the text of a file, which may start with a title.
+#[doc(hidden)]
+pub fn decode_file(text: &str) -> Result<Vec<u8>> {
+    decode_lines(text, typed::untitled(text, |_| false))
+}
+
+fn decode_lines<'a>(text: &str, lines: impl Iterator<Item = (usize, &'a str)>) -> Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(text.len() / 2);
-    for (index, group) in groups.filter(|group| !group.is_empty()).enumerate() {
-        let digits = group.strip_prefix("0x").or(group.strip_prefix("0X")).unwrap_or(group);
-        let mut high = None;
-        for found in digits.chars() {
-            let digit = found.to_digit(16).ok_or_else(|| invalid(HexError::NotADigit { found }))?;
-            match high.take() {
-                None => high = Some(digit),
-                Some(high) => bytes.push((high << 4 | digit) as u8),
-            }
+    for (number, line) in lines {
+        for byte in typed::hex_bytes(line) {
+            bytes.push(byte.and_then(|byte| byte.ok_or(HexError::Unknown)).map_err(|problem| {
+                let error = Error::new(ErrorKind::InvalidInput, problem);
+                match text.contains('\n') {
+                    true => error.context(format_args!("line {number}")),
+                    false => error,
+                }
+            })?);
         }
-        if high.is_some() {
-            return Err(invalid(HexError::OddLength { group: index + 1 }));
-        }
+    }
+    if typed::lines(text).next().is_none() && !typed::trim(text).is_empty() {
+        return Err(Error::new(ErrorKind::InvalidInput, HexError::OnlyComment));
     }
     Ok(bytes)
 }
@@ -67,18 +68,33 @@ mod tests {
 
     #[test]
     fn takes_every_usual_spelling() {
-        for text in
-            ["FFCA00", "ff ca 00", "FF:ca:00", "0xFFCA00", "0xff, 0XCA, 0x00", " FFCA\t00\r"]
-        {
+        for text in [
+            "FFCA00",
+            "ff ca 00",
+            "FF:ca:00",
+            "0xFFCA00",
+            "0xff, 0XCA, 0x00",
+            " FFCA\t00\r",
+            "FF-CA\u{2013}00",
+            "\u{FEFF}F\u{200B}F\u{A0}CA\u{202F}00",
+            "# a\nFF CA // b\n00",
+        ] {
             assert_eq!(decode(text).unwrap(), [0xFF, 0xCA, 0x00], "{text}");
         }
     }
 
     #[test]
     fn refuses_what_could_be_misread() {
-        for text in ["F FCA0", "FFC", "GG", "+1", "é0"] {
+        for text in ["F FCA0", "FFC", "GG", "+1", "é0", "FF--00", "-10", "#FF0000"] {
             assert_eq!(decode(text).unwrap_err().kind(), ErrorKind::InvalidInput, "{text}");
         }
+    }
+
+    #[test]
+    fn a_file_may_have_a_title_and_a_slip_is_named_by_its_line() {
+        assert_eq!(decode_file("Our link\nD0 00\n00\n").unwrap(), [0xD0, 0, 0]);
+        let error = decode_file("# link\nD0 0O 00\n").unwrap_err().to_string();
+        assert!(error.starts_with("line 2: 'O' is not a hex digit"), "{error}");
     }
 
     proptest! {

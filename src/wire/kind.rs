@@ -58,6 +58,15 @@ card_kinds! {
     NfcDep "nfc-dep" "NFC-DEP peer",
     Contact "contact" "contact card",
     Unknown "unknown" "unknown card",
+    MifareUltralightNano "mifare-ultralight-nano" "MIFARE Ultralight Nano",
+    MifareUltralightAes "mifare-ultralight-aes" "MIFARE Ultralight AES",
+    Ntag210Micro "ntag210-micro" "NTAG210 micro",
+    Ntag213Tt "ntag213-tt" "NTAG213 TT",
+    NtagI2c1k "ntag-i2c-1k" "NTAG I2C 1K",
+    NtagI2c2k "ntag-i2c-2k" "NTAG I2C 2K",
+    NtagI2cPlus1k "ntag-i2c-plus-1k" "NTAG I2C plus 1K",
+    NtagI2cPlus2k "ntag-i2c-plus-2k" "NTAG I2C plus 2K",
+    Iso15693 "iso15693" "ISO 15693 tag",
 }
 
 impl FromStr for CardKind {

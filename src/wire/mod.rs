@@ -14,11 +14,15 @@ pub mod kind;
 pub mod ndef;
 pub mod peer;
 pub mod pn532;
+pub mod range;
 pub mod script;
+#[cfg(feature = "keys")]
+pub mod secure;
 pub mod serial;
 pub mod slot;
 pub mod tag;
 pub mod text;
+pub mod typed;
 pub mod uid;
 pub mod usb;
 pub mod usbip;

@@ -27,27 +27,11 @@ enum TextError {
 /// Every line end becomes `\n`. Bytes of a legacy code page become U+FFFD, which does no harm in
 /// a comment and is refused by whatever parses a value. Binary data is an error.
 pub fn decode(bytes: &[u8]) -> Result<String> {
-    let invalid = |problem| Error::new(ErrorKind::InvalidInput, problem);
-    let wide = match bytes {
-        [0xFF, 0xFE, 0, 0, ..] => Some(utf32(bytes, u32::from_le_bytes)),
-        [0, 0, 0xFE, 0xFF, ..] => Some(utf32(bytes, u32::from_be_bytes)),
-        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => Some(utf16(bytes, u16::from_le_bytes)),
-        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => Some(utf16(bytes, u16::from_be_bytes)),
-        _ => None,
-    };
-    let text = match wide {
-        Some(decoded) => decoded.map_err(invalid)?,
-        None => String::from_utf8_lossy(bytes).into_owned(),
-    };
-    let text = Zeroizing::new(text);
-    // DOS tools end a file with Ctrl-Z.
-    let body = text.strip_suffix('\x1A').unwrap_or(&text);
-    if body.chars().any(|c| c.is_ascii_control() && !c.is_ascii_whitespace()) {
-        return Err(invalid(TextError::Binary));
-    }
-    let mut clean = String::with_capacity(body.len());
+    // All the Windows and ISO code pages agree on the no-break space.
+    let text = characters(bytes, |byte| if byte == 0xA0 { '\u{A0}' } else { '\u{FFFD}' })?;
+    let mut clean = String::with_capacity(text.len());
     // Files joined with `cat` have byte-order marks in the middle too.
-    let mut chars = body.chars().filter(|&c| c != '\u{FEFF}').peekable();
+    let mut chars = text.chars().filter(|&c| c != '\u{FEFF}').peekable();
     while let Some(c) = chars.next() {
         match c {
             '\r' if chars.peek() == Some(&'\n') => {}
@@ -56,6 +40,78 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
         }
     }
     Ok(clean)
+}
+
+/// Text in UTF-8 with no byte-order mark, and with its line ends as they were.
+#[derive(Debug)]
+pub struct Transcoded {
+    /// The text.
+    pub text: String,
+    /// Whether it was not Unicode, and was read as Windows-1252, as spreadsheets save it.
+    pub is_guessed: bool,
+}
+
+/// Text from a tag: UTF-8 where it is that, and else Windows-1252.
+pub fn decode_legacy(bytes: &[u8]) -> String {
+    let chunk = |chunk: std::str::Utf8Chunk| {
+        chunk
+            .valid()
+            .chars()
+            .chain(chunk.invalid().iter().copied().map(windows_1252))
+            .collect::<String>()
+    };
+    bytes.utf8_chunks().map(chunk).collect()
+}
+
+fn windows_1252(byte: u8) -> char {
+    const FROM_80: &str = "€\u{FFFD}‚ƒ„…†‡ˆ‰Š‹Œ\u{FFFD}Ž\u{FFFD}\u{FFFD}‘’“”•–—˜™š›œ\u{FFFD}žŸ";
+    FROM_80.chars().nth(usize::from(byte & 0x7F)).unwrap_or(byte.into())
+}
+
+/// Changes only the encoding of a text that goes onto a tag.
+pub fn transcode(bytes: &[u8]) -> Result<Transcoded> {
+    let mut is_guessed = false;
+    let text = characters(bytes, |byte| {
+        is_guessed = true;
+        windows_1252(byte)
+    })?;
+    Ok(Transcoded { text: text.trim_start_matches('\u{FEFF}').to_owned(), is_guessed })
+}
+
+/// How many bytes a code unit has in the text that starts so, and whether the low one is first.
+pub fn code_unit(start: &[u8]) -> (usize, bool) {
+    match start {
+        [0xFF, 0xFE, 0, 0, ..] => (4, true),
+        [0, 0, 0xFE, 0xFF, ..] => (4, false),
+        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => (2, true),
+        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => (2, false),
+        _ => (1, true),
+    }
+}
+
+/// `legacy` gives the character for a byte that is no part of a UTF-8 sequence.
+fn characters(bytes: &[u8], mut legacy: impl FnMut(u8) -> char) -> Result<Zeroizing<String>> {
+    let invalid = |problem| Error::new(ErrorKind::InvalidInput, problem);
+    let text = match code_unit(bytes) {
+        (4, true) => utf32(bytes, u32::from_le_bytes),
+        (4, false) => utf32(bytes, u32::from_be_bytes),
+        (2, true) => utf16(bytes, u16::from_le_bytes),
+        (2, false) => utf16(bytes, u16::from_be_bytes),
+        _ => Ok(bytes.utf8_chunks().fold(String::with_capacity(bytes.len()), |mut text, chunk| {
+            text.push_str(chunk.valid());
+            text.extend(chunk.invalid().iter().map(|&byte| legacy(byte)));
+            text
+        })),
+    };
+    let mut text = Zeroizing::new(text.map_err(invalid)?);
+    // DOS tools end a file with Ctrl-Z.
+    if text.ends_with('\x1A') {
+        text.pop();
+    }
+    match text.chars().any(|c| c.is_ascii_control() && !c.is_ascii_whitespace()) {
+        true => Err(invalid(TextError::Binary)),
+        false => Ok(text),
+    }
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, TextError> {
@@ -111,6 +167,13 @@ mod tests {
         }
         assert_eq!(decode(b"\xFF\xFE\0\0A\0\0\0").unwrap(), "A");
         assert_eq!(decode(b"# \xE9\nFF").unwrap(), "# \u{FFFD}\nFF");
+    }
+
+    #[test]
+    fn transcoding_keeps_line_ends_and_owns_up_to_a_guess() {
+        let read = |bytes| transcode(bytes).map(|it| (it.text, it.is_guessed)).unwrap();
+        assert_eq!(read(b"\xFF\xFE\xE9\0\r\0\n\0"), ("é\r\n".into(), false));
+        assert_eq!(read(b"\x80 \x9F\xE9\r\n"), ("€ Ÿé\r\n".into(), true));
     }
 
     #[test]

@@ -12,8 +12,8 @@ use super::codec::Parsed;
 const CONFIGURATION: u8 = 0x02;
 const INTERFACE: u8 = 0x04;
 const ENDPOINT: u8 = 0x05;
-const CLASS_CCID: u8 = 0x0B;
-const CLASS_VENDOR: u8 = 0xFF;
+pub const CLASS_CCID: u8 = 0x0B;
+pub const CLASS_VENDOR: u8 = 0xFF;
 
 /// What some ACR88U, ACR128U and ACR1281U units fail to declare: short APDUs, all automatic.
 const ASSUMED_DESCRIPTOR: Descriptor = Descriptor {
@@ -63,6 +63,8 @@ pub struct UsbDevice {
     pub release: u16,
     /// Empty unless the device is a reader.
     pub interfaces: Vec<CcidInterface>,
+    /// It has a smart-card interface without bulk pipes, which takes its commands as control transfers.
+    pub is_iccd: bool,
 }
 
 impl UsbDevice {
@@ -73,9 +75,13 @@ impl UsbDevice {
             (device, many0(record)).parse(input).ok()?;
         let configuration = groups(&records, CONFIGURATION)
             .find(|group| active.is_none() || group[0].get(5).copied() == active);
-        let interfaces = groups(configuration.unwrap_or_default(), INTERFACE);
-        let interfaces = interfaces.filter_map(ccid_interface).collect();
-        Some(Self { vendor_id, product_id, release, interfaces })
+        let all = || groups(configuration.unwrap_or_default(), INTERFACE);
+        let interfaces = all().filter_map(ccid_interface).collect();
+        let is_iccd = all().any(|records| {
+            matches!(records[0], [_, _, _, 0, _, CLASS_CCID, ..])
+                && ccid_interface(records).is_none()
+        });
+        Some(Self { vendor_id, product_id, release, interfaces, is_iccd })
     }
 }
 

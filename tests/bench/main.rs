@@ -2,6 +2,8 @@
 
 #![cfg(feature = "cli")]
 
+mod firmware;
+mod release;
 mod replay;
 mod scripts;
 #[path = "../support/mod.rs"]

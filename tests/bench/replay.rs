@@ -160,7 +160,8 @@ fn a_wait_may_take_more_polls_or_fewer() {
         live.fails(4, "no card");
         for wait in ["1.5", "2", "5"] {
             let replayed = nearwire(&["-r", &format!("replay:{trace}"), "uid", "--wait", wait]);
-            assert_eq!((replayed.status, &replayed.stderr), (4, &live.stderr), "{model}, {wait}");
+            let expected = live.stderr.replace("2 s", &format!("{wait} s"));
+            assert_eq!((replayed.status, replayed.stderr), (4, expected), "{model}, {wait}");
         }
     }
 }

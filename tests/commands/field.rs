@@ -216,3 +216,15 @@ fn card(row: Row, number: u8) {
         _ => panic!("no call for {}", row.id),
     }
 }
+
+#[test]
+fn an_odd_reply_to_one_poll_of_a_first_generation_reader_is_no_card() {
+    const POLL_TYPE_A: &str = "FF000000 04 D44A0100";
+    for reply in ["9000", "6300", "D54B 9000", "D54B 0101 0044 00 04 88044E57 9000"] {
+        let overlay = crate::overlay::Overlay::new("acr122u-v1+felica");
+        overlay.answer(POLL_TYPE_A, reply);
+        let card = overlay.open().card().unwrap_or_else(|error| panic!("{reply}: {error}"));
+        assert_eq!(card.kind(), nearwire::CardKind::Felica, "{reply}");
+        assert!(overlay.log().iter().any(|sent| sent.replace(' ', "").contains("D44A0100")));
+    }
+}

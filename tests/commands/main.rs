@@ -5,6 +5,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod acr1552u;
 mod cards;
 mod chips;
 mod cli;

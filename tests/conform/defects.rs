@@ -104,7 +104,7 @@ fn refuse(reply: &mut Message) {
 #[rustfmt::skip]
 fn defects() -> Vec<(&'static str, &'static str, Defect)> {
     let silence = |_| Vec::new();
-    let slow = |_: &mut Message| std::thread::sleep(Duration::from_millis(700));
+    let slow = |_: &mut Message| std::thread::sleep(Duration::from_millis(150));
     vec![
         ("descriptor-version", EMPTY, declares(|it| it.version = 0x1001)),
         ("descriptor-protocols", EMPTY, declares(|it| it.protocols = it.protocols.swap_bytes())),
@@ -112,7 +112,7 @@ fn defects() -> Vec<(&'static str, &'static str, Defect)> {
         ("descriptor-clock", EMPTY, declares(|it| it.default_clock = it.max_clock + 1)),
         ("descriptor-data-rate", EMPTY, declares(|it| it.max_data_rate = 0)),
         ("descriptor-level", EMPTY, declares(|it| it.features |= 0x2_0000)),
-        ("descriptor-negotiation", EMPTY, declares(|it| it.features |= 0xC0)),
+        ("descriptor-negotiation", CONTACT, declares(|it| it.features |= 0xC0)),
         ("descriptor-message-length", EMPTY, declares(|it| it.max_message_length = 261)),
         ("descriptor-ifsd", CONTACT, declares(|it| it.max_ifsd = 1024)),
         ("descriptor-busy-slots", EMPTY, declares(|it| it.max_busy_slots = 2)),
@@ -179,11 +179,22 @@ fn defects() -> Vec<(&'static str, &'static str, Defect)> {
     ]
 }
 
+/// The checks whose defect breaks no host, and so fails only a strict run.
+const HARMLESS: [&str; 6] = [
+    "descriptor-version",
+    "descriptor-clock",
+    "descriptor-negotiation",
+    "descriptor-busy-slots",
+    "clock-status",
+    "abort",
+];
+
 fn verdict(name: &str, selector: &str, defect: Defect) -> (Verdict, String) {
     let sim: SimReader = selector.parse().unwrap();
     let mut options = everything();
     options.only = vec![name.to_owned()];
-    options.latency_limit = Duration::from_millis(500);
+    options.latency_limit = Duration::from_millis(100);
+    options.strict = HARMLESS.contains(&name);
     let finding = run(&defect(Defective::new(sim.clone())), &sim, &options).remove(0);
     (finding.verdict, finding.detail)
 }
@@ -206,6 +217,42 @@ fn each_check_passes_without_its_defect_and_fails_with_it() {
         }
     }
     assert!(wrong.is_empty(), "{wrong:#?}");
+}
+
+#[test]
+fn what_breaks_no_host_gets_a_note() {
+    let always_on = on(STATUS, succeed);
+    let answers_unpowered = on(XFR, |it| (it.parameters, it.data) = ([0; 3], hex("6A 82")));
+    let of_tokens =
+        [("power-off", CONTACT, always_on), ("transfer-card-off", CONTACT, answers_unpowered)];
+    let harmless = defects().into_iter().filter(|defect| HARMLESS.contains(&defect.0));
+    for (name, selector, defect) in harmless.chain(of_tokens) {
+        let (sim, mut options) = (selector.parse::<SimReader>().unwrap(), everything());
+        options.only = vec![name.to_owned()];
+        let finding = run(&defect(Defective::new(sim.clone())), &sim, &options).remove(0);
+        assert!(finding.verdict == Verdict::Pass && finding.note, "{finding:?}");
+    }
+}
+
+#[test]
+fn a_refusal_must_be_of_a_type_that_ccid_has() {
+    let sim: SimReader = EMPTY.parse().unwrap();
+    let odd = on(0x70, |reply| reply.code = 0x6C)(Defective::new(sim.clone()));
+    let findings = run(&odd, &sim, &conform::Options::default());
+    let failed: Vec<_> = super::failures(&findings).iter().map(|it| it.check.name).collect();
+    assert_eq!(failed, ["reply-type"]);
+}
+
+#[test]
+fn a_chain_is_short_and_its_failure_spoils_no_other_check() {
+    let sim: SimReader = CARD.parse().unwrap();
+    let forgetful = when(|it| it.code == XFR && it.parameters[1] == 1, |it| it.parameters[2] = 0);
+    let findings = run(&forgetful(Defective::new(sim.clone())), &sim, &everything());
+    let failed: Vec<_> = super::failures(&findings).iter().map(|it| it.check.name).collect();
+    assert_eq!(failed, ["command-chaining"]);
+    let sent = sim.take_commands();
+    let first = sent.iter().position(|it| it.code == XFR && it.parameters[1] == 1).unwrap();
+    assert!(sent[first].data.len() < 200 && sent[first + 1].code == ABORT);
 }
 
 #[test]

@@ -25,7 +25,7 @@ fn every_model_passes_empty() {
 #[test]
 fn every_model_passes_with_every_card_and_is_left_as_found() {
     std::thread::scope(|scope| {
-        for model in ["acr122u", "acr122t", "acr1251u", "acr1252u", "acm1281s"] {
+        for model in ["acr122u", "acr122t", "acr1251u", "acr1252u", "acr1552u", "acm1281s"] {
             scope.spawn(move || {
                 for card in SimCard::names().into_iter().filter(|name| !name.starts_with("contact"))
                 {

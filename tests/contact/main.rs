@@ -2,6 +2,7 @@
 
 #![cfg(feature = "cli")]
 
+mod power;
 mod serial;
 #[path = "../support/mod.rs"]
 mod support;

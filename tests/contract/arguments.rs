@@ -22,6 +22,8 @@ fn entries(help: &str) -> Vec<(&str, &str, String)> {
         let text = line.trim_start();
         match (line.len() - text.len(), entries.last_mut()) {
             (0, _) => heading = line,
+            // The title of a group of commands.
+            (1, _) => {}
             (8.., Some((.., words))) => *words += &format!(" {text}"),
             _ => {
                 let (left, right) = text.split_once("  ").unwrap_or((text, ""));

@@ -8,6 +8,7 @@ mod support;
 mod arguments;
 mod files;
 mod output;
+mod pcsc;
 mod runs;
 mod slips;
 

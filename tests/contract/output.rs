@@ -61,7 +61,8 @@ pub fn facts() -> Vec<String> {
 
 #[test]
 fn every_command_is_run_and_prints_an_object() {
-    for command in COMMANDS.iter().filter(|command| !command.has_subcommands) {
+    // What `pcsc` prints is its program's.
+    for command in COMMANDS.iter().filter(|it| !it.has_subcommands && it.name != "pcsc") {
         let mut runs = RUNS.iter().filter(|(case, _)| case.name == command.name);
         let is_covered = runs.any(|(case, run)| {
             run.status == 0 && !run.stdout.is_empty() || NEED_A_PEER.contains(&case.name)

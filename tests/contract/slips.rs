@@ -62,6 +62,17 @@ impl Desk {
     }
 }
 
+fn ended(child: &mut Child) -> std::process::ExitStatus {
+    for _ in 0..6000 {
+        if let Some(status) = child.try_wait().unwrap() {
+            return status;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    child.kill().unwrap();
+    panic!("it had not ended after a minute: {:?}", child.wait())
+}
+
 fn send(child: &Child, signal: i32) {
     let kill = format!("kill -{signal} {}", child.id());
     assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
@@ -91,22 +102,24 @@ fn endless_input_ends_with_the_pipe() {
 }
 
 #[test]
-fn a_hang_up_puts_the_reader_back_unless_it_is_ignored() {
+fn a_signal_puts_the_reader_back_even_if_it_comes_twice() {
     const READER_MODE: &str = "E0000040030000";
     let emulate = "$N -r sim:acr1252u emulate --uri https://example.com --trace t.pcapng";
     for (start, signals, end) in [
-        ("exec", &[SIGHUP, SIGHUP][..], SIGHUP),
+        // Under nohup, this test would inherit an ignored SIGHUP.
+        ("exec env --default-signal=HUP", &[SIGHUP, SIGHUP][..], SIGHUP),
+        ("exec", &[SIGTERM, SIGTERM], SIGTERM),
         ("trap '' HUP; exec", &[SIGHUP, SIGTERM], SIGTERM),
     ] {
         let desk = Desk::new();
         let (mut child, _lines) = desk.start(&format!("{start} {emulate}"));
-        if end == SIGTERM {
+        if start.starts_with("trap") {
             let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
             let ignored = status.lines().find(|line| line.starts_with("SigIgn:")).unwrap();
             assert!(ignored.ends_with(|digit| "13579bdf".contains(digit)), "{ignored}");
         }
         signals.iter().for_each(|&signal| send(&child, signal));
-        assert_eq!(child.wait().unwrap().signal(), Some(end));
+        assert_eq!(ended(&mut child).signal(), Some(end));
 
         let entries = desk.run("$N --json decode trace t.pcapng").objects();
         let mut commands = entries.iter().filter_map(|entry| entry["data"].as_str());
@@ -120,7 +133,7 @@ fn an_interrupted_wait_for_a_tap_says_so() {
     send(&child, SIGINT);
     let rest = lines.collect::<String>();
     assert!(rest.contains("interrupted") && !rest.contains("nobody"), "{rest}");
-    assert_eq!(child.wait().unwrap().signal(), Some(SIGINT));
+    assert_eq!(ended(&mut child).signal(), Some(SIGINT));
 }
 
 #[test]

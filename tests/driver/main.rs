@@ -3,10 +3,13 @@
 #![cfg(feature = "cli")]
 
 mod acr122u;
+mod busy;
 mod cards;
 mod command;
 mod corpus;
 mod events;
 mod protocol;
+mod quirks;
 #[path = "../support/mod.rs"]
 mod support;
+mod token;

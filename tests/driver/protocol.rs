@@ -152,12 +152,39 @@ fn recovery_goes_in_steps_and_resets_last() {
 }
 
 #[test]
-fn a_busy_slot_is_aborted() {
+fn a_slot_that_is_busy_with_a_command_that_we_gave_up_on_is_aborted() {
     let busy = "< 81 00000000 00 ss 40E000";
     let aborted = "< 80 00000000 00 pp 40FF00 \n < 81 00000000 00 ss 000000";
-    let lines = [STATUS, busy, STATUS, busy, ABORT, aborted, STATUS, STATUS_OK, STATUS, STATUS_OK];
-    let transcript = Transcript::new(real::ACR1252U, &lines.join("\n"));
-    transcript.open();
+    play(&[SEND_READ, STATUS, busy, ABORT, aborted, STATUS, STATUS_OK], |card| {
+        assert_eq!(card.transmit(&READ).unwrap_err().kind(), ErrorKind::Timeout);
+    });
+}
+
+#[test]
+fn an_apdu_that_a_busy_slot_turned_away_is_sent_once_it_is_free() {
+    let busy = "< 81 00000000 00 ss 40E000";
+    let lines = [SEND_READ, busy, STATUS, busy, STATUS, STATUS_OK, SEND_READ, ANSWER, SAME_CARD];
+    play(&lines, |card| assert_eq!(card.transmit(&READ).unwrap().data, [0xAB, 0xCD]));
+}
+
+#[test]
+fn a_refusal_may_be_of_any_type_and_a_success_may_not() {
+    for code in ["6C", "6F", "00", "83"] {
+        play(&[SEND_READ, &format!("< {code} 00000000 00 ss 400000")], |card| {
+            assert_eq!(card.transmit(&READ).unwrap_err().kind(), ErrorKind::Refused, "{code}");
+        });
+    }
+    reads_the_answer(&["< 6C 00000000 00 pp 400000", "< 6C 00000000 00 ss 800100", ANSWER]);
+    fails("< 6C 00000000 00 ss 000000", ErrorKind::Malformed);
+    fails("< 6C 02000000 00 ss 000000  90 00", ErrorKind::Malformed);
+}
+
+#[test]
+fn a_power_on_may_take_a_minute() {
+    // Each read that times out counts for a quarter of a second.
+    let slow = CONNECT.replace("< 80 06", &format!("{}< 80 06", "~\n".repeat(4 * 55)));
+    let transcript = Transcript::new(real::ACR1252U, &slow);
+    transcript.open().card().unwrap();
     transcript.finish();
 }
 
@@ -222,4 +249,16 @@ fn a_notice_from_before_we_came_does_not_cost_the_card() {
     play(&["! 50 02", "! 50 03", SAME_CARD, SEND_READ, ANSWER], |card| {
         assert!(card.transmit(&READ).unwrap().status.is_ok());
     });
+}
+
+#[test]
+fn an_empty_answer_can_be_told_from_a_mute_card() {
+    for (status, is_empty) in
+        [("000000", true), ("008100", true), ("40FE00", false), ("00FE00", false)]
+    {
+        play(&[SEND_READ, &format!("< 80 00000000 00 ss {status}")], |card| {
+            let error = card.transmit_raw(&READ).unwrap_err();
+            assert_eq!((error.kind(), error.is_empty_answer()), (ErrorKind::NoResponse, is_empty));
+        });
+    }
 }

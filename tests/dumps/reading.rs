@@ -171,7 +171,10 @@ fn refusals_name_the_cause() {
     refused(json.replace("\"5\":", "\"99999999999\":"), "block number");
     refused(&json[..200], "not valid JSON");
     refused("[".repeat(100_000), "recursion limit");
-    refused(nfc.replace("NTAG213", "NTAG I2C 2K"), "\"NTAG I2C 2K\" are not supported");
+    refused(
+        nfc.replace("NTAG213", "NTAG 9").replace("Mifare version", "Other"),
+        "\"NTAG 9\" are not supported",
+    );
     refused(nfc.replace("Version: 4", "Version: 9"), "should be 2, 3 or 4");
     refused(nfc.clone() + "Page 4: 00 00 00 00\n", "given twice");
     refused(nfc + "Page 45: 00 00 00 00\n", "numbered below 45");

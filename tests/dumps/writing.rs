@@ -53,10 +53,18 @@ fn every_simulated_card_comes_back_from_json_and_every_flat_one_from_raw() {
         assert_eq!(reloaded(Format::Json), image, "{name}");
         if image.memory.is_empty() {
             assert!(image.encode(Format::Raw).unwrap_err().to_string().contains(".json"), "{name}");
+        } else if image.kind == nearwire::CardKind::Iso15693 {
+            // Its UID is no part of its memory, and only a container tells its kind.
+            let (bytes, warnings) = image.encode(Format::Raw).unwrap();
+            let is_warned = warnings.iter().any(|it| it.to_string().contains("cannot open"));
+            assert!(is_warned || parsed(bytes).memory == image.memory, "{name}");
         } else {
             let raw = reloaded(Format::Raw);
             assert_eq!((raw.uid, raw.memory), (image.uid.clone(), image.memory.clone()), "{name}");
-            assert!(raw.kind == image.kind || name.contains("plus"), "{name}");
+            assert!(
+                raw.kind == image.kind || name.contains("plus") || name.contains("micro"),
+                "{name}"
+            );
         }
     }
 }
@@ -73,7 +81,8 @@ fn an_unknown_key_stays_unknown_or_draws_a_warning() {
         (Format::Raw, Some(Warning::UnknownAsZeros(6))),
     ] {
         let (bytes, warnings) = image.encode(format).unwrap();
-        assert_eq!(warnings, warning.as_slice(), "{format}");
+        let shuts = warning.is_some().then_some(Warning::ZerosInTrailers(1));
+        assert_eq!(warnings, Vec::from_iter(warning.into_iter().chain(shuts)), "{format}");
         assert_eq!(parsed(bytes).memory == image.memory, format != Format::Raw, "{format}");
     }
 }

@@ -8,7 +8,7 @@ use std::{env, fs};
 use crate::{check_each, files_in};
 
 /// Words of each example's output.
-const EXPECTED: [(&str, &str); 11] = [
+const EXPECTED: [(&str, &str); 13] = [
     ("dump_tag", "320 bytes, 0 unknown"),
     ("emulate_tag", "playing a tag of type ultralight"),
     ("llcp_echo", "hello"),
@@ -16,8 +16,10 @@ const EXPECTED: [(&str, &str); 11] = [
     ("read_uid", "044E57685A6180"),
     ("send_apdu", "9000"),
     ("set_up_reader", "beep-on-card = off"),
+    ("share_reader", "10 answers"),
     ("snep", "https://example.com"),
     ("test_on_simulator", "acr1252u: passed"),
+    ("verify_tap", "genuine"),
     ("watch_cards", "came, with ATR 3B"),
     ("write_uri", "https://example.com"),
 ];
@@ -50,4 +52,25 @@ fn every_example_runs_on_the_simulator() {
         return std::io::stderr().write_all(note).unwrap();
     }
     check_each(&files_in("examples", "rs"), |source| Vec::from_iter(run(source, &programs)));
+}
+
+#[test]
+fn the_kiosks_count_a_visit() {
+    let programs = Path::new(env!("CARGO_BIN_EXE_nearwire")).parent().unwrap();
+    let path = format!("{}:{}", programs.display(), env::var("PATH").unwrap());
+    for (language, kiosk) in [("python3", "examples/kiosk.py"), ("node", "examples/kiosk.js")] {
+        let mut command = assert_cmd::Command::new(language);
+        command.args([kiosk, "1"]).env("PATH", &path).env("NEARWIRE_READER", "sim:acr122u+ntag213");
+        match command.timeout(Duration::from_secs(120)).output() {
+            Ok(output) => assert_eq!(output.stdout, b"044E57685A6180: visit 1\n", "{output:?}"),
+            Err(_) => writeln!(std::io::stderr(), "skipped: {kiosk} needs {language}").unwrap(),
+        }
+    }
+}
+
+#[test]
+fn the_picture_shows_what_the_command_prints() {
+    let mut draw = assert_cmd::Command::new("packaging/draw-demo");
+    draw.env("NEARWIRE", env!("CARGO_BIN_EXE_nearwire")).timeout(Duration::from_secs(120));
+    draw.assert().success().stdout(include_str!("../../docs/demo.svg"));
 }

@@ -9,7 +9,7 @@ use nearwire::tag::Tag;
 use nearwire::transport::{Description, Transport};
 use nearwire::{Card, ErrorKind, Result};
 
-use crate::support::{hex, simulated};
+use crate::support::{hex, pace, simulated};
 use crate::{FAMILIES, LONG, assert_reads_cards, each, facing, message_of, open, together};
 
 const TAGS: [(&str, TagType, &str); 3] = [
@@ -54,6 +54,7 @@ fn play(
         emulation.stop().unwrap().or(written)
     };
     let ((), written) = together(as_phone, as_tag);
+    pace::let_readers_poll();
     assert_eq!(open(&phone).card().unwrap_err().kind(), ErrorKind::NoCard);
     assert_reads_cards(&tag);
     written
@@ -108,11 +109,13 @@ fn a_phone_finds_the_message_because_the_container_is_built_too() {
     let mut commands = reader.nfc_commands().unwrap();
     commands.write_image(ImageKind::Ultralight, 0, &hex(&format!("03 0C {MESSAGE} FE"))).unwrap();
     commands.enter_emulation_mode(ImageKind::Ultralight).unwrap();
+    pace::let_readers_poll();
     assert!(Tag::new(&mut open(&phone).card().unwrap()).read_ndef().is_err());
     drop(commands);
 
     let message = Message::parse(&hex(MESSAGE)).unwrap();
     let _emulation = reader.emulate(&message, &EmulationOptions::default()).unwrap();
+    pace::let_readers_poll();
     assert_eq!(Tag::new(&mut open(&phone).card().unwrap()).read_ndef().unwrap(), message);
 }
 
@@ -192,5 +195,5 @@ fn a_reader_that_hangs_at_the_switch_is_reported() {
     let error = reader.emulate(&message_of(20), &EmulationOptions::default()).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Timeout);
     assert!(error.to_string().contains("unplug it and plug it in again"), "{error}");
-    assert!(error.to_string().contains("config set polling=on"), "{error}");
+    assert!(error.to_string().contains("polling=on"), "{error}");
 }

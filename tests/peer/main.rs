@@ -12,13 +12,15 @@ mod reply_forms;
 mod support;
 mod vanishing;
 
+use std::panic::AssertUnwindSafe;
 use std::time::Duration;
 
 use nearwire::ndef::{Message, Record, TypeFormat};
 use nearwire::peer::{Link, PeerOptions, Role};
-use nearwire::sim::SimReader;
+use nearwire::sim::{SimClock, SimReader};
 use nearwire::transport::Transport;
 use nearwire::{OpenOptions, Reader};
+use support::pace;
 
 /// One model of each USB family.
 const FAMILIES: [&str; 3] = ["acr122u", "acr1251u", "acr1252u"];
@@ -26,7 +28,7 @@ const FAMILIES: [&str; 3] = ["acr122u", "acr1251u", "acr1252u"];
 const LONG: Duration = Duration::from_secs(60);
 
 fn facing(left: &str, right: &str) -> (SimReader, SimReader) {
-    let (left, right): (SimReader, SimReader) = (left.parse().unwrap(), right.parse().unwrap());
+    let (left, right) = (pace::sim(left), pace::sim(right));
     left.face(&right);
     (left, right)
 }
@@ -37,9 +39,11 @@ fn open(transport: &(impl Transport + Clone + 'static)) -> Reader {
 
 fn together<A: Send, B>(left: impl FnOnce() -> A + Send, right: impl FnOnce() -> B) -> (A, B) {
     std::thread::scope(|scope| {
-        let left = scope.spawn(left);
-        let right = right();
-        (left.join().unwrap(), right)
+        let left = scope.spawn(pace::clock().carry(left));
+        let right = std::panic::catch_unwind(AssertUnwindSafe(right));
+        // Time has to pass for the other thread while this one waits for it.
+        let _off_the_clock = SimClock::real().enter();
+        (left.join().unwrap(), right.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
 }
 
@@ -95,6 +99,7 @@ fn assert_reads_cards(sim: &SimReader) {
 fn assert_finds_a_card(sim: &SimReader) {
     sim.turn_away();
     sim.place("ntag213".parse().unwrap()).unwrap();
+    pace::let_readers_poll();
     let uid = open(sim).card().unwrap().uid().unwrap();
     assert_eq!(uid.as_bytes(), sim.remove().unwrap().uid());
 }

@@ -127,6 +127,7 @@ fn a_reader_that_a_killed_program_left_in_target_mode_can_be_put_right() {
     for model in ["acr1251u", "acr1252u"] {
         let (sim, mut reader) = simulated(&format!("{model}+ntag213"));
         reader.escape(&hex("E0 00 00 51 02 01 02")).unwrap();
+        crate::support::pace::let_readers_poll();
         assert_eq!(open(&sim).card().unwrap_err().kind(), ErrorKind::NoCard);
         open(&sim).enter_reader_mode().unwrap();
         assert_reads_cards(&sim);

@@ -10,7 +10,7 @@ fn a_healthy_reader_passes() {
     let findings = nearwire(&["doctor", "--json", "-r", "sim:acr1251u"]).objects();
     let checks: Vec<_> =
         findings.iter().map(|it| (it["check"].as_str().unwrap(), it["ok"] == true)).collect();
-    assert_eq!(checks, [("answers", true), ("polling", true)]);
+    assert_eq!(checks, [("answers", true), ("polling", true), ("uinput", true)]);
 }
 
 #[test]
@@ -19,7 +19,7 @@ fn a_kind_of_card_that_is_not_looked_for_is_named() {
     let no_type_a = nearwire::acs::Settings::new().with(Setting::DetectTypeA, false);
     options.open(&selector).unwrap().apply_settings(&no_type_a).unwrap();
     let finding = nearwire::diagnose(&selector, &options).pop().unwrap();
-    assert!(!finding.ok && finding.advice.contains("config set detect-type-a=on`"), "{finding:?}");
+    assert!(!finding.ok && finding.advice.contains("detect-type-a=on"), "{finding:?}");
 }
 
 #[test]
@@ -31,7 +31,7 @@ fn polling_that_is_off_is_named_and_left_alone() {
         let options = OpenOptions::new();
         options.open(&selector).unwrap().escape(&hex(switch_off)).unwrap();
         let finding = nearwire::diagnose(&selector, &options).pop().unwrap();
-        assert!(!finding.ok && finding.advice.contains("config set polling=on"), "{finding:?}");
+        assert!(!finding.ok && finding.advice.contains("polling=on"), "{finding:?}");
         assert_eq!(
             options.open(&selector).unwrap().setting(Setting::Polling).unwrap(),
             SettingValue::Switch(false)

@@ -1,10 +1,11 @@
 //! Every fault, at every command of a job, on every model.
 
 use nearwire::sim::SimModel;
-use nearwire::transport::{Fault, Faults};
+use nearwire::transport::Fault;
 use nearwire::{ErrorKind, OpenOptions};
 
-use crate::rig::{Operation, Rig};
+use crate::rig::{Operation, Rig, with_faults};
+use crate::support::pace;
 
 #[test]
 fn no_fault_at_any_point_gives_a_wrong_answer_or_lasts() {
@@ -38,11 +39,7 @@ fn reading_a_uid_outlasts_every_fault_of_the_link() {
     for model in ["acr122u", "acr1251u", "acr1252u"] {
         for &fault in Fault::ALL.iter().filter(|fault| !needs_a_person.contains(fault)) {
             for point in 0..3 {
-                let faults = Faults::new(
-                    format!("{model}+felica").parse::<nearwire::sim::SimReader>().unwrap(),
-                    7,
-                );
-                faults.skip_waits();
+                let faults = with_faults(pace::sim(&format!("{model}+felica")), 7);
                 faults.inject_after(point, fault);
                 let uid = OpenOptions::new()
                     .open_transport(faults.clone())

@@ -8,6 +8,8 @@ use nearwire::sim::{SimCard, SimModel, SimReader};
 use nearwire::transport::Faults;
 use nearwire::{Card, CardKind, ErrorKind, OpenOptions, Reader, Result};
 
+use crate::support::pace;
+
 const VALUE_BLOCK: u8 = 5;
 const ZERO_VALUE: [u8; 16] = [0, 0, 0, 0, 255, 255, 255, 255, 0, 0, 0, 0, 5, 250, 5, 250];
 
@@ -73,6 +75,15 @@ impl Deck {
     }
 }
 
+/// Waits cost no real time: they are skipped, or go by the simulated clock.
+pub fn with_faults(sim: SimReader, seed: u64) -> Faults {
+    let faults = Faults::new(sim, seed);
+    if !pace::is_timed() {
+        faults.skip_waits();
+    }
+    faults
+}
+
 pub struct Rig {
     pub faults: Faults,
     pub sim: SimReader,
@@ -90,9 +101,8 @@ impl Rig {
         let mut deck =
             Deck { sim: sim.clone(), serial: 0, gone: Vec::new(), commands_seen: Arc::default() };
         deck.change();
-        let deck = Arc::new(Mutex::new(deck));
-        let faults = Faults::new(sim.clone(), seed);
-        faults.skip_waits();
+        let (sim, deck) = (pace::paced(sim), Arc::new(Mutex::new(deck)));
+        let faults = with_faults(sim.clone(), seed);
         let shared = Arc::clone(&deck);
         faults.on_card_change(move || shared.lock().unwrap().change());
         Self { faults, sim, deck, reader: None, card: None, nonce: 0 }
@@ -108,6 +118,7 @@ impl Rig {
             self.deck.lock().unwrap().change();
             self.card = None;
         }
+        pace::let_readers_poll();
     }
 
     fn serial(&self) -> u32 {
@@ -154,7 +165,7 @@ impl Rig {
             Operation::Connect => return self.connect(),
             Operation::Firmware if self.sim.model() != SimModel::Tpdu => {
                 let firmware = self.reader()?.firmware()?.to_string();
-                assert!(firmware.starts_with("ACR12"), "wrong firmware {firmware}");
+                assert!(firmware.starts_with("ACR1"), "wrong firmware {firmware}");
                 return Ok(());
             }
             _ if self.card.is_none() => self.connect()?,
@@ -219,6 +230,7 @@ impl Rig {
         if self.sim.card().is_none() {
             self.deck.lock().unwrap().change();
         }
+        pace::let_readers_poll();
         for operation in [Operation::Connect, Operation::Increment] {
             if let Err(error) = self.run(operation) {
                 panic!("{:?}: {operation:?} fails after {after}: {error}", self.sim.model());

@@ -9,4 +9,5 @@ mod pn512;
 mod serve;
 #[path = "../support/mod.rs"]
 mod support;
+mod timed;
 mod usbip;

@@ -127,3 +127,20 @@ fn wrong_usage_is_status_2_with_advice() {
         assert!(String::from_utf8_lossy(&output.stderr).contains(advice), "{output:?}");
     }
 }
+
+#[test]
+fn a_timed_reader_counts_its_time_and_loses_its_card_when_the_host_resumes_it() {
+    let command = "sim serve acr122u+ntag213 --usbip 0 --timed --habit doubled-notices";
+    let mut server = Server::start(&mut nearwire(command), Stdio::piped());
+    let mut client = server.attach();
+    assert_eq!(client.take(0x81, 8).1, bytes("5003"));
+    assert_eq!(client.control("8000 0000 0000 0200").0, 0);
+    for notice in ["5002", "5002", "5003", "5003"] {
+        assert_eq!(client.take(0x81, 8).1, bytes(notice));
+    }
+    client.write(0x02, &bytes("63 00000000 0000 000000"));
+    client.take(0x82, 64);
+    let totals = server.control("totals 0");
+    let totals: Vec<u64> = totals.split(' ').map(|word| word.parse().unwrap()).collect();
+    assert!(matches!(totals[..], [(250_000..), (1000..), 1, 1]), "{totals:?}");
+}

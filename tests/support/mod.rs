@@ -2,6 +2,9 @@
 
 #![allow(dead_code, reason = "each test binary uses a part")]
 
+mod desk;
+pub mod pace;
+
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
@@ -12,6 +15,9 @@ use nearwire::sim::SimReader;
 use nearwire::transport::{Description, Interface, Recovery, Transport};
 use nearwire::{OpenOptions, Reader};
 use serde_json::Value;
+
+#[allow(unused_imports, reason = "each test binary uses a part")]
+pub use self::desk::Desk;
 
 pub fn hex(text: &str) -> Vec<u8> {
     nearwire::hex::decode(text).expect("the test spells valid hex")
@@ -34,7 +40,7 @@ pub fn corpus(name: &str) -> Option<PathBuf> {
 
 /// A simulated reader such as `acr122u+ntag213`, and the driver on it.
 pub fn simulated(model_and_card: &str) -> (SimReader, Reader) {
-    let sim: SimReader = model_and_card.parse().unwrap();
+    let sim = pace::sim(model_and_card);
     let reader = OpenOptions::new().open_transport(sim.clone()).unwrap();
     (sim, reader)
 }
@@ -62,6 +68,14 @@ impl Run {
         object
     }
 
+    /// Asserts success, and that either stream holds `words`.
+    #[track_caller]
+    pub fn says(&self, words: &str) -> &Self {
+        let has_words = self.stdout.contains(words) || self.stderr.contains(words);
+        assert!(self.status == 0 && has_words, "no {words:?} in {self:?}");
+        self
+    }
+
     /// Asserts the exit status, and that the error holds `words`.
     #[track_caller]
     pub fn fails(&self, status: i32, words: &str) {
@@ -74,8 +88,12 @@ pub fn nearwire(args: &[&str]) -> Run {
 }
 
 pub fn nearwire_with_input(args: &[&str], input: impl Into<Vec<u8>>) -> Run {
+    run_in(".".as_ref(), args, input)
+}
+
+fn run_in(folder: &std::path::Path, args: &[&str], input: impl Into<Vec<u8>>) -> Run {
     let mut command = assert_cmd::Command::new(env!("CARGO_BIN_EXE_nearwire"));
-    command.env_remove("NEARWIRE_READER").env_remove("RUST_LOG");
+    command.current_dir(folder).env_remove("NEARWIRE_READER").env_remove("RUST_LOG");
     let output =
         command.args(args).write_stdin(input).timeout(Duration::from_secs(120)).output().unwrap();
     Run {
@@ -152,6 +170,11 @@ impl Transcript {
         });
         let script = Script { lines: lines.collect(), notices: VecDeque::new(), seq: 0 };
         Self { description, state: Arc::new(Mutex::new(script)) }
+    }
+
+    pub fn with_description(mut self, change: impl FnOnce(&mut Description)) -> Self {
+        change(&mut self.description);
+        self
     }
 
     pub fn open(&self) -> Reader {

@@ -38,7 +38,7 @@ fn data_never_runs_into_a_trailer_or_block_0() {
     let mut rig = Rig::new("acr1252u", "mifare-classic-4k");
     rig.refuses(InvalidInput, "block 7", |tag| tag.write(4, &[1; 64]));
     rig.refuses(InvalidInput, "block 143", |tag| tag.write(143, &trailer([0, 0, 0, 1])));
-    rig.refuses(InvalidInput, "--permanent", |tag| tag.write(0, &[0; 16]));
+    rig.refuses(InvalidInput, "AllowPermanent", |tag| tag.write(0, &[0; 16]));
     rig.refuses(InvalidInput, "whole blocks", |tag| tag.write(4, &[1; 15]));
     rig.refuses(InvalidInput, "ends at block 255", |tag| tag.write(256, &[1; 16]));
     rig.refuses(InvalidInput, "cannot hold a value", |tag| tag.classic()?.store_value(7, 1));
@@ -62,7 +62,7 @@ fn a_new_trailer_is_used_from_then_on() {
         tag.write_permanently(7, &trailer([4, 4, 4, 3])).unwrap();
         drop(tag);
         assert_eq!((rig.bytes(16 * 7, 16), rig.writes()), (trailer([4, 4, 4, 3]), 2));
-        rig.refuses(Refused, "--key", |tag| tag.read(4, 1));
+        rig.refuses(Refused, "GiveKey", |tag| tag.read(4, 1));
     }
 }
 

@@ -7,7 +7,7 @@ use nearwire::tag::{FileKind, FileRight, Tag};
 use nearwire::{Card, ErrorKind, OpenOptions};
 
 use crate::rig::{Rig, message};
-use crate::support::hex;
+use crate::support::{hex, pace};
 
 fn changed(name: &str, change: impl FnOnce(&mut CardImage)) -> Rig {
     let mut image = name.parse::<SimCard>().unwrap().image();
@@ -137,7 +137,7 @@ fn card_behind(
 /// As the data sheets of ST's M24SR and SRTAG describe.
 #[test]
 fn a_tag_that_shows_nothing_past_its_message() {
-    let sim: SimReader = "acr1252u+iso14443-4a".parse().unwrap();
+    let sim = pace::sim("acr1252u+iso14443-4a");
     let (tag_side, mut in_container) = (sim.clone(), false);
     let mut card = card_behind(&sim, move |apdu| match *apdu {
         [0x00, 0xA4, _, _, 2, high, _] => {

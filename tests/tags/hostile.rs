@@ -12,6 +12,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::rig::{Rig, message};
+use crate::support::pace;
 
 /// Turns each `MARK` in a command into something else, as a worn-out tag would store it.
 #[derive(Debug)]
@@ -55,7 +56,7 @@ fn a_message_that_does_not_read_back_is_never_given_its_length() {
     let text = String::from_utf8(vec![MARK; 60]).unwrap();
     let marked = nearwire::ndef::Record::text(&text, "en").unwrap().into();
     for name in ["ntag213", "mifare-classic-1k", "felica", "desfire"] {
-        let sim: SimReader = format!("acr122u+{name}").parse().unwrap();
+        let sim = pace::sim(&format!("acr122u+{name}"));
         let mut card = OpenOptions::new().open_transport(Garbling(sim)).unwrap().card().unwrap();
         let mut tag = Tag::new(&mut card);
         tag.format_ndef(|_| ()).unwrap();
@@ -72,7 +73,7 @@ fn a_message_that_does_not_read_back_is_never_given_its_length() {
 fn a_dump_of_a_card_that_lists_files_without_end_is_refused() {
     // Locked files of 64 KiB, which cost the card nothing to claim, and empty ones.
     for (size, applications) in [([0, 0, 1], 1), ([0, 0, 0], 80)] {
-        let sim: SimReader = "acr1252u+desfire".parse().unwrap();
+        let sim = pace::sim("acr1252u+desfire");
         let boastful = Defective::new(sim).with_replies(move |command, mut reply| {
             let data = match command.data[..] {
                 [0x90, 0x6A, ..] => [1, 0, 0].repeat(applications),
@@ -131,7 +132,7 @@ proptest! {
 
 #[test]
 fn a_classic_stays_one_when_a_reset_brings_another_atr() {
-    let sim: SimReader = "acr1252u+mifare-classic-1k".parse().unwrap();
+    let sim = pace::sim("acr1252u+mifare-classic-1k");
     let mut was_mute = false;
     let fickle = Defective::new(sim).with_replies(move |command, mut reply| {
         match (command.code, &command.data[..]) {

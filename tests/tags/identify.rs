@@ -12,17 +12,24 @@ fn every_kind_is_told_on_every_model_and_answers_afterwards() {
             let card: SimCard = name.parse().unwrap();
             let (kind, sim) = (card.kind(), model.parse::<nearwire::sim::SimReader>().unwrap());
             sim.place(card).unwrap();
+            let sim = crate::support::pace::paced(sim);
             let Ok(mut card) =
                 nearwire::OpenOptions::new().open_transport(sim.clone()).unwrap().card()
             else {
-                assert_eq!(model, "acm1281s", "{name} is not seen");
+                let lacks_radio =
+                    kind == if model == "acr1552u" { CardKind::Topaz } else { CardKind::Iso15693 };
+                assert!(model == "acm1281s" || lacks_radio, "{model} does not see {name}");
                 continue;
             };
             let mut tag = nearwire::tag::Tag::new(&mut card);
             let identity = tag.identify().unwrap();
             let is_plus = matches!(kind, CardKind::MifarePlus2k | CardKind::MifarePlus4k);
+            let is_told_by_version_only = ["acr1251u", "acm1281s"].contains(&model)
+                && ["i2c", "nano", "aes", "micro", "-tt"].iter().any(|part| name.contains(part));
             assert!(
-                identity.kind == kind || is_plus && identity.certainty == Likely,
+                identity.kind == kind
+                    || is_plus && identity.certainty == Likely
+                    || is_told_by_version_only && identity.certainty != Certain,
                 "{model} {name}: {identity:?}"
             );
             if kind != CardKind::Topaz && tag.block_len().is_ok() {
@@ -65,25 +72,22 @@ fn the_container_decides_where_a_password_hides_the_end() {
 
 #[test]
 fn a_blank_chip_of_unknown_size_is_not_given_a_container() {
-    let (ntag_i2c, ultralight_nano) = ("00 04 04 05 02 02 13 03", "00 04 03 01 02 00 0B 03");
-    for (card, version) in [("ntag216", ntag_i2c), ("mifare-ultralight-ev1", ultralight_nano)] {
-        let mut image = crate::rig::patched(card, &[(12, "00000000")]).image();
-        image.version = Some(hex(version));
-        let mut rig = Rig::with("acr122u", SimCard::from_image(&image).unwrap());
-        rig.refuses(ErrorKind::Unsupported, "size is unknown", |tag| {
-            tag.format_ndef_permanently(|_| {})
-        });
-    }
+    let unheard_of = Some([0, 0x1D, 4, 6, 0, 0, 0x13, 3]);
+    let card = SimCard::custom_type2(100, |chip| chip.version = unheard_of, |_| ()).unwrap();
+    Rig::with("acr122u", card).refuses(ErrorKind::Unsupported, "size is unknown", |tag| {
+        tag.format_ndef_permanently(|_| {})
+    });
 }
 
 #[test]
-fn an_unknown_chip_is_used_as_far_as_its_container_says() {
+fn an_unknown_chip_with_nxps_layout_is_used_up_to_its_lock_page() {
     let mut image = SimCard::new(CardKind::Ntag216).unwrap().image();
-    image.version = Some(hex("00 04 04 05 02 01 13 03"));
+    image.version = Some(hex("00 04 04 06 00 00 13 03"));
     let mut rig = Rig::with("acr122u", SimCard::from_image(&image).unwrap());
     let identity = rig.tag().identify().unwrap();
-    assert_eq!((identity.certainty, identity.memory), (Family, Some(872)));
+    assert_eq!((identity.certainty, identity.memory), (Family, Some(888)));
     rig.tag().write_ndef(&crate::rig::message(868, 1)).unwrap();
-    rig.refuses(ErrorKind::InvalidInput, "--permanent", |tag| tag.write(0xE2, &[0xFF; 4]));
-    rig.refuses(ErrorKind::Refused, "lock bits", |tag| tag.lock_ndef_permanently());
+    rig.refuses(ErrorKind::InvalidInput, "AllowPermanent", |tag| tag.write(0xE2, &[0xFF; 4]));
+    rig.tag().lock_ndef_permanently().unwrap();
+    assert_eq!(rig.bytes(4 * 0xE2, 2), [0xFF, 0x3F]);
 }

@@ -3,6 +3,7 @@
 #![cfg(feature = "cli")]
 
 mod budgets;
+mod cases;
 mod classic;
 mod command;
 mod corpus;
@@ -10,10 +11,13 @@ mod files;
 mod hostile;
 mod identify;
 mod images;
+mod jobs;
 mod ndef;
+mod random;
 mod reselect;
 mod rig;
 #[path = "../support/mod.rs"]
 mod support;
 mod tearing;
 mod type2;
+mod type5;

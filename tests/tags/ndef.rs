@@ -115,8 +115,8 @@ fn the_card_itself_refuses_writes_once_locked() {
 fn a_blank_tag_is_announced_before_it_is_formatted() {
     for name in ["mifare-classic-1k", "mifare-ultralight", "desfire-blank"] {
         let mut rig = Rig::new("acr1252u", name);
-        rig.refuses(Unsupported, "ndef format", |tag| tag.read_ndef());
-        rig.refuses(Unsupported, "ndef format", |tag| tag.write_ndef(&message(20, 0)));
+        rig.refuses(Unsupported, "Some(Format)", |tag| tag.read_ndef());
+        rig.refuses(Unsupported, "Some(Format)", |tag| tag.write_ndef(&message(20, 0)));
         let (sim, mut writes_when_told) = (rig.sim.clone(), Vec::new());
         rig.tag().format_ndef(|_| writes_when_told.push(sim.card().unwrap().writes())).unwrap();
         assert_eq!(writes_when_told, [0], "{name}");

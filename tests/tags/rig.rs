@@ -6,7 +6,9 @@ use nearwire::sim::{SimCard, SimReader};
 use nearwire::tag::Tag;
 use nearwire::{Card, ErrorKind, OpenOptions, Result};
 
-pub const MODELS: [&str; 4] = ["acr122u", "acr1251u", "acr1252u", "acm1281s"];
+use crate::support::pace;
+
+pub const MODELS: [&str; 5] = ["acr122u", "acr1251u", "acr1252u", "acm1281s", "acr1552u"];
 
 pub struct Rig {
     pub sim: SimReader,
@@ -21,6 +23,7 @@ impl Rig {
     pub fn with(model: &str, card: SimCard) -> Self {
         let sim: SimReader = model.parse().unwrap();
         sim.place(card).unwrap();
+        let sim = pace::paced(sim);
         let card = OpenOptions::new().open_transport(sim.clone()).unwrap().card().unwrap();
         Self { sim, card }
     }
@@ -32,6 +35,11 @@ impl Rig {
     /// The card as it is now, in a reader that knows nothing of it.
     pub fn moved_to(&self, model: &str) -> Self {
         Self::with(model, SimCard::from_image(&self.image()).unwrap())
+    }
+
+    /// Likewise, for a chip that no image describes.
+    pub fn moved_through(&self, model: &str) -> Self {
+        Self::with(model, self.sim.card().unwrap())
     }
 
     pub fn image(&self) -> CardImage {
@@ -46,7 +54,7 @@ impl Rig {
         self.sim.card().unwrap().writes()
     }
 
-    /// Asserts that `job` fails like this before its first write.
+    /// Asserts that `job` fails like this before its first write. `words` may name the remedy.
     #[track_caller]
     pub fn refuses<T>(
         &mut self,
@@ -57,7 +65,7 @@ impl Rig {
         let before = self.writes();
         let Err(error) = job(&mut self.tag()) else { panic!("it worked; expected {words:?}") };
         assert!(
-            error.kind() == kind && error.to_string().contains(words),
+            error.kind() == kind && format!("{error} {:?}", error.remedy()).contains(words),
             "{:?}: {error}",
             error.kind()
         );

@@ -55,7 +55,7 @@ fn type1() {
 #[test]
 fn type2() {
     never_mixes("acr122u", card("ntag215"), &[(20, 300), (300, 254), (280, 255)]);
-    for model in ["acr1251u", "acr1252u"] {
+    for model in ["acr1251u", "acr1252u", "acr1552u"] {
         never_mixes(model, card("ntag213"), &[(30, 30)]);
     }
     never_mixes("acr122u", card("mifare-ultralight"), &[(46, 46)]);
@@ -84,11 +84,19 @@ fn type3() {
 fn type4() {
     never_mixes("acr122u", card("desfire"), &[(20, 400), (400, 20)]);
     never_mixes("acr1252u", card("iso14443-4a"), &[(300, 1000)]);
+    never_mixes("acr1552u", card("ntag424"), &[(200, 250)]);
     never_mixes("acr1251u", card("iso14443-4b"), &[(300, 300)]);
 }
 
 #[test]
+fn type5() {
+    never_mixes("acr1552u", card("icode-slix2"), &[(20, 290), (290, 254), (60, 20)]);
+    never_mixes("acr1552u", card("iso15693"), &[(30, 30)]);
+}
+
+#[test]
 fn classic() {
+    never_mixes("acr1552u", card("mifare-classic-1k"), &[(60, 100)]);
     never_mixes("acr122u", card("mifare-classic-1k"), &[(20, 300), (300, 60)]);
     never_mixes("acr1252u", card("mifare-mini"), &[(100, 190)]);
 }

@@ -28,7 +28,7 @@ fn only_user_pages_are_written_without_consent() {
     for model in MODELS {
         let mut rig = Rig::new(model, "ntag213");
         for page in [0, 2, 3, 0x28, 0x29, 0x2A, 0x2B, 0x2C] {
-            rig.refuses(InvalidInput, "--permanent", |tag| tag.write(page, &[0xFF; 4]));
+            rig.refuses(InvalidInput, "AllowPermanent", |tag| tag.write(page, &[0xFF; 4]));
         }
         rig.refuses(InvalidInput, "page 40", |tag| tag.write(0x27, &[0xFF; 8]));
         rig.refuses(InvalidInput, "ends at page 44", |tag| tag.read(44, 2));
@@ -54,8 +54,8 @@ fn a_password_is_set_used_changed_and_removed() {
         assert_eq!(rig.bytes(4 * 0x29, 16), hex("04000004 80050000 6F70656E 6F6B0000"));
 
         let mut rig = rig.moved_to(model);
-        rig.refuses(Refused, "--password", |tag| tag.read_ndef());
-        rig.refuses(Refused, "--password", |tag| tag.type2()?.remove_password_permanently());
+        rig.refuses(Refused, "GivePassword", |tag| tag.read_ndef());
+        rig.refuses(Refused, "GivePassword", |tag| tag.type2()?.remove_password_permanently());
         let mut tag = opened(&mut rig, b"open");
         tag.write_ndef(&message(100, 0)).unwrap();
         assert_eq!(tag.read_ndef().unwrap(), message(100, 0));
@@ -85,7 +85,10 @@ fn protection_that_starts_inside_a_message_stops_the_write_before_it_begins() {
     for model in MODELS {
         for access in ["00", "80"] {
             let mut rig = Rig::with(model, patched("ntag213", &[(AUTH0, "0A"), (ACCESS, access)]));
-            rig.refuses(Refused, "--password", |tag| tag.write_ndef(&message(60, 0)));
+            // These readers can neither send a password nor ask which chip hides its end.
+            let is_hidden = access == "80" && ["acr1251u", "acm1281s"].contains(&model);
+            let words = if is_hidden { "a password hides its end" } else { "GivePassword" };
+            rig.refuses(Refused, words, |tag| tag.write_ndef(&message(60, 0)));
             rig.tag().write_ndef(&message(10, 0)).unwrap();
         }
     }
@@ -102,17 +105,19 @@ fn a_read_that_wraps_around_is_not_taken_for_data() {
 }
 
 #[test]
-fn a_mirrored_uid_does_not_fail_the_read_back() {
+fn a_mirrored_uid_may_cover_only_placeholders() {
     let mut rig = Rig::with("acr122u", patched("ntag213", &[(4 * 0x29, "54 00 08")]));
-    rig.tag().write_ndef(&message(40, 0)).unwrap();
-    assert_eq!(rig.image().ndef().unwrap(), Some(message(40, 0)));
+    rig.refuses(Refused, "AvoidMirror", |tag| tag.write_ndef(&message(40, 0)));
+    let zeros = nearwire::ndef::Record::mime("a/b", vec![b'0'; 34]).unwrap().into();
+    rig.tag().write_ndef(&zeros).unwrap();
+    assert_eq!(rig.image().ndef().unwrap(), Some(zeros));
 }
 
 #[test]
 fn counters_and_signature() {
     for model in RAW_MODELS {
         let mut rig = Rig::new(model, "ntag215");
-        rig.refuses(Refused, "counter on", |tag| tag.type2()?.counters());
+        rig.refuses(Refused, "EnableCounter", |tag| tag.type2()?.counters());
         rig.tag().type2().unwrap().count_reads_permanently(true).unwrap();
         let mut image = rig.image();
         image.counters[2] = Some(0x01_0203);

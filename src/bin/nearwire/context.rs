@@ -2,12 +2,13 @@
 
 use std::fmt::Display;
 use std::path::Path;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use nearwire::dump::Existing;
+use nearwire::internal::{Loan, SharedReader};
 use nearwire::trace::{Secrets, TraceFile};
-use nearwire::{Canceller, Card, OpenOptions, Reader, Result, Selector};
+use nearwire::{Canceller, Card, Error, ErrorKind, OpenOptions, Reader, Result, Selector};
 use serde_json::Value;
 
 use crate::options::Options;
@@ -18,11 +19,46 @@ pub struct Context {
     started: Instant,
     selector: OnceLock<Selector>,
     trace: OnceLock<TraceFile>,
+    pipe: Option<Pipe>,
+}
+
+/// Where a request of `pipe` gets its reader.
+struct Pipe {
+    shared: Arc<SharedReader>,
+    stop: Canceller,
+    /// Taken at the first need, and kept until the request is done.
+    loan: OnceLock<Loan>,
 }
 
 impl Context {
     pub fn new(options: Options) -> Self {
-        Self { options, started: Instant::now(), selector: OnceLock::new(), trace: OnceLock::new() }
+        let (selector, trace) = Default::default();
+        Self { options, started: Instant::now(), selector, trace, pipe: None }
+    }
+
+    /// For one request of `pipe`, whose own `--wait` and `--force` are the defaults.
+    pub fn for_request(
+        &self,
+        options: Options,
+        shared: &Arc<SharedReader>,
+        stop: &Canceller,
+    ) -> Self {
+        let (wait, force) =
+            (options.wait.or(self.options.wait), options.force || self.options.force);
+        let pipe = Pipe { shared: Arc::clone(shared), stop: stop.clone(), loan: OnceLock::new() };
+        Self {
+            selector: self.selector.clone(),
+            pipe: Some(pipe),
+            ..Self::new(Options { json: true, wait, force, ..options })
+        }
+    }
+
+    /// Refuses work that only Ctrl-C would end, where it would hold up all later requests.
+    pub fn allow_endless(&self, limits: &str) -> Result<()> {
+        match self.pipe {
+            Some(_) => Err(output::usage(format!("a request has to end by itself; give {limits}"))),
+            None => Ok(()),
+        }
     }
 
     pub fn selector(&self) -> Result<&Selector> {
@@ -39,7 +75,7 @@ impl Context {
 
     /// Triggered by SIGINT, SIGTERM and SIGHUP, which are caught from the first call of this on.
     pub fn canceller(&self) -> Canceller {
-        signals::canceller()
+        self.pipe.as_ref().map_or_else(signals::canceller, |pipe| pipe.stop.clone())
     }
 
     /// What is left of `--wait`.
@@ -85,13 +121,40 @@ impl Context {
     }
 
     pub fn reader(&self) -> Result<Reader> {
+        if let Some(loan) = self.loan()? {
+            return Ok(loan.reader());
+        }
         let selector = self.selector()?;
         self.open_options()?.open(selector)
     }
 
+    /// `None` outside a request of `pipe`.
+    fn loan(&self) -> Result<Option<&Loan>> {
+        let Some(Pipe { shared, stop, loan }) = &self.pipe else { return Ok(None) };
+        if loan.get().is_none() {
+            let lent = shared.borrow(self.options.slot, self.wait(), stop)?.ok_or_else(|| {
+                let problem = "no reader is open; plug one in, and wait for the event reader-added";
+                Error::new(ErrorKind::NoReader, problem)
+            })?;
+            loan.get_or_init(|| lent);
+        }
+        Ok(loan.get())
+    }
+
+    /// As [`card`](Self::card), but a dialogue with the card can span several requests of `pipe`.
+    pub fn card_as_left(&self) -> Result<Card> {
+        self.loan()?.and_then(Loan::powered_card).map_or_else(|| self.card(), Ok)
+    }
+
     /// Opens the reader and powers its card, within `--wait`.
     pub fn card(&self) -> Result<Card> {
-        self.reader()?.wait_for_card(self.wait())
+        self.reader()?.wait_for_card(self.wait()).map_err(|error| match self.options.wait {
+            Some(wait) if error.kind() == ErrorKind::NoCard && !wait.is_zero() => {
+                let problem = format!("no card came within {} s", wait.as_secs_f64());
+                Error::new(ErrorKind::NoCard, problem)
+            }
+            _ => error,
+        })
     }
 
     /// Prints one result: `json` with `--json`, else `text`, unless that is empty.

@@ -25,11 +25,11 @@ pub struct Options {
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
     pub wait: Option<Duration>,
 
-    /// Let each command to the reader take this long [default: 8, or 30 if it asks for more time]
+    /// Let each command to the reader take this long [default: 8, or 900 while it asks for more time]
     #[arg(long, global = true, value_name = "SECONDS", value_parser = some_seconds)]
     pub timeout: Option<Duration>,
 
-    /// Drive the reader as acr122u, acr122t, acr1251u, acr1252u, acm1281s or generic
+    /// Drive the reader as acr122u, acr122t, acr1251u, acr1252u, acr1552u, acm1281s or generic
     #[arg(long, global = true)]
     pub model: Option<Model>,
 

@@ -1,5 +1,6 @@
 //! Standard output is for results, and standard error for everything else.
 
+use std::cell::RefCell;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
@@ -10,6 +11,29 @@ use serde_json::Value;
 
 static IS_CLOSED: AtomicBool = AtomicBool::new(false);
 static STOPS_WHEN_CLOSED: AtomicBool = AtomicBool::new(false);
+
+thread_local! {
+    /// Takes the place of both streams during [`capture`].
+    static SINK: RefCell<Option<Printed>> = const { RefCell::new(None) };
+}
+
+/// What a subcommand would have printed.
+#[derive(Default)]
+pub struct Printed {
+    pub objects: Vec<Value>,
+    pub notes: Vec<String>,
+}
+
+/// Collects what `work` prints on this thread.
+pub fn capture<T>(work: impl FnOnce() -> T) -> (T, Printed) {
+    SINK.set(Some(Printed::default()));
+    (work(), SINK.take().unwrap_or_default())
+}
+
+/// Whether a capture is under way, in which case `keep` has added to it.
+fn is_captured(keep: impl FnOnce(&mut Printed)) -> bool {
+    SINK.with_borrow_mut(|sink| sink.as_mut().map(keep).is_some())
+}
 
 /// Lets a closed pipe end the command quietly, as in `nearwire watch | head -1`.
 pub fn stop_when_closed() {
@@ -23,6 +47,9 @@ pub fn is_closed() -> bool {
 /// Prints a line and flushes it. Past a closed pipe the work goes on, so that a card is not left
 /// half written and the exit status still tells how it went.
 pub fn line(text: impl Display) -> Result<()> {
+    if is_captured(|sink| sink.notes.push(text.to_string())) {
+        return Ok(());
+    }
     let mut out = io::stdout().lock();
     match writeln!(out, "{text}").and_then(|()| out.flush()) {
         Ok(()) => Ok(()),
@@ -34,10 +61,17 @@ pub fn line(text: impl Display) -> Result<()> {
     }
 }
 
-/// Prints an object on one line. JSON lets DEL, the C1 controls, line separators and direction marks stand,
-/// but they can come from a tag, and terminals and line readers act on them.
+/// Prints an object on one line.
 pub fn json(object: &Value) -> Result<()> {
-    let text = object.to_string();
+    if is_captured(|sink| sink.objects.push(object.clone())) {
+        return Ok(());
+    }
+    json_text(&object.to_string())
+}
+
+/// Prints a line of JSON. That lets DEL, the C1 controls, line separators and direction marks stand,
+/// but they can come from a tag, and terminals and line readers act on them.
+pub fn json_text(text: &str) -> Result<()> {
     let mut safe = String::with_capacity(text.len());
     for character in text.chars() {
         if !nearwire::internal::is_printable(character) {
@@ -51,17 +85,26 @@ pub fn json(object: &Value) -> Result<()> {
 
 /// Prints a remark for people on standard error.
 pub fn note(text: impl Display) {
-    // There is nowhere left to report a failure of this.
-    let _ = writeln!(io::stderr(), "{text}");
+    if !is_captured(|sink| sink.notes.push(text.to_string())) {
+        // There is nowhere left to report a failure of this.
+        let _ = writeln!(io::stderr(), "{text}");
+    }
 }
 
 /// Reports something amiss that does not stop the command.
 pub fn warn(text: impl Display) {
-    note(format_args!("warning: {text}"));
+    if !is_captured(|sink| sink.notes.push(text.to_string())) {
+        note(format_args!("warning: {text}"));
+    }
 }
 
 pub fn warn_about(file: &Path, text: impl Display) {
-    warn(format_args!("{}: {text}", crate::paths::name(file)));
+    warn(format_args!("{}: {text}", file_name(file)));
+}
+
+/// What messages call a file that was named in the arguments.
+pub fn file_name(path: &Path) -> String {
+    if path.as_os_str() == "-" { "standard input".to_owned() } else { format!("{path:?}") }
 }
 
 /// Lines up `name: value` rows.

@@ -23,9 +23,9 @@ fn caught() -> &'static Caught {
     CAUGHT.get_or_init(|| {
         let caught = Caught { any: Arc::default(), which: Arc::default() };
         for signal in [SIGINT, SIGTERM].into_iter().chain(hangups_are_heeded().then_some(SIGHUP)) {
-            // In this order, the first signal sets the flag and a second one kills. A terminal that
-            // closes can send two hang-ups, so those never kill.
-            let kills = if signal == SIGHUP { Arc::default() } else { Arc::clone(&caught.any) };
+            // In this order, the first signal sets the flag and a second Ctrl-C kills. `timeout`
+            // sends two SIGTERMs at once, and a terminal that closes two hang-ups, so those never kill.
+            let kills = if signal == SIGINT { Arc::clone(&caught.any) } else { Arc::default() };
             let registered = flag::register_conditional_default(signal, kills)
                 .and_then(|_| {
                     flag::register_usize(signal, Arc::clone(&caught.which), signal as usize)

@@ -6,7 +6,7 @@ use std::path::Path;
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
 
-use crate::{Cli, parse, parser_for};
+use crate::cli::{Cli, parse_with, parser_for};
 
 fn assert_explained(command: &clap::Command) {
     let name = command.get_name();
@@ -37,7 +37,7 @@ fn the_short_parser_reads_what_the_whole_one_does() {
         "nearwire decode trace list",
     ] {
         let words: Vec<_> = line.split(' ').map(Into::into).collect();
-        let read = |parser| format!("{:?}", parse(parser, &words).unwrap().0);
+        let read = |parser| format!("{:?}", parse_with(parser, &words).unwrap().0);
         assert_eq!(read(parser_for(&words)), read(Cli::command()));
     }
 }

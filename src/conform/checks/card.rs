@@ -86,7 +86,7 @@ fn uid_stable(subject: &mut Subject<'_>) -> Outcome {
 fn uid_fits_atr(subject: &mut Subject<'_>) -> Outcome {
     let (length, kind) = (read_uid(subject)?.len(), subject.card()?.kind());
     let lengths: &[usize] = match kind {
-        CardKind::Felica => &[8],
+        CardKind::Felica | CardKind::Iso15693 => &[8],
         CardKind::Topaz => &[4, 7, 8],
         CardKind::MifareUltralight
         | CardKind::MifareUltralightC
@@ -106,7 +106,7 @@ fn uid_short_le(subject: &mut Subject<'_>) -> Outcome {
         return Ok(format!("answered {}", Spaced(&answer)));
     }
     // The ACR122's manual lists no such status.
-    lapse(subject.maker.acr122, format!("answered [{}], not 6C {length:02X}", Spaced(&answer)))
+    lapse(subject.maker.loose_ccid, format!("answered [{}], not 6C {length:02X}", Spaced(&answer)))
 }
 
 fn uid_in_memory(subject: &mut Subject<'_>) -> Outcome {
@@ -142,12 +142,12 @@ fn ats_fits_atr(subject: &mut Subject<'_>) -> Outcome {
     if atr == Atr::contactless(historical) {
         Ok(found)
     } else if atr == Atr::contactless(&ats) {
-        lapse(subject.maker.acr122, "the ATR holds the whole ATS, not its historical bytes")
+        lapse(subject.maker.loose_ccid, "the ATR holds the whole ATS, not its historical bytes")
     } else {
         // An ACR122U has been seen to spoil the last of many historical bytes.
         let cut = |bytes: &[u8]| bytes.split_last().map(|(_, rest)| rest.to_vec());
         let all_but_last = historical.len() > 12 && cut(historical) == cut(atr.historical());
-        lapse(subject.maker.acr122 && all_but_last, format!("{found}, but ATR {atr}"))
+        lapse(subject.maker.loose_ccid && all_but_last, format!("{found}, but ATR {atr}"))
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{Entry, entry};
 use crate::conform::outcome::{Outcome, Stop, lapse, needs, require};
 use crate::conform::subject::Subject;
-use crate::reader::{Antenna, Chip};
+use crate::reader::Chip;
 use crate::wire::acs::session::{Function, ReplyObject, SessionCommand, SessionObject};
 use crate::wire::acs::settings::layout::Store;
 use crate::wire::acs::{
@@ -134,7 +134,7 @@ fn compatible<C: Command>(subject: &mut Subject<'_>, command: &C) -> Outcome<C::
 fn other_route(subject: &mut Subject<'_>) -> Outcome {
     needs_command(subject, subject.profile.features.blinks, Some(DOCUMENTED))?;
     let first = subject.firmware()?;
-    let second = match subject.maker.acr122 {
+    let second = match subject.takes_pseudo_apdus() {
         true => Acr122Firmware.parse_response(
             &subject.succeed(&ccid::Command::Escape(Acr122Firmware.encode()))?.data,
         )?,
@@ -143,7 +143,7 @@ fn other_route(subject: &mut Subject<'_>) -> Outcome {
     if second != first {
         // Later models may give a shorter name to programs written for the ACR122.
         return lapse(
-            !subject.maker.acr122,
+            !subject.takes_pseudo_apdus(),
             format!("{}, and {}", first.as_str(), second.as_str()),
         );
     }
@@ -152,7 +152,7 @@ fn other_route(subject: &mut Subject<'_>) -> Outcome {
 
 fn operating_parameter(subject: &mut Subject<'_>) -> Outcome {
     needs_command(subject, subject.profile.features.blinks, Some(DOCUMENTED))?;
-    let byte = if subject.maker.acr122 {
+    let byte = if subject.takes_pseudo_apdus() {
         subject.ask(&GetParameter)?
     } else {
         compatible(subject, &GetParameter)?
@@ -163,7 +163,7 @@ fn operating_parameter(subject: &mut Subject<'_>) -> Outcome {
 fn register(subject: &mut Subject<'_>, register: Register) -> Outcome {
     let has = match register {
         Register::Buzzer => subject.profile.features.buzzer_status,
-        Register::Antenna => subject.profile.features.antenna == Some(Antenna::Escape),
+        Register::Antenna => subject.profile.features.antenna_status,
         _ => has_store(subject, Store::Register(register)),
     };
     needs_command(subject, has, None)?;
@@ -245,14 +245,14 @@ fn led_read_back(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn read_leds(subject: &mut Subject<'_>) -> Outcome<Leds> {
-    match subject.maker.acr122 {
+    match subject.takes_pseudo_apdus() {
         true => subject.ask(&LedBuzzer::QUERY),
         false => subject.ask(&GetRegister(Register::Leds)).map(Leds::from_bits),
     }
 }
 
 fn set_leds(subject: &mut Subject<'_>, end_state: Leds) -> Outcome<()> {
-    match subject.maker.acr122 {
+    match subject.takes_pseudo_apdus() {
         true => subject
             .ask(&LedBuzzer { end_state, update: Leds::from_bits(3), ..LedBuzzer::QUERY })
             .map(drop),

@@ -37,14 +37,14 @@ pub const CHECKS: &[Entry] = &[
     }),
 ];
 
-/// Gives the worst outcome among the interfaces. `rule` is told whether the reader is an ACS one.
-fn each(subject: &Subject<'_>, rule: fn(&Interface, bool) -> Outcome) -> Outcome {
+/// Gives the worst outcome among the interfaces.
+fn each(subject: &Subject<'_>, rule: fn(&Interface) -> Outcome) -> Outcome {
     let interfaces = &subject.transport.description().interfaces;
     needs(interfaces[0].descriptor != serial::DESCRIPTOR, "a serial reader has no descriptor")?;
     let outcomes = interfaces.iter().enumerate().map(|(index, interface)| {
         let place =
             |text| if interfaces.len() > 1 { format!("interface {index}: {text}") } else { text };
-        match rule(interface, subject.maker.acs) {
+        match rule(interface) {
             Ok(text) => Ok(place(text)),
             Err(Stop::Note(text)) => Err(Stop::Note(place(text))),
             Err(Stop::Fail(text)) => Err(Stop::Fail(place(text))),
@@ -56,18 +56,22 @@ fn each(subject: &Subject<'_>, rule: fn(&Interface, bool) -> Outcome) -> Outcome
     Ok(outcomes.into_iter().collect::<Outcome<Vec<_>>>()?.join("; "))
 }
 
-fn version(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
-    let found = format!("type {:02X}, bcdCCID {:04X}", it.descriptor_type, it.version);
-    require!(it.descriptor_type == 0x21 && matches!(it.version, 0x0100 | 0x0110), "{found}");
-    Ok(found)
+/// For a rule that readers in use break, with no harm to any host.
+fn noted_unless(holds: bool, found: String) -> Outcome {
+    if holds { Ok(found) } else { lapse(true, found) }
 }
 
-fn protocols(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+fn version(Interface { descriptor: it, .. }: &Interface) -> Outcome {
+    let found = format!("type {:02X}, bcdCCID {:04X}", it.descriptor_type, it.version);
+    noted_unless(it.descriptor_type == 0x21 && matches!(it.version, 0x0100 | 0x0110), found)
+}
+
+fn protocols(Interface { descriptor: it, .. }: &Interface) -> Outcome {
     require!((1..=3).contains(&it.protocols), "dwProtocols is {:08X}", it.protocols);
     Ok(["T=0", "T=1", "T=0 and T=1"][it.protocols as usize - 1].to_owned())
 }
 
-fn voltages(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+fn voltages(Interface { descriptor: it, .. }: &Interface) -> Outcome {
     let found = format!("bVoltageSupport {:02X}", it.voltages);
     require!((1..=7).contains(&it.voltages), "{found}");
     Ok(found)
@@ -75,19 +79,20 @@ fn voltages(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
 
 fn within(default: u32, most: u32, unit: &str) -> Outcome {
     let found = format!("default {default}, maximum {most} {unit}");
-    require!((1..=most).contains(&default), "{found}");
-    Ok(found)
+    // Hosts divide by these.
+    require!(default > 0 && most > 0, "{found}");
+    noted_unless(default <= most, found)
 }
 
-fn clock(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+fn clock(Interface { descriptor: it, .. }: &Interface) -> Outcome {
     within(it.default_clock, it.max_clock, "kHz")
 }
 
-fn data_rate(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+fn data_rate(Interface { descriptor: it, .. }: &Interface) -> Outcome {
     within(it.data_rate, it.max_data_rate, "bit/s")
 }
 
-fn level(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+fn level(Interface { descriptor: it, .. }: &Interface) -> Outcome {
     let levels = Features::TPDU | Features::SHORT_APDU | Features::EXTENDED_APDU;
     require!(
         (it.features & levels.bits()).count_ones() <= 1,
@@ -97,20 +102,20 @@ fn level(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
     Ok(it.level().to_string())
 }
 
-fn negotiation(Interface { descriptor: it, .. }: &Interface, acs: bool) -> Outcome {
+fn negotiation(Interface { descriptor: it, .. }: &Interface) -> Outcome {
     let found = format!("dwFeatures {:08X}", it.features);
     let (negotiates, runs_pps) = (it.has(Features::AUTO_NEGOTIATE), it.has(Features::AUTO_PPS));
-    require!(!(negotiates && runs_pps), "{found} has both 40 and 80, which exclude each other");
-    if it.level() >= Level::ShortApdu {
-        require!(negotiates || runs_pps, "{found} is of APDU level, but has neither 40 nor 80");
-        if !it.has(Features::AUTO_CONFIGURE) {
-            return lapse(acs, format!("{found} is of APDU level, but lacks 02"));
-        }
-    }
-    Ok(found)
+    let is_apdu_level = it.level() >= Level::ShortApdu;
+    let flaw = match (negotiates, runs_pps) {
+        (true, true) => "has both 40 and 80, which exclude each other",
+        (false, false) if is_apdu_level => "is of APDU level, but has neither 40 nor 80",
+        _ if is_apdu_level && !it.has(Features::AUTO_CONFIGURE) => "is of APDU level, but lacks 02",
+        _ => return Ok(found),
+    };
+    lapse(true, format!("{found} {flaw}"))
 }
 
-fn message_length(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
+fn message_length(Interface { descriptor: it, .. }: &Interface) -> Outcome {
     const LONGEST_SHORT_APDU: usize = 261;
     let least = HEADER_LEN + if it.level() == Level::Character { 1 } else { LONGEST_SHORT_APDU };
     let (length, most) = (it.max_message_length as usize, HEADER_LEN + MAX_PAYLOAD_LEN);
@@ -118,23 +123,21 @@ fn message_length(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outc
     Ok(format!("{length} bytes"))
 }
 
-fn ifsd(Interface { descriptor: it, .. }: &Interface, acs: bool) -> Outcome {
+fn ifsd(Interface { descriptor: it, .. }: &Interface) -> Outcome {
     match it.max_ifsd {
         _ if !it.supports_protocol(1) => Ok("no T=1".to_owned()),
         size @ 1..=254 => Ok(format!("{size} bytes")),
-        size => lapse(acs && size != 0, format!("dwMaxIFSD is {size}")),
+        // A host uses it only where it runs T=1 itself.
+        size => lapse(it.level() >= Level::ShortApdu, format!("dwMaxIFSD is {size}")),
     }
 }
 
-fn busy_slots(Interface { descriptor: it, .. }: &Interface, _: bool) -> Outcome {
-    let found = format!("{} of {}", it.max_busy_slots, it.slots());
-    match usize::from(it.max_busy_slots) {
-        busy if (1..=it.slots()).contains(&busy) => Ok(found),
-        busy => lapse(busy == 0, format!("bMaxCCIDBusySlots is {found}")),
-    }
+fn busy_slots(Interface { descriptor: it, .. }: &Interface) -> Outcome {
+    let found = format!("bMaxCCIDBusySlots is {} of {}", it.max_busy_slots, it.slots());
+    noted_unless((1..=it.slots()).contains(&it.max_busy_slots.into()), found)
 }
 
-fn packet_size(interface: &Interface, _: bool) -> Outcome {
+fn packet_size(interface: &Interface) -> Outcome {
     let size = interface.packet_size;
     require!(matches!(size, 8 | 16 | 32 | 64 | 512 | 1024), "{size} bytes");
     Ok(format!("{size} bytes"))

@@ -3,7 +3,7 @@
 use super::{Entry, entry};
 use crate::conform::outcome::{Outcome, Stop, lapse, needs, require};
 use crate::conform::subject::Subject;
-use crate::reader::{Model, SlotKind};
+use crate::reader::SlotKind;
 use crate::wire::atr::{Atr, Speed};
 use crate::wire::ccid::{self, CardState, Command, Features, Reply, SlotError};
 use crate::wire::contact::Parameters;
@@ -67,10 +67,8 @@ fn power_off(subject: &mut Subject<'_>) -> Outcome {
     subject.card()?;
     subject.succeed(&Command::PowerOff)?;
     match subject.state()? {
-        // Firmware that polls by itself may have activated the card again.
-        CardState::Active => {
-            lapse(subject.maker.acs && subject.kind == SlotKind::Picc, "the card is still active")
-        }
+        // Firmware that polls may have activated it again, and a token never switches its own off.
+        CardState::Active => lapse(true, "the card is still active"),
         state => Ok(format!("the card is {state:?}").to_lowercase()),
     }
 }
@@ -115,7 +113,7 @@ fn warm_reset(subject: &mut Subject<'_>) -> Outcome {
 fn parameters(subject: &mut Subject<'_>, command: &Command) -> Outcome<Parameters> {
     let optional = subject.maker.acs && subject.kind == SlotKind::Picc;
     let reply: Reply = match subject.send(command) {
-        Err(Stop::Silent(detail)) => return lapse(subject.maker.acr122, detail),
+        Err(Stop::Silent(detail)) => return lapse(subject.maker.loose_ccid, detail),
         other => other?,
     };
     if reply.outcome() != ccid::Outcome::Done {
@@ -128,7 +126,7 @@ fn parameters(subject: &mut Subject<'_>, command: &Command) -> Outcome<Parameter
 }
 
 fn needs_parameters(subject: &mut Subject<'_>) -> Outcome<Atr> {
-    needs(subject.profile.model != Model::Acm1281s, "the serial protocol has no parameters")?;
+    needs(!subject.profile.features.serial_mode, "the serial protocol has no parameters")?;
     subject.card()
 }
 

@@ -1,14 +1,15 @@
 //! Slot status, and what a reader makes of commands that it cannot run.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::{Entry, entry};
 use crate::conform::outcome::{Outcome, Stop, lapse, needs, require};
 use crate::conform::subject::Subject;
 use crate::device::Address;
 use crate::error::ErrorKind;
-use crate::reader::{Model, SlotKind};
+use crate::reader::SlotKind;
 use crate::transport::Recovery;
+use crate::wait;
 use crate::wire::ccid::{self, CardState, Command, Notice, Reply, SlotError, code};
 
 pub const CHECKS: &[Entry] = &[
@@ -52,11 +53,11 @@ fn slot_status(subject: &mut Subject<'_>) -> Outcome {
 fn clock_status(subject: &mut Subject<'_>) -> Outcome {
     let clock = subject.send(&Command::GetSlotStatus)?.parameter;
     let found = format!("bClockStatus {clock:02X}");
-    if clock > 3 { lapse(subject.maker.acr122, found) } else { Ok(found) }
+    if clock > 3 { lapse(true, found) } else { Ok(found) }
 }
 
 fn status_stable(subject: &mut Subject<'_>) -> Outcome {
-    let rounds = if subject.maker.acr122 { 2 } else { 8 };
+    let rounds = if subject.maker.loose_ccid { 2 } else { 8 };
     let first = subject.state()?;
     for _ in 1..rounds {
         let next = subject.state()?;
@@ -75,7 +76,7 @@ fn every_slot(subject: &mut Subject<'_>) -> Outcome {
     {
         let reply = subject.send_to(address, &Command::GetSlotStatus)?;
         // The ACM1281S-C7's manual numbers a contact slot that the module lacks.
-        let unfitted = subject.profile.model == Model::Acm1281s && kind == SlotKind::Icc;
+        let unfitted = subject.profile.features.serial_mode && kind == SlotKind::Icc;
         require!(is_status(&reply) || unfitted, "{kind}: {}", reply.summary());
         found.push(format!("{kind}: {:?}", reply.card()).to_lowercase());
     }
@@ -83,14 +84,21 @@ fn every_slot(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn latency(subject: &mut Subject<'_>) -> Outcome {
-    const SAMPLES: usize = 100;
-    const LONGEST_RUN: Duration = Duration::from_secs(2);
+    let transport = subject.transport;
+    // A replay takes no time, so it goes by the times in its trace.
+    let began = wait::now();
+    let clock = || transport.traced_time().unwrap_or_else(|| wait::since(began));
+    // The count is fixed so that a replay sends as many. The first release went by the clock.
+    let is_enough = |times: &[Duration]| match transport.description().replays_first_release {
+        true => times.len() == 100 || times.iter().sum::<Duration>() >= Duration::from_secs(2),
+        false => times.len() == 20,
+    };
     let mut times = Vec::new();
     subject.ping()?;
-    while times.len() < SAMPLES && times.iter().sum::<Duration>() < LONGEST_RUN {
-        let start = Instant::now();
+    while !is_enough(&times) {
+        let start = clock();
         subject.ping()?;
-        times.push(start.elapsed());
+        times.push(clock().saturating_sub(start));
     }
     times.sort();
     let [median, p95, p99] =
@@ -109,7 +117,7 @@ fn latency(subject: &mut Subject<'_>) -> Outcome {
 /// it working is a note.
 fn refusal(subject: &Subject<'_>, reply: Outcome<Reply>, expected: SlotError) -> Outcome {
     let reply = match reply {
-        Err(Stop::Silent(detail)) => return lapse(subject.maker.acr122, detail),
+        Err(Stop::Silent(detail)) => return lapse(subject.maker.loose_ccid, detail),
         other => other?,
     };
     match reply.outcome() {
@@ -117,7 +125,7 @@ fn refusal(subject: &Subject<'_>, reply: Outcome<Reply>, expected: SlotError) ->
         ccid::Outcome::Failed(error) => {
             lapse(true, format!("refused with {error}, not {expected}"))
         }
-        _ => lapse(subject.maker.acr122, format!("not refused: {}", reply.summary())),
+        _ => lapse(subject.maker.loose_ccid, format!("not refused: {}", reply.summary())),
     }
 }
 
@@ -147,15 +155,15 @@ fn unknown_message(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn abort(subject: &mut Subject<'_>) -> Outcome {
-    needs(subject.profile.model != Model::Acm1281s, "the serial protocol has no abort")?;
+    needs(!subject.profile.features.serial_mode, "the serial protocol has no abort")?;
     subject.probe().wake()?;
     let Address { interface, slot, .. } = subject.address;
-    let (acs, seq) = (subject.maker.acs, subject.probe().next_seq());
+    let seq = subject.probe().next_seq();
     if let Err(error) = subject.transport.recover(interface, Recovery::Abort { slot, seq }) {
         needs(error.kind() != ErrorKind::Unsupported, "this link has no control requests")?;
-        return lapse(acs, format!("the control request failed: {error}"));
+        return lapse(true, format!("the control request failed: {error}"));
     }
-    // No ACS manual promises Abort, and the vendor's driver never sends one.
+    // Hosts get by without Abort, as long as trying it does no harm.
     let problem = match subject.send(&Command::Abort) {
         Ok(reply) if is_status(&reply) => None,
         Ok(reply) => Some(format!("Abort: {}", reply.summary())),
@@ -167,7 +175,7 @@ fn abort(subject: &mut Subject<'_>) -> Outcome {
         subject.probe().reset()?;
         return lapse(false, format!("after the abort, GetSlotStatus: {}", after.summary()));
     }
-    problem.map_or(Ok("done, and the slot answers".to_owned()), |problem| lapse(acs, problem))
+    problem.map_or(Ok("done, and the slot answers".to_owned()), |problem| lapse(true, problem))
 }
 
 /// Takes what the run has stirred up, and what the reader had to say from before it.

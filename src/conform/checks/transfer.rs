@@ -17,18 +17,12 @@ const PACKETS: &str = "CCID 1.1 3.1.3";
 
 pub const CHECKS: &[Entry] = &[
     entry("apdu", XFR_BLOCK, "an APDU comes back with a status word", apdu),
-    entry(
-        "command-chaining",
-        XFR_BLOCK,
-        "each piece of a long APDU is asked for",
-        command_chaining,
-    ),
-    entry(
-        "response-chaining",
-        "CCID 1.1 6.2.1",
-        "a long response comes in marked pieces",
-        response_chaining,
-    ),
+    entry("command-chaining", XFR_BLOCK, "each piece of a long APDU is asked for", |it| {
+        closing_chain(it, command_chaining)
+    }),
+    entry("response-chaining", "CCID 1.1 6.2.1", "a long response comes in marked pieces", |it| {
+        closing_chain(it, response_chaining)
+    }),
     entry("transfer-card-off", XFR_BLOCK, "an XfrBlock to an unpowered slot fails", card_off),
     entry(
         "packet-boundary-out",
@@ -102,10 +96,24 @@ fn piece(chain: Chain, data: &[u8]) -> Command {
     Command::XfrBlock { bwi: 0, level: chain as u16, data: data.to_vec() }
 }
 
+/// Runs `check`, and ends a chain that it leaves open, which would swallow the next check's APDU.
+fn closing_chain(subject: &mut Subject<'_>, check: fn(&mut Subject<'_>) -> Outcome) -> Outcome {
+    let outcome = check(subject);
+    if std::mem::take(&mut subject.is_chaining) {
+        let slot = subject.address.slot;
+        subject.probe().abort(slot);
+        subject.distrust_card(false);
+    }
+    outcome
+}
+
 fn command_chaining(subject: &mut Subject<'_>) -> Outcome {
+    /// Little enough for any buffer, and no multiple of a packet.
+    const PIECE_LEN: usize = 120;
     let room = needs_chaining(subject)?;
     needs(room < MAX_PAYLOAD_LEN / 3, "one message holds nearly any APDU")?;
-    let apdu = select(2 * room + 8);
+    let room = room.min(PIECE_LEN);
+    let apdu = select(2 * room + 40);
     let (first, rest) = apdu.split_at(room);
     let (middle, last) = rest.split_at(room);
     subject.distrust_card(false);
@@ -163,9 +171,9 @@ fn card_off(subject: &mut Subject<'_>) -> Outcome {
     if let ccid::Outcome::Failed(_) = reply.outcome() {
         return Ok(reply.summary());
     }
-    // ACS contactless slots report failure in the data, and keep a card active by their own polling.
+    // ACS contactless slots report failure in the data. A card may answer, as it does in a token.
     let says_no = matches!(reply.data[..], [] | [0x63..=0x6F, _]);
-    let excused = subject.maker.acs && subject.kind == SlotKind::Picc && (says_no || has_card);
+    let excused = has_card || subject.maker.acs && subject.kind == SlotKind::Picc && says_no;
     lapse(excused, format!("it succeeds, with [{}]", Spaced(&reply.data)))
 }
 
@@ -183,7 +191,7 @@ const ECHO_IN: usize = HEADER_LEN + 5;
 
 /// Sends a message of `length` bytes in all. Without power the reader has to answer it alone.
 fn send_sized(subject: &mut Subject<'_>, length: usize) -> Outcome<()> {
-    let outcome = if subject.maker.acr122 {
+    let outcome = if subject.takes_pseudo_apdus() {
         echo(subject, length - ECHO_OUT)
     } else {
         subject.send(&Command::xfr(select(length - HEADER_LEN))).and_then(|reply| {
@@ -218,7 +226,7 @@ fn longest_len(subject: &Subject<'_>) -> usize {
     const LONGEST_ECHO: usize = 251;
     /// Enough to cross many packets, and quick on any link.
     const PLENTY: usize = 2048;
-    match subject.maker.acr122 {
+    match subject.takes_pseudo_apdus() {
         true => ECHO_OUT + LONGEST_ECHO,
         false => HEADER_LEN + subject.address.descriptor.max_payload_len().min(PLENTY),
     }
@@ -236,7 +244,7 @@ fn boundary_out(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn boundary_in(subject: &mut Subject<'_>) -> Outcome {
-    needs(subject.maker.acr122, "only a PN532 can be told how much to send")?;
+    needs(subject.takes_pseudo_apdus(), "only a PN532 can be told how much to send")?;
     let sizes = boundaries(subject)?;
     sizes.iter().try_for_each(|size| echo(subject, size - ECHO_IN))?;
     Ok(format!("{sizes:?} bytes"))

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
+use super::fault::Fault;
+use super::link::Link;
+use super::step::Step;
 use super::t0::{self, Procedure};
 use super::t1::{Exchange, Session};
-use super::{Fault, Link, Step};
 use crate::error::Result;
 use crate::wire::atr::Checksum;
 use crate::wire::ccid::{CardState, Command, Level, Outcome, Reply, SlotError};

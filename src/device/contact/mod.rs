@@ -2,9 +2,12 @@
 //!
 //! `t0` and `t1` only decide what to send next; `line` moves the bytes.
 
+mod fault;
 mod line;
+mod link;
 mod power;
 mod setup;
+mod step;
 mod t0;
 mod t1;
 #[cfg(test)]
@@ -12,80 +15,22 @@ mod tests;
 
 use std::time::Duration;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::wire::atr::Atr;
-use crate::wire::ccid::{Command, Descriptor, Features, Level, Reply, SlotError};
+use crate::wire::ccid::{Descriptor, Features, Level};
 use crate::wire::contact::{Parameters, Protocol};
-use crate::wire::hex::Spaced;
 use line::Line;
+pub use link::Link;
 pub use power::voltages;
 
-/// One slot of a reader. Sequence numbers and time extensions are dealt with behind this.
-pub trait Link {
-    /// A reply whose bStatus says "failed" is `Ok` too.
-    fn exchange(&mut self, command: &Command, timeout: Duration) -> Result<Reply>;
-}
-
-#[derive(Debug, thiserror::Error)]
-enum Fault {
-    #[error("no card in the slot; insert one")]
-    Absent,
-    #[error("no card answers in the slot: {0}; insert one, or check which way round it sits")]
-    NoAnswerToReset(SlotError),
-    #[error("the reader refused to power the slot: {0}")]
-    PowerRefused(SlotError),
-    #[error("the card offers only T={0}, which this reader cannot speak; use another reader")]
-    Protocol(u8),
-    #[error("the card was removed")]
-    Removed,
-    #[error("the exchange with the card failed: {0}; the command may have run; reset the card")]
-    Failed(SlotError),
-    #[error(
-        "the card gave no valid T=1 block in several tries; the command may have run and was not \
-         repeated; clean the contacts"
-    )]
-    Unintelligible,
-    #[error("the card does not answer T=1 resynchronisation; the command was not sent; reset it")]
-    OutOfStep,
-    #[error("the card aborted the command")]
-    Aborted,
-    #[error("the card never ends its answer; the command may have run; reset the card")]
-    Endless,
-    #[error("the card sent [{}] where T=0 wants a procedure byte; reset the card", Spaced(.0))]
-    ProcedureByte(Vec<u8>),
-    #[error("T=0 cannot carry these {0} bytes; check that Lc is the length of the data")]
-    NotAnApdu(usize),
-}
-
-impl From<Fault> for Error {
-    fn from(fault: Fault) -> Self {
-        let kind = match fault {
-            Fault::Absent | Fault::NoAnswerToReset(_) => ErrorKind::NoCard,
-            Fault::PowerRefused(_) | Fault::Aborted => ErrorKind::Refused,
-            Fault::Protocol(_) => ErrorKind::Unsupported,
-            Fault::Removed => ErrorKind::CardRemoved,
-            Fault::Failed(_) | Fault::Unintelligible | Fault::OutOfStep => ErrorKind::NoResponse,
-            Fault::Endless | Fault::ProcedureByte(_) => ErrorKind::Malformed,
-            Fault::NotAnApdu(_) => ErrorKind::InvalidInput,
-        };
-        Self::new(kind, fault)
-    }
-}
-
-/// What a protocol wants next.
-#[derive(Debug, PartialEq, Eq)]
-enum Step<T> {
-    Send(T),
-    Done(Vec<u8>),
-}
-
-/// How often a card may ask for more time during one command: enough for any key generation.
-const MOST_STALLS: usize = 10_000;
+/// A card's own waiting time can come to minutes. Past this it has to ask for more.
+const LONGEST_SILENCE: Duration = Duration::from_secs(30);
 
 /// A powered contact card whose protocol and speed are settled.
 #[derive(Debug)]
 pub struct Activation {
     atr: Atr,
+    protocol: u8,
     level: Level,
     timeout: Duration,
     /// `None` under T=0, which keeps no state between commands.
@@ -96,12 +41,31 @@ pub struct Activation {
 ///
 /// An absent or mute card is [`ErrorKind::NoCard`].
 pub fn activate(link: &mut dyn Link, descriptor: &Descriptor) -> Result<Activation> {
-    let (atr, parameters) = setup::power_and_negotiate(link, descriptor)?;
+    activate_with(link, descriptor, None)
+}
+
+/// Switches the card off and on, and proposes `protocol`. Card or reader may decline it.
+pub fn reactivate(
+    link: &mut dyn Link,
+    descriptor: &Descriptor,
+    protocol: u8,
+) -> Result<Activation> {
+    power::off(link)?;
+    activate_with(link, descriptor, Some(protocol))
+}
+
+fn activate_with(
+    link: &mut dyn Link,
+    descriptor: &Descriptor,
+    wanted: Option<u8>,
+) -> Result<Activation> {
+    let (atr, parameters) = setup::power_and_negotiate(link, descriptor, wanted)?;
     log::debug!("contact card {atr}: {parameters:02X?}");
     let mut activation = Activation {
         atr,
+        protocol: parameters.protocol.number(),
         level: descriptor.level(),
-        timeout: parameters.timeout(descriptor.default_clock),
+        timeout: parameters.timeout(descriptor.default_clock).min(LONGEST_SILENCE),
         t1: t1_session(parameters, descriptor),
     };
     if let Some(session) = &mut activation.t1
@@ -121,6 +85,10 @@ fn t1_session(parameters: Parameters, descriptor: &Descriptor) -> Option<t1::Ses
 impl Activation {
     pub fn atr(&self) -> &Atr {
         &self.atr
+    }
+
+    pub fn protocol(&self) -> u8 {
+        self.protocol
     }
 
     /// How long the reader may take over one XfrBlock, going by the ATR.

@@ -2,12 +2,15 @@
 
 use std::time::Duration;
 
-use super::{Fault, Link};
+use super::fault::Fault;
+use super::link::Link;
+use crate::device::quirks::Quirk;
 use crate::error::Result;
+use crate::wait;
 use crate::wire::atr::Atr;
 use crate::wire::ccid::{CardState, Command, Descriptor, Features, Outcome, SlotError, Voltage};
 
-/// What the vendor's driver allows. Real ATRs take well under a second.
+/// For the commands around a power-on, which has a longer timeout of its own.
 pub const TIMEOUT: Duration = Duration::from_secs(10);
 /// The least time without power that ISO/IEC 7816-3 asks for between two activations.
 const REST: Duration = Duration::from_millis(10);
@@ -35,7 +38,7 @@ pub fn on(link: &mut dyn Link, descriptor: &Descriptor) -> Result<(Atr, Voltage)
     let tries = classes.len().max(2);
     let mut last = SlotError::MUTE;
     for (index, &(voltage, bit)) in classes.iter().cycle().take(tries).enumerate() {
-        if index > 0 {
+        if index > 0 || link.has_quirk(Quirk::PowerOffFirst) {
             off(link)?;
         }
         match reset(link, voltage)? {
@@ -58,15 +61,21 @@ pub fn cycle(link: &mut dyn Link, voltage: Voltage) -> Result<Atr> {
     Ok(reset(link, voltage)?.map_err(Fault::NoAnswerToReset)?)
 }
 
-fn off(link: &mut dyn Link) -> Result<()> {
+pub fn off(link: &mut dyn Link) -> Result<()> {
     link.exchange(&Command::PowerOff, TIMEOUT)?;
-    std::thread::sleep(REST);
+    wait::sleep(REST);
     Ok(())
 }
 
 /// The inner error is one that another try may cure.
 fn reset(link: &mut dyn Link, voltage: Voltage) -> Result<Result<Atr, SlotError>> {
-    let reply = link.exchange(&Command::PowerOn(voltage), TIMEOUT)?;
+    const REFUSED_IN_EMV_MODE: Outcome = Outcome::Failed(SlotError(0xBB));
+    const SWITCH_TO_ISO_MODE: [u8; 2] = [0x1F, 0x01];
+    let mut reply = link.exchange(&Command::PowerOn(voltage), TIMEOUT)?;
+    if reply.outcome() == REFUSED_IN_EMV_MODE && link.has_quirk(Quirk::EmvMode) {
+        link.exchange(&Command::Escape(SWITCH_TO_ISO_MODE.to_vec()), TIMEOUT)?;
+        reply = link.exchange(&Command::PowerOn(voltage), TIMEOUT)?;
+    }
     let atr = Atr::reported(&reply.data);
     let absent = reply.card() == CardState::Absent;
     match reply.outcome() {

@@ -1,7 +1,10 @@
 //! Settling protocol and speed with card and reader.
 
+use super::fault::Fault;
 use super::line::Line;
-use super::{Fault, Link, power};
+use super::link::Link;
+use super::power;
+use crate::device::quirks::Quirk;
 use crate::error::Result;
 use crate::wire::atr::{Atr, Speed};
 use crate::wire::ccid::{Command, Descriptor, Features, Level, Outcome, code};
@@ -20,32 +23,38 @@ impl Choice {
         Self { protocol, speed }
     }
 
-    /// T=1 comes first, as in pcsc-lite: it carries any APDU as it is, and mends its own errors.
-    fn best(atr: &Atr, descriptor: &Descriptor) -> Self {
+    /// Unless another is `wanted`, T=1 comes first, as in pcsc-lite: it carries any APDU as it is,
+    /// and mends its own errors.
+    fn best(atr: &Atr, link: &dyn Link, descriptor: &Descriptor, wanted: Option<u8>) -> Self {
         let initial = Self::initial(atr);
-        if atr.specific_mode().is_some() {
+        if atr.specific_mode().is_some() || link.has_quirk(Quirk::NoPps) {
             return initial;
         }
         let shared = |&protocol: &u8| {
             atr.protocols().contains(&protocol) && descriptor.supports_protocol(protocol)
         };
-        let protocol = [1, 0].into_iter().find(shared).unwrap_or(initial.protocol);
-        Self { protocol, speed: best_speed(atr.speed(), descriptor) }
+        let protocol = wanted.into_iter().chain([1, 0]).find(shared).unwrap_or(initial.protocol);
+        Self { protocol, speed: best_speed(atr.speed(), descriptor, link.data_rates()) }
     }
 }
 
-/// The card's F with the largest D that neither card nor reader finds too fast.
-fn best_speed(offered: Speed, descriptor: &Descriptor) -> Speed {
+/// The card's F with the largest D that neither card nor reader finds too fast, at a rate that the
+/// reader has `listed` if it lists any.
+fn best_speed(offered: Speed, descriptor: &Descriptor, listed: &[u32]) -> Speed {
+    /// Readers round their rates either way.
+    const ROUNDING: u64 = 2;
     let rate = |speed: Speed| speed.bit_rate(descriptor.default_clock);
     let Some(limit) = rate(offered) else { return Speed::DEFAULT };
-    // Descriptors round their rates either way.
-    let limit = limit.min(u64::from(descriptor.max_data_rate) + 2);
+    let limit = limit.min(u64::from(descriptor.max_data_rate) + ROUNDING);
     // Cards that cannot do the D they offer at this clock are only known to do powers of two.
     let slower = (1..=7).map(|d| Speed(offered.0 & 0xF0 | d));
     let usable = |&speed: &Speed| rate(speed) > rate(Speed::DEFAULT) && rate(speed) <= Some(limit);
+    let is_near = |rate: u64| listed.iter().any(|&it| rate.abs_diff(it.into()) <= ROUNDING);
+    let is_listed = |&speed: &Speed| listed.is_empty() || rate(speed).is_some_and(is_near);
     slower
         .chain([offered])
         .filter(usable)
+        .filter(is_listed)
         .max_by_key(|&speed| rate(speed))
         .unwrap_or(Speed::DEFAULT)
 }
@@ -53,13 +62,14 @@ fn best_speed(offered: Speed, descriptor: &Descriptor) -> Speed {
 pub fn power_and_negotiate(
     link: &mut dyn Link,
     descriptor: &Descriptor,
+    wanted: Option<u8>,
 ) -> Result<(Atr, Parameters)> {
     let (mut atr, voltage) = power::on(link, descriptor)?;
     if descriptor.has(Features::AUTO_NEGOTIATE) {
         let parameters = negotiated_by_reader(link, descriptor, &atr)?;
         return Ok((atr, parameters));
     }
-    let best = Choice::best(&atr, descriptor);
+    let best = Choice::best(&atr, link, descriptor, wanted);
     let mut choices = vec![best, Choice { speed: Speed::DEFAULT, ..best }];
     choices.dedup();
     let initial = Choice::initial(&atr);
@@ -90,7 +100,7 @@ fn negotiated_by_reader(
     atr: &Atr,
 ) -> Result<Parameters> {
     let mut choice = Choice::initial(atr);
-    let best = Choice::best(atr, descriptor);
+    let best = Choice::best(atr, link, descriptor, None);
     if descriptor.level() <= Level::Tpdu && best.protocol != choice.protocol {
         let reply = link.exchange(&Command::GetParameters, power::TIMEOUT)?;
         let told = reply.code == code::PARAMETERS && reply.outcome() == Outcome::Done;

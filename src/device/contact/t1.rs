@@ -3,7 +3,8 @@
 //! A block is sent again only under its old sequence number, by which the card knows a repeat.
 //! Resynchronising clears those numbers, so it is never followed by the command that failed.
 
-use super::{Fault, MOST_STALLS, Step};
+use super::fault::Fault;
+use super::step::{MOST_STALLS, Step};
 use crate::wire::atr::Checksum;
 use crate::wire::contact::{
     Block, Complaint, Control, DEFAULT_FIELD_SIZE, LARGEST_FIELD_SIZE, PROLOGUE_LEN,

@@ -4,10 +4,13 @@ use std::collections::VecDeque;
 
 use proptest::prelude::*;
 
+use super::fault::Fault;
 use super::*;
+use crate::error::ErrorKind;
 use crate::testing::{hex, seeded};
-use crate::wire::ccid::{CardState, Outcome, code};
+use crate::wire::ccid::{CardState, Command, Outcome, Reply, code};
 use crate::wire::codec::xor;
+use crate::wire::hex::Spaced;
 
 const CHARACTER: u32 = 0x0000_0030;
 const TPDU: u32 = 0x0001_0030;
@@ -300,9 +303,9 @@ fn t1_reports_an_abort_and_a_removal() {
 }
 
 /// Answers the power-on, and then goes round its other answers for ever.
-struct Babbler(Vec<u8>, std::iter::Cycle<std::vec::IntoIter<Vec<u8>>>);
+struct Repeater(Vec<u8>, std::iter::Cycle<std::vec::IntoIter<Vec<u8>>>);
 
-impl Link for Babbler {
+impl Link for Repeater {
     fn exchange(&mut self, command: &Command, _: Duration) -> Result<Reply> {
         let data = match command {
             Command::PowerOn(_) => self.0.clone(),
@@ -312,8 +315,8 @@ impl Link for Babbler {
     }
 }
 
-fn babble(features: u32, atr: Vec<u8>, answers: Vec<Vec<u8>>) -> Result<Vec<u8>> {
-    let mut link = Babbler(atr, answers.into_iter().cycle());
+fn repeat(features: u32, atr: Vec<u8>, answers: Vec<Vec<u8>>) -> Result<Vec<u8>> {
+    let mut link = Repeater(atr, answers.into_iter().cycle());
     activate(&mut link, &descriptor(features))?.transmit(&mut link, &hex("00B0000002"))
 }
 
@@ -322,7 +325,7 @@ fn a_card_cannot_stall_for_ever() {
     for (features, atr, answer) in
         [(TPDU_AUTOMATIC, T1_ATR, "00 C3 01 01 C3"), (CHARACTER, T0_ATR, "60")]
     {
-        let error = babble(features, hex(atr), vec![hex(answer)]).unwrap_err();
+        let error = repeat(features, hex(atr), vec![hex(answer)]).unwrap_err();
         assert!(matches!(error.detail(), Some(Fault::Endless)), "{error}");
     }
 }
@@ -335,6 +338,6 @@ proptest! {
         atr in prop::collection::vec(any::<u8>(), 1..12),
         answers in prop::collection::vec(prop::collection::vec(any::<u8>(), 0..6), 1..4),
     ) {
-        let _ = babble(features, [&[0x3B], &atr[..]].concat(), answers);
+        let _ = repeat(features, [&[0x3B], &atr[..]].concat(), answers);
     }
 }

@@ -1,9 +1,9 @@
 //! Proxmark `.eml`: a raw image as hex, one block on each line.
 
 use super::lines::{self, Spelling};
-use super::problem::Problem;
-use super::{MAX_CONTENT, raw};
-use crate::dump::family::{self, Family};
+use super::problem::{MAX_CONTENT, Problem};
+use super::raw;
+use crate::dump::family;
 use crate::dump::{CardImage, Memory, Warning};
 
 pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Problem> {
@@ -21,13 +21,12 @@ pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Proble
     let width = width.unwrap_or(1);
     let count = memory.len() / width;
     // Four lines of a Classic dump are 64 bytes too, and are no Ultralight.
-    let is_whole = |image: &CardImage| count == 1 || width == Family::of(image.kind).block_size();
+    let is_whole = |image: &CardImage| count == 1 || width == image.block_len();
     let image = raw::recognise(memory, warnings).ok().filter(is_whole);
     image.ok_or(Problem::Lines { count, digits: 2 * width })
 }
 
 pub fn write(image: &CardImage) -> String {
-    let family = Family::of(image.kind);
     let mut memory = Memory::default();
     let mut start = 0;
     if let Some(chip) = family::type2_chip(image.kind, image.memory.len()) {
@@ -38,5 +37,5 @@ pub fn write(image: &CardImage) -> String {
         secrets.for_each(|address| memory.set(start + address, &[0]));
     }
     memory.paste(start, &image.memory);
-    Spelling::DASHES.blocks(&memory, family.block_size()).map(|line| line + "\n").collect()
+    Spelling::DASHES.blocks(&memory, image.block_len()).map(|line| line + "\n").collect()
 }

@@ -1,16 +1,24 @@
 //! Works out the card from its memory, where a file says no more.
 
 use super::problem::Problem;
-use crate::dump::family;
-use crate::dump::{CardImage, Memory, Warning};
+use crate::dump::family::{self, Family};
+use crate::dump::{CardImage, Memory, Vicinity, Warning};
 use crate::wire::codec::{whole, xor};
 use crate::wire::kind::CardKind;
+use crate::wire::tag::classic::{ACCESS, AccessBits};
 use crate::wire::tag::container::Container;
-use crate::wire::tag::type2::Chip;
+use crate::wire::tag::type2::{Chip, Claim, Layout, MOST_PAGES, PAGE_LEN};
 use crate::wire::tag::type3::Attributes;
+use crate::wire::tag::type5;
+
+/// A 1K, and two hidden sectors.
+pub const CLASSIC_EV1_SIZE: usize = 1152;
 
 /// A Classic card with this memory, and the identity that its block 0 gives.
 pub fn classic(kind: CardKind, mut memory: Memory, warnings: &mut Vec<Warning>) -> CardImage {
+    if (kind, memory.len()) == (CardKind::MifareClassic1k, CLASSIC_EV1_SIZE) {
+        warnings.push(Warning::LeftOut("sectors 16 and 17, with the signature of a Classic EV1"));
+    }
     memory.resize(family::classic_size(kind));
     let mut image = CardImage::new(kind, &[]);
     if let Some(block) = memory.get(0..16) {
@@ -51,11 +59,55 @@ pub fn partial_classic(memory: &Memory) -> Result<CardKind, Problem> {
     let claimed = claimed_classic(memory).map_or(0, family::classic_size);
     let needed = match memory.len().max(claimed) {
         // Nothing says Mini, and the 1K is far more common.
-        ..320 => 1024,
+        ..320 | CLASSIC_EV1_SIZE => 1024,
         size => size,
     };
     let holds = |&kind: &CardKind| family::classic_size(kind) >= needed;
     family::CLASSIC_KINDS.into_iter().find(holds).ok_or(Problem::Size(memory.len()))
+}
+
+/// Whether some sector has access bits, or else the memory is that of a card which no key opened.
+pub fn looks_classic(memory: &Memory) -> bool {
+    let trailers = family::sectors(CardKind::MifareClassic4k).map(|blocks| 16 * (blocks.end - 1));
+    let bits: Vec<_> = trailers
+        .filter_map(|at| memory.get(at + ACCESS.start..at + ACCESS.end)?.try_into().ok())
+        .collect();
+    let is_unread = bits.iter().all(|bits| *bits == [0; 3]) && vicinity(memory).is_none();
+    is_unread || bits.into_iter().any(|bits| AccessBits::from_bytes(bits).is_ok())
+}
+
+/// An ISO 15693 tag, if the memory starts with a Type 5 capability container. It does not give the UID.
+pub fn vicinity(memory: &Memory) -> Option<CardImage> {
+    let (_, container) = type5::Container::parse(memory.zero_filled()).ok()?;
+    let is_sound = container.is_supported()
+        && container.area().start < memory.len()
+        && memory.len().is_multiple_of(4);
+    let image = || CardImage {
+        memory: memory.clone(),
+        vicinity: Some(Vicinity::default()),
+        ..CardImage::new(CardKind::Iso15693, &[])
+    };
+    (is_sound && !has_type2_uid(memory, 0)).then(image)
+}
+
+/// Files give the UID of an ISO 15693 tag from either end. An image has `E0` last.
+pub fn vicinity_uid(mut uid: Vec<u8>) -> Vec<u8> {
+    if uid.first() == Some(&0xE0) && uid.last() != Some(&0xE0) {
+        uid.reverse();
+    }
+    uid
+}
+
+/// Gives `image` the UID that its file names apart from the memory.
+pub fn name_uid(image: &mut CardImage, uid: Vec<u8>, warnings: &mut Vec<Warning>) {
+    let is_stored = !image.uid.is_empty() && !warnings.contains(&Warning::BlankFirstBlock);
+    let stored = if Family::of(image.kind) == Family::Classic {
+        image.memory.get(0..uid.len())
+    } else {
+        Some(&image.uid[..])
+    };
+    warnings.extend((is_stored && stored != Some(&uid)).then_some(Warning::UidDiffers));
+    image.uid = uid;
 }
 
 /// Whether a Type 2 UID with both its check bytes starts at `at`.
@@ -71,10 +123,28 @@ pub fn type2(
     warnings: &mut Vec<Warning>,
 ) -> Result<CardImage, Problem> {
     let version = version.filter(|version| version.iter().any(|&byte| byte != 0));
-    let chip = match version.as_deref().and_then(Chip::with_version).or(named) {
+    let pages = memory.len() / PAGE_LEN;
+    // Another maker's chip may not have the size that its version claims.
+    let fits =
+        |chip: &Chip| version.as_deref().is_some_and(Chip::is_vouched_for) || pages <= chip.pages;
+    let told = version.as_deref().and_then(Chip::with_version).filter(fits);
+    let is_unlisted = version.is_some()
+        && has_type2_uid(&memory, 0)
+        && (Chip::SMALLEST.pages..=MOST_PAGES).contains(&pages);
+    let chip = match named.filter(|chip| !chip.is_listed).or(told).or(named) {
         Some(chip) => chip,
-        None => type2_by_size(&memory, warnings).ok_or(Problem::Size(memory.len()))?,
+        None => type2_by_size(&memory, warnings)
+            .or(is_unlisted.then(|| Chip::of_pages(pages)))
+            .ok_or(Problem::Size(memory.len()))?,
     };
+    // Tools pad a rare chip to a size that they know, and go on past the first sector of an NTAG I2C.
+    let has_more = memory.zero_filled().iter().skip(chip.size()).any(|&byte| byte != 0);
+    if Chip::RARE.contains(&chip) && (!has_more || chip.has_sectors()) {
+        warnings.extend(
+            has_more.then_some(Warning::LeftOut("the pages after the chip's first sector")),
+        );
+        memory.resize(chip.size().min(memory.len()));
+    }
     if memory.len() > chip.size() {
         return Err(Problem::field(
             "the memory",
@@ -107,7 +177,18 @@ fn type2_by_size(memory: &Memory, warnings: &mut Vec<Warning>) -> Option<Chip> {
         let container = whole(Container::parse, memory.get(12..16)?)?;
         Some(Chip::unlisted(Some(container.size))).filter(|chip| chip.size() == memory.len())
     };
-    chips.first().copied().or_else(declared)
+    let is_rare = |chip: &Chip| {
+        let size = memory.byte(14);
+        chip.size() == memory.len() && (size == Some(0) || size == Some(chip.container_size))
+    };
+    let rare = || Chip::RARE.iter().copied().find(is_rare);
+    let surveyed = || {
+        let has_tail = Layout::surveyed(memory.zero_filled(), Claim::Unlisted).is_size_known;
+        has_tail
+            .then(|| Chip::of_pages(memory.len() / PAGE_LEN))
+            .filter(|chip| chip.size() == memory.len())
+    };
+    chips.first().copied().or_else(rare).or_else(declared).or_else(surveyed)
 }
 
 /// A Topaz tag, if the memory has its size and has the UID block locked or a capability container.
@@ -116,6 +197,10 @@ pub fn topaz(memory: &Memory) -> Option<CardImage> {
     let (header, memory) = match memory.len() {
         120 => ([0x11, 0x48], memory.clone()),
         512 => ([0x12, 0x4C], memory.clone()),
+        // Proxmark saves its own structure: header ROM, UID and size, the memory, and two pointers.
+        140 | 152 if memory.get(2..9) == memory.get(12..19) => {
+            (memory.get(0..2)?.try_into().ok()?, memory.slice(12..132))
+        }
         122 | 514 => (memory.get(0..2)?.try_into().ok()?, memory.slice(2..memory.len())),
         _ => return None,
     };

@@ -7,26 +7,21 @@ use std::path::Path;
 use zeroize::Zeroizing;
 
 use super::flipper::{self, Fields};
+use super::key_table::{KEY_SIZE, is_key_table_size};
+use super::lines;
+use super::name::extension;
 use super::problem::Problem;
-use super::{extension, lines, load};
-use crate::dump::file::write_file;
+use crate::dump::file::{load, write_file};
 use crate::dump::{CardImage, Existing, family};
 use crate::error::Result;
 use crate::wire::hex;
 use crate::wire::tag::classic::Sector;
 
-pub const KEY_SIZE: usize = 6;
 /// Ultralight C and MIFARE Plus keys, which share files with Classic ones.
 const LONG_KEY_SIZE: usize = 16;
 const MOST_SECTORS: usize = Sector::MOST as usize;
 
 type Key = [u8; KEY_SIZE];
-
-/// Whether Proxmark's table of every key A and then every key B can have this size.
-/// It counts the two signature sectors of an EV1 card too.
-pub fn is_key_table_size(size: usize) -> bool {
-    [5, 16, 17, 18, 32, 40, 42].map(|sectors| 2 * KEY_SIZE * sectors).contains(&size)
-}
 
 /// MIFARE Classic keys from a key file or a dump, each once, in the order of the file.
 ///
@@ -59,13 +54,15 @@ impl KeyList {
             Err(refusal) => refusal,
         };
         let Some(text) = lines::as_text(bytes) else {
-            return is_key_table_size(bytes.len()).then(|| Self::from_table(bytes)).ok_or(refusal);
+            let is_table = is_key_table_size(bytes.len())
+                && !matches!(refusal.detail(), Some(Problem::StrayByte(_)));
+            return is_table.then(|| Self::from_table(bytes)).ok_or(refusal);
         };
         let first = lines::content(&text).next().map_or("", |(_, line)| line);
         match refusal.detail() {
             Some(Problem::KeyList) if flipper::starts(first) => Ok(Self::from_flipper(&text)?),
             // A list whose first key is long, mistyped or written with 0x looks like something else.
-            Some(Problem::Unrecognised(_)) => Ok(Self::from_lines(&text)?),
+            Some(Problem::Unrecognised(_) | Problem::KeyList) => Ok(Self::from_lines(&text)?),
             _ if !first.is_empty() && lines::bytes(first).is_some() => Ok(Self::from_lines(&text)?),
             _ => Err(refusal),
         }
@@ -90,10 +87,17 @@ impl KeyList {
 
     /// Writes one key on each line, as Proxmark, Flipper and MIFARE Classic Tool all read them.
     pub fn save(&self, path: impl AsRef<Path>, existing: Existing) -> Result<()> {
-        let keys = self.iter().map(|key| &key[..]).chain(self.long_keys.iter().map(|key| &key[..]));
+        let long_keys = self.long_keys.iter().skip(self.left_out_of(&path));
+        let keys = self.iter().map(|key| &key[..]).chain(long_keys.map(|key| &key[..]));
         let text: Zeroizing<String> =
             Zeroizing::new(keys.map(|key| hex::encode(key) + "\n").collect());
         write_file(path, text.as_bytes(), existing)
+    }
+
+    /// How many longer keys a file of this name leaves out. MIFARE Classic Tool rejects a `.keys`
+    /// file that has any.
+    pub fn left_out_of(&self, path: impl AsRef<Path>) -> usize {
+        if extension(path.as_ref()) == "keys" { self.long_keys.len() } else { 0 }
     }
 
     /// The number of Classic keys.
@@ -145,7 +149,7 @@ impl KeyList {
     fn from_lines(text: &str) -> Result<Self, Problem> {
         let (mut keys, mut long_keys) = (Zeroizing::new(Vec::new()), Zeroizing::new(Vec::new()));
         for (number, line) in lines::content(text) {
-            let bytes = Zeroizing::new(hex::decode(line).unwrap_or_default());
+            let bytes = lines::key(line).unwrap_or_default();
             match (Key::try_from(&bytes[..]), bytes[..].try_into()) {
                 (Ok(key), _) => keys.push(key),
                 (_, Ok(key)) => long_keys.push(key),

@@ -1,22 +1,22 @@
 //! What the text formats share: lines, and hex in which a byte may be unknown.
 
-use nom::branch::alt;
-use nom::bytes::complete::{tag, take_while, take_while_m_n};
-use nom::combinator::{all_consuming, iterator, value};
-use nom::sequence::terminated;
-use nom::{AsChar, IResult, Parser};
+use nom::combinator::all_consuming;
+use nom::{IResult, Parser};
 use zeroize::Zeroizing;
 
-use super::MAX_CONTENT;
+use super::problem::MAX_CONTENT;
 use crate::dump::Memory;
-use crate::wire::text;
+use crate::wire::{text, typed};
 
 /// The text of a file, or `None` if it is binary.
 pub fn as_text(bytes: &[u8]) -> Option<Zeroizing<String>> {
     let text = Zeroizing::new(text::decode(bytes).ok()?);
     // Keys such as FF FF FF hold no control byte, and so pass for text in some code page.
-    let is_text = match content(&text).next() {
-        Some((_, line)) => 2 * line.chars().filter(char::is_ascii).count() > line.chars().count(),
+    let is_text = match typed::lines(&text).next() {
+        Some(_) => {
+            let letters = || typed::lines(&text).take(8).flat_map(|(_, line)| line.chars());
+            2 * letters().filter(char::is_ascii).count() > letters().count()
+        }
         None => !text.contains(char::REPLACEMENT_CHARACTER),
     };
     is_text.then_some(text)
@@ -30,27 +30,26 @@ pub fn stray_byte(bytes: &[u8]) -> Option<usize> {
     (20 * odd < bytes.len()).then_some(line + 1)
 }
 
-/// Each line's number and content, without comments, outer blanks and empty lines.
+/// Each line's number and content, without titles, comments, outer blanks and empty lines.
 pub fn content(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
-    let stripped = text.lines().map(|line| line.split('#').next().unwrap_or(line).trim());
-    (1..).zip(stripped).filter(|(_, line)| !line.is_empty())
+    let starts_data = |line: &str| {
+        let is_hex = typed::words(line)
+            .next()
+            .and_then(bytes)
+            .is_some_and(|word| word.len() >= 6 && word.unknown_count() == 0);
+        is_hex
+            || line.starts_with(['{', '[', '+'])
+            || after("Filetype", line).is_some()
+            || bytes(line).is_some_and(|it| it.len() == 16)
+    };
+    typed::untitled(text, starts_data)
 }
 
 /// Reads hex bytes, with `??` or `--` for an unknown one.
 pub fn bytes(text: &str) -> Option<Memory> {
-    fn byte(input: &str) -> IResult<&str, Option<u8>> {
-        let digits = take_while_m_n(2, 2, AsChar::is_hex_digit);
-        let known = digits.map_res(|digits| u8::from_str_radix(digits, 16).map(Some));
-        let unknown = value(None, alt((tag("??"), tag("--"))));
-        let gap = take_while(|c: char| c.is_whitespace() || c == ':');
-        terminated(alt((known, unknown)), gap).parse(input)
-    }
-    if text.len() > 3 * MAX_CONTENT {
-        return None;
-    }
-    let mut bytes = iterator(text.trim_start(), byte);
-    let memory = bytes.by_ref().collect();
-    matches!(bytes.finish(), Ok(("", ()))).then_some(memory)
+    (text.len() <= 3 * MAX_CONTENT)
+        .then(|| typed::hex_bytes(text).map(Result::ok).collect())
+        .flatten()
 }
 
 /// Reads hex bytes that must all be known.
@@ -60,7 +59,8 @@ pub fn known_bytes(text: &str) -> Option<Vec<u8>> {
 
 /// Reads a decimal number without a sign.
 pub fn number(text: &str) -> Option<usize> {
-    let parsed: IResult<_, _> = all_consuming(nom::character::complete::usize).parse(text.trim());
+    let parsed: IResult<_, _> =
+        all_consuming(nom::character::complete::usize).parse(typed::trim(text));
     parsed.ok().map(|(_, number)| number)
 }
 
@@ -90,4 +90,22 @@ impl Spelling {
     pub fn blocks(self, memory: &Memory, size: usize) -> impl Iterator<Item = String> {
         (0..memory.len()).step_by(size).map(move |at| self.write(&memory.slice(at..at + size)))
     }
+}
+
+/// The key that a line of a key list starts with. A label may follow it.
+pub fn key(line: &str) -> Option<Zeroizing<Vec<u8>>> {
+    let as_key = |text: &str| {
+        known_bytes(text).map(Zeroizing::new).filter(|key| [6, 16].contains(&key.len()))
+    };
+    let is_gap = |c: char| typed::is_blank(c) || matches!(c, ',' | ';' | '=' | '(');
+    let mut ends = line.char_indices().filter(|&(_, c)| is_gap(c)).map(|(at, _)| at).take(64);
+    // Further hex after a key that is spelt in bytes is a slip, and no label.
+    let is_label = |end: usize| !line[..end].contains(is_gap) || typed::is_title(&line[end..]);
+    as_key(line).or_else(|| {
+        ends.find_map(|end| {
+            as_key(&line[..end]).filter(|_| {
+                is_label(end) && known_bytes(&line[end..]).is_none_or(|rest| rest.len() < 6)
+            })
+        })
+    })
 }

@@ -12,7 +12,11 @@ pub fn starts(line: &str) -> bool {
 }
 
 fn sector_number(line: &str) -> Option<usize> {
-    lines::number(lines::after("+Sector", line)?.trim_start().strip_prefix(':')?)
+    lines::number(
+        lines::after("+Sector", line)?
+            .trim_start_matches(crate::wire::typed::is_blank)
+            .strip_prefix(':')?,
+    )
 }
 
 pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Problem> {

@@ -1,98 +1,34 @@
 //! Dump files: recognised by their content, and written as their extension says.
 
+mod doubt;
 mod eml;
 mod flipper;
 mod identify;
 mod json;
+mod key_table;
 mod keys;
 mod lines;
+mod listing;
 mod mct;
+mod name;
 mod problem;
 mod raw;
 #[cfg(all(test, feature = "sim"))]
 mod tests;
 
-use std::fmt;
 use std::path::Path;
 
 pub use keys::KeyList;
+pub use name::Format;
 use problem::Problem;
 use zeroize::Zeroizing;
 
-use super::family::Family;
-use super::file::{NewFile, read_file, write_file};
+use super::family::{self, Family};
+use super::file::{NewFile, load, write_file};
 use super::{CardImage, Existing, Warning};
 use crate::error::Result;
 use crate::wire::kind::CardKind;
 use crate::wire::text;
-
-/// The most bytes of content that a dump may describe. The largest card holds a thirtieth of it.
-const MAX_CONTENT: usize = 1 << 20;
-
-/// A file format for card images.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Format {
-    /// The memory alone, as libnfc writes it: `.mfd`, `.bin`, `.dump`, `.dmp`, `.raw`.
-    Raw,
-    /// Proxmark's lines of hex: `.eml`.
-    Eml,
-    /// Proxmark's JSON, extended to hold all of any image: `.json`.
-    Json,
-    /// Flipper Zero: `.nfc`.
-    Flipper,
-    /// MIFARE Classic Tool: `.mct`, `.txt`.
-    Mct,
-}
-
-impl Format {
-    /// The format that the extension of `path` stands for.
-    pub fn from_path(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(match extension(path.as_ref()).as_str() {
-            "mfd" | "bin" | "dump" | "dmp" | "raw" => Self::Raw,
-            "eml" => Self::Eml,
-            "json" => Self::Json,
-            "nfc" => Self::Flipper,
-            "mct" | "txt" => Self::Mct,
-            _ => {
-                let known = ".mfd, .bin, .eml, .json, .nfc or .mct";
-                return Err(Problem::Extension(path.as_ref().into(), known).into());
-            }
-        })
-    }
-
-    /// Fails if no card of this kind can be written in the format.
-    pub fn check_holds(self, kind: CardKind) -> Result<()> {
-        let fits = match (self, Family::of(kind)) {
-            (Self::Json, _) | (_, Family::Classic) => true,
-            (Self::Mct, _) | (_, Family::Files) | (Self::Flipper, Family::Topaz) => false,
-            _ => true,
-        };
-        Ok(fits.then_some(()).ok_or(Problem::DoesNotFit { kind, format: self })?)
-    }
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Raw => "raw",
-            Self::Eml => "Proxmark .eml",
-            Self::Json => "Proxmark .json",
-            Self::Flipper => "Flipper",
-            Self::Mct => "MIFARE Classic Tool",
-        })
-    }
-}
-
-fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
-}
-
-/// Reads the file at `path` with `parse`, and names it in any error.
-fn load<T>(path: &Path, parse: fn(&[u8]) -> Result<T>) -> Result<T> {
-    parse(&Zeroizing::new(read_file(path)?))
-        .map_err(|error| error.context(format_args!("{path:?}")))
-}
 
 /// Fails if [`CardImage::save`] would refuse `path`. Call it before reading the card.
 pub fn check_save(path: impl AsRef<Path>, existing: Existing) -> Result<()> {
@@ -145,11 +81,20 @@ impl CardImage {
     /// The content of a dump file, and what the format could not hold.
     pub fn encode(&self, format: Format) -> Result<(Vec<u8>, Vec<Warning>)> {
         format.check_holds(self.kind)?;
+        // These formats vouch for their zeros, so what is in doubt has to be unknown in them.
+        let vouches = matches!(format, Format::Flipper | Format::Mct)
+            && Family::of(self.kind) == Family::Classic;
+        if vouches && !self.doubtful.is_empty() {
+            return Self { memory: self.vouched(), doubtful: Vec::new(), ..self.clone() }
+                .encode(format);
+        }
         let bytes = match format {
             Format::Raw => self.memory.zero_filled().to_vec(),
             Format::Eml => eml::write(self).into_bytes(),
             Format::Json => json::write(self).into_bytes(),
-            Format::Flipper => flipper::write(self)?.into_bytes(),
+            Format::Flipper => flipper::write(self)
+                .ok_or(Problem::DoesNotFit { kind: self.kind, format: format.to_string() })?
+                .into_bytes(),
             Format::Mct => mct::write(self).into_bytes(),
         };
         let warnings = losses(self, format, &bytes);
@@ -159,14 +104,19 @@ impl CardImage {
 
 fn parse_text(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Problem> {
     let (number, first) = lines::content(text).next().ok_or(Problem::Empty)?;
-    match lines::bytes(first).map(|bytes| bytes.len()) {
-        Some(keys::KEY_SIZE) => Err(Problem::KeyList),
-        Some(_) => eml::read(text, warnings),
-        None if first.starts_with(['{', '[']) => json::read(text, warnings),
-        None if mct::starts(first) => mct::read(text, warnings),
-        None if flipper::starts(first) => flipper::read(text, warnings),
-        None => Err(Problem::Unrecognised(number)),
-    }
+    let mut image = match lines::bytes(first) {
+        _ if lines::key(first).is_some_and(|key| key.len() == key_table::KEY_SIZE) => {
+            return Err(Problem::KeyList);
+        }
+        Some(_) => eml::read(text, warnings)?,
+        None if listing::starts(first) => listing::read(text, warnings)?,
+        None if first.starts_with(['{', '[']) => return json::read(text, warnings),
+        None if mct::starts(first) => return mct::read(text, warnings),
+        None if flipper::starts(first) => return flipper::read(text, warnings),
+        None => return Err(Problem::Unrecognised(number)),
+    };
+    doubt::mark(&mut image, warnings);
+    Ok(image)
 }
 
 /// Finds what was lost by reading the file back, so that no format can hide a loss.
@@ -182,9 +132,14 @@ fn losses(image: &CardImage, format: Format, bytes: &[u8]) -> Vec<Warning> {
     let is_for_proxmark =
         matches!(format, Format::Eml | Format::Json) && Family::of(image.kind).is_mifare();
     let counts = |image: &CardImage| image.counters.map(Option::unwrap_or_default);
+    let locks = |image: &CardImage| image.vicinity.as_ref().map_or(0, |it| it.locked.len());
     let parts = [
         ("the kind of card", kept.kind != image.kind),
         ("the UID", !image.uid.is_empty() && kept.uid != image.uid),
+        (
+            "the size of a block, without which nearwire cannot open this memory again",
+            image.kind == CardKind::Iso15693 && kept.kind != image.kind,
+        ),
         (
             "the memory after the first gap",
             format != Format::Raw && pairs().any(|(was, is)| was.is_some() && was != is),
@@ -195,12 +150,19 @@ fn losses(image: &CardImage, format: Format, bytes: &[u8]) -> Vec<Warning> {
         ),
         ("the counters", counts(&kept) != counts(image)),
         ("the count of wrong passwords", kept.failed_passwords != image.failed_passwords),
+        ("the locks", locks(&kept) != locks(image)),
         ("the system blocks", kept.system_blocks.is_empty() && !image.system_blocks.is_empty()),
     ];
     let lost: Vec<_> = parts.into_iter().filter(|part| part.1).map(|part| part.0).collect();
+    let is_gapped = |blocks: &std::ops::Range<usize>| {
+        image.memory.get(16 * (blocks.end - 1)..16 * blocks.end).is_none()
+    };
+    let trailers = family::sectors(image.kind).filter(is_gapped).count();
     let warnings = [
         (zeroed > 0).then_some(Warning::UnknownAsZeros(zeroed)),
         (is_for_proxmark && unknown > zeroed).then(|| Warning::UnknownMarked(unknown - zeroed)),
+        (trailers > 0 && (format == Format::Raw || is_for_proxmark))
+            .then_some(Warning::ZerosInTrailers(trailers)),
         (!lost.is_empty()).then_some(Warning::NotStored(lost)),
     ];
     warnings.into_iter().flatten().collect()

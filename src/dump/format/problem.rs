@@ -2,16 +2,17 @@
 
 use std::path::PathBuf;
 
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, Remedy};
 use crate::wire::kind::CardKind;
+
+/// The most bytes of content that a dump may describe. The largest card holds a thirtieth of it.
+pub const MAX_CONTENT: usize = 1 << 20;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Problem {
     #[error("the file is empty, or holds only comments")]
     Empty,
-    #[error(
-        "this is a list of keys, not a card; give it to --keys, or convert it to .dic or .keys"
-    )]
+    #[error("this is a list of keys, not a card")]
     KeyList,
     #[error(
         "{0} bytes is not the size of any card (Classic: 320, 1024, 2048, 4096; Ultralight and \
@@ -21,7 +22,7 @@ pub enum Problem {
     Size(usize),
     #[error(
         "line {0} does not start any dump or key list; nearwire reads raw images, Proxmark .eml \
-         and .json, Flipper .nfc, MIFARE Classic Tool dumps, and one key on each line"
+         and .json, Flipper .nfc, MIFARE Classic Tool dumps, NFC Tools listings, and one key on each line"
     )]
     Unrecognised(usize),
     #[error("line {line} should be {expected}; correct it, or save the file again from its source")]
@@ -36,16 +37,20 @@ pub enum Problem {
     Missing(String),
     #[error("{0} is given twice; remove the wrong one")]
     Twice(String),
-    #[error("not valid JSON: {0}")]
-    Json(#[from] serde_json::Error),
+    #[error(transparent)]
+    Json(Error),
     #[error(
-        "files of type {0:?} are not supported; nearwire reads MIFARE, NTAG, Topaz and FeliCa dumps"
+        "the file has the size of a {0}, but neither its UID nor its other fixed bytes; check that it is a dump"
+    )]
+    Content(CardKind),
+    #[error(
+        "files of type {0:?} are not supported; nearwire reads MIFARE, NTAG, Topaz, FeliCa and ISO 15693 dumps"
     )]
     Foreign(String),
     #[error("the card's content is over the limit of 1 MiB")]
     TooLarge,
     #[error("a {kind} does not fit the {format} format; use the extension .json")]
-    DoesNotFit { kind: CardKind, format: super::Format },
+    DoesNotFit { kind: CardKind, format: String },
     #[error("the name {0:?} does not say which format to write; end it in {1}")]
     Extension(PathBuf, &'static str),
     #[error("this dump of a {0} holds no MIFARE Classic key")]
@@ -71,6 +76,7 @@ impl Problem {
 
 impl From<Problem> for Error {
     fn from(problem: Problem) -> Self {
-        Self::new(ErrorKind::InvalidInput, problem)
+        let remedy = matches!(problem, Problem::KeyList).then_some(Remedy::UseAsKeyList);
+        Self::new(ErrorKind::InvalidInput, problem).with_remedy(remedy)
     }
 }

@@ -5,13 +5,12 @@ use nom::bytes::complete::take;
 use nom::multi::fill;
 use nom::number::complete::{le_u24, u8 as byte};
 
-use super::problem::Problem;
-use super::{MAX_CONTENT, identify, keys};
+use super::problem::{MAX_CONTENT, Problem};
+use super::{doubt, identify, key_table};
 use crate::dump::family;
-use crate::dump::{CardImage, Memory, Warning};
+use crate::dump::{CardImage, Memory, Vicinity, Warning};
 use crate::wire::codec::{Parsed, array, whole};
 use crate::wire::kind::CardKind;
-use crate::wire::tag::type2::Chip;
 
 const HEADER_SIZE: usize = 56;
 const OLD_HEADER_SIZE: usize = 48;
@@ -23,18 +22,30 @@ pub fn read(bytes: &[u8], warnings: &mut Vec<Warning>) -> Result<CardImage, Prob
     if bytes.len() > MAX_CONTENT {
         return Err(Problem::Size(bytes.len()));
     }
+    if let Some(image) = proxmark_vicinity(bytes) {
+        return Ok(image);
+    }
     let mut image = recognise(bytes.into(), warnings).map_err(|problem| match problem {
-        Problem::Size(size) if keys::is_key_table_size(size) => Problem::KeyList,
+        Problem::Size(size) if key_table::is_key_table_size(size) => Problem::KeyList,
         other => other,
     })?;
-    // No card has a trailer of zeros, so such a sector is one that the tool could not read.
-    let sectors = family::sectors(image.kind).map(|blocks| 16 * blocks.start..16 * blocks.end);
-    let unread: Vec<_> = sectors.filter(|sector| is_zero(&bytes[sector.clone()])).collect();
-    if !unread.is_empty() {
-        warnings.push(Warning::UnreadSectors(unread.len()));
-    }
-    unread.into_iter().for_each(|sector| image.memory.forget(sector));
+    doubt::mark(&mut image, warnings);
     Ok(image)
+}
+
+/// Proxmark saves its own structure for an ISO 15693 tag, at one size whatever the tag's.
+fn proxmark_vicinity(bytes: &[u8]) -> Option<CardImage> {
+    const ROOM_FOR_LOCKS: usize = 160;
+    const ROOM_FOR_DATA: usize = 2048;
+    const STATE_LEN: usize = 12;
+    let fields = (array::<8>, array, take(ROOM_FOR_LOCKS), take(ROOM_FOR_DATA), take(STATE_LEN));
+    let (uid, [dsfid, _, afi, _, block_len, blocks, ic], locks, data, _) = whole(fields, bytes)?;
+    let (block_len, blocks) = (usize::from(block_len), usize::from(blocks));
+    let mut vicinity =
+        Vicinity::with_locks(block_len, locks.get(..blocks)?).filter(|_| uid[7] == 0xE0)?;
+    (vicinity.dsfid, vicinity.afi, vicinity.ic_reference) = (Some(dsfid), Some(afi), Some(ic));
+    let memory = data.get(..block_len * blocks)?.into();
+    Some(CardImage { memory, vicinity: Some(vicinity), ..CardImage::new(CardKind::Iso15693, &uid) })
 }
 
 fn is_zero(bytes: &[u8]) -> bool {
@@ -46,12 +57,17 @@ pub fn recognise(memory: Memory, warnings: &mut Vec<Warning>) -> Result<CardImag
     if let Some(image) = identify::felica(&memory) {
         return Ok(image);
     }
-    let has_size = |&kind: &CardKind| family::classic_size(kind) == memory.len();
-    if let Some(kind) = family::CLASSIC_KINDS.into_iter().find(has_size) {
-        let kind = without_padding(kind, &memory)
-            .inspect(|_| warnings.push(Warning::Padded))
-            .unwrap_or(kind);
+    let is_type2 = identify::has_type2_uid(&memory, 0) && memory.byte(12) == Some(0xE1);
+    let size = if memory.len() == identify::CLASSIC_EV1_SIZE { 1024 } else { memory.len() };
+    let has_size = |&kind: &CardKind| family::classic_size(kind) == size && !is_type2;
+    let by_size = family::CLASSIC_KINDS.into_iter().find(has_size);
+    if let Some(kind) = by_size.filter(|_| identify::looks_classic(&memory)) {
+        let smaller = without_padding(kind, &memory).filter(|_| size == memory.len());
+        let kind = smaller.inspect(|_| warnings.push(Warning::Padded)).unwrap_or(kind);
         return Ok(identify::classic(kind, memory, warnings));
+    }
+    if let Some(image) = identify::vicinity(&memory) {
+        return Ok(image);
     }
     let starts = [0, HEADER_SIZE, OLD_HEADER_SIZE];
     let start = starts.into_iter().find(|&at| identify::has_type2_uid(&memory, at));
@@ -65,12 +81,20 @@ pub fn recognise(memory: Memory, warnings: &mut Vec<Warning>) -> Result<CardImag
     match start.or(has_header.then_some(HEADER_SIZE)) {
         _ if !memory.len().is_multiple_of(4) => Err(Problem::Size(memory.len())),
         Some(start @ 1..) => with_header(&memory, start, warnings),
-        None if keys::is_key_table_size(memory.len()) => Err(Problem::Size(memory.len())),
+        None if let Some(kind) = by_size => Err(Problem::Content(kind)),
+        None if key_table::is_key_table_size(memory.len()) => Err(Problem::Size(memory.len())),
         _ if memory.len() == SIGNED_NTAG215_SIZE => {
             let image = identify::type2(memory.slice(0..540), None, None, warnings)?;
             Ok(CardImage { signature: signature(memory.get(540..memory.len())), ..image })
         }
-        _ => identify::type2(memory, None, None, warnings),
+        Some(_) => identify::type2(memory, None, None, warnings),
+        // With no UID to go by, it takes NXP's code or a sound page 3.
+        None => {
+            let is_type2 = matches!(memory.byte(0), None | Some(0x00 | 0x04))
+                || matches!(memory.get(12..14), Some([0xE1, 0x10] | [0, 0]));
+            let image = identify::type2(memory, None, None, warnings)?;
+            if is_type2 { Ok(image) } else { Err(Problem::Content(image.kind)) }
+        }
     }
 }
 
@@ -135,15 +159,7 @@ fn with_header(
 pub fn type2_version(image: &CardImage) -> [u8; 8] {
     let own = image.version.as_deref().and_then(|version| version.try_into().ok());
     let chip = family::type2_chip(image.kind, image.memory.len());
-    own.or_else(|| usual_version(chip?)).unwrap_or_default()
-}
-
-fn usual_version(chip: Chip) -> Option<[u8; 8]> {
-    let product = if chip.kind == CardKind::MifareUltralightEv1 { 3 } else { 4 };
-    let subtype = if chip.counters() == (2..3) { 2 } else { 1 };
-    let mut replies =
-        (0..=u8::MAX).map(|size| [0x00, 0x04, product, subtype, 0x01, 0x00, size, 0x03]);
-    replies.find(|reply| Chip::with_version(reply) == Some(chip))
+    own.or_else(|| chip?.usual_version()).unwrap_or_default()
 }
 
 /// The header that Proxmark writes before a Type 2 tag's pages.

@@ -43,6 +43,10 @@ proptest! {
         format in prop::sample::select(&FORMATS[..]),
     ) {
         let Ok((bytes, warnings)) = image.encode(format) else { return Ok(()) };
+        if warnings.iter().any(|it| it.to_string().contains("cannot open")) {
+            prop_assert!(image.kind == crate::CardKind::Iso15693 && image.ndef().ok().flatten().is_none());
+            return Ok(());
+        }
         let kept: Memory = CardImage::parse(&bytes).unwrap().0.memory.slice(0..image.memory.len());
         let admits = |warning: &Warning| match warning {
             Warning::UnknownAsZeros(_) => true,

@@ -7,9 +7,9 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::time::Duration;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Reader;
-use crate::reader::nfc::{HostedCard, StoredTag, Visit, random};
+use crate::reader::nfc::{HostedCard, Incoming, StoredTag, TagImage, random};
 use crate::wait::{Canceller, Deadline};
 use crate::wire::ndef::Message;
 use crate::wire::peer::commands::{ImageKind, SetIdm};
@@ -79,12 +79,14 @@ enum EmulationError {
     Uid { tag_type: TagType, form: &'static str },
 }
 
+fn fits_larger(tag_type: TagType, size: usize) -> bool {
+    tag_type == TagType::Ultralight && size <= TagType::Felica.capacity()
+}
+
 fn advice(tag_type: TagType, size: usize) -> &'static str {
-    match tag_type {
-        TagType::Ultralight if size <= TagType::Felica.capacity() => {
-            "shorten it, or emulate the larger felica type (--tag-type felica)"
-        }
-        _ => "shorten it",
+    match fits_larger(tag_type, size) {
+        true => "shorten it, or emulate the larger felica type",
+        false => "shorten it",
     }
 }
 
@@ -107,14 +109,14 @@ pub struct EmulationOptions {
     pub read_only: bool,
 }
 
-enum Player {
+enum Emulator {
     /// The reader answers by itself. `seen` is its memory at the last look.
     Stored {
-        tag: StoredTag,
+        tag: Box<dyn StoredTag>,
         image: ImageKind,
         seen: Vec<u8>,
     },
-    Hosted(Box<HostedCard>, Type4Tag),
+    Hosted(Box<dyn HostedCard>, Type4Tag),
 }
 
 /// A tag on show. Dropping it returns the reader to reading cards.
@@ -137,7 +139,7 @@ enum Player {
 /// # Ok::<(), nearwire::Error>(())
 /// ```
 pub struct Emulation<'a> {
-    player: Player,
+    emulator: Emulator,
     tag_type: TagType,
     read_only: bool,
     message: Message,
@@ -159,37 +161,38 @@ impl Reader {
         message: &Message,
         options: &EmulationOptions,
     ) -> Result<Emulation<'_>> {
-        let usual =
-            if HostedCard::is_available(self) { TagType::Type4 } else { TagType::Ultralight };
+        let (port, features) = (self.port(), self.port().features());
+        let usual = if features.hosted_card { TagType::Type4 } else { TagType::Ultralight };
         let (tag_type, read_only) = (options.tag_type.unwrap_or(usual), options.read_only);
         match tag_type.image() {
-            Some(_) => StoredTag::require(self)?,
-            None => HostedCard::require(self)?,
+            Some(_) => port.require(features.emulated_images, "Ultralight or FeliCa emulation")?,
+            None => port.require(features.hosted_card, "Type 4 emulation")?,
         }
         let bytes = message.as_bytes();
         if bytes.len() > tag_type.capacity() {
-            return Err(EmulationError::TooLarge { tag_type, size: bytes.len() }.into());
+            let size = bytes.len();
+            let remedy = fits_larger(tag_type, size).then_some(Remedy::EmulateLargerTag);
+            return Err(
+                Error::from(EmulationError::TooLarge { tag_type, size }).with_remedy(remedy)
+            );
         }
         let id = options.uid.as_deref().map(|uid| tag_type.free_part(uid)).transpose()?;
-        let player = match tag_type.image() {
+        let emulator = match tag_type.image() {
             Some(image) => {
                 let seen = images::build(image, bytes, read_only);
-                Player::Stored {
-                    tag: StoredTag::present(self, image, &seen, id, read_only)?,
-                    image,
-                    seen,
-                }
+                let content = TagImage { kind: image, memory: &seen, id, locked: read_only };
+                Emulator::Stored { tag: port.family().store_tag(port, &content)?, image, seen }
             }
             None => {
                 let uid = id.and_then(|id| id.try_into().ok()).unwrap_or_else(random);
-                Player::Hosted(
-                    Box::new(HostedCard::new(self, uid)?),
+                Emulator::Hosted(
+                    port.family().host_card(port, uid)?,
                     Type4Tag::new(bytes, read_only),
                 )
             }
         };
         let (message, canceller) = (message.clone(), self.canceller());
-        Ok(Emulation { player, tag_type, read_only, message, canceller, reader: PhantomData })
+        Ok(Emulation { emulator, tag_type, read_only, message, canceller, reader: PhantomData })
     }
 }
 
@@ -205,24 +208,26 @@ impl Emulation<'_> {
     pub fn wait_for_write(&mut self, timeout: Duration) -> Result<Option<Message>> {
         let deadline = Deadline::after(timeout);
         loop {
-            let settled = match &mut self.player {
-                Player::Stored { .. } if self.read_only => {
+            let settled = match &mut self.emulator {
+                Emulator::Stored { .. } if self.read_only => {
                     return self.canceller.sleep(timeout).map(|()| None);
                 }
-                Player::Stored { tag, image, seen } => {
+                Emulator::Stored { tag, image, seen } => {
                     self.canceller.sleep(deadline.remaining().min(LOOK_INTERVAL))?;
                     let memory = tag.read()?;
                     // A writer empties the tag first, so only what stays is taken for a message.
                     let has_stayed = std::mem::replace(seen, memory) == *seen;
                     has_stayed.then(|| images::message(*image, seen)).flatten()
                 }
-                Player::Hosted(card, tag) => match card.wait()? {
-                    Visit::Command(command) => card.answer(&tag.answer(&command)).map(|()| None)?,
-                    Visit::Left => {
+                Emulator::Hosted(card, tag) => match card.wait()? {
+                    Incoming::Message(command) => {
+                        card.answer(&tag.answer(&command)).map(|()| None)?
+                    }
+                    Incoming::Released => {
                         tag.deselect();
                         tag.message()
                     }
-                    Visit::Nothing => tag.message(),
+                    Incoming::Silence => tag.message(),
                 },
             };
             let written = settled.filter(|message| *message != self.message);
@@ -238,13 +243,13 @@ impl Emulation<'_> {
     /// Returns the reader to reading cards, after a cancellation too. Gives the message that was
     /// written last, if [`wait_for_write`](Self::wait_for_write) has not given it yet.
     pub fn stop(self) -> Result<Option<Message>> {
-        let last = match self.player {
-            Player::Stored { mut tag, image, .. } => {
+        let last = match self.emulator {
+            Emulator::Stored { mut tag, image, .. } => {
                 let memory = (!self.read_only).then(|| tag.read()).transpose()?;
                 tag.withdraw()?;
                 memory.and_then(|memory| images::message(image, &memory))
             }
-            Player::Hosted(card, tag) => card.finish().map(|()| tag.message())?,
+            Emulator::Hosted(card, tag) => card.finish().map(|()| tag.message())?,
         };
         Ok(last.filter(|message| *message != self.message))
     }

@@ -9,7 +9,7 @@ mod tests;
 pub use link::{End, LinkMachine, Settings};
 pub use services::{Datagram, SNEP};
 
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, Remedy};
 use crate::wire::peer::llcp::Reason;
 
 /// Names a connection of a [`Link`](super::Link).
@@ -31,7 +31,7 @@ pub enum LlcpError {
     Refused { service: String, reason: Reason },
     #[error("the connection is closed")]
     Closed,
-    #[error("the connection broke down on a malformed unit; report it with a --trace file")]
+    #[error("the connection broke down on a malformed unit")]
     Broken,
     #[error("the data has {size} bytes, and the peer takes at most {limit} at a time; split it")]
     TooLong { size: usize, limit: usize },
@@ -55,6 +55,7 @@ impl From<LlcpError> for Error {
             LlcpError::Broken => ErrorKind::Malformed,
             _ => ErrorKind::InvalidInput,
         };
-        Self::new(kind, problem)
+        let remedy = matches!(problem, LlcpError::Broken).then_some(Remedy::RecordTrace);
+        Self::new(kind, problem).with_remedy(remedy)
     }
 }

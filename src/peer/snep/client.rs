@@ -5,9 +5,9 @@ use super::machine::{Event, Side, SnepMachine};
 use crate::error::Result;
 use crate::peer::llcp::SNEP;
 use crate::peer::{Connection, Link};
-use crate::reader::acs::check_range;
 use crate::wire::ndef::Message;
 use crate::wire::peer::snep::{Code, get_body};
+use crate::wire::range::check_range;
 
 impl Link<'_> {
     /// Puts a message to the peer's default SNEP server, and waits until it is confirmed.

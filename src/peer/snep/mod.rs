@@ -6,7 +6,7 @@ mod server;
 
 pub use server::{Clients, SnepRequest};
 
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, Remedy};
 use crate::wire::peer::snep::Code;
 
 /// The longest message that `nearwire snep receive` takes unless told otherwise: 1 MiB.
@@ -20,7 +20,7 @@ enum SnepError {
         "the peer's message has {size} bytes, and the limit is {limit} bytes; raise it to take the message"
     )]
     TooLarge { size: usize, limit: usize },
-    #[error("the peer sent what is not SNEP 1.0; report it with a --trace file")]
+    #[error("the peer sent what is not SNEP 1.0")]
     Unreadable,
 }
 
@@ -30,6 +30,7 @@ impl From<SnepError> for Error {
             SnepError::Refused { .. } | SnepError::TooLarge { .. } => ErrorKind::Refused,
             SnepError::Unreadable => ErrorKind::Malformed,
         };
-        Self::new(kind, problem)
+        let remedy = matches!(problem, SnepError::Unreadable).then_some(Remedy::RecordTrace);
+        Self::new(kind, problem).with_remedy(remedy)
     }
 }

@@ -2,81 +2,25 @@
 
 use std::time::Duration;
 
-use super::{Leds, check_range, invalid, log_failure};
 use crate::device::Policy;
 use crate::error::Result;
 use crate::reader::Reader;
+use crate::reader::errors::log_failure;
+use crate::reader::family::interface::Controls;
 use crate::reader::port::Port;
-use crate::reader::profile::Dialect;
-use crate::wire::acs::{BuzzerLink, GetRegister, LedBuzzer, Register, SetRegister};
+use crate::wire::acs::{Blink, GetRegister, LedBuzzer, Leds, Register};
+use crate::wire::range::check_range;
 
-const BUZZER_TICK: Duration = Duration::from_millis(10);
+const LEDS: &str = "LED commands";
 /// One tick short of `FF`, which some readers take for "until further notice".
 const LONGEST_BUZZ: Duration = Duration::from_millis(2540);
-const LONGEST_PHASE: Duration = Duration::from_millis(25_500);
 /// The reader cannot be interrupted while it blinks, so long patterns are sent in parts.
 const LONGEST_PART: Duration = Duration::from_secs(5);
-
-/// A pattern of light and sound: two phases, repeated.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Blink {
-    /// Which LEDs blink. With none, the pattern is sound alone.
-    pub leds: Leds,
-    /// Which of those are lit in the first phase. The others are lit in the second.
-    pub lit_first: Leds,
-    /// How long each phase lasts: up to 25.5 s, rounded up to tenths of a second.
-    pub phases: [Duration; 2],
-    /// Whether the buzzer sounds in each phase.
-    pub beep: [bool; 2],
-    /// How often: 1 to 255.
-    pub repeat: u8,
-}
-
-impl Blink {
-    /// `leds` on for half a second and off for half a second, in silence.
-    pub fn new(leds: Leds, repeat: u8) -> Self {
-        Self {
-            leds,
-            lit_first: leds,
-            phases: [Duration::from_millis(500); 2],
-            beep: [false; 2],
-            repeat,
-        }
-    }
-
-    fn command(&self) -> Result<LedBuzzer> {
-        check_range("the number of blinks", self.repeat, 1..=255)?;
-        for phase in self.phases {
-            check_range(
-                "a blink's phase in milliseconds",
-                phase.as_millis(),
-                0..=LONGEST_PHASE.as_millis(),
-            )?;
-        }
-        if self.phases == [Duration::ZERO; 2] {
-            return Err(invalid("a blink's two phases cannot both last 0 ms"));
-        }
-        Ok(LedBuzzer {
-            blink: self.leds,
-            first_state: Leds::from_bits(self.lit_first.bits() & self.leds.bits()),
-            phases: self.phases.map(|phase| ticks(phase, LedBuzzer::TICK)),
-            repeat: self.repeat,
-            buzzer: BuzzerLink::from(u8::from(self.beep[0]) | u8::from(self.beep[1]) << 1),
-            ..LedBuzzer::QUERY
-        })
-    }
-}
-
-/// Rounded up. Callers have checked that it fits.
-fn ticks(time: Duration, tick: Duration) -> u8 {
-    time.as_millis().div_ceil(tick.as_millis()) as u8
-}
 
 impl Reader {
     /// Which LEDs are lit.
     pub fn leds(&mut self) -> Result<Leds> {
-        self.port().leds()
+        self.port().controls(LEDS)?.leds(self.port())
     }
 
     /// Switches each LED on or off, or with `None` leaves it. Gives the new state.
@@ -84,26 +28,20 @@ impl Reader {
     /// The firmware takes them back at its next event, unless the `led-on-*` settings are off.
     pub fn set_leds(&mut self, red: Option<bool>, green: Option<bool>) -> Result<Leds> {
         let port = self.port();
-        let or =
-            |now: Leds| Leds { red: red.unwrap_or(now.red), green: green.unwrap_or(now.green) };
         let update = Leds { red: red.is_some(), green: green.is_some() };
-        if port.dialect("LED commands")? == Dialect::Acr122 {
-            let command = LedBuzzer { end_state: or(Leds::default()), update, ..LedBuzzer::QUERY };
-            return port.call(&command, Policy::REPEATABLE);
-        }
-        let now = if update.red && update.green { Leds::default() } else { port.leds()? };
-        port.write_leds(or(now))
+        let lit = Leds { red: red == Some(true), green: green == Some(true) };
+        port.controls(LEDS)?.set_leds(port, update, lit)
     }
 
     /// Plays a pattern and returns when it is over, with the LEDs as they were.
     pub fn blink(&mut self, pattern: &Blink) -> Result<Leds> {
         let port = self.port();
-        port.dialect("LED commands")?;
+        let controls = port.controls(LEDS)?;
         let command = pattern.command()?;
         if port.features().blinks {
-            port.blink_in_firmware(command)
+            blink_in_firmware(port, command)
         } else {
-            port.blink_from_host(command)
+            blink_from_host(port, controls, command)
         }
     }
 
@@ -111,22 +49,13 @@ impl Reader {
     /// ACR122, 10 ms on the others. Zero silences it. Only the ACR122 waits for the end.
     pub fn beep(&mut self, duration: Duration) -> Result<()> {
         let port = self.port();
-        let dialect = port.dialect("buzzer command")?;
+        let controls = port.controls("buzzer command")?;
         check_range(
             "a beep's length in milliseconds",
             duration.as_millis(),
             0..=LONGEST_BUZZ.as_millis(),
         )?;
-        match dialect {
-            Dialect::Escape => port.buzz(duration),
-            Dialect::Acr122 if duration.is_zero() => Ok(()),
-            Dialect::Acr122 => {
-                let phases = [ticks(duration, LedBuzzer::TICK), 0];
-                let buzzer = BuzzerLink::FirstPhase;
-                port.blink_in_firmware(LedBuzzer { phases, repeat: 1, buzzer, ..LedBuzzer::QUERY })
-                    .map(drop)
-            }
-        }
+        controls.beep(port, duration)
     }
 
     /// The buzzer's status byte on an ACR1251U or ACR1252U. The manuals show only 0.
@@ -137,64 +66,40 @@ impl Reader {
     }
 }
 
-impl Port {
-    fn dialect(&self, feature: &str) -> Result<Dialect> {
-        self.features().dialect.ok_or_else(|| self.lacks(feature))
-    }
-
-    fn leds(&self) -> Result<Leds> {
-        match self.dialect("LED commands")? {
-            Dialect::Acr122 => self.call(&LedBuzzer::QUERY, Policy::QUERY),
-            Dialect::Escape => {
-                self.call(&GetRegister(Register::Leds), Policy::QUERY).map(Leds::from_bits)
-            }
+fn blink_in_firmware(port: &Port, pattern: LedBuzzer) -> Result<Leds> {
+    let cycle = LedBuzzer { repeat: 1, ..pattern }.duration();
+    let per_part = (LONGEST_PART.as_millis() / cycle.as_millis().max(1)).clamp(1, 255) as u8;
+    let mut left = pattern.repeat;
+    loop {
+        let part = LedBuzzer { repeat: left.min(per_part), ..pattern };
+        let leds = port.call(&part, Policy::ONCE.taking(part.duration()))?;
+        left -= part.repeat;
+        if left == 0 {
+            return Ok(leds);
         }
     }
+}
 
-    fn write_leds(&self, leds: Leds) -> Result<Leds> {
-        self.call(&SetRegister(Register::Leds, leds.bits()), Policy::REPEATABLE)
-            .map(Leds::from_bits)
-    }
-
-    fn buzz(&self, duration: Duration) -> Result<()> {
-        let ticks = ticks(duration.min(LONGEST_BUZZ), BUZZER_TICK);
-        self.call(&SetRegister(Register::Buzzer, ticks), Policy::ONCE).map(drop)
-    }
-
-    fn blink_in_firmware(&self, pattern: LedBuzzer) -> Result<Leds> {
-        let cycle = LedBuzzer { repeat: 1, ..pattern }.duration();
-        let per_part = (LONGEST_PART.as_millis() / cycle.as_millis().max(1)).clamp(1, 255) as u8;
-        let mut left = pattern.repeat;
-        loop {
-            let part = LedBuzzer { repeat: left.min(per_part), ..pattern };
-            let leds = self.call(&part, Policy::ONCE.taking(part.duration()))?;
-            left -= part.repeat;
-            if left == 0 {
-                return Ok(leds);
+fn blink_from_host(port: &Port, controls: &dyn Controls, pattern: LedBuzzer) -> Result<Leds> {
+    let before = controls.leds(port)?;
+    let restore = || controls.set_leds(&port.uncancellable(), Leds::BOTH, before);
+    let (blink, first) = (pattern.blink.bits(), pattern.first_state.bits());
+    let phase = |index: usize| {
+        let time = LedBuzzer::TICK * pattern.phases[index].into();
+        let lit = if index == 0 { first } else { blink & !first };
+        if !time.is_zero() {
+            controls.set_leds(port, Leds::BOTH, Leds::from_bits(before.bits() & !blink | lit))?;
+            if u8::from(pattern.buzzer) >> index & 1 != 0 {
+                controls.beep(port, time.min(LONGEST_BUZZ))?;
             }
         }
-    }
-
-    fn blink_from_host(&self, pattern: LedBuzzer) -> Result<Leds> {
-        let before = self.leds()?;
-        let (blink, first) = (pattern.blink.bits(), pattern.first_state.bits());
-        let phase = |index: usize| {
-            let time = LedBuzzer::TICK * pattern.phases[index].into();
-            let lit = if index == 0 { first } else { blink & !first };
-            if !time.is_zero() {
-                self.write_leds(Leds::from_bits(before.bits() & !blink | lit))?;
-                if u8::from(pattern.buzzer) >> index & 1 != 0 {
-                    self.buzz(time)?;
-                }
-            }
-            self.canceller().sleep(time)
-        };
-        match (0..pattern.repeat).try_for_each(|_| phase(0).and_then(|()| phase(1))) {
-            Ok(()) => self.uncancellable().write_leds(before),
-            Err(error) => {
-                log_failure("putting the LEDs back", self.uncancellable().write_leds(before));
-                Err(error)
-            }
+        port.canceller().sleep(time)
+    };
+    match (0..pattern.repeat).try_for_each(|_| phase(0).and_then(|()| phase(1))) {
+        Ok(()) => restore(),
+        Err(error) => {
+            log_failure("putting the LEDs back", restore());
+            Err(error)
         }
     }
 }

@@ -1,12 +1,12 @@
 //! Blocks and value blocks of memory cards, through the reader's pseudo-APDUs.
 
-use super::{check_range, invalid};
 use crate::device::Policy;
 use crate::error::{ErrorKind, Result};
 use crate::reader::Card;
 use crate::wire::acs::{ChangeValue, ReadBinary, ReadValue, UpdateBinary, ValueChange};
 use crate::wire::codec::Command;
 use crate::wire::kind::CardKind;
+use crate::wire::range::{check_range, invalid};
 use crate::wire::tag::classic::{self, Sector};
 
 const PAGE: usize = 4;
@@ -125,7 +125,7 @@ impl Card {
     fn halted_if_failed<T>(&self, result: Result<T>) -> Result<T> {
         result.inspect_err(|error| {
             if matches!(error.kind(), ErrorKind::Refused | ErrorKind::NoResponse) {
-                self.mark_halted();
+                self.port().mark_halted();
             }
         })
     }

@@ -6,7 +6,7 @@ mod products;
 use std::fmt;
 use std::str::FromStr;
 
-pub use self::features::{Antenna, Chip, Dialect, Features};
+pub use self::features::{Antenna, Chip, Dialect, FamilyId, Features};
 pub use self::products::ACS;
 use self::products::{FIRST_GENERATION_ID, PRODUCTS, Product, SERIAL, UPGRADE_MODES};
 use super::slot::SlotKind;
@@ -33,6 +33,8 @@ pub enum Model {
     Acm1281s,
     /// Any other CCID reader: APDUs and escapes only.
     Generic,
+    /// ACR1552U and ACM1552U.
+    Acr1552u,
 }
 
 impl Model {
@@ -42,6 +44,7 @@ impl Model {
         Self::Acr122t,
         Self::Acr1251u,
         Self::Acr1252u,
+        Self::Acr1552u,
         Self::Acm1281s,
         Self::Generic,
     ];
@@ -53,13 +56,10 @@ impl Model {
             Self::Acr122t => "acr122t",
             Self::Acr1251u => "acr1251u",
             Self::Acr1252u => "acr1252u",
+            Self::Acr1552u => "acr1552u",
             Self::Acm1281s => "acm1281s",
             Self::Generic => "generic",
         }
-    }
-
-    pub(crate) fn is_acr122(self) -> bool {
-        matches!(self, Self::Acr122u | Self::Acr122t)
     }
 }
 
@@ -102,7 +102,9 @@ impl Profile {
         let by_name =
             |part: &str| description.product.as_ref().is_some_and(|name| name.contains(part));
         let detected = match product {
-            Some(product) if product.model.is_acr122() && by_name("ACR122T") => Model::Acr122t,
+            Some(product) if product.model == Model::Acr122u && by_name("ACR122T") => {
+                Model::Acr122t
+            }
             Some(product) => product.model,
             None => Model::Generic,
         };
@@ -145,10 +147,11 @@ impl Profile {
             Model::Acr122u | Model::Acr122t => &features::ACR122,
             Model::Acr1251u => &features::ACR1251,
             Model::Acr1252u => &features::ACR1252,
+            Model::Acr1552u => &features::ACR1552,
             Model::Acm1281s => &features::ACM1281,
             // Asking for the generic model by name turns the family's commands off too.
             Model::Generic if detected == model && known_slots.contains(&SlotKind::Picc) => {
-                &features::RELATIVE
+                &features::OTHER_ACS
             }
             Model::Generic => &features::GENERIC,
         };
@@ -175,7 +178,7 @@ impl Profile {
 
     pub fn quirks(&self) -> Quirks {
         Quirks {
-            spacer: self.model.is_acr122().then(|| ccid::Command::xfr(Acr122Firmware.encode())),
+            spacer: self.features.loose_ccid.then(|| ccid::Command::xfr(Acr122Firmware.encode())),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! ACS products by USB id.
 
-use super::Model::{self, Acm1281s, Acr122u, Acr1251u, Acr1252u, Generic};
+use super::Model::{self, Acm1281s, Acr122u, Acr1251u, Acr1252u, Acr1552u, Generic};
 use crate::reader::slot::SlotKind::{self, Icc, Picc, Sam};
 
 pub const ACS: u16 = 0x072F;
@@ -9,8 +9,10 @@ pub const ACS: u16 = 0x072F;
 pub const FIRST_GENERATION_ID: u16 = 0x90CC;
 
 /// In firmware-upgrade mode a device is no reader, and must be sent nothing.
-pub const UPGRADE_MODES: [u16; 10] =
-    [0x220C, 0x2219, 0x223D, 0x225C, 0x226A, 0x2300, 0x2302, 0x2306, 0x2309, 0x2400];
+pub const UPGRADE_MODES: [u16; 13] = [
+    0x220C, 0x2219, 0x223D, 0x225C, 0x226A, 0x2300, 0x2302, 0x2306, 0x2309, 0x2400, 0xB500, 0xB504,
+    0xB505,
+];
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Product {
@@ -77,7 +79,22 @@ pub const PRODUCTS: &[Product] = &[
     product(&[0x222C], "ACR1283L", Generic, &[Picc]),
     shared(&[0x222E], "ACR123U", Generic, &[Picc, Sam, Sam, Sam]),
     product(&[0x2237], "ACR123U", Generic, &[Picc]),
-    product(&[0x2303, 0x2307, 0x2308, 0x2401], "ACR1552U", Generic, &[Picc, Sam, Sam]),
+    product(&[0x2303, 0x2308], "ACR1552U", Acr1552u, &[Picc, Sam]),
+    product(&[0x2307, 0x2401], "ACM1552U", Acr1552u, &[Picc, Sam, Sam]),
     product(&[0x230A], "ACR1555U", Generic, &[Picc, Sam]),
     product(&[0x2301], "ACR1581U", Generic, &[Picc, Icc, Sam]),
 ];
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_udev_rule_keeps_just_the_boot_loaders_with_root() {
+        let ids: Vec<_> = UPGRADE_MODES.iter().map(|id| format!("{id:04x}")).collect();
+        let line = format!("ATTR{{idProduct}}==\"{}\", GOTO=\"nearwire_end\"", ids.join("|"));
+        assert!(include_str!("../../../udev/70-nearwire.rules").contains(&line), "{line}");
+        let mut readers = PRODUCTS.iter().flat_map(|product| product.ids);
+        assert!(readers.all(|id| !UPGRADE_MODES.contains(id)));
+    }
+}

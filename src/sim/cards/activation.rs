@@ -6,7 +6,7 @@ use super::classic::{self, Classic};
 use super::desfire::Desfire;
 use super::iso_dep::{Link, Step};
 use super::type2::Type2;
-use super::{felica, topaz};
+use super::{felica, topaz, vicinity};
 use crate::dump::CardImage;
 use crate::wire::codec::xor;
 use crate::wire::kind::CardKind;
@@ -42,6 +42,8 @@ pub enum Identity {
         header: [u8; 2],
         uid: [u8; 7],
     },
+    /// ISO 15693.
+    Vicinity,
     Contact {
         atr: Vec<u8>,
     },
@@ -71,7 +73,8 @@ pub enum Chip {
     Type2(Type2),
     Topaz,
     Felica,
-    Desfire(Desfire),
+    Vicinity,
+    Desfire(Box<Desfire>),
     Applet(Applet),
     /// A type A card of which only the identity is known.
     Bare,
@@ -83,7 +86,10 @@ impl Chip {
             kind if classic::size(kind).is_some() => Self::Classic(Classic::default()),
             CardKind::Topaz => Self::Topaz,
             CardKind::Felica => Self::Felica,
-            CardKind::Desfire => Self::Desfire(Desfire::default()),
+            kind if kind == CardKind::Desfire || Desfire::is_ntag424(image) => {
+                Self::Desfire(Box::new(Desfire::new(image)))
+            }
+            CardKind::Iso15693 => Self::Vicinity,
             CardKind::Unknown => Self::Bare,
             _ => Type2::of(image).map_or_else(|| Self::Applet(Applet::default()), Self::Type2),
         }
@@ -107,6 +113,7 @@ impl SimCard {
             (CardKind::Contact, _) => {
                 Identity::Contact { atr: image.atr.clone().unwrap_or_default() }
             }
+            (CardKind::Iso15693, _) => Identity::Vicinity,
             (CardKind::Topaz, _) => Identity::Topaz {
                 header: image.header_rom.unwrap_or_default(),
                 uid: image.uid.first_chunk().copied().unwrap_or_default(),
@@ -141,7 +148,10 @@ impl SimCard {
 
     /// The field or the supply goes off and on again.
     pub(crate) fn reset(&mut self) {
-        self.chip = Chip::powered_up(&self.store.image);
+        match &mut self.chip {
+            Chip::Type2(chip) => chip.reset(&self.store.image),
+            chip => *chip = Chip::powered_up(&self.store.image),
+        }
         self.state = State::Idle;
     }
 
@@ -210,6 +220,7 @@ impl SimCard {
         }
         let reply = match (&self.chip, &self.state, self.store.image.atqb) {
             (Chip::Felica, ..) => felica::answer(&mut self.store, frame).into(),
+            (Chip::Vicinity, ..) => vicinity::answer(&mut self.store, frame).into(),
             (Chip::Topaz, ..) => topaz::answer(&mut self.store, frame).into(),
             (_, State::IsoDep(_), _) => self.block(frame).into(),
             (_, _, Some(atqb)) => self.activate_type_b(atqb, frame).into(),

@@ -1,14 +1,16 @@
 //! Cards as they are sold, and the parts of a card that a dump does not record.
 
+use super::desfire::Product;
 use super::iso_files::ndef_application;
 use super::type2::{self, Model};
-use super::{CardError, classic, desfire, felica, topaz};
+use super::{CardError, classic, desfire, felica, topaz, vicinity};
 use crate::dump::CardImage;
 use crate::wire::kind::CardKind;
 
 /// Where the reader manuals print a card's identity, the simulated card has it too.
 const DESFIRE_UID: &[u8] = &[0x04, 0x52, 0x5A, 0x19, 0xB2, 0x1B, 0x80];
 const DESFIRE_ATS: &[u8] = &[0x06, 0x75, 0x77, 0x81, 0x02, 0x80];
+const NTAG424_ATS: &[u8] = &[0x06, 0x77, 0x77, 0x71, 0x02, 0x80];
 const FELICA_IDM: &[u8] = &[0x01, 0x01, 0x06, 0x01, 0xCB, 0x09, 0x57, 0x03];
 const TOPAZ_UID: &[u8] = &[0x18, 0x26, 0x4B, 0x01, 0x00, 0x10, 0x25];
 const ATQB: [u8; 12] = [0x50, 0x12, 0x23, 0x45, 0x56, 0, 0, 0, 0, 0x33, 0x81, 0x81];
@@ -28,7 +30,25 @@ pub const VARIANTS: &[Variant] = &[
     ("felica-lite-s", || build(CardKind::Felica, true)),
     ("desfire-blank", || build(CardKind::Desfire, true)),
     ("contact-t0", || build(CardKind::Contact, true)),
+    ("desfire-ev2", || with_keys(Product::Ev2)),
+    ("desfire-ev3", || with_keys(Product::Ev3)),
+    ("desfire-light", || with_keys(Product::Light)),
+    ("ntag424", || with_keys(Product::Ntag424)),
+    ("icode-sli", || vicinity::new(vicinity::SLI)),
+    ("icode-slix2", || vicinity::new(vicinity::SLIX2)),
+    ("st25dv64k", || vicinity::new(vicinity::ST25DV64K)),
 ];
+
+fn with_keys(product: Product) -> CardImage {
+    let mut image = build(CardKind::Desfire, true);
+    image.uid[3] ^= product as u8;
+    desfire::erase(&mut image, product);
+    desfire::stamp_uid(&mut image);
+    if product == Product::Ntag424 {
+        (image.kind, image.ats) = (CardKind::Iso14443_4a, Some(NTAG424_ATS.to_vec()));
+    }
+    image
+}
 
 /// `None` for the kinds that name no particular card.
 pub fn image(kind: CardKind) -> Option<CardImage> {
@@ -38,6 +58,9 @@ pub fn image(kind: CardKind) -> Option<CardImage> {
 
 /// `variant` picks the kind's second card in [`VARIANTS`].
 fn build(kind: CardKind, variant: bool) -> CardImage {
+    if kind == CardKind::Iso15693 {
+        return vicinity::new(vicinity::SLIX2);
+    }
     let mut image = CardImage::new(kind, &[]);
     // Each kind has a UID of its own, so that swapping cards shows.
     let serial = kind.id().bytes().fold(u8::from(variant), |sum, c| sum.wrapping_mul(31) ^ c);
@@ -50,10 +73,8 @@ fn build(kind: CardKind, variant: bool) -> CardImage {
         } else {
             uid = vec![0x5E, 0x4E, 0x57, serial];
         }
-    } else if let Some(model) = Model::find(kind, if variant { 164 } else { 0 }) {
-        model.erase(&mut image);
-        image.version = model.version();
     }
+    type2::erase(&mut image, if variant { 164 } else { 0 });
     match kind {
         CardKind::Topaz => {
             let size = if variant { topaz::DYNAMIC_SIZE } else { topaz::STATIC_SIZE };
@@ -65,7 +86,7 @@ fn build(kind: CardKind, variant: bool) -> CardImage {
             uid = FELICA_IDM.to_vec();
         }
         CardKind::Desfire => {
-            desfire::erase(&mut image, variant);
+            desfire::erase(&mut image, if variant { Product::Ev1 } else { Product::Sample });
             (image.ats, uid) = (Some(DESFIRE_ATS.to_vec()), DESFIRE_UID.to_vec());
         }
         CardKind::Iso14443_4a => {
@@ -103,7 +124,7 @@ fn check_uid(kind: CardKind, uid: &[u8]) -> Result<(), CardError> {
     let (lengths, allowed): (&[usize], _) = match kind {
         CardKind::Contact => (&[0], "0"),
         CardKind::Iso14443_4b => (&[4], "4"),
-        CardKind::Felica => (&[8], "8"),
+        CardKind::Felica | CardKind::Iso15693 => (&[8], "8"),
         _ if kind == CardKind::Topaz || Model::find(kind, 0).is_some() => (&[7], "7"),
         _ => (&[4, 7, 10], "4, 7 or 10"),
     };
@@ -124,7 +145,7 @@ fn stamp_uid(image: &mut CardImage) {
     match image.kind {
         CardKind::Topaz => image.memory.set(0, &image.uid),
         CardKind::Felica => felica::stamp_uid(image),
-        CardKind::Desfire => desfire::stamp_uid(image),
+        CardKind::Desfire | CardKind::Iso14443_4a => desfire::stamp_uid(image),
         kind if classic::size(kind).is_some() => classic::stamp_uid(image),
         kind if Model::find(kind, 0).is_some() => type2::stamp_uid(image),
         _ => {}
@@ -146,9 +167,12 @@ pub fn complete(mut image: CardImage) -> Result<CardImage, CardError> {
     image.kind = match image.kind {
         CardKind::Iso14443_4 if image.atqb.is_some() => CardKind::Iso14443_4b,
         CardKind::Iso14443_4 => CardKind::Iso14443_4a,
-        // A larger Type 2 tag that the reader could not identify.
-        CardKind::MifareUltralight => {
-            Model::holding(image.memory.len()).map_or(image.kind, |model| model.kind)
+        // The user memory of a Type 2 tag, with nothing to tell its chip by.
+        CardKind::MifareUltralight
+            if Model::of(&image)
+                .is_some_and(|it| it.version.is_none() && it.user_end() == it.pages) =>
+        {
+            type2::kind_holding(image.memory.len()).unwrap_or(image.kind)
         }
         kind @ CardKind::NfcDep => return Err(CardError::NoModel { kind }),
         kind => kind,
@@ -161,11 +185,14 @@ pub fn complete(mut image: CardImage) -> Result<CardImage, CardError> {
         _ => false,
     };
     let new = build(kind, is_large);
-    if kind != CardKind::Felica {
-        if found > new.memory.len() {
+    if kind == CardKind::Iso15693 {
+        image.vicinity.get_or_insert_default();
+    } else if kind != CardKind::Felica {
+        let size = Model::of(&image).map_or(new.memory.len(), |model| 4 * model.pages);
+        if found > size {
             return Err(CardError::MemorySize { kind, found });
         }
-        image.memory.resize(new.memory.len());
+        image.memory.resize(size);
     }
     if image.uid.is_empty() {
         image.uid = new.uid;

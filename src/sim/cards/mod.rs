@@ -18,6 +18,7 @@ mod store;
 mod tests;
 mod topaz;
 mod type2;
+mod vicinity;
 
 use std::path::Path;
 use std::str::FromStr;
@@ -81,6 +82,25 @@ impl SimCard {
         let image = factory::complete(image.clone())?;
         let chip = Chip::powered_up(&image);
         Ok(Self { store: Store::new(image), chip, state: State::Idle, handler: None })
+    }
+
+    /// A Type 2 tag with a chip that no data sheet has: `design` changes one that has nothing but
+    /// `pages` pages of memory, and `fill` what its factory leaves in them.
+    #[doc(hidden)]
+    pub fn custom_type2(
+        pages: usize,
+        design: impl FnOnce(&mut type2::Model),
+        fill: impl FnOnce(&mut crate::dump::Memory),
+    ) -> Result<Self> {
+        let mut card = Self::new(CardKind::MifareUltralight)?;
+        let (mut model, image) = (type2::Model::plain(pages), &mut card.store.image);
+        design(&mut model);
+        image.memory.resize(4 * model.pages);
+        model.erase(image);
+        type2::stamp_uid(image);
+        fill(&mut image.memory);
+        card.chip = Chip::Type2(type2::Type2::powered_up(model, image));
+        Ok(card)
     }
 
     /// A card that holds a dump file's content. The file is never changed.

@@ -3,10 +3,12 @@
 use std::time::Duration;
 
 use super::pipes::Piece;
-use super::{Device, Request, Running};
+use super::{Device, Request, Running, socket};
 use crate::sim::SimModel;
 use crate::sim::answer::Answer;
-use crate::wait::Deadline;
+use crate::sim::firmware::Firmware;
+use crate::wait::{self, Deadline};
+use crate::wire::atr::Speed;
 use crate::wire::ccid::{
     CardState, Chain, Command, HEADER_LEN, Level, Outcome, Reply, SlotError, Voltage, code,
 };
@@ -17,6 +19,9 @@ use crate::wire::slot::SlotKind;
 const BAD_FIRST_PARAMETER: SlotError = SlotError(7);
 const BAD_LEVEL_PARAMETER: SlotError = SlotError(8);
 const OVERRUN: SlotError = SlotError(0xFC);
+
+/// How long the reader takes to store a setting.
+const STORED_WRITE: Duration = Duration::from_millis(5);
 
 /// bProtocolNum and the structure that goes with it.
 pub type Parameters = (u8, Vec<u8>);
@@ -34,7 +39,25 @@ impl Device {
         slots.get(usize::from(request.message.slot)).copied()
     }
 
-    pub(super) fn execute(&mut self, request: Request) {
+    /// Runs a command, and notes what it did to the field and to polling.
+    pub(super) fn run(&mut self, request: Request) {
+        let (line, len) = (self.line(), HEADER_LEN + request.message.data.len());
+        self.timeline.iter_mut().for_each(|timeline| timeline.command(line, request.sent, len));
+        let look = |device: &mut Self| {
+            let interval = device.firmware.as_ref().map(Firmware::polling_interval);
+            (device.status(), interval, device.state(SlotKind::Picc) == CardState::Absent)
+        };
+        let is_power_off = request.message.code == code::POWER_OFF;
+        let (before, old_interval, was_empty) = look(self);
+        self.execute(request);
+        let (after, interval, is_empty) = look(self);
+        self.power_cycles += usize::from(is_power_off || (before.field_on && !after.field_on));
+        if after.polling != before.polling || interval != old_interval || (is_empty && !was_empty) {
+            self.restart_polling();
+        }
+    }
+
+    fn execute(&mut self, request: Request) {
         let Some(slot) = self.slot_of(&request) else {
             return self.fail(&request, SlotError::BAD_SLOT);
         };
@@ -46,6 +69,9 @@ impl Device {
         if !matches!(command, Command::XfrBlock { .. } | Command::GetSlotStatus) {
             self.pipes[request.interface].end_chains();
         }
+        let (stored_before, sent_len) = (self.status().stored_writes, request.message.data.len());
+        let uses_contacts = slot != SlotKind::Picc
+            && matches!(command, Command::PowerOn(_) | Command::XfrBlock { .. });
         let answer = match command {
             Command::GetSlotStatus | Command::Abort => Answer::bytes([]),
             Command::PowerOn(voltage) => {
@@ -98,7 +124,19 @@ impl Device {
             Command::GetParameters => return self.report_parameters(&request, slot),
             _ => Answer::Unsupported,
         };
+        let stored = self.status().stored_writes.saturating_sub(stored_before);
+        self.spend(STORED_WRITE * stored as u32);
+        if uses_contacts {
+            let speed = self.parameters.get(&slot).map_or(Speed::DEFAULT, |set| Speed(set.1[0]));
+            self.spend(socket::exchange_time(speed, descriptor.default_clock, sent_len, &answer));
+        }
         self.answer(request, answer);
+    }
+
+    /// Keeps a timed reader busy for `time`, and for as long as its radio has been.
+    fn spend(&mut self, time: Duration) {
+        let airtime = self.firmware.as_mut().map(Firmware::take_airtime).unwrap_or_default();
+        self.timeline.iter_mut().for_each(|timeline| timeline.free_at += time + airtime);
     }
 
     fn power_on(&mut self, slot: SlotKind) -> Answer {
@@ -110,7 +148,7 @@ impl Device {
 
     fn power_off(&mut self, slot: SlotKind) {
         match (slot, &mut self.firmware) {
-            (SlotKind::Picc, Some(firmware)) => firmware.power_off(),
+            (SlotKind::Picc, Some(firmware)) => firmware.power_off(self.timeline.is_some()),
             _ => self.socket(slot).into_iter().for_each(|socket| socket.power_off()),
         }
     }
@@ -138,7 +176,9 @@ impl Device {
     }
 
     pub(super) fn answer(&mut self, request: Request, answer: Answer) {
-        let after = |time: Duration| Deadline::after(time / self.speed);
+        self.spend(Duration::ZERO);
+        let start = self.timeline.as_ref().map_or_else(wait::now, |timeline| timeline.free_at);
+        let after = |time: Duration| Deadline::later(start, time / self.speed);
         match answer {
             Answer::Delayed(time, data) => {
                 self.running = Some(Running { request, until: after(time), answer: Some(data) });
@@ -164,7 +204,7 @@ impl Device {
     }
 
     fn reply(&mut self, request: &Request, outcome: Outcome, parameter: u8, data: Vec<u8>) {
-        let Request { interface, ref message } = *request;
+        let Request { interface, ref message, sent } = *request;
         let state = self.slot_of(request).map_or(CardState::Absent, |slot| self.state(slot));
         let code = Command::from(message.clone()).reply_code().unwrap_or(code::SLOT_STATUS);
         let mut reply = Reply { parameter, ..Reply::new(code, state, outcome, data) };
@@ -174,6 +214,8 @@ impl Device {
             firmware.garble_status(message.code, &mut reply);
             seq = seq.wrapping_sub((HEADER_LEN + message.data.len() > 64).into());
         }
-        self.pipes[interface].push_reply(reply.encode(message.slot, seq), self.split_replies);
+        let (bytes, line) = (reply.encode(message.slot, seq), self.line());
+        let due = self.timeline.as_mut().map(|timeline| timeline.reply(line, sent, bytes.len()));
+        self.pipes[interface].push_reply(bytes, self.split_replies, due);
     }
 }

@@ -2,22 +2,26 @@
 
 mod commands;
 mod pipes;
+mod polling;
 mod socket;
+mod timeline;
 
 use std::collections::{HashMap, VecDeque};
+use std::time::{Duration, Instant};
 
 use super::answer::Answer;
 use super::firmware::Firmware;
 use super::peer::Port;
-use super::{SimCard, SimModel, SimStatus};
+use super::{SimCard, SimModel, SimStatus, SimTotals};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Recovery;
-use crate::wait::Deadline;
-use crate::wire::ccid::{CardState, Message, SlotChange, SlotError};
+use crate::wait::{self, Deadline};
+use crate::wire::ccid::{CardState, Message, SlotError};
 use crate::wire::slot::SlotKind;
 use commands::Parameters;
 use pipes::Pipes;
 use socket::Socket;
+use timeline::{Line, Timeline};
 
 const LOG_KEPT: usize = 4096;
 /// Beyond this many unread replies or waiting commands, the reader takes no more.
@@ -43,6 +47,7 @@ impl Outlet {
 struct Request {
     interface: usize,
     message: Message,
+    sent: Instant,
 }
 
 /// The command that keeps the reader busy.
@@ -65,6 +70,9 @@ pub struct Device {
     waiting: VecDeque<Request>,
     running: Option<Running>,
     plugged: bool,
+    /// `None` in a reader that answers at once.
+    timeline: Option<Timeline>,
+    power_cycles: usize,
     pub split_replies: bool,
     pub speed: u32,
     pub command_count: usize,
@@ -85,6 +93,8 @@ impl Device {
             waiting: VecDeque::new(),
             running: None,
             plugged: true,
+            timeline: None,
+            power_cycles: 0,
             split_replies: false,
             speed: 1,
             command_count: 0,
@@ -92,6 +102,38 @@ impl Device {
         };
         device.advance();
         device
+    }
+
+    /// Starts the timed mode afresh.
+    pub fn keep_time(&mut self) {
+        self.timeline = Some(Timeline::new());
+        self.restart_polling();
+        self.forget_airtime();
+    }
+
+    /// Does all that was due before something comes from outside.
+    pub fn catch_up(&mut self) {
+        if self.timeline.is_some() {
+            self.advance();
+            self.timeline.iter_mut().for_each(|timeline| timeline.reach(wait::now()));
+        }
+    }
+
+    fn forget_airtime(&mut self) {
+        self.firmware.iter_mut().for_each(|firmware| _ = firmware.take_airtime());
+    }
+
+    fn line(&self) -> Line {
+        match &self.firmware {
+            Some(it) if self.model == SimModel::Acm1281s => Line::Serial(it.serial_mode.speed()),
+            _ => Line::Usb,
+        }
+    }
+
+    pub fn totals(&self) -> SimTotals {
+        let (elapsed, busy) =
+            self.timeline.as_ref().map(|it| (it.elapsed(), it.busy)).unwrap_or_default();
+        SimTotals { elapsed, busy, commands: self.command_count, power_cycles: self.power_cycles }
     }
 
     fn socket(&mut self, slot: SlotKind) -> Option<&mut Socket> {
@@ -143,6 +185,8 @@ impl Device {
     pub fn plug_in(&mut self) {
         self.plugged = true;
         self.firmware.iter_mut().for_each(Firmware::restart);
+        self.timeline.iter_mut().for_each(Timeline::reset);
+        self.restart_polling();
         self.reset();
     }
 
@@ -154,6 +198,8 @@ impl Device {
         self.pipes.iter_mut().for_each(Pipes::clear);
         self.sockets.iter_mut().for_each(Socket::power_off);
         self.firmware.iter_mut().for_each(Firmware::reset);
+        self.timeline.iter_mut().for_each(Timeline::reset);
+        self.forget_airtime();
         self.advance();
     }
 
@@ -186,7 +232,7 @@ impl Device {
             self.log.pop_front();
         }
         self.log.push_back(message.clone());
-        self.waiting.push_back(Request { interface, message });
+        self.waiting.push_back(Request { interface, message, sent: wait::now() });
         self.advance();
         Ok(())
     }
@@ -225,12 +271,23 @@ impl Device {
             Outlet::Replies(_) => pipes.unread_transfers() > 0,
             Outlet::Notices(_) => pipes.has_notices(),
         });
-        has_data || !self.plugged || self.running.is_some()
+        has_data || !self.plugged || self.running.is_some() || self.timeline.is_some()
     }
 
-    /// When [`advance`](Self::advance) has something to do even if nothing else happens.
-    pub fn next_deadline(&self) -> Option<Deadline> {
-        self.running.as_ref().map(|running| running.until)
+    /// When one who waits at `outlet` has something to do even if nothing else happens.
+    pub fn next_deadline(&self, outlet: Outlet) -> Option<Deadline> {
+        let delivery = match outlet {
+            Outlet::Replies(interface) => self.pipes[interface].next_transfer(),
+            Outlet::Notices(interface) => self.pipes[interface].next_notice(),
+        };
+        let work = self.timeline.as_ref().and_then(|timeline| match &self.running {
+            Some(_) => None,
+            None if timeline.is_busy() => Some(timeline.free_at),
+            None => self.firmware.is_some().then_some(timeline.next_poll),
+        });
+        let moments =
+            delivery.into_iter().chain(work).map(|at| Deadline::later(at, Duration::ZERO));
+        moments.chain(self.running.as_ref().map(|running| running.until)).min()
     }
 
     /// Does all that can be done by now, and says whether that was anything.
@@ -249,10 +306,13 @@ impl Device {
         if let Some(running) = self.running.take() {
             return self.resume(running);
         }
-        if self.announce() || self.firmware.as_mut().is_some_and(Firmware::poll) {
+        if self.announce() {
             return true;
         }
-        self.waiting.pop_front().map(|request| self.execute(request)).is_some()
+        if self.timeline.as_ref().is_some_and(Timeline::is_busy) {
+            return false;
+        }
+        self.poll() || self.waiting.pop_front().map(|request| self.run(request)).is_some()
     }
 
     fn resume(&mut self, mut running: Running) -> bool {
@@ -261,34 +321,14 @@ impl Device {
             Some(_) => running.answer.take_if(|_| expired).map(Answer::Data),
             None => self.firmware.as_mut().and_then(|firmware| firmware.resume(expired)),
         };
-        match answer {
-            Some(answer) => self.answer(running.request, answer),
-            None if expired => self.answer(running.request, Answer::Mute),
-            None => {
-                self.running = Some(running);
-                return false;
-            }
+        if answer.is_none() && !expired {
+            // A search that goes on is tried again at each look, which takes no time of its own.
+            self.firmware.iter_mut().for_each(|firmware| _ = firmware.field.air.take());
+            self.running = Some(running);
+            return false;
         }
+        self.timeline.iter_mut().for_each(|timeline| timeline.reach(wait::now()));
+        self.answer(running.request, answer.unwrap_or(Answer::Mute));
         true
-    }
-
-    /// Queues a notice on each interface where a card has come or gone.
-    fn announce(&mut self) -> bool {
-        let mut any = false;
-        for (interface, &(_, _, slots)) in self.model.facts().interfaces.iter().enumerate() {
-            let change = |&slot: &SlotKind| {
-                let present = self.state(slot) != CardState::Absent;
-                let changed = present != self.announced.contains(&slot);
-                self.announced.retain(|&other| other != slot);
-                self.announced.extend(present.then_some(slot));
-                SlotChange { present, changed }
-            };
-            let changes: Vec<_> = slots.iter().map(change).collect();
-            if changes.iter().any(|slot| slot.changed) {
-                self.pipes[interface].push_notice(changes);
-                any = true;
-            }
-        }
-        any
     }
 }

@@ -1,18 +1,27 @@
 //! What one interface holds for the host: bulk transfers, notices, and the rest of a chain.
 
 use std::collections::VecDeque;
+use std::time::Instant;
 
+use crate::wait;
 use crate::wire::ccid::{Chain, Descriptor, MAX_PAYLOAD_LEN, Notice, SlotChange};
 
 const PACKET_SIZE: usize = 64;
 /// Firmware keeps next to nothing for a host that does not listen.
 const NOTICES_KEPT: usize = 4;
 
+/// When something reaches the host; `None` is at once.
+pub type Due = Option<Instant>;
+
+fn has_come(due: Due) -> bool {
+    due.is_none_or(|due| due <= wait::now())
+}
+
 pub struct Pipes {
     pub descriptor: Descriptor,
     /// Each with whether a zero-length packet ends it.
-    transfers: VecDeque<(Vec<u8>, bool)>,
-    notices: VecDeque<Vec<SlotChange>>,
+    transfers: VecDeque<(Vec<u8>, bool, Due)>,
+    notices: VecDeque<(Vec<SlotChange>, Due)>,
     /// The pieces of a chained command so far.
     command: Option<Vec<u8>>,
     /// The pieces of a chained response that the host has yet to ask for.
@@ -41,32 +50,32 @@ impl Pipes {
         self.transfers.len()
     }
 
-    pub fn push_reply(&mut self, reply: Vec<u8>, split: bool) {
+    pub fn push_reply(&mut self, reply: Vec<u8>, split: bool, due: Due) {
         let fills_last_packet = reply.len().is_multiple_of(PACKET_SIZE);
         if !split {
-            return self.transfers.push_back((reply, fills_last_packet));
+            return self.transfers.push_back((reply, fills_last_packet, due));
         }
         let packets = reply.chunks(PACKET_SIZE).chain(fills_last_packet.then_some(&[][..]));
-        self.transfers.extend(packets.map(|packet| (packet.to_vec(), false)));
+        self.transfers.extend(packets.map(|packet| (packet.to_vec(), false, due)));
     }
 
     pub fn take_transfer(&mut self, buffer: &mut [u8]) -> Option<usize> {
-        let (mut transfer, ends_empty) = self.transfers.pop_front()?;
+        let (mut transfer, ends_empty, due) = self.transfers.pop_front_if(|it| has_come(it.2))?;
         let rest = transfer.split_off(transfer.len().min(buffer.len()));
         buffer[..transfer.len()].copy_from_slice(&transfer);
         // A full buffer ends the transfer before the zero-length packet, which then comes alone.
         if !rest.is_empty() || (ends_empty && transfer.len() == buffer.len()) {
-            self.transfers.push_front((rest, ends_empty));
+            self.transfers.push_front((rest, ends_empty, due));
         }
         Some(transfer.len())
     }
 
-    pub fn push_notice(&mut self, slots: Vec<SlotChange>) {
-        self.notices.push_back(slots);
+    pub fn push_notice(&mut self, slots: Vec<SlotChange>, due: Due) {
+        self.notices.push_back((slots, due));
         if self.notices.len() > NOTICES_KEPT
-            && let Some(oldest) = self.notices.pop_front()
+            && let Some((oldest, _)) = self.notices.pop_front()
         {
-            for (next, lost) in self.notices[0].iter_mut().zip(oldest) {
+            for (next, lost) in self.notices[0].0.iter_mut().zip(oldest) {
                 next.changed |= lost.changed;
             }
         }
@@ -77,7 +86,16 @@ impl Pipes {
     }
 
     pub fn take_notice(&mut self) -> Option<Vec<u8>> {
-        self.notices.pop_front().map(|slots| Notice::SlotChange(slots).encode())
+        let (slots, _) = self.notices.pop_front_if(|it| has_come(it.1))?;
+        Some(Notice::SlotChange(slots).encode())
+    }
+
+    pub fn next_transfer(&self) -> Due {
+        self.transfers.front()?.2
+    }
+
+    pub fn next_notice(&self) -> Due {
+        self.notices.front()?.1
     }
 
     pub fn end_chains(&mut self) {

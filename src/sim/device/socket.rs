@@ -1,12 +1,34 @@
 //! A slot with contacts: a SAM socket, or the slot of a standard reader.
 
+use std::time::Duration;
+
 use crate::sim::SimCard;
 use crate::sim::answer::Answer;
 use crate::sim::cards::Identity;
 use crate::sim::contact::Contacts;
+use crate::wire::atr::Speed;
 use crate::wire::ccid::CardState;
 use crate::wire::contact::Parameters;
 use crate::wire::slot::SlotKind;
+
+/// A start bit, eight data bits, parity and the guard time.
+const ETU_PER_BYTE: u64 = 12;
+/// How long a card may take to begin its ATR, in cycles of its clock.
+const ATR_TIMEOUT: u64 = 40_000;
+/// The default work waiting time of T=0, in cycles of the card's clock.
+const WORK_TIMEOUT: u64 = 9600 * 372;
+
+/// How long `sent` bytes and their answer take on the contacts. A reset sends none.
+pub fn exchange_time(speed: Speed, clock_khz: u32, sent: usize, answer: &Answer) -> Duration {
+    let (f, d) = speed.factors().unwrap_or((372, 1));
+    let bytes = |count: usize| count as u64 * ETU_PER_BYTE * u64::from(f) / u64::from(d);
+    let cycles = match answer {
+        Answer::Data(data) => bytes(sent + data.len()),
+        _ if sent == 0 => ATR_TIMEOUT,
+        _ => bytes(sent) + WORK_TIMEOUT,
+    };
+    Duration::from_micros(cycles * 1000 / u64::from(clock_khz.max(1)))
+}
 
 pub struct Socket {
     pub slot: SlotKind,

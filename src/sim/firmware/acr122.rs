@@ -96,9 +96,8 @@ impl Firmware {
 
     fn direct_transmit(&mut self, payload: &[u8]) -> Answer {
         if !self.model.has_pn532() {
-            let is_felica =
-                |detected: &super::Detected| matches!(detected.card.target, Target::Felica { .. });
-            let reaches_card = self.detected.as_ref().is_some_and(is_felica);
+            let reaches_card =
+                self.activated().is_some_and(|it| matches!(it.target, Target::Felica { .. }));
             return Answer::or_failed(
                 reaches_card.then(|| self.field.exchange(payload).ok()).flatten(),
             );

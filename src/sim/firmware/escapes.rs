@@ -1,4 +1,4 @@
-//! The `E0` escapes for peripherals and settings: ACR1251U, ACR1252U and ACM1281S.
+//! The `E0` escapes for peripherals and settings: all but the ACR122 have them.
 
 use super::Firmware;
 use super::settings::Settings;
@@ -9,8 +9,9 @@ use crate::wire::acs::{
     AutoPps, CounterCommand, GetAutoPps, GetFirmware, GetPiccType, GetRegister, GetSerialNumber,
     GetTagTypesExt, Leds, PiccStatus, Register, SetAutoPps, SetRegister, SetTagTypesExt,
 };
-use crate::wire::codec::Command;
+use crate::wire::codec::{Command, whole};
 use crate::wire::pn532::BitRate;
+use crate::wire::serial::Mode;
 
 const SERIAL_NUMBER: &[u8] = b"RR171-000001";
 
@@ -21,35 +22,44 @@ fn reply<C: Command>(command: &C, response: Option<C::Response>) -> Option<Vec<u
 
 impl Firmware {
     pub(super) fn setting_escape(&mut self, input: &[u8]) -> Option<Answer> {
-        let (is_1252, is_1281) =
-            (self.model == SimModel::Acr1252u, self.model == SimModel::Acm1281s);
+        let has_session = matches!(self.model, SimModel::Acr1252u | SimModel::Acr1552u);
+        let is_1281 = self.model == SimModel::Acm1281s;
         let is_208 = self.has_commands_of_208();
-        // Serial speed and event reports, which only the serial line in front of this can obey.
+        // Serial speed and event reports, which the serial line in front of this obeys.
         if let (true, &[0x44, mode]) = (is_1281, input) {
+            self.serial_mode = whole(Mode::parse, input).unwrap_or(self.serial_mode);
             return Some(Answer::bytes([0x90, mode]));
         }
         let bytes = dispatch!(input, {
-            GetFirmware as it => reply(&it, Some(self.version.clone())),
-            GetRegister as it => reply(&it, self.register(it.0).filter(|_| !is_1281 || it.0 != Register::Buzzer)),
-            SetRegister as it => reply(&it, self.set_register(it.0, it.1)),
-            GetSerialNumber as it => reply(&it, is_1252.then(|| SERIAL_NUMBER.to_vec())),
-            GetTagTypesExt as it => reply(&it, is_208.then_some(self.settings.tag_types)),
-            SetTagTypesExt as it => reply(&it, is_208.then(|| {
-                self.store(|settings| settings.tag_types = it.0);
-                it.0
-            })),
-            GetPiccType as it => reply(&it, is_208.then(|| {
-                PiccStatus { picc_type: self.picc_type(), state: self.detected.is_some().into() }
-            })),
-            GetAutoPps as it => reply(&it, (is_1252 || is_1281).then(|| self.auto_pps())),
-            SetAutoPps as it => reply(&it, self.set_auto_pps(it)),
-            CounterCommand as it => reply(&it, is_1281.then(|| self.counter(it))),
-        });
+                    GetFirmware as it => reply(&it, Some(self.version.clone())),
+                    GetRegister as it => reply(&it, self.register(it.0).filter(|_| !is_1281 || it.0 != Register::Buzzer)),
+                    SetRegister as it => reply(&it, self.set_register(it.0, it.1)),
+                    GetSerialNumber as it => reply(&it, has_session.then(|| SERIAL_NUMBER.to_vec())),
+                    GetTagTypesExt as it => reply(&it, is_208.then_some(self.settings.tag_types)),
+                    SetTagTypesExt as it => reply(&it, is_208.then(|| {
+                        self.store(|settings| settings.tag_types = it.0);
+                        it.0
+                    })),
+                    GetPiccType as it => reply(&it, is_208.then(|| {
+                        PiccStatus { picc_type: self.picc_type(), state: match self.model {
+         SimModel::Acr1552u => self.field_status(),
+         _ => self.detected.is_some().into(),
+        } }
+                    })),
+                    GetAutoPps as it => reply(&it, (has_session || is_1281).then(|| self.auto_pps())),
+                    SetAutoPps as it => reply(&it, self.set_auto_pps(it)),
+                    CounterCommand as it => reply(&it, is_1281.then(|| self.counter(it))),
+                });
         bytes.flatten().map(Answer::Data)
     }
 
     pub(super) fn has_commands_of_208(&self) -> bool {
-        self.model == SimModel::Acr1252u && self.number() >= 208
+        self.model == SimModel::Acr1252u && self.number() >= 208 || self.model == SimModel::Acr1552u
+    }
+
+    /// Of an ACR1552U: off, no tag, or a tag that is selected.
+    fn field_status(&self) -> u8 {
+        u8::from(self.field.is_on()) + 2 * u8::from(self.field.is_on() && self.detected.is_some())
     }
 
     /// Polling that starts again switches the field on, and forgets a card that it now skips.
@@ -58,7 +68,9 @@ impl Firmware {
         change(&mut self.settings);
         if self.is_polling() {
             let wanted = self.settings.modulations();
-            self.detected.take_if(|detected| !wanted.contains(&detected.card.modulation));
+            self.detected.take_if(|it| {
+                it.card.as_ref().is_some_and(|card| !wanted.contains(&card.modulation))
+            });
             if !was_polling {
                 self.field.switch(true);
             }
@@ -72,6 +84,8 @@ impl Firmware {
 
     fn register(&self, register: Register) -> Option<u8> {
         match register {
+            Register::TagTypes if self.model == SimModel::Acr1552u => None,
+            Register::Antenna if self.model == SimModel::Acr1552u => Some(self.field_status()),
             Register::TagTypes => Some(self.settings.tag_types[0] & 0x1F),
             Register::Indicator => Some(self.settings.indicator),
             Register::Polling => Some(self.settings.polling),
@@ -93,17 +107,28 @@ impl Firmware {
             }
             Register::Indicator => self.store(|settings| settings.indicator = value),
             Register::Polling => self.store(|settings| settings.polling = value),
+            Register::Antenna if self.model == SimModel::Acr1552u => {
+                self.settings.is_paused = value != 1;
+                self.detected.take_if(|_| value == 0);
+                self.field.switch(value != 0);
+                return Some(value);
+            }
             // Polling would switch it straight back on, which is why the manual says to stop that first.
             Register::Antenna => self.field.switch(value != 0 || self.is_polling()),
+            Register::Buzzer if self.model == SimModel::Acr1552u => {
+                self.beeps += usize::from(value != 0);
+                return Some(value);
+            }
             Register::Buzzer => self.beeps += usize::from(value != 0),
             Register::Leds => self.leds = Leds::from_bits(value),
         }
         self.register(register)
     }
 
-    /// No simulated card asks for more than 106 kbit/s.
     fn auto_pps(&self) -> AutoPps {
-        let ([max_send, max_receive], now) = (self.settings.max_rates, BitRate::Kbps106);
+        let is_iso_dep = self.activated().is_some_and(|card| card.is_iso_dep());
+        let now = if is_iso_dep { self.field.air.rate } else { BitRate::Kbps106 };
+        let [max_send, max_receive] = self.settings.max_rates;
         let per_direction = self.model == SimModel::Acr1252u;
         AutoPps { max_send, send: now, max_receive, receive: now, per_direction }
     }
@@ -114,7 +139,7 @@ impl Firmware {
     ) -> Option<AutoPps> {
         let (rates, fastest) = match (self.model, max_receive) {
             (SimModel::Acr1252u, Some(max_receive)) => ([max_send, max_receive], BitRate::Kbps424),
-            (SimModel::Acm1281s, None) => ([max_send; 2], BitRate::Kbps848),
+            (SimModel::Acm1281s | SimModel::Acr1552u, None) => ([max_send; 2], BitRate::Kbps848),
             _ => return None,
         };
         rates.iter().all(|&rate| u8::from(rate) <= fastest.into()).then(|| {

@@ -39,7 +39,8 @@ impl Firmware {
     }
 
     fn card_name(&mut self, card: &Activated, sak: u8) -> u16 {
-        let knows_more = matches!(self.model, SimModel::Acr1252u | SimModel::Acm1281s);
+        let knows_more =
+            matches!(self.model, SimModel::Acr1252u | SimModel::Acr1552u | SimModel::Acm1281s);
         match sak {
             0x08 => 0x0001,
             0x18 => 0x0002,
@@ -60,29 +61,39 @@ impl Firmware {
     }
 
     pub(super) fn picc_type(&self) -> PiccType {
-        let Some(detected) = &self.detected else { return PiccType::Absent };
-        match detected.card.modulation {
+        let Some(card) = self.activated() else {
+            return if self.detected.is_some() { 0xFF.into() } else { PiccType::Absent };
+        };
+        match card.modulation {
             Modulation::Felica212 => PiccType::Felica212,
             Modulation::Felica424 => PiccType::Felica424,
             Modulation::TypeB => PiccType::IsoDepB,
             Modulation::Jewel => PiccType::Topaz,
-            _ if detected.card.is_iso_dep() => PiccType::IsoDepA,
+            _ if card.is_iso_dep() => PiccType::IsoDepA,
             _ => PiccType::Mifare,
         }
     }
 
     /// Answered from what the firmware noted: nothing goes to the card.
     pub(super) fn get_data(&self, GetData { item, length }: GetData) -> Answer {
-        let Some(detected) = &self.detected else { return Answer::bytes(FAILED) };
-        let mut data = match (item, &detected.card.target) {
-            (DataItem::Uid, target) => target.id().to_vec(),
-            (DataItem::Ats, Target::TypeA { ats: Some(ats), .. }) => ats.clone(),
-            (DataItem::PiccData, &Target::TypeA { atqa: [high, low], ref uid, sak, .. })
+        if self.detected.is_none() {
+            return Answer::bytes(FAILED);
+        }
+        let mut data = match (item, self.activated().map(|card| &card.target)) {
+            (DataItem::Uid, Some(target)) => target.id().to_vec(),
+            (DataItem::Uid, None) => match self.field.card() {
+                Some(tag) => tag.uid().into(),
+                None => return Answer::bytes(FAILED),
+            },
+            (DataItem::Ats, Some(Target::TypeA { ats: Some(ats), .. })) => ats.clone(),
+            (DataItem::PiccData, Some(&Target::TypeA { atqa: [high, low], ref uid, sak, .. }))
                 if self.has_commands_of_208() =>
             {
                 PiccData::TypeA { atqa: [low, high], uid: uid.clone(), sak }.encode()
             }
-            (DataItem::PiccData, Target::TypeB { atqb, .. }) if self.has_commands_of_208() => {
+            (DataItem::PiccData, Some(Target::TypeB { atqb, .. }))
+                if self.has_commands_of_208() =>
+            {
                 atqb.to_vec()
             }
             _ => return Answer::bytes(NOT_SUPPORTED),

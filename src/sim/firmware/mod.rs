@@ -7,24 +7,29 @@ mod identify;
 mod session;
 mod settings;
 mod storage;
+mod vicinity;
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use super::answer::{Answer, FAILED, NOT_SUPPORTED, OK};
 use super::peer::{self, Port};
-use super::pn532::Pn532;
-use super::radio::{Activated, Field, any_card};
+use super::pn532::{self, Pn532};
+use super::radio::{Activated, Field, IsoDepLimits, any_card};
 use super::{SimModel, SimStatus};
 use crate::wire::acs::{self, Key, Leds, PSEUDO_CLASS};
 use crate::wire::ccid::CardState;
-use crate::wire::pn532::Target;
+use crate::wire::pn532::{Modulation, Target};
+use crate::wire::serial::Mode;
 use acr122::Relay;
 use session::Session;
 use settings::Settings;
 
 /// The card that the firmware has found and told the host about.
 struct Detected {
-    card: Activated,
+    /// `None` for an ISO 15693 tag, which needs no activation.
+    card: Option<Activated>,
+    visit: u64,
     atr: Vec<u8>,
 }
 
@@ -36,6 +41,8 @@ pub struct Firmware {
     detected: Option<Detected>,
     /// The host has powered the slot.
     powered: bool,
+    first_poll: FirstPoll,
+    /// What `first_poll` waits for has happened.
     started: bool,
     keys: HashMap<u8, Key>,
     leds: Leds,
@@ -44,25 +51,35 @@ pub struct Firmware {
     relay: Relay,
     port: Port,
     session: Option<Session>,
+    /// An ACR1552U has lost its card in a session, and refuses all until it powers it again.
+    is_adrift: bool,
+    /// Of the serial line, on the model that has one.
+    pub serial_mode: Mode,
 }
 
-/// An ACR122 with firmware 2.06 polls only after the host's first power-off.
-fn polls_from_the_start(model: SimModel, version: u16) -> bool {
-    !(model.has_pn532() && version == 206)
+/// When polling begins, once the reader has power.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum FirstPoll {
+    AtOnce,
+    /// As on an ACR122 with firmware 2.06.
+    AfterPowerOff,
+    AfterPowerOn,
 }
 
 impl Firmware {
     pub fn new(model: SimModel, version: &str, port: Port) -> Self {
         let version = acs::Firmware::new(version.chars().take(64).collect::<String>());
         let number = version.version().unwrap_or_default();
-        Self {
+        let waits = model.has_pn532() && number == 206;
+        let mut firmware = Self {
             model,
             version,
             field: Field::new(),
             settings: Settings::factory(model, number),
             detected: None,
             powered: false,
-            started: polls_from_the_start(model, number),
+            first_poll: if waits { FirstPoll::AfterPowerOff } else { FirstPoll::AtOnce },
+            started: false,
             keys: HashMap::new(),
             leds: Leds::default(),
             beeps: 0,
@@ -70,7 +87,11 @@ impl Firmware {
             relay: Relay::default(),
             port,
             session: None,
-        }
+            is_adrift: false,
+            serial_mode: Mode::default(),
+        };
+        firmware.restart();
+        firmware
     }
 
     /// The three digits of the version, such as 215.
@@ -82,11 +103,13 @@ impl Firmware {
     pub fn restart(&mut self) {
         if self.model.has_pn532() {
             self.settings = Settings::factory(self.model, self.number());
+            self.field.air.timeout = pn532::DEFAULT_TIMEOUT;
         }
         let has_stored_keys = self.model == SimModel::Acm1281s;
         self.keys.retain(|&slot, _| has_stored_keys && slot != storage::SESSION_KEY);
-        self.started = polls_from_the_start(self.model, self.number());
-        (self.detected, self.session, self.leds, self.relay) = Default::default();
+        self.settings.is_paused = false;
+        self.started = self.first_poll == FirstPoll::AtOnce;
+        (self.detected, self.session, self.leds, self.relay, self.serial_mode) = Default::default();
         self.chip = Pn532::new();
         self.port.restart();
         self.field.cycle();
@@ -126,6 +149,43 @@ impl Firmware {
         }
     }
 
+    pub fn polling_interval(&self) -> Duration {
+        self.settings.interval()
+    }
+
+    /// The time on the air since the last call.
+    pub fn take_airtime(&mut self) -> Duration {
+        self.field.air.take() + self.port.take_airtime()
+    }
+
+    pub fn poll_only_after_power_on(&mut self) {
+        self.lose_card();
+        (self.first_poll, self.started) = (FirstPoll::AfterPowerOn, false);
+    }
+
+    /// Resets the card and forgets it, so that only a poll finds it again.
+    pub fn lose_card(&mut self) {
+        let was_on = self.field.is_on();
+        self.field.switch(false);
+        self.field.switch(was_on);
+        (self.detected, self.field.activated, self.powered) = (None, None, false);
+    }
+
+    /// Whether the next poll would find a card.
+    pub fn sees_new_card(&mut self) -> bool {
+        self.is_polling()
+            && self.detected.is_none()
+            && (self.wanted_card().is_some() || self.wants_vicinity_tag())
+    }
+
+    fn activated(&self) -> Option<&Activated> {
+        self.detected.as_ref()?.card.as_ref()
+    }
+
+    fn wanted_card(&mut self) -> Option<Modulation> {
+        self.settings.modulations().into_iter().find(|&modulation| self.field.holds(modulation))
+    }
+
     fn is_polling(&self) -> bool {
         self.model != SimModel::Acr122uV1
             && self.started
@@ -154,7 +214,7 @@ impl Firmware {
             return self.detected.take_if(|_| self.port.suspends_polling()).is_some();
         }
         let visit = self.field.visit();
-        match self.detected.as_ref().map(|detected| detected.card.visit) {
+        match self.detected.as_ref().map(|detected| detected.visit) {
             known if known == visit => return false,
             Some(_) => {
                 self.detected = None;
@@ -169,16 +229,21 @@ impl Firmware {
 
     /// Activates the card in the field from the start, if it is of a type that is looked for.
     fn detect(&mut self) -> bool {
-        let wanted = self.settings.modulations();
-        let found = wanted.into_iter().find(|&modulation| self.field.holds(modulation));
-        self.detected = found.and_then(|modulation| {
+        self.detected = self.wanted_card().and_then(|modulation| {
             self.field.cycle();
             let mut card = self.field.activate(modulation, &any_card(modulation), false)?;
             if matches!(card.target, Target::TypeA { sak, .. } if self.settings.sends_rats(sak)) {
                 card = self.field.activate(modulation, &[], true)?;
             }
-            Some(Detected { atr: self.atr(&card), card })
+            if card.is_iso_dep() {
+                let [send, receive] = self.settings.max_rates.map(u8::from);
+                let limits = IsoDepLimits::of(self.field.card()?);
+                self.field.air.rate = limits.best_rate(send.min(receive).into());
+            }
+            Some(Detected { atr: self.atr(&card), visit: card.visit, card: Some(card) })
         });
+        self.detected = self.detected.take().or_else(|| self.detect_vicinity_tag());
+        self.is_adrift = false;
         self.detected.is_some()
     }
 
@@ -191,6 +256,7 @@ impl Firmware {
     }
 
     pub fn power_on(&mut self) -> Answer {
+        self.started |= self.first_poll == FirstPoll::AfterPowerOn;
         self.redetect();
         self.powered = true;
         match (&self.detected, self.model) {
@@ -201,10 +267,13 @@ impl Firmware {
         }
     }
 
-    pub fn power_off(&mut self) {
-        self.started = true;
+    /// With `loses_card`, polling has to find the card again.
+    pub fn power_off(&mut self, loses_card: bool) {
+        self.started |= self.first_poll == FirstPoll::AfterPowerOff;
         self.powered = false;
-        if self.field.is_on() {
+        if loses_card && self.is_polling() && self.detected.is_some() {
+            self.lose_card();
+        } else if self.field.is_on() {
             self.redetect();
         }
     }
@@ -221,7 +290,10 @@ impl Firmware {
         if input.first() != Some(&PSEUDO_CLASS) {
             return self.pass_to_card(input);
         }
-        let answer = self.reader_apdu(input).or_else(|| self.storage_apdu(input));
+        let answer = self.reader_apdu(input).or_else(|| match self.is_adrift {
+            true => Some(Answer::bytes(NOT_SUPPORTED)),
+            false => self.vicinity_apdu(input).or_else(|| self.storage_apdu(input)),
+        });
         let known = matches!(input, [_, 0x00 | 0x82 | 0x86 | 0x88 | 0xB0 | 0xB1 | 0xD6 | 0xD7, ..]);
         answer.unwrap_or_else(|| Answer::bytes(if known { FAILED } else { NOT_SUPPORTED }))
     }
@@ -238,7 +310,7 @@ impl Firmware {
     }
 
     fn peer_escape(&mut self, input: &[u8]) -> Option<Answer> {
-        let has_peer_modes = self.model != SimModel::Acm1281s;
+        let has_peer_modes = !matches!(self.model, SimModel::Acm1281s | SimModel::Acr1552u);
         Some(match has_peer_modes.then(|| self.port.escape(input))?? {
             peer::Answer::Now(reply) => Answer::Data(reply),
             peer::Answer::Later(limit) => Answer::Pending(limit),
@@ -250,13 +322,18 @@ impl Firmware {
         match self.model {
             SimModel::Acm1281s => None,
             SimModel::Acr1252u => self.session_apdu(input).or_else(|| self.acr122_apdu(input)),
+            SimModel::Acr1552u => self.session_apdu(input).or_else(|| {
+                input.starts_with(&[PSEUDO_CLASS, 0, 0, 0]).then(|| self.acr122_apdu(input))?
+            }),
             _ => self.acr122_apdu(input),
         }
     }
 
     fn pass_to_card(&mut self, command: &[u8]) -> Answer {
         let is_acr122 = self.model.has_pn532();
-        let Some(Detected { card, .. }) = &self.detected else { return Answer::Mute };
+        let Some(card) = self.activated() else {
+            return if self.detected.is_some() { Answer::bytes(FAILED) } else { Answer::Mute };
+        };
         let (is_iso_dep, visit) = (card.is_iso_dep(), card.visit);
         let takes_bare_frames = matches!(card.target, Target::Felica { .. } | Target::Jewel { .. });
         // Those units fail on a response that fills the reply's last packet.

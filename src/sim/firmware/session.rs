@@ -1,23 +1,27 @@
-//! The transparent session of the ACR1252U, in which the host drives the radio itself.
+//! The transparent session of the ACR1252U and ACR1552U, in which the host drives the radio itself.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use super::Firmware;
+use crate::sim::SimModel;
 use crate::sim::answer::Answer;
 use crate::sim::dispatch::dispatch;
-use crate::sim::radio::{self, Activated, Field, Received, Technology, any_card};
+use crate::sim::radio::{
+    self, Activated, Field, Received, Technology, any_card, frame_waiting_time,
+};
 use crate::wire::acs::session::{
     Framing, Function, Layer, Outcome, Parameter, Protocol, ReceiveStatus, ReplyObject,
     SessionCommand, SessionObject, SessionReply, SessionStatus,
 };
 use crate::wire::codec::Command;
-use crate::wire::pn532::Modulation;
+use crate::wire::pn532::{Modulation, Target};
 
 const SPECIFICATION_VERSION: [u8; 3] = [0x02, 0x02, 0x00];
-/// The wait for FWTI 0, in microseconds.
-const SHORTEST_WAIT: u32 = 302;
-/// How long a card takes to write its EEPROM before it acknowledges, in microseconds.
-const WRITE_TIME: u32 = 4000;
+/// How long a card takes to write its EEPROM before it acknowledges.
+const WRITE_TIME: Duration = Duration::from_millis(4);
+/// The object in which an ACR1552U answers a switch to layer 3.
+const SWITCHED: u16 = 0x8F;
 /// An I-block with a CID, as in the manual's example.
 const FIRST_PCB: u8 = 0x0A;
 
@@ -29,12 +33,14 @@ pub struct Session {
     parameters: HashMap<Parameter, Vec<u8>>,
     /// The card's answer to a Transmit, for the Receive that follows.
     unheard: Option<Received>,
+    /// Frames go out as ISO 15693.
+    is_vicinity: bool,
 }
 
 /// What an object sets for those after it in the same command.
 #[derive(Default)]
 struct Modifiers {
-    timer: Option<u32>,
+    timer: Option<Duration>,
     last_bits: u8,
 }
 
@@ -59,6 +65,9 @@ impl Firmware {
             match self.run_object(command.function, object, &mut modifiers) {
                 Ok(results) => reply.objects.extend(results),
                 Err(outcome) => {
+                    self.is_adrift |= self.model == SimModel::Acr1552u
+                        && outcome == Outcome::CardSilent
+                        && self.activated().is_some();
                     reply.status = SessionStatus { object: index as u8 + 1, outcome };
                     break;
                 }
@@ -88,8 +97,25 @@ impl Firmware {
                 self.field.switch(self.field.is_on() || self.is_polling());
             }
             (_, None) => return Err(Outcome::Failed),
-            (&SessionObject::Switch(protocol, layer), _) => {
+            (SessionObject::Switch(Protocol::Iso15693, _), Some(session))
+                if self.model == SimModel::Acr1552u =>
+            {
+                session.is_vicinity = true;
+                self.field.cycle();
+                let is_there = self.field.holds_vicinity_tag();
+                return is_there
+                    .then(|| vec![ReplyObject::Other(SWITCHED, vec![0])])
+                    .ok_or(Outcome::CardSilent);
+            }
+            (&SessionObject::Switch(protocol, layer), Some(session)) => {
+                session.is_vicinity = false;
                 let card = switch(&mut self.field, protocol, layer)?;
+                if let Some(Target::TypeA { sak, ats: None, .. }) =
+                    card.as_ref().map(|it| &it.target)
+                    && self.model == SimModel::Acr1552u
+                {
+                    return Ok(vec![ReplyObject::Other(SWITCHED, vec![*sak])]);
+                }
                 let card = card.filter(|_| layer == Layer::IsoDep);
                 return Ok(card.iter().map(|card| ReplyObject::Atr(self.atr(card))).collect());
             }
@@ -105,7 +131,9 @@ fn switch(
     layer: Layer,
 ) -> Result<Option<Activated>, Outcome> {
     let modulation = match (protocol, layer) {
-        (Protocol::Other(_), _) | (_, Layer::Other(_)) | (Protocol::Felica, Layer::IsoDep) => {
+        (Protocol::Iso15693 | Protocol::Other(_), _)
+        | (_, Layer::Other(_))
+        | (Protocol::Felica, Layer::IsoDep) => {
             return Err(Outcome::BadValue);
         }
         (Protocol::TypeA, _) => Modulation::TypeA,
@@ -132,9 +160,14 @@ impl Session {
         modifiers: &mut Modifiers,
     ) -> Results {
         match object {
-            SessionObject::FieldOff => field.switch(false),
-            SessionObject::FieldOn => field.switch(true),
-            SessionObject::Timer(micros) => modifiers.timer = Some(*micros),
+            SessionObject::FieldOff | SessionObject::FieldOn => {
+                field.air.spend(modifiers.timer.take().unwrap_or_default());
+                field.switch(*object == SessionObject::FieldOn);
+            }
+            &SessionObject::Timer(micros) => {
+                modifiers.timer =
+                    Some(Duration::from_micros(micros.into()).min(frame_waiting_time(15)));
+            }
             SessionObject::Framing(flags) => self.flags = *flags,
             SessionObject::SendBits(bits) => modifiers.last_bits = bits & 0x07,
             SessionObject::GetParameters(names) => {
@@ -150,16 +183,20 @@ impl Session {
                 }
             }
             SessionObject::Transmit(frame) => {
-                self.unheard = Some(self.send(field, frame, modifiers))
+                self.unheard = Some(self.send(field, frame, modifiers, Duration::ZERO))
             }
             SessionObject::Receive => {
                 return report(self.unheard.take().unwrap_or(Received::Silence));
             }
             SessionObject::Transceive(frame) => {
-                let received = self.send(field, frame, modifiers);
-                let by_parameter = SHORTEST_WAIT << self.byte(Parameter::FrameWaitingTime).min(14);
-                let too_late = received == Received::ACK
-                    && modifiers.timer.unwrap_or(by_parameter) < WRITE_TIME;
+                let by_parameter = frame_waiting_time(self.byte(Parameter::FrameWaitingTime));
+                let timeout = modifiers.timer.unwrap_or(by_parameter);
+                let writes = |field: &Field| field.card().map(|card| card.writes());
+                let before = writes(field);
+                let received = self.send(field, frame, modifiers, timeout);
+                let is_write =
+                    received == Received::ACK || self.is_vicinity && writes(field) != before;
+                let too_late = is_write && timeout < WRITE_TIME;
                 return report(if too_late { Received::Silence } else { received });
             }
             _ => {}
@@ -181,7 +218,23 @@ impl Session {
         self.parameter(name).map_or(0, |value| value[0])
     }
 
-    fn send(&mut self, field: &mut Field, frame: &[u8], modifiers: &Modifiers) -> Received {
+    fn send(
+        &mut self,
+        field: &mut Field,
+        frame: &[u8],
+        modifiers: &Modifiers,
+        timeout: Duration,
+    ) -> Received {
+        let usual = std::mem::replace(&mut field.air.timeout, timeout);
+        let received = self.transceive(field, frame, modifiers);
+        field.air.timeout = usual;
+        received
+    }
+
+    fn transceive(&mut self, field: &mut Field, frame: &[u8], modifiers: &Modifiers) -> Received {
+        if self.is_vicinity {
+            return field.vicinity_frame(frame).map_or(Received::Silence, Received::Frame);
+        }
         let does = |service| !self.flags.contains(service);
         field.framing = radio::Framing {
             add_crc: does(Framing::NO_SEND_CRC),

@@ -1,5 +1,7 @@
 //! The bytes that steer the firmware's polling, in each model's layout.
 
+use std::time::Duration;
+
 use crate::sim::SimModel;
 use crate::wire::pn532::{BitRate, Modulation};
 
@@ -30,36 +32,46 @@ pub struct Settings {
     pub max_rates: [BitRate; 2],
     pub detections: u16,
     pub stored_writes: usize,
+    /// The host has stopped the polling of an ACR1552U, until it loses power.
+    pub is_paused: bool,
 }
 
 impl Settings {
     pub fn factory(model: SimModel, version: u16) -> Self {
         let (indicator, tag_types) = match model {
+            SimModel::Acr1552u => (0x0F, [0x07, 0x05]),
             SimModel::Acm1281s => (0xFB, [0x03, 0x00]),
             SimModel::Acr1251u if version < 206 => (0x8F, [0x1F, 0x00]),
             SimModel::Acr1252u if version >= 208 => (0x7F, [0x5F, 0x01]),
             _ => (0x7F, [0x1F, 0x00]),
         };
-        let max_rates = [BitRate::Kbps106; 2];
+        let is_1552 = model == SimModel::Acr1552u;
+        let max_rates = [if is_1552 { BitRate::Kbps424 } else { BitRate::Kbps106 }; 2];
         Self {
             model,
             indicator,
-            polling: 0x8F,
+            polling: if is_1552 { 0x8B } else { 0x8F },
             tag_types,
             max_rates,
             detections: 0,
             stored_writes: 0,
+            is_paused: false,
         }
     }
 
     pub fn polls(&self) -> bool {
-        self.polling & AUTO_POLL != 0
+        self.polling & AUTO_POLL != 0 && !self.is_paused
+    }
+
+    pub fn interval(&self) -> Duration {
+        Duration::from_millis([250, 500, 1000, 2500][usize::from((self.polling & INTERVAL) >> 4)])
     }
 
     /// The sorts of card that polling looks for, in its order.
     pub fn modulations(&self) -> Vec<Modulation> {
         let known = if self.model == SimModel::Acm1281s { 2 } else { TAG_TYPES.len() };
         (0..known)
+            .filter(|&bit| self.model != SimModel::Acr1552u || bit != 3)
             .filter(|bit| self.tag_types[0] >> bit & 1 != 0)
             .map(|bit| TAG_TYPES[bit])
             .collect()

@@ -41,7 +41,7 @@ impl Firmware {
 
     /// The SAK and UID of the detected card, if it is a MIFARE memory card.
     fn memory_card(&self) -> Option<(u8, &[u8])> {
-        match &self.detected.as_ref()?.card.target {
+        match &self.activated()?.target {
             Target::TypeA { sak, uid, ats: None, .. } => Some((*sak, uid)),
             _ => None,
         }

@@ -1,11 +1,13 @@
 //! What one reader shows to the air. An initiator leaves its request at the target's antenna and
 //! picks the answer up there, so no call holds the locks of two antennas.
 
-use std::sync::{Arc, Condvar, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use crate::sim::SimCard;
-use crate::wait::lock;
+use crate::sim::bell::Bell;
+use crate::sim::radio::Coding;
+use crate::wait::{Deadline, lock};
 use crate::wire::peer::{Mode, Speed};
 use crate::wire::pn532::Target;
 
@@ -44,6 +46,7 @@ pub struct Air {
     pub held: Option<(Mode, Speed)>,
     request: Option<Vec<u8>>,
     answer: Option<Vec<u8>>,
+    time: Duration,
 }
 
 impl Air {
@@ -54,7 +57,7 @@ impl Air {
 
 struct Shared {
     air: Mutex<Air>,
-    changed: Condvar,
+    changed: Bell,
     wake: Arc<dyn Fn() + Send + Sync>,
 }
 
@@ -70,7 +73,7 @@ pub enum Heard {
 
 impl Antenna {
     pub(super) fn new(wake: Arc<dyn Fn() + Send + Sync>) -> Self {
-        Self(Arc::new(Shared { air: Mutex::default(), changed: Condvar::new(), wake }))
+        Self(Arc::new(Shared { air: Mutex::default(), changed: Bell::default(), wake }))
     }
 
     pub fn face(&self, other: &Self) {
@@ -102,7 +105,7 @@ impl Antenna {
 
     pub(super) fn change<T>(&self, action: impl FnOnce(&mut Air) -> T) -> T {
         let outcome = self.look(action);
-        self.0.changed.notify_all();
+        self.0.changed.ring();
         for antenna in self.facing().iter().chain([self]) {
             (antenna.0.wake)();
         }
@@ -150,6 +153,7 @@ impl Antenna {
     /// As an initiator: sends to the target that it holds.
     pub(super) fn call(&self, frame: Vec<u8>) {
         if let Some(target) = self.facing() {
+            self.count_frame(&target, frame.len());
             target.deliver(frame);
         }
     }
@@ -160,7 +164,26 @@ impl Antenna {
             None if air.held.is_some() => Heard::NotYet,
             None => Heard::Gone,
         };
-        self.facing().map_or(Heard::Gone, |target| target.look(heard))
+        let Some(target) = self.facing() else { return Heard::Gone };
+        let heard = target.look(heard);
+        if let Heard::Frame(frame) = &heard {
+            self.count_frame(&target, frame.len());
+        }
+        heard
+    }
+
+    /// The initiator is charged for both directions, since it is the one that waits for them.
+    fn count_frame(&self, target: &Self, len: usize) {
+        let coding = match target.held().unwrap_or_default() {
+            (_, Speed::Kbps106) => Coding::type_a(Speed::Kbps106.bit_rate()),
+            (_, speed) => Coding::felica(speed.bit_rate()),
+        };
+        self.look(|air| air.time += coding.frame(len));
+    }
+
+    /// The time that frames have taken since the last call.
+    pub(super) fn take_airtime(&self) -> Duration {
+        self.look(|air| std::mem::take(&mut air.time))
     }
 
     /// As an initiator: the field goes off.
@@ -181,12 +204,17 @@ impl Antenna {
             let Some(target) = target.upgrade().map(Self) else { return Vec::new() };
             target.look(|air| air.held = Some(Default::default()));
             target.deliver(command.to_vec());
-            let is_open = |air: &mut Air| air.answer.is_none() && air.held.is_some();
-            let waited =
-                target.0.changed.wait_timeout_while(lock(&target.0.air), patience, is_open);
-            let (mut air, _) = waited.unwrap_or_else(PoisonError::into_inner);
-            air.request = None;
-            air.answer.take().unwrap_or_default()
+            let deadline = Deadline::after(patience);
+            loop {
+                let rings = target.0.changed.rings();
+                let mut air = lock(&target.0.air);
+                if air.answer.is_some() || air.held.is_none() || deadline.has_passed() {
+                    air.request = None;
+                    return air.answer.take().unwrap_or_default();
+                }
+                drop(air);
+                target.0.changed.wait(rings, deadline.remaining());
+            }
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The simulated readers' peer and emulation modes, and the air between two that face each other.
 //!
-//! No frame is lost or damaged on that air, and nothing on it takes time.
+//! No frame is lost or damaged on that air.
 
 mod antenna;
 mod chip;
@@ -78,6 +78,10 @@ impl Port {
     pub fn cancel(&mut self) {
         self.pn512.cancel();
         self.chip.cancel();
+    }
+
+    pub fn take_airtime(&self) -> Duration {
+        self.antenna.take_airtime()
     }
 
     pub fn suspends_polling(&self) -> bool {

@@ -25,6 +25,14 @@ const PIECE: usize = 256;
 const OTHER_ITEMS: [(u8, usize); 5] = [(0x02, 3), (0x0A, 11), (0x0B, 8), (0x0C, 3), (0x0D, 9)];
 const AUTO_POLL_PERIOD: Duration = Duration::from_millis(150);
 
+/// How long the chip waits for a card until it is told otherwise.
+pub const DEFAULT_TIMEOUT: Duration = timeout(0x0A);
+
+/// Code 0 is no limit, for which the longest one stands here.
+const fn timeout(code: u8) -> Duration {
+    Duration::from_micros(100 << if matches!(code, 1..=0x10) { code - 1 } else { 0x0F })
+}
+
 pub enum ChipAnswer {
     Reply(Vec<u8>),
     /// The chip goes on trying for at most that long: see [`Pn532::resume`].
@@ -131,6 +139,7 @@ impl Pn532 {
     fn configure(&mut self, field: &mut Field, setting: &RfConfiguration) -> ChipAnswer {
         match *setting {
             RfConfiguration::Field { on, .. } => field.switch(on),
+            RfConfiguration::Timeouts { exchange, .. } => field.air.timeout = timeout(exchange),
             RfConfiguration::Retries { passive, .. } => {
                 self.endless_polls = passive == RfConfiguration::ENDLESS;
             }

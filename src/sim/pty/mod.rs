@@ -66,7 +66,7 @@ impl PtyServer {
         terminal.set_baud_rate(Mode::default().speed()).map_err(failed)?;
         let path = terminal.name().unwrap_or_default();
         let (shared, stop) = (Arc::default(), Canceller::new());
-        let port = Port::new(master, &path, Frame::scan_from_host);
+        let port = Port::new(master, &path, crate::wire::serial::SPEEDS[0], Frame::scan_from_host);
         let mut uart = Uart::new(Box::new(reader), port, Arc::clone(&shared), stop.clone());
         let thread = Some(std::thread::spawn(move || uart.run()));
         Ok(Self { path, shared, stop, thread, _terminal: terminal })

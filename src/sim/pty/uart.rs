@@ -8,8 +8,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Transport;
 use crate::transport::serial::port::{Heard, Port};
 use crate::wait::{CANCEL_LATENCY, Canceller, Deadline, lock};
-use crate::wire::ccid::{CardState, Header, Message, Outcome, Reply, code};
-use crate::wire::codec::Command;
+use crate::wire::ccid::{Message, Outcome, Reply, code};
 use crate::wire::serial::{Flaw, Frame, Mode};
 
 /// How often an idle reader looks for card events.
@@ -66,7 +65,7 @@ impl Uart {
             self.answer(Frame::CardEvent(bits))?;
         }
         match heard {
-            _ if self.port.speed()? != self.mode().speed() => Ok(()),
+            _ if self.port.reported_speed()? != self.mode().speed() => Ok(()),
             Some(Heard::Frame(Frame::Message(message))) => self.take(&message),
             Some(Heard::Frame(Frame::Resend)) => {
                 self.last.clone().map_or(Ok(()), |last| self.answer(last))
@@ -84,12 +83,9 @@ impl Uart {
             Some(_) => {}
             None => self.say(&Frame::Accepted.encode())?,
         }
-        if let (Some(mode), Ok((_, header))) = (Mode::asked_by(command), Header::parse(command)) {
-            let data = mode.encode_response(&mode);
-            let reply = Reply::new(code::ESCAPE_REPLY, CardState::Absent, Outcome::Done, data);
+        if let Some(mode) = Mode::asked_by(command) {
             // Set first: a host that has read the reply must find the new mode in force.
             lock(&self.shared).mode = mode;
-            return self.answer(Frame::Message(reply.encode(header.slot, header.seq)));
         }
         self.reader.send(0, command, CANCEL_LATENCY)?;
         loop {

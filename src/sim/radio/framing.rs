@@ -103,7 +103,9 @@ impl Field {
     /// Sends one frame as [`Field::framing`] says.
     pub fn transceive(&mut self, frame: &[u8]) -> Received {
         let framing = self.framing;
-        let (Some(card), Some((frame, is_bare))) = (self.powered(), framing.heard(frame)) else {
+        let (Some((card, air)), Some((frame, is_bare))) = (self.in_reach(), framing.heard(frame))
+        else {
+            self.air.unheard(frame.len());
             return Received::Silence;
         };
         // Topaz has a framing of its own, which no register selects.
@@ -111,9 +113,13 @@ impl Field {
             Identity::TypeA { .. } => framing.technology == Technology::TypeA,
             Identity::TypeB { .. } => framing.technology == Technology::TypeB,
             Identity::Felica { .. } => framing.technology == Technology::Felica,
-            Identity::Topaz { .. } | Identity::Contact { .. } => false,
+            Identity::Topaz { .. } | Identity::Vicinity | Identity::Contact { .. } => false,
         };
-        match if understood { card.frame(frame) } else { Reply::Silence } {
+        if !understood {
+            air.unheard(frame.len());
+            return Received::Silence;
+        }
+        match air.frame(card, frame) {
             Reply::Data(data) if is_bare && framing.check_crc => Received::WithoutCrc(data),
             Reply::Data(data) if is_bare || framing.check_crc => Received::Frame(data),
             Reply::Data(data) => {

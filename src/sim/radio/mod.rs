@@ -1,13 +1,16 @@
 //! The antenna and the card on it. The firmware, the PN532 and the transparent session all work
 //! through this one field, so each sees what the others did to the card.
 
+mod airtime;
 mod framing;
 mod protocols;
 
 use super::SimCard;
 use super::cards::{Identity, Reply};
 use crate::wire::codec::{array, whole};
-use crate::wire::pn532::{Modulation, Target, cascaded};
+use crate::wire::pn532::{BitRate, Modulation, Target, cascaded};
+use airtime::{Airtime, FIELD_SETTLING};
+pub use airtime::{Coding, IsoDepLimits, frame_waiting_time};
 pub use framing::{Framing, Received, Technology};
 
 const SAK_ISO_DEP: u8 = 0x20;
@@ -44,12 +47,14 @@ pub struct Field {
     pub activated: Option<Activated>,
     /// Ends with the activation.
     pub chain: Chain,
+    pub air: Airtime,
 }
 
 impl Field {
     pub fn new() -> Self {
         let framing = Framing::standard(Technology::TypeA);
-        Self { card: None, visits: 0, on: true, framing, activated: None, chain: Chain::default() }
+        let (chain, air) = (Chain::default(), Airtime::new());
+        Self { card: None, visits: 0, on: true, framing, activated: None, chain, air }
     }
 
     pub fn card(&self) -> Option<&SimCard> {
@@ -68,7 +73,12 @@ impl Field {
 
     /// The card, if the field powers it.
     fn powered(&mut self) -> Option<&mut SimCard> {
-        self.card.as_mut().filter(|card| self.on && !card.has_left())
+        self.in_reach().map(|(card, _)| card)
+    }
+
+    /// The same card, and the way to send it frames.
+    fn in_reach(&mut self) -> Option<(&mut SimCard, &mut Airtime)> {
+        Some((self.card.as_mut().filter(|card| self.on && !card.has_left())?, &mut self.air))
     }
 
     /// Tells one stay of a card in the field from the next; `None` while no card is powered.
@@ -86,12 +96,16 @@ impl Field {
             self.chain = Chain::default();
             self.powered().into_iter().for_each(SimCard::reset);
         }
+        if on && !self.on {
+            self.air.spend(FIELD_SETTLING);
+        }
         self.on = on;
     }
 
     /// Switches the field off and on, which sends the card back to its start.
     pub fn cycle(&mut self) {
         self.switch(false);
+        self.air.spend(FIELD_SETTLING);
         self.switch(true);
     }
 
@@ -107,6 +121,23 @@ impl Field {
         )
     }
 
+    pub fn holds_vicinity_tag(&mut self) -> bool {
+        self.powered().is_some_and(|card| card.identity() == Identity::Vicinity)
+    }
+
+    /// Sends an ISO 15693 request, which no other card hears.
+    pub fn vicinity_frame(&mut self, frame: &[u8]) -> Option<Vec<u8>> {
+        if !self.holds_vicinity_tag() {
+            self.air.unheard(frame.len());
+            return None;
+        }
+        let (card, air) = self.in_reach()?;
+        match air.frame(card, frame) {
+            Reply::Data(answer) => Some(answer),
+            _ => None,
+        }
+    }
+
     /// Looks for one sort of card, and activates it. `initiator_data` is as the PN532 takes it.
     pub fn activate(
         &mut self,
@@ -117,38 +148,45 @@ impl Field {
         self.switch(true);
         self.chain = Chain::default();
         self.framing = Framing::standard(Technology::of(modulation));
+        self.air.rate = match modulation {
+            Modulation::Felica424 => BitRate::Kbps424,
+            _ => BitRate::Kbps106,
+        };
         self.activated = self.select(modulation, initiator_data, rats).map(|target| Activated {
             target,
             modulation,
             visit: self.visits,
         });
+        if self.activated.is_none() {
+            self.air.spend(FIELD_SETTLING);
+        }
         self.activated.clone()
     }
 
     fn select(&mut self, modulation: Modulation, wanted: &[u8], rats: bool) -> Option<Target> {
-        let card = self.powered()?;
+        let (card, air) = self.in_reach()?;
         match (modulation, card.identity()) {
             (Modulation::TypeA, Identity::TypeA { atqa, sak, uid, .. }) => {
                 // A halted card answers only a reader that calls it by name.
                 let answers =
                     if wanted.is_empty() { !card.is_halted() } else { wanted == cascaded(&uid) };
-                (answers && card.select()).then(|| {
-                    let ats = (rats && sak & SAK_ISO_DEP != 0).then(|| card.rats()).flatten();
+                (answers && air.select(card)).then(|| {
+                    let ats = (rats && sak & SAK_ISO_DEP != 0).then(|| air.rats(card)).flatten();
                     Target::TypeA { atqa: atqa.to_be_bytes(), sak, uid, ats }
                 })
             }
             (Modulation::TypeB, Identity::TypeB { atqb }) => {
-                card.select().then(|| Target::TypeB { atqb, attrib: vec![0x01] })
+                air.select(card).then(|| Target::TypeB { atqb, attrib: vec![0x01] })
             }
             (Modulation::Felica212 | Modulation::Felica424, Identity::Felica { .. }) => {
                 let polling = [&[wanted.len() as u8 + 1], wanted].concat();
-                let Reply::Data(reply) = card.frame(&polling) else { return None };
+                let Reply::Data(reply) = air.frame(card, &polling) else { return None };
                 let fields = (array::<2>, array, array, nom::combinator::opt(array));
                 let (_, idm, pmm, system_code) = whole(fields, &reply)?;
                 Some(Target::Felica { idm, pmm, system_code })
             }
             (Modulation::Jewel, Identity::Topaz { uid: [a, b, c, d, ..], .. }) => {
-                card.select();
+                air.select(card);
                 Some(Target::Jewel { atqa: TOPAZ_ATQA, id: [a, b, c, d] })
             }
             _ => None,
@@ -168,7 +206,7 @@ impl Field {
     pub fn halt(&mut self) {
         self.chain = Chain::default();
         if self.activated.is_some() {
-            self.powered().into_iter().for_each(SimCard::halt);
+            self.in_reach().into_iter().for_each(|(card, air)| air.halt(card));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The exchanges that a reader runs for the host: ISO-DEP, MIFARE, FeliCa and Topaz.
 
 use super::Field;
+use super::airtime::Airtime;
 use crate::sim::SimCard;
 use crate::sim::cards::Reply;
 use crate::wire::pn532::{ChipError, Target};
@@ -13,12 +14,15 @@ impl Field {
         let activated = self.activated.clone().ok_or(ChipError::WrongContext)?;
         // A host that has switched the CRC off and left it so spoils these exchanges too.
         let reaches_card = self.framing.is_standard() && self.visit() == Some(activated.visit);
-        let card = self.powered().filter(|_| reaches_card).ok_or(ChipError::Timeout)?;
+        let Some((card, air)) = self.in_reach().filter(|_| reaches_card) else {
+            self.air.unheard(data.len());
+            return Err(ChipError::Timeout);
+        };
         match &activated.target {
-            _ if activated.is_iso_dep() => card.apdu(data).ok_or(ChipError::Timeout),
-            Target::TypeA { uid, .. } => mifare(card, uid, data),
-            Target::Jewel { id, .. } => topaz(card, id, data),
-            _ => outcome(card.frame(data)),
+            _ if activated.is_iso_dep() => air.apdu(card, data).ok_or(ChipError::Timeout),
+            Target::TypeA { uid, .. } => mifare(air, card, uid, data),
+            Target::Jewel { id, .. } => topaz(air, card, id, data),
+            _ => outcome(air.frame(card, data)),
         }
     }
 }
@@ -32,7 +36,7 @@ fn outcome(reply: Reply) -> Outcome {
     }
 }
 
-fn mifare(card: &mut SimCard, uid: &[u8], command: &[u8]) -> Outcome {
+fn mifare(air: &mut Airtime, card: &mut SimCard, uid: &[u8], command: &[u8]) -> Outcome {
     match command {
         [key_type @ (0x60 | 0x61), rest @ ..] => {
             let ([block, key @ ..], named) =
@@ -45,33 +49,33 @@ fn mifare(card: &mut SimCard, uid: &[u8], command: &[u8]) -> Outcome {
                 card.reset();
                 return Err(ChipError::Authentication);
             }
-            let accepted = card.authenticate(*key_type, *block, key);
+            let accepted = air.authenticate(card, *key_type, *block, key);
             accepted.then(Vec::new).ok_or(ChipError::Authentication)
         }
         [0xA0, _, data @ ..] if data.len() == 16 => {
-            outcome(card.frame(&command[..2])).and_then(|_| outcome(card.frame(data)))
+            outcome(air.frame(card, &command[..2])).and_then(|_| outcome(air.frame(card, data)))
         }
         // The card takes the operand in silence, and speaks only to refuse it.
         [0xC0..=0xC2, _, operand @ ..] => {
-            outcome(card.frame(&command[..2]))?;
-            match card.frame(if operand.is_empty() { &[0; 4] } else { operand }) {
+            outcome(air.frame(card, &command[..2]))?;
+            match air.operand(card, if operand.is_empty() { &[0; 4] } else { operand }) {
                 Reply::Silence => Ok(Vec::new()),
                 refusal => outcome(refusal),
             }
         }
-        _ => outcome(card.frame(command)),
+        _ => outcome(air.frame(card, command)),
     }
 }
 
 /// The chip fills in the frame and the UID, and drops the address that the card echoes. It knows
 /// only the commands of the 96-byte Topaz.
-fn topaz(card: &mut SimCard, id: &[u8; 4], command: &[u8]) -> Outcome {
+fn topaz(air: &mut Airtime, card: &mut SimCard, id: &[u8; 4], command: &[u8]) -> Outcome {
     let (head, echoed) = match *command {
         [0x00, ..] => ([0x00, 0x00, 0x00], 0),
         [0x01, address, ..] => ([0x01, address, 0x00], 1),
         [code @ (0x53 | 0x1A), address, byte, ..] => ([code, address, byte], 1),
         _ => return Err(ChipError::Timeout),
     };
-    let reply = outcome(card.frame(&[&head[..], id].concat()))?;
+    let reply = outcome(air.frame(card, &[&head[..], id].concat()))?;
     Ok(reply.into_iter().skip(echoed).collect())
 }

@@ -7,14 +7,14 @@ mod session;
 use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, Ipv6Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
 use super::bell::Bell;
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Transport;
-use crate::wait::{CANCEL_LATENCY, Deadline};
+use crate::wait::{CANCEL_LATENCY, Deadline, lock};
 use crate::wire::codec::{Parsed, whole};
 use crate::wire::usbip::{self, BusId, Exported, Opening, Refusal};
 use descriptors::UsbDevice;
@@ -46,10 +46,16 @@ pub struct UsbIpServer {
     listener: Option<JoinHandle<()>>,
 }
 
-#[derive(Debug)]
 struct Shared {
     exports: Vec<Export>,
     stopping: AtomicBool,
+    on_resume: Mutex<Box<dyn FnMut(usize) + Send>>,
+}
+
+impl std::fmt::Debug for Shared {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.exports.fmt(f)
+    }
 }
 
 #[derive(Debug)]
@@ -78,7 +84,8 @@ impl UsbIpServer {
             Ok(Export { transport, device, listing, attached, detached })
         });
         let exports = exports.collect::<Result<_>>()?;
-        let shared = Arc::new(Shared { exports, stopping: AtomicBool::new(false) });
+        let (stopping, on_resume) = (AtomicBool::new(false), Mutex::new(Box::new(drop) as Box<_>));
+        let shared = Arc::new(Shared { exports, stopping, on_resume });
         let cannot_listen = |problem: io::Error| {
             let advice = "choose another address or port";
             Error::new(ErrorKind::Io, format!("cannot listen on {address}: {problem}; {advice}"))
@@ -88,6 +95,15 @@ impl UsbIpServer {
         let serving = Arc::clone(&shared);
         let listener = std::thread::Builder::new().spawn(move || serving.listen(&socket));
         Ok(Self { address, shared, listener: Some(listener.map_err(cannot_listen)?) })
+    }
+
+    /// Has `resumed` called with a reader's index when the host wakes it from suspend, so that it
+    /// can call [`SimReader::resume`](super::SimReader::resume).
+    ///
+    /// USB/IP carries no word of a suspend. What it does carry is the request for the device's
+    /// status with which Linux ends one, and which `lsusb -v` sends too.
+    pub fn on_resume(&self, resumed: impl FnMut(usize) + Send + 'static) {
+        *lock(&self.shared.on_resume) = Box::new(resumed);
     }
 
     /// Where it listens.
@@ -159,10 +175,11 @@ impl Shared {
             Some(_) => return stream.write_all(&usbip::import_reply(Err(Refusal::Busy))),
             None => return stream.write_all(&usbip::import_reply(Err(Refusal::NoSuchDevice))),
         };
+        let resumed = || lock(&self.on_resume)(export.listing.number as usize - 1);
         let end = stream
             .write_all(&usbip::import_reply(Ok(&export.listing)))
             .and_then(|()| stream.set_read_timeout(None))
-            .and_then(|()| session::run(stream, &*export.transport, &export.device));
+            .and_then(|()| session::run(stream, &*export.transport, &export.device, &resumed));
         export.attached.store(false, Ordering::SeqCst);
         export.detached.ring();
         end

@@ -34,6 +34,7 @@ struct Session<'a> {
     socket: Mutex<&'a TcpStream>,
     transport: &'a dyn Transport,
     device: &'a UsbDevice,
+    resumed: &'a (dyn Fn() + Sync),
     inputs: Vec<InEndpoint>,
     ended: AtomicBool,
 }
@@ -48,7 +49,12 @@ struct Outputs {
 }
 
 /// Serves the device until the host detaches it or the reader is unplugged.
-pub fn run(stream: &TcpStream, transport: &dyn Transport, device: &UsbDevice) -> io::Result<()> {
+pub fn run(
+    stream: &TcpStream,
+    transport: &dyn Transport,
+    device: &UsbDevice,
+    resumed: &(dyn Fn() + Sync),
+) -> io::Result<()> {
     let inputs = device.endpoints.iter().filter(|endpoint| endpoint.pipe != Pipe::Commands);
     let inputs = inputs.map(|&endpoint| InEndpoint {
         endpoint,
@@ -56,7 +62,7 @@ pub fn run(stream: &TcpStream, transport: &dyn Transport, device: &UsbDevice) ->
         bell: Bell::default(),
     });
     let (socket, ended) = (Mutex::new(stream), AtomicBool::new(false));
-    let session = &Session { socket, transport, device, inputs: inputs.collect(), ended };
+    let session = &Session { socket, transport, device, resumed, inputs: inputs.collect(), ended };
     std::thread::scope(|scope| {
         let start =
             |input| std::thread::Builder::new().spawn_scoped(scope, move || session.pump(input));
@@ -201,7 +207,11 @@ impl Session<'_> {
             u8::try_from(setup.index).ok().and_then(|address| self.device.endpoint(address));
         match (setup.request_type, setup.request, interface, endpoint) {
             // GET_STATUS
-            (0x80..=0x82, 0, ..) => Ok(vec![0, 0]),
+            (0x80, 0, ..) => {
+                (self.resumed)();
+                Ok(vec![0, 0])
+            }
+            (0x81 | 0x82, 0, ..) => Ok(vec![0, 0]),
             // GET_DESCRIPTOR
             (0x80, 6, ..) => self.device.descriptor(high, low).ok_or(Status::Stall),
             // GET_CONFIGURATION

@@ -8,7 +8,7 @@ use crate::error::{ErrorKind, Result};
 use crate::reader::acs::KeyType;
 use crate::tag::blocks::{Blocks, Geometry, Role};
 use crate::tag::problem::{Problem, unless_refused};
-use crate::tag::restore::{MAY_BE_UNREAD, wrong_image};
+use crate::tag::restore::wrong_image;
 use crate::wire::codec::xor;
 use crate::wire::tag::classic::{
     self, ACCESS, AccessBits, BLOCK_LEN, DataAccess, KEY_A, KEY_B, KeyTypes, Sector, USER_BYTE,
@@ -17,25 +17,6 @@ use crate::wire::tag::classic::{
 
 fn field(key_type: KeyType) -> Range<usize> {
     if key_type == KeyType::A { KEY_A } else { KEY_B }
-}
-
-/// Whether the block has zeros where whoever made the image may not have had the key to read.
-fn may_be_unread(image: &CardImage, block: u8) -> bool {
-    let content = |block| image.memory.get(Geometry::BLOCKS.bytes(block..block + 1));
-    let is_zero = |bytes: &[u8]| bytes.iter().all(|&byte| byte == 0);
-    let Some(trailer) = content(Sector::of(block).trailer().into()) else { return false };
-    let Ok(access) = AccessBits::of_trailer(trailer) else { return false };
-    let is_known = |key_type| !is_zero(&trailer[field(key_type)]);
-    match access.block(block) {
-        Some(rights) => {
-            let could_read = |key_type| rights.read.contains(key_type) && is_known(key_type);
-            content(block.into()).is_some_and(is_zero) && !KEY_TYPES.into_iter().any(could_read)
-        }
-        None => {
-            let shows_key_b = access.trailer().read_key_b != KeyTypes::Neither;
-            !is_known(KeyType::A) || !(is_known(KeyType::B) || shows_key_b)
-        }
-    }
 }
 
 impl Classic<'_> {
@@ -131,6 +112,10 @@ impl Blocks for Classic<'_> {
         })
     }
 
+    fn effect(&mut self, cell: usize, wanted: &[u8]) -> Result<Option<String>> {
+        Ok(is_trailer(cell as u8).then(|| super::trailer::effect(cell as u8, wanted)))
+    }
+
     fn fetch(&mut self, cells: Range<usize>) -> Result<Vec<u8>> {
         let blocks: Vec<_> = cells.map(|cell| cell as u8).collect();
         let mut data = Vec::with_capacity(BLOCK_LEN * blocks.len());
@@ -210,9 +195,9 @@ impl Blocks for Classic<'_> {
         {
             return Err(wrong_image(image, self.announced));
         }
+        let memory = image.vouched();
         for sector in Sector::all(Sector::MOST) {
-            let trailer =
-                image.memory.slice(classic::address(sector.trailer())..sector.bytes().end);
+            let trailer = memory.slice(classic::address(sector.trailer())..sector.bytes().end);
             for key in [KEY_A, KEY_B].into_iter().filter_map(|field| trailer.get(field)) {
                 self.suggest(sector, key_in(key).bytes());
             }
@@ -220,10 +205,7 @@ impl Blocks for Classic<'_> {
         Ok(())
     }
 
-    fn never_restored(&mut self, image: &CardImage, cell: usize) -> Result<Option<&'static str>> {
-        Ok(match cell as u8 {
-            0 => Some("manufacturer block, which only `write 0 --permanent` tries"),
-            block => may_be_unread(image, block).then_some(MAY_BE_UNREAD),
-        })
+    fn never_restored(&mut self, _: &CardImage, cell: usize) -> Result<Option<&'static str>> {
+        Ok((cell == 0).then_some("manufacturer block, which only `write 0 --permanent` tries"))
     }
 }

@@ -4,6 +4,7 @@ mod keys;
 mod memory;
 mod ndef;
 mod sectors;
+mod trailer;
 mod value;
 
 pub use keys::KeyRing;
@@ -14,7 +15,7 @@ use super::driver::{Driver, HasCard, OnProgress};
 use super::problem::{Problem, unless_declined, unless_refused};
 use super::{Certainty, Identity};
 use crate::dump::CardImage;
-use crate::error::{Error, Result};
+use crate::error::{Error, Remedy, Result};
 use crate::reader::Card;
 use crate::reader::acs::KeyType;
 use crate::wire::acs::Key;
@@ -61,6 +62,8 @@ pub struct Classic<'a> {
     proven: Vec<(KeyType, Key)>,
     session: Option<(Sector, KeyType)>,
     blocks_per_read: usize,
+    /// The directory that was last read has a wrong checksum.
+    has_broken_directory: bool,
 }
 
 impl<'a> Classic<'a> {
@@ -76,6 +79,7 @@ impl<'a> Classic<'a> {
             proven: Vec::new(),
             session: None,
             blocks_per_read,
+            has_broken_directory: false,
         }
     }
 
@@ -259,11 +263,11 @@ fn key_in(field: &[u8]) -> Key {
 
 fn denied(action: &str, block: u8, allowed: KeyTypes) -> Error {
     let sector = Sector::of(block).number();
-    let reason = match allowed {
-        KeyTypes::Neither => "the sector's access bits forbid it".to_owned(),
-        keys => format!("no key given is {keys} of sector {sector}; give it with --key or --keys"),
+    let (reason, remedy) = match allowed {
+        KeyTypes::Neither => ("the sector's access bits forbid it".to_owned(), None),
+        keys => (format!("no key given is {keys} of sector {sector}"), Some(Remedy::GiveKey)),
     };
-    Problem::Refused(format!("cannot {action} block {block}: {reason}")).into()
+    Problem::Refused(format!("cannot {action} block {block}: {reason}")).with_remedy(remedy)
 }
 
 impl HasCard for Classic<'_> {

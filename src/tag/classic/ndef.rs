@@ -2,7 +2,7 @@
 
 use super::{Classic, Conditions, denied};
 use crate::dump::Memory;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::acs::KeyType;
 use crate::tag::blocks::Blocks;
 use crate::tag::formatting::Formatting;
@@ -68,7 +68,9 @@ impl Classic<'_> {
             }
             self.suggest(part.sector(), &MAD_KEY);
             let bytes = unless_refused(self.fetch(blocks))?;
-            match bytes.and_then(|bytes| part.parse(&bytes)) {
+            let described = bytes.map(|bytes| part.parse(&bytes));
+            self.has_broken_directory = matches!(described, Some(None));
+            match described.flatten() {
                 Some(described) => entries.extend(described),
                 None => break,
             }
@@ -127,11 +129,12 @@ impl StreamTag for Classic<'_> {
         let sectors = self.ndef_sectors()?;
         if self.state(Part::First.sector()).conditions.is_none() {
             self.card.check()?;
-            let problem = "no key opens sector 0, so the card holds no public NDEF message; \
-                           give its keys with --key or --keys";
-            return Err(Error::new(ErrorKind::Unsupported, problem));
+            let problem = "no key opens sector 0, so the card holds no public NDEF message";
+            return Err(Error::new(ErrorKind::Unsupported, problem).with_remedy(Remedy::GiveKey));
         }
-        Ok(mad::ndef_area(&sectors).ok_or(Problem::Unformatted)?)
+        let problem =
+            if self.has_broken_directory { Problem::BrokenDirectory } else { Problem::Unformatted };
+        Ok(mad::ndef_area(&sectors).ok_or(problem)?)
     }
 
     fn confine(&mut self, stream: &mut Stream, _: &Memory) -> Result<bool> {

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::{Classic, Conditions};
 use crate::dump::{CardImage, Memory};
-use crate::error::Result;
+use crate::error::{Remedy, Result};
 use crate::reader::acs::KeyType;
 use crate::tag::Progress;
 use crate::tag::driver::{HasCard, OnProgress};
@@ -83,9 +83,8 @@ impl Classic<'_> {
             progress(Progress { done: index + 1, total: sectors.len() });
         }
         if image.memory.unknown_count() == image.memory.len() {
-            let problem =
-                "no key given opens any sector; give the card's keys with --key or --keys";
-            return Err(Problem::Refused(problem.into()).into());
+            let problem = "no key given opens any sector";
+            return Err(Problem::Refused(problem.into()).with_remedy(Remedy::GiveKey));
         }
         Ok(image)
     }

@@ -1,7 +1,7 @@
 //! Value blocks.
 
 use super::Classic;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Card;
 use crate::tag::blocks::{Blocks, Role};
 use crate::tag::driver::HasCard;
@@ -89,9 +89,8 @@ impl Classic<'_> {
         self.check_may_hold_value(block)?;
         let data = self.fetch(block.into()..usize::from(block) + 1)?;
         whole(ValueBlock::parse, &data).map(|stored| stored.value).ok_or_else(|| {
-            let problem =
-                format!("block {block} is not a value block; `nearwire value store` makes it one");
-            Error::new(ErrorKind::Malformed, problem)
+            let problem = format!("block {block} is not a value block");
+            Error::new(ErrorKind::Malformed, problem).with_remedy(Remedy::StoreValue)
         })
     }
 

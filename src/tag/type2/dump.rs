@@ -1,10 +1,12 @@
 //! Reading all of a Type 2 tag.
 
+use std::ops::Range;
+
 use super::Type2;
-use super::link::{PAGES_PER_FAST_READ, PAGES_PER_READ};
+use super::link::{PAGES_PER_FAST_READ, PAGES_PER_READ, Secret};
 use super::memory::PAGES;
 use crate::dump::{CardImage, Memory};
-use crate::error::Result;
+use crate::error::{Remedy, Result};
 use crate::tag::Progress;
 use crate::tag::blocks::Blocks;
 use crate::tag::driver::OnProgress;
@@ -14,32 +16,42 @@ use crate::wire::tag::type2::{Config, PAGE_LEN};
 impl Type2<'_> {
     pub(super) fn read_all(&mut self, progress: OnProgress) -> Result<CardImage> {
         let model = self.model()?;
-        let chip = model.chip;
+        let chip = model.layout.chip;
         let mut image = CardImage::new(chip.kind, &self.link.uid);
         image.memory = Memory::unknown(chip.size());
-        self.read_pages(&mut image.memory, chip.readable_pages(), progress)?;
+        let (gap, total) = (chip.gap(), chip.readable_pages());
+        for pages in [0..gap.start, gap.end..total] {
+            self.read_pages(&mut image.memory, pages, &mut |done| {
+                progress(Progress { done, total })
+            })?;
+        }
 
         if let Some(first) = chip.config_page() {
             // Both read as zeros, whatever they hold.
             image.memory.forget(PAGES.bytes(first + 2..first + 4));
-            if let Some(password) = self.link.password.clone() {
+            if let Some(Secret::Password(password)) = self.link.secret.clone() {
                 image.memory.set(PAGE_LEN * (first + 2), &*password);
                 let acknowledgement = self.link.authenticate(&password)?;
                 image.memory.set(PAGE_LEN * (first + 3), &[acknowledgement, [0; 2]].concat());
             }
-            if model.version.is_some() {
+        }
+        #[cfg(feature = "keys")]
+        if let Some(Secret::Key(key)) = &self.link.secret {
+            let pages = crate::wire::secure::ultralight_c::key_pages(key.as_bytes());
+            image.memory.set(PAGE_LEN * chip.secret_pages().start, &pages);
+        }
+        if model.version.is_some() {
+            if chip.has_signature() {
                 image.signature = unless_declined(self.read_signature())?;
-                let config = image
-                    .memory
-                    .get(PAGES.bytes(first..first + 2))
-                    .and_then(|it| it.try_into().ok());
-                // An NTAG refuses to show a counter that is switched off.
-                let is_on = chip.counters().start == 0
-                    || config.is_some_and(|it| Config(it).counts_reads());
-                for number in chip.counters().filter(|_| is_on) {
-                    image.counters[usize::from(number)] =
-                        unless_declined(self.read_counter(number))?;
-                }
+            }
+            let config = chip
+                .protection_page()
+                .and_then(|first| image.memory.get(PAGES.bytes(first..first + 2))?.try_into().ok());
+            // An NTAG refuses to show a counter that is switched off.
+            let is_on =
+                chip.counters().start == 0 || config.is_some_and(|it| Config(it).counts_reads());
+            for number in chip.counters().filter(|_| is_on && chip.is_listed) {
+                image.counters[usize::from(number)] = unless_declined(self.read_counter(number))?;
             }
         }
         Ok(CardImage { version: model.version, ..image })
@@ -49,22 +61,22 @@ impl Type2<'_> {
     fn read_pages(
         &mut self,
         memory: &mut Memory,
-        total: usize,
-        progress: OnProgress,
+        pages: Range<usize>,
+        progress: &mut dyn FnMut(usize),
     ) -> Result<()> {
-        let mut done = 0;
+        let Range { start: mut done, end: total } = pages;
         for step in [PAGES_PER_FAST_READ, PAGES_PER_READ, 1] {
             while done < total {
                 let end = total.min(done + step);
                 let Some(data) = unless_refused(self.fetch(done..end))? else { break };
                 memory.set(PAGE_LEN * done, &data);
                 done = end;
-                progress(Progress { done, total });
+                progress(done);
             }
         }
         match done {
-            0 => Err(Problem::Refused("the tag refuses to be read; it may need --password".into())
-                .into()),
+            0 => Err(Problem::Refused("the tag refuses to be read".into())
+                .with_remedy(Remedy::GivePassword)),
             _ => Ok(()),
         }
     }

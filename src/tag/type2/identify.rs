@@ -1,17 +1,19 @@
 //! Which chip a Type 2 tag has. They all give the same ATR.
 
 use super::Type2;
+use super::link::PAGES_PER_READ;
 use crate::error::Result;
 use crate::tag::Certainty;
 use crate::tag::problem::unless_declined;
-use crate::wire::codec::whole;
 use crate::wire::kind::CardKind;
 use crate::wire::tag::container::Container;
-use crate::wire::tag::type2::{CONTAINER_PAGE, Chip, Request};
+use crate::wire::tag::type2::{
+    Chip, Claim, Config, Layout, MOST_PAGES, PAGE_LEN, Request, starts_tail,
+};
 
 #[derive(Debug, Clone)]
 pub struct Model {
-    pub chip: Chip,
+    pub layout: Layout,
     pub certainty: Certainty,
     pub version: Option<Vec<u8>>,
 }
@@ -25,11 +27,40 @@ impl Type2<'_> {
         Ok(self.model.insert(model).clone())
     }
 
+    /// As far as it is known without asking.
+    pub(super) fn known_layout(&self) -> Option<Layout> {
+        self.model.as_ref().map(|model| model.layout).or(self.glimpsed.map(Layout::of))
+    }
+
+    /// Enough of the model for a write to user memory.
+    pub(super) fn layout(&mut self) -> Result<Layout> {
+        self.known_layout().map_or_else(|| Ok(self.model()?.layout), Ok)
+    }
+
     pub(super) fn chip(&mut self) -> Result<Chip> {
-        match &self.model {
-            Some(model) => Ok(model.chip),
-            None => Ok(self.model()?.chip),
+        Ok(self.layout()?.chip)
+    }
+
+    /// Looks for an NTAG's lock and configuration pages where its container implies them. That one
+    /// READ spares a write the version, which costs a power cycle on the readers with a session.
+    pub(super) fn glimpse(&mut self, container: Container) -> Result<()> {
+        let chip = Chip::ntag_of_size(container.size).filter(|_| self.known_layout().is_none());
+        let Some((chip, lock)) = chip.and_then(|chip| Some((chip, chip.dynamic_lock_page()?)))
+        else {
+            return Ok(());
+        };
+        let tail =
+            unless_declined(self.link.read_plain(lock..lock + 3))?.filter(|tail| starts_tail(tail));
+        // What a mirror covers depends on the very product.
+        let has_no_mirror =
+            |tail: &Vec<u8>| tail[PAGE_LEN..].try_into().is_ok_and(|it| !Config(it).may_mirror());
+        if let Some(tail) = tail.filter(has_no_mirror) {
+            self.guards.set(PAGE_LEN * lock, &tail);
+            self.asked.extend([lock, lock + 1]);
+            self.glimpsed = Some(chip);
+            self.link.suit_reads_to_writing();
         }
+        Ok(())
     }
 
     fn find_model(&mut self) -> Result<Model> {
@@ -40,59 +71,78 @@ impl Type2<'_> {
             None if unless_declined(self.link.request(Request::StartAuth))?.is_some() => {
                 // The tag now waits for the other half of the authentication.
                 self.link.reselect()?;
+                self.link.note_keyed_chip();
                 Chip::of(CardKind::MifareUltralightC, 0)
             }
             None => None,
         };
-        if let Some(chip) = told {
-            return Ok(Model { chip, certainty: Certainty::Certain, version });
-        }
-        let page = unless_declined(self.link.read_plain(CONTAINER_PAGE..CONTAINER_PAGE + 1))?;
-        let container = page.and_then(|page| whole(Container::parse, &page));
-        let size = container.map(|container| container.size);
-        // A chip that gives a version of its own is not one of the table, whatever its size.
-        let guess = if version.is_none() { self.guess(size)? } else { None };
-        self.link.card()?.check()?;
-        Ok(match guess {
-            Some(chip) => Model { chip, certainty: Certainty::Likely, version },
-            None => Model { chip: Chip::unlisted(size), certainty: Certainty::Family, version },
-        })
-    }
-
-    /// The memory's end decides, since a wrong capability container must not send writes into
-    /// the lock bits. The container decides where a password hides that end.
-    fn guess(&mut self, container_size: Option<u8>) -> Result<Option<Chip>> {
-        let declared =
-            Chip::ALL.iter().copied().find(|chip| Some(chip.container_size) == container_size);
-        let Some(pages) = self.measure()? else { return Ok(declared) };
-        let mut alike = Chip::ALL.iter().copied().filter(|chip| chip.readable_pages() == pages);
-        Ok(match (alike.next(), alike.next()) {
-            (Some(smallest), _) if smallest == Chip::ALL[0] => declared.or(Some(smallest)),
-            (Some(ev1), Some(ntag)) => {
-                // Only an EV1 has a virtual card type, in its second configuration page.
-                let page = unless_declined(self.link.read_plain(pages - 3..pages - 2))?;
-                Some(if page.is_some_and(|page| page[1] == 0) { ntag } else { ev1 })
+        let claim = match (told, &version) {
+            (Some(chip), Some(version)) if !Chip::is_vouched_for(version) => Claim::Like(chip),
+            (Some(chip), _) => {
+                return Ok(Model {
+                    layout: Layout::of(chip),
+                    certainty: Certainty::Certain,
+                    version,
+                });
             }
-            (only, _) => only,
-        })
-    }
-
-    /// The number of pages, if the memory ends where that of a known chip does.
-    fn measure(&mut self) -> Result<Option<usize>> {
-        let mut sizes: Vec<_> = Chip::ALL.iter().map(|chip| chip.readable_pages()).collect();
-        sizes.sort_unstable();
-        sizes.dedup();
-        let mut has_page = |page: usize| {
-            let data = unless_declined(self.link.read_plain(page..page + 1))?;
-            // Some clones start over at page 0 instead of refusing.
-            Ok(data.is_some_and(|data| !self.link.is_first_page(&data)))
+            (None, Some(_)) => Claim::Unlisted,
+            (None, None) if self.link.frames().is_ok() => Claim::NoVersion,
+            (None, None) => Claim::NotAsked,
         };
-        for size in sizes {
-            // Asked twice, so that one lost frame does not pass for the end of the memory.
-            if !has_page(size)? && !has_page(size)? {
-                return has_page(size - 1).map(|is_end| is_end.then_some(size));
+        let layout = match self.link.replays_first_release {
+            true => self.first_release_layout(claim)?,
+            false => Layout::surveyed(&self.survey()?, claim),
+        };
+        self.link.card()?.check()?;
+        let certainty = if layout.chip.is_listed { Certainty::Likely } else { Certainty::Family };
+        Ok(Model { layout, certainty, version })
+    }
+
+    /// Reads until the memory starts over or the tag refuses. A refusal costs a power cycle, so
+    /// each READ starts at a page that the last one has shown.
+    fn survey(&mut self) -> Result<Vec<u8>> {
+        let mut pages: Vec<[u8; PAGE_LEN]> = Vec::new();
+        while pages.len() < MOST_PAGES {
+            let first = pages.len().saturating_sub(1);
+            let Some(data) = self.four_pages(first)? else {
+                // An NTAG I2C gives zeros for pages that it lacks.
+                pages.truncate(first);
+                for _ in 2..PAGES_PER_READ {
+                    if pages.last() == Some(&[0; PAGE_LEN])
+                        && self.four_pages(pages.len() - 1)?.is_none()
+                    {
+                        pages.pop();
+                    }
+                }
+                break;
+            };
+            pages.truncate(first);
+            pages.extend(data.as_chunks().0);
+            let starts_over = |&page: &usize| pages.starts_with(&pages[page..]);
+            if let Some(end) = (first + 1..pages.len()).find(starts_over)
+                && self.ends_at(&pages[..end])?
+            {
+                pages.truncate(end);
+                break;
             }
         }
-        Ok(None)
+        pages.truncate(MOST_PAGES);
+        Ok(pages.into_flattened())
+    }
+
+    /// Whether what followed `pages` was page 0 itself, and no copy of it in user memory.
+    fn ends_at(&mut self, pages: &[[u8; PAGE_LEN]]) -> Result<bool> {
+        let memory = pages.as_flattened();
+        if pages.len() >= MOST_PAGES || Layout::surveyed(memory, Claim::NotAsked).is_size_known {
+            return Ok(true);
+        }
+        // Some clones start over at page 0 instead of refusing.
+        Ok(self
+            .four_pages(pages.len())?
+            .is_none_or(|next| next.starts_with(&memory[..memory.len().min(next.len())])))
+    }
+
+    fn four_pages(&mut self, first: usize) -> Result<Option<Vec<u8>>> {
+        unless_declined(self.link.read_plain(first..first + PAGES_PER_READ))
     }
 }

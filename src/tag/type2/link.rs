@@ -5,12 +5,15 @@ use std::ops::Range;
 
 use zeroize::Zeroizing;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Card;
 use crate::reader::acs::RawFrames;
 use crate::tag::problem::{Problem, unless_declined};
 use crate::wire::codec::malformed_reply;
-use crate::wire::tag::type2::{PAGE_LEN, Request};
+use crate::wire::kind::CardKind;
+#[cfg(feature = "keys")]
+use crate::wire::secure::{SecretKey, ultralight_c};
+use crate::wire::tag::type2::{Chip, PAGE_LEN, Request};
 
 pub const PAGES_PER_READ: usize = 4;
 /// With the readers' envelopes, the reply stays below 256 bytes.
@@ -26,25 +29,75 @@ enum Route<'a> {
     Broken,
 }
 
+/// What opens a tag.
+#[derive(Clone)]
+pub enum Secret {
+    Password(Zeroizing<[u8; 4]>),
+    #[cfg(feature = "keys")]
+    Key(SecretKey),
+}
+
+impl Secret {
+    /// What the [`Chip::secret_pages`] stand for.
+    pub fn in_pages(chip: Chip, pages: &[u8]) -> Option<Self> {
+        #[cfg(feature = "keys")]
+        if chip.key_config_page().is_some() {
+            return SecretKey::new(&ultralight_c::key_pages(pages)).ok().map(Self::Key);
+        }
+        chip.config_page()
+            .and(pages.try_into().ok())
+            .map(|password| Self::Password(Zeroizing::new(password)))
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Secret")
+    }
+}
+
 pub struct Link<'a> {
     route: Route<'a>,
     pub uid: Vec<u8>,
     /// The last command was a raw frame that worked, so the next one costs no setting up.
     in_frames: bool,
     pub tries_fast_read: bool,
-    /// A password that the tag has accepted. It is given again after each reselection.
-    pub password: Option<Zeroizing<[u8; 4]>>,
+    /// A run of more pages than this is worth a FAST_READ.
+    few_pages: usize,
+    /// What the tag has accepted. It is given again after each reselection.
+    pub secret: Option<Secret>,
+    /// What cures a refusal to read.
+    remedy: Remedy,
+    pub replays_first_release: bool,
 }
 
 impl<'a> Link<'a> {
     pub fn new(card: &'a mut Card) -> Self {
         let tries_fast_read = card.has_raw_frames();
         let uid = card.uid().map(|uid| uid.as_bytes().to_vec()).unwrap_or_default();
+        let has_key = card.kind() == CardKind::MifareUltralightC;
+        let remedy = if has_key { Remedy::GiveKey } else { Remedy::GivePassword };
+        let replays_first_release = card.replays_first_release();
         let route = match tries_fast_read {
             true => card.raw_frames().map_or(Route::Broken, Route::Raw),
             false => Route::Plain(card),
         };
-        Self { route, uid, in_frames: false, tries_fast_read, password: None }
+        Self {
+            route,
+            uid,
+            in_frames: false,
+            tries_fast_read,
+            few_pages: FEW_PAGES,
+            secret: None,
+            remedy,
+            replays_first_release,
+        }
+    }
+
+    /// For a tag that has FAST_READ. Between writes, a session would cost a power cycle each time.
+    pub fn suit_reads_to_writing(&mut self) {
+        let is_cheap = self.frames().is_ok_and(|frames| !frames.needs_session());
+        self.few_pages = if is_cheap { PAGES_PER_READ } else { usize::MAX };
     }
 
     pub fn card(&mut self) -> Result<&mut Card> {
@@ -75,24 +128,30 @@ impl<'a> Link<'a> {
 
     /// Sends a raw frame, and checks the size of the reply.
     pub fn request(&mut self, request: Request) -> Result<Vec<u8>> {
-        if let Some(password) = self.password.take_if(|_| !self.in_frames) {
-            self.authenticate(&password)?;
+        if let Some(secret) = self.secret.take_if(|_| !self.in_frames) {
+            self.open(secret)?;
         }
         self.send(request)
     }
 
     fn send(&mut self, request: Request) -> Result<Vec<u8>> {
+        let len = (!matches!(request, Request::Write { .. })).then(|| request.reply_len());
+        self.exchange(request.name(), &request.encode(), len)
+    }
+
+    fn exchange(
+        &mut self,
+        name: &'static str,
+        frame: &[u8],
+        len: Option<usize>,
+    ) -> Result<Vec<u8>> {
         let frames = self.frames()?;
-        let reply =
-            frames.transceive(&request.encode()).and_then(|reply| match (request, reply.len()) {
-                (Request::Write { .. }, _) => Ok(reply),
-                (_, len) if len == request.reply_len() => Ok(reply),
-                // Some readers pass a NAK on as a byte of data.
-                (_, ..=1) => {
-                    Err(Problem::Refused(format!("the tag refused {}", request.name())).into())
-                }
-                _ => Err(malformed_reply(request.name(), &reply)),
-            });
+        let reply = frames.transceive(frame).and_then(|reply| match reply.len() {
+            found if len.is_none_or(|len| len == found) => Ok(reply),
+            // Some readers pass a NAK on as a byte of data.
+            ..=1 => Err(Problem::Refused(format!("the tag refused {name}")).into()),
+            _ => Err(malformed_reply(name, &reply)),
+        });
         if reply.is_err() {
             // The first failure is the one to report; a second shows at the next command.
             drop(frames.reselect());
@@ -101,22 +160,38 @@ impl<'a> Link<'a> {
         reply
     }
 
-    /// Tries `password` once, since a tag may count the wrong ones. Gives the acknowledgement.
+    /// Tries `secret` once, since a tag may count the wrong ones.
+    pub fn open(&mut self, secret: Secret) -> Result<()> {
+        match &secret {
+            Secret::Password(password) => self.authenticate(password).map(drop),
+            #[cfg(feature = "keys")]
+            Secret::Key(key) => {
+                self.secret = None;
+                let (random, len) =
+                    (crate::tag::credential::random_bytes()?, Request::StartAuth.reply_len());
+                ultralight_c::authenticate(key, &random, |frame| {
+                    self.exchange(Request::StartAuth.name(), frame, Some(len))
+                })
+                .map_err(|error| wrong(error, "the tag refused the key"))?;
+                self.secret = Some(secret);
+                Ok(())
+            }
+        }
+    }
+
+    /// The same for a password. Gives the acknowledgement.
     pub fn authenticate(&mut self, password: &[u8; 4]) -> Result<[u8; 2]> {
-        self.password = None;
-        let reply =
-            self.send(Request::PasswordAuth { password: *password }).map_err(
-                |error| match error.kind() {
-                    ErrorKind::Refused | ErrorKind::NoResponse => Problem::Refused(
-                        "the tag refused the password; do not guess, as it may limit the attempts"
-                            .into(),
-                    )
-                    .into(),
-                    _ => error,
-                },
-            )?;
-        self.password = Some(Zeroizing::new(*password));
+        self.secret = None;
+        let reply = self.send(Request::PasswordAuth { password: *password }).map_err(|error| {
+            wrong(error, "the tag refused the password; do not guess, as it may limit the attempts")
+        })?;
+        self.secret = Some(Secret::Password(Zeroizing::new(*password)));
         Ok([reply[0], reply[1]])
+    }
+
+    /// From now on a refusal to read asks for the key.
+    pub fn note_keyed_chip(&mut self) {
+        self.remedy = Remedy::GiveKey;
     }
 
     pub fn read(&mut self, pages: Range<usize>) -> Result<Vec<u8>> {
@@ -135,7 +210,7 @@ impl<'a> Link<'a> {
 
     /// As much of `pages` as one FAST_READ gets, if that is worth trying and works.
     fn read_fast(&mut self, pages: Range<usize>) -> Result<Option<Vec<u8>>> {
-        if !self.tries_fast_read || !(self.in_frames || pages.len() > FEW_PAGES) {
+        if !self.tries_fast_read || !(self.in_frames || pages.len() > self.few_pages) {
             return Ok(None);
         }
         let last = pages.end.min(pages.start + PAGES_PER_FAST_READ) - 1;
@@ -149,31 +224,38 @@ impl<'a> Link<'a> {
     /// As much of `pages` as one READ gets.
     pub fn read_plain(&mut self, pages: Range<usize>) -> Result<Vec<u8>> {
         let (page, len) = (pages.start as u8, PAGE_LEN * pages.len().min(PAGES_PER_READ));
-        // The reader's own commands may select the tag again, which forgets the password.
-        let data = match self.password {
+        // The reader's own commands may select the tag again, which forgets the secret.
+        let data = match self.secret {
             Some(_) => self.request(Request::Read { page }).map(|data| data[..len].to_vec()),
             None => self.card()?.read_binary(page, len),
         };
         data.map_err(|error| match error.kind() {
-            ErrorKind::Refused => Problem::Refused(format!(
-                "the tag refused to read page {page}; it may need --password"
-            ))
-            .into(),
+            ErrorKind::Refused => Problem::Refused(format!("the tag refused to read page {page}"))
+                .with_remedy(self.remedy),
             _ => error,
         })
     }
 
     pub fn write(&mut self, page: usize, data: [u8; 4]) -> Result<()> {
         let page = page as u8;
-        match self.password {
+        match self.secret {
             Some(_) => self.request(Request::Write { page, data }).map(drop),
             None => self.card()?.update_binary(page, &data),
         }
     }
 }
 
+/// A tag turns a wrong secret down with a NAK or with silence.
+fn wrong(error: Error, problem: &str) -> Error {
+    match error.kind() {
+        ErrorKind::Refused | ErrorKind::NoResponse => Problem::Refused(problem.into()).into(),
+        _ => error,
+    }
+}
+
 fn no_frames() -> Error {
-    let problem = "this needs raw frames, which this reader cannot send; use an ACR122 or ACR1252U";
+    let problem =
+        "this needs raw frames, which this reader cannot send; use an ACR122, ACR1252U or ACR1552U";
     Error::new(ErrorKind::Unsupported, problem)
 }
 

@@ -6,32 +6,41 @@ use zeroize::Zeroizing;
 
 use super::Type2;
 use super::link::PAGES_PER_READ;
-use crate::dump::CardImage;
-use crate::error::Result;
-use crate::tag::Certainty;
+use crate::dump::{CardImage, Memory};
+use crate::error::{Remedy, Result};
 use crate::tag::blocks::{Blocks, Geometry, Role};
 use crate::tag::problem::{Problem, unless_declined};
-use crate::tag::restore::{MAY_BE_UNREAD, wrong_image};
+use crate::tag::restore::wrong_image;
 use crate::wire::hex;
+use crate::wire::kind::CardKind;
 use crate::wire::tag::type2::{
-    self, CONTAINER_PAGE, Chip, Config, FIRST_DYNAMIC_PAGE, MOST_PAGES, PAGE_LEN, PageRole,
-    STATIC_LOCK_PAGE,
+    self, CONTAINER_PAGE, Chip, Claim, Config, FIRST_DYNAMIC_PAGE, Layout, MOST_PAGES, Mirror,
+    PAGE_LEN, PageRole, STATIC_LOCK_PAGE,
 };
 
 pub const PAGES: Geometry = Geometry { cell: "page", cell_len: PAGE_LEN, block_len: PAGE_LEN };
 
-fn chip_of(image: &CardImage) -> Option<Chip> {
-    Chip::of(image.kind, image.memory.len() / PAGE_LEN)
+/// The chip that `image` is of. An unlisted one is taken for the `target` if it is no larger.
+fn source_chip(image: &CardImage, target: Chip) -> Option<Chip> {
+    let pages = image.memory.len() / PAGE_LEN;
+    Chip::of(image.kind, pages).or_else(|| match image.kind {
+        CardKind::MifareUltralight if !target.is_listed && pages <= target.pages => Some(target),
+        CardKind::MifareUltralight => {
+            Some(Layout::surveyed(image.memory.zero_filled(), Claim::Unlisted).chip)
+        }
+        _ => None,
+    })
 }
 
 /// The first protected page that a chip's first configuration page names.
-fn auth0(chip: Chip, page: &[u8]) -> usize {
+pub fn auth0(chip: Chip, page: &[u8]) -> usize {
     page[if chip.key_config_page().is_some() { 0 } else { 3 }].into()
 }
 
-fn auth0_page(chip: Chip) -> Option<usize> {
-    chip.config_page().or(chip.key_config_page())
-}
+const NEEDS_PASSWORD: &str = "it is protected";
+const NEEDS_KEY: &str = "it is protected by a 3DES key";
+/// The lock page of an NTAG213, and of most clones that claim to be larger.
+const SMALL_NTAG_LOCK_PAGE: usize = 0x28;
 
 impl Type2<'_> {
     /// Lock or configuration pages, read once; `None` if a password hides them.
@@ -59,10 +68,15 @@ impl Type2<'_> {
         Ok(self.guard(first)?.map(Config))
     }
 
-    /// Why the tag would refuse to write `page`.
-    pub(super) fn obstacle(&mut self, page: usize) -> Result<Option<&'static str>> {
+    /// Some clones count their pages round, so that a larger chip's last pages seem to be there.
+    fn is_smaller_than_glimpsed(&mut self) -> Result<bool> {
+        let pages = self.guard::<12>(self.glimpsed.map(|_| SMALL_NTAG_LOCK_PAGE))?;
+        Ok(pages.is_some_and(|pages| type2::starts_tail(&pages)))
+    }
+
+    pub(super) fn is_locked(&mut self, page: usize) -> Result<bool> {
         let chip = self.chip()?;
-        let is_locked = match chip.dynamic_lock_bit(page) {
+        Ok(match chip.dynamic_lock_bit(page) {
             Some(bit) => self
                 .guard(chip.dynamic_lock_page())?
                 .is_some_and(|bits| u32::from_le_bytes(bits) & bit != 0),
@@ -70,19 +84,27 @@ impl Type2<'_> {
             None => self
                 .guard(Some(STATIC_LOCK_PAGE))?
                 .is_some_and(|bits| type2::is_statically_locked(bits, page)),
-        };
+        })
+    }
+
+    /// Why the tag would refuse to write `page`.
+    pub(super) fn obstacle(&mut self, page: usize) -> Result<Option<&'static str>> {
+        let (chip, is_locked) = (self.chip()?, self.is_locked(page)?);
         let is_frozen =
             chip.role(page) == PageRole::Config && self.config()?.is_some_and(Config::is_locked);
-        let is_protected = self.link.password.is_none()
-            && match self.guard::<8>(auth0_page(chip))? {
+        let is_protected = self.link.secret.is_none()
+            && match self.guard::<8>(chip.protection_page())? {
                 Some(config) => page >= auth0(chip, &config),
                 // Reads are protected too, and the pages that can be read have been.
-                None => auth0_page(chip).is_some_and(|hidden| page >= hidden),
+                None => chip.protection_page().is_some_and(|hidden| page >= hidden),
             };
         Ok(match (is_locked || is_frozen, is_protected) {
             (true, _) => Some("it is locked for good"),
-            (_, true) if chip.config_page().is_none() => Some("it is protected by a 3DES key"),
-            (_, true) => Some("it is protected; give the tag's --password"),
+            (_, true) if chip.key_config_page().is_some() => Some(NEEDS_KEY),
+            (_, true) if chip.config_page().is_none() => {
+                Some("it is protected by an AES key, and those are not supported")
+            }
+            (_, true) => Some(NEEDS_PASSWORD),
             _ => None,
         })
     }
@@ -95,19 +117,23 @@ impl Blocks for Type2<'_> {
 
     /// A READ wraps around at the end of the memory, so the tag itself would not object.
     fn reach(&mut self, end: usize) -> Result<()> {
-        if end <= Chip::ALL[0].pages {
+        if end <= Chip::SMALLEST.pages {
             return Ok(());
         }
-        let model = self.model()?;
-        PAGES.check_end(
-            end,
-            if model.certainty == Certainty::Family { MOST_PAGES } else { model.chip.pages },
-        )
+        let Layout { chip, is_size_known, .. } = self.model()?.layout;
+        PAGES.check_end(end, if is_size_known && chip.is_listed { chip.pages } else { MOST_PAGES })
     }
 
     fn role(&mut self, cell: usize) -> Result<Role> {
-        let chip = if cell < Chip::ALL[0].pages { Chip::ALL[0] } else { self.chip()? };
-        Ok(match chip.role(cell) {
+        let layout = if cell < Chip::SMALLEST.pages {
+            Layout::of(Chip::SMALLEST)
+        } else {
+            self.model()?.layout
+        };
+        Ok(match layout.chip.role(cell) {
+            PageRole::User if cell >= layout.user_end => {
+                Role::Permanent(PageRole::Unknown.to_string())
+            }
             PageRole::User => Role::User,
             role @ PageRole::Uid => Role::Fixed(role.to_string()),
             role => Role::Permanent(role.to_string()),
@@ -129,18 +155,21 @@ impl Blocks for Type2<'_> {
         cell + PAGES_PER_READ
     }
 
-    /// Each kind of page goes before those that could lock it, and AUTH0 goes last.
+    fn effect(&mut self, cell: usize, wanted: &[u8]) -> Result<Option<String>> {
+        Ok(super::order::effect(self.chip()?, cell, wanted))
+    }
+
+    fn mirror(&mut self) -> Result<Range<usize>> {
+        let chip = self.chip()?;
+        Ok(self.config()?.and_then(|config| config.mirror(chip)).map_or(0..0, Mirror::bytes))
+    }
+
+    fn expect(&mut self, wanted: &Memory) {
+        self.outlook = self.outlook_of(wanted);
+    }
+
     fn stage(&self, cell: usize) -> usize {
-        let chip = self.model.as_ref().map_or(Chip::ALL[0], |model| model.chip);
-        match chip.role(cell) {
-            PageRole::User => 0,
-            PageRole::Container => 1,
-            PageRole::DynamicLock => 2,
-            PageRole::StaticLock => 3,
-            PageRole::Config if auth0_page(chip) == Some(cell) => 6,
-            PageRole::Config => 5,
-            _ => 4,
-        }
+        self.stage_of(cell)
     }
 
     fn is_checkable(&mut self, cell: usize, wanted: &[u8]) -> Result<bool> {
@@ -148,13 +177,13 @@ impl Blocks for Type2<'_> {
         Ok(match chip.role(cell) {
             role if role.is_secret() => false,
             PageRole::Counter => false,
-            PageRole::Config if auth0_page(chip) == Some(cell) => {
-                self.link.password.is_some() || auth0(chip, wanted) > cell
+            PageRole::Config if chip.protection_page() == Some(cell) => {
+                self.link.secret.is_some() || auth0(chip, wanted) > cell
             }
-            _ => self.config()?.is_none_or(|config| {
-                let (mirror, page) = (config.mirror(chip), PAGES.bytes(cell..cell + 1));
-                mirror.is_empty() || mirror.end <= page.start || page.end <= mirror.start
-            }),
+            _ => {
+                let (mirror, page) = (self.mirror()?, PAGES.bytes(cell..cell + 1));
+                mirror.end <= page.start || page.end <= mirror.start
+            }
         })
     }
 
@@ -170,6 +199,14 @@ impl Blocks for Type2<'_> {
     }
 
     fn check_permission(&mut self, cell: usize, wanted: &[u8]) -> Result<()> {
+        if cell >= SMALL_NTAG_LOCK_PAGE
+            && self.model.is_none()
+            && self.is_smaller_than_glimpsed()?
+        {
+            let reason =
+                "the chip has its configuration there, though its container claims more".into();
+            return Err(Problem::Unwritable { place: PAGES.name(cell), reason }.into());
+        }
         let mut reason = self.obstacle(cell)?.map(str::to_owned);
         if cell == CONTAINER_PAGE
             && let Some(now) = self.guard::<4>(Some(cell))?
@@ -179,27 +216,43 @@ impl Blocks for Type2<'_> {
                 Some(format!("it holds {}, and its bits cannot be cleared", hex::encode(&now)));
         }
         reason.map_or(Ok(()), |reason| {
-            Err(Problem::Unwritable { place: PAGES.name(cell), reason }.into())
+            let remedy = match &reason[..] {
+                NEEDS_PASSWORD => Some(Remedy::GivePassword),
+                NEEDS_KEY => Some(Remedy::GiveKey),
+                _ => None,
+            };
+            Err(Problem::Unwritable { place: PAGES.name(cell), reason }.with_remedy(remedy))
         })
     }
 
     fn put(&mut self, first: usize, data: &[u8]) -> Result<()> {
-        let role = self.chip()?.role(first);
-        let page = Zeroizing::new(data.try_into().unwrap_or_default());
-        if role != PageRole::User {
+        let chip = self.chip()?;
+        if chip.role(first) != PageRole::User {
             self.forget_guards();
         }
-        let outcome = self.link.write(first, *page);
-        if role == PageRole::Password && self.link.password.is_some() {
+        // A new secret is proved before anything relies on it, and then opens the remaining pages.
+        let protects = chip.protection_page() == Some(first) && auth0(chip, data) < chip.pages;
+        if let Some(secret) =
+            self.outlook.secret.take_if(|_| protects && self.link.frames().is_ok())
+        {
+            self.link.reselect()?;
+            self.link.open(secret)?;
+        }
+        let outcome = self.link.write(first, *Zeroizing::new(data.try_into().unwrap_or_default()));
+        let secrets = chip.secret_pages();
+        if secrets.contains(&first)
+            && self.link.secret.is_some()
+            && (outcome.is_err() || first + 1 == secrets.end)
+        {
             // After a failure nobody knows which one holds, and a wrong one may be counted.
-            self.link.password = outcome.is_ok().then_some(page);
+            self.link.secret = self.outlook.secret.clone().filter(|_| outcome.is_ok());
         }
         outcome
     }
 
     fn accept_image(&mut self, image: &CardImage) -> Result<()> {
-        let chip = self.chip()?;
-        match chip_of(image).or((image.kind == chip.kind).then_some(chip)) {
+        let chip = self.model()?.layout.chip;
+        match source_chip(image, chip) {
             Some(source) if source.user_pages().end <= chip.user_pages().end => Ok(()),
             _ => Err(wrong_image(image, chip.kind)),
         }
@@ -207,29 +260,24 @@ impl Blocks for Type2<'_> {
 
     fn never_restored(&mut self, image: &CardImage, cell: usize) -> Result<Option<&'static str>> {
         let chip = self.chip()?;
-        let source = chip_of(image).unwrap_or(chip);
-        let secrets = (0..source.pages).filter(|&page| source.role(page).is_secret());
-        let pages: Option<Vec<_>> =
-            secrets.map(|page| image.memory.get(PAGES.bytes(page..page + 1))).collect();
-        // Tools that could not read a password store zeros for it.
-        let has_secret = pages.is_some_and(|pages| pages.iter().any(|page| *page != [0; 4]));
-        let protects = auth0_page(source).is_some_and(|page| {
+        let source = source_chip(image, chip).unwrap_or(chip);
+        let is_vouched =
+            |pages: Range<usize>| !pages.is_empty() && image.vouches_for(PAGES.bytes(pages));
+        // A tag shows its password as zeros, and so does every dump that was read from one.
+        let secret = image.memory.get(PAGES.bytes(source.secret_pages())).unwrap_or_default();
+        let has_secret = is_vouched(source.secret_pages()) && secret.iter().any(|&byte| byte != 0);
+        let protects = source.protection_page().is_some_and(|page| {
             image
                 .memory
                 .get(PAGES.bytes(page..page + 1))
                 .is_none_or(|data| auth0(source, data) < source.pages)
         });
-        // No chip has zeros from its configuration to its end, so these start where a password did.
-        let rest = &image.memory.zero_filled()[PAGE_LEN * cell..];
-        let is_unread = auth0_page(source)
-            .is_some_and(|page| cell <= page && page < image.memory.len() / PAGE_LEN)
-            && image.memory.byte(PAGE_LEN * cell).is_some()
-            && rest.iter().all(|&byte| byte == 0);
         Ok(match source.role(cell) {
-            _ if is_unread => Some(MAY_BE_UNREAD),
             PageRole::User | PageRole::Uid => None,
+            PageRole::Unknown => Some("may be the configuration of a chip that is not known"),
             _ if source != chip => Some("not user memory, and from another chip"),
             PageRole::Counter => Some("counter, which can only be added to"),
+            PageRole::Reserved => Some("reserved"),
             role if role.is_secret() && !has_secret => {
                 Some("password or key, not known in the dump")
             }

@@ -1,31 +1,38 @@
 //! MIFARE Ultralight and NTAG (NFC Forum Type 2).
 
 mod dump;
+mod first_release;
 mod identify;
+#[cfg(feature = "keys")]
+mod key;
 mod link;
 mod memory;
 mod ndef;
+mod order;
 mod settings;
 
 use identify::Model;
 use link::Link;
 pub use settings::{Protection, Type2Settings};
 
-use super::Identity;
 use super::blocks::Blocks;
 use super::driver::{Driver, HasCard, OnProgress};
+use super::{Certainty, Identity};
 use crate::dump::{CardImage, Memory};
 use crate::error::Result;
 use crate::reader::Card;
-use crate::wire::tag::type2::PAGE_LEN;
+use crate::wire::tag::type2::{Chip, Layout, PAGE_LEN};
 
 /// What only an Ultralight or NTAG has. It comes from [`Tag::type2`](super::Tag::type2).
 ///
-/// Passwords, counters and signatures need raw frames, which the ACR122 and ACR1252U have.
+/// Passwords, keys, counters and signatures need raw frames, which the ACR122, ACR1252U and ACR1552U have.
 #[derive(Debug)]
 pub struct Type2<'a> {
     link: Link<'a>,
     model: Option<Model>,
+    /// The NTAG whose last pages have been seen, while the model is not known.
+    glimpsed: Option<Chip>,
+    outlook: order::Outlook,
     /// The lock and configuration pages that have been asked for, and those the tag gave.
     asked: Vec<usize>,
     guards: Memory,
@@ -33,7 +40,8 @@ pub struct Type2<'a> {
 
 impl<'a> Type2<'a> {
     pub(super) fn new(card: &'a mut Card) -> Self {
-        Self { link: Link::new(card), model: None, asked: Vec::new(), guards: Memory::default() }
+        let (model, glimpsed, outlook, asked, guards) = Default::default();
+        Self { link: Link::new(card), model, glimpsed, outlook, asked, guards }
     }
 }
 
@@ -45,12 +53,19 @@ impl HasCard for Type2<'_> {
 
 impl Driver for Type2<'_> {
     fn identify(&mut self) -> Result<Identity> {
-        let Model { chip, certainty, version } = self.model()?;
-        let mut identity = Identity::new(chip.kind, certainty);
-        if certainty == super::Certainty::Family {
-            identity.product = "NFC Forum Type 2 tag".into();
-        }
-        Ok(Identity { memory: Some(PAGE_LEN * chip.user_pages().len()), version, ..identity })
+        let Model { layout: Layout { chip, is_size_known, .. }, certainty, version } =
+            self.model()?;
+        let product = match version.as_deref().and_then(Chip::product) {
+            _ if !chip.is_listed => "NFC Forum Type 2 tag".into(),
+            Some(product) => product.into(),
+            None if certainty == Certainty::Likely && version.is_some() => {
+                format!("tag like {}", chip.kind)
+            }
+            None => chip.kind.to_string(),
+        };
+        let memory =
+            is_size_known.then(|| PAGE_LEN * chip.user_pages().len() + chip.out_of_reach());
+        Ok(Identity { product, memory, version, ..Identity::new(chip.kind, certainty) })
     }
 
     fn blocks(&mut self) -> Result<&mut dyn Blocks> {

@@ -1,12 +1,15 @@
 //! The password, counters and signature of Ultralight EV1 and NTAG21x.
 
 use super::Type2;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::tag::Certainty;
 use crate::tag::driver::HasCard;
 use crate::tag::problem::{Problem, unless_declined};
 use crate::tag::writing::{self, Step};
 use crate::wire::codec::{array, reply};
-use crate::wire::tag::type2::{self, Config, FIRST_USER_PAGE, PAGE_LEN, Request};
+use crate::wire::kind::CardKind;
+use crate::wire::range::check_range;
+use crate::wire::tag::type2::{self, Config, FIRST_USER_PAGE, Mirror, PAGE_LEN, Request};
 
 const FACTORY_PASSWORD: [u8; 4] = [0xFF; 4];
 
@@ -38,6 +41,8 @@ pub struct Type2Settings {
     pub counts_reads: bool,
     /// Whether these settings are locked for good.
     pub is_locked: bool,
+    /// Where the tag shows its UID or its counter, if anywhere.
+    pub mirror: Option<Mirror>,
 }
 
 impl Type2<'_> {
@@ -61,8 +66,13 @@ impl Type2<'_> {
     /// ```
     pub fn authenticate(&mut self, password: &[u8; 4]) -> Result<[u8; 2]> {
         self.attend(|tag| {
-            tag.config_page("password")?;
+            let model = tag.model()?;
+            if model.layout.is_size_known {
+                tag.config_page("password")?;
+            }
             tag.forget_guards();
+            // The pages that the password has hidden may tell more of the chip.
+            tag.model.take_if(|model| model.certainty != Certainty::Certain);
             tag.link.authenticate(password)
         })
     }
@@ -70,6 +80,10 @@ impl Type2<'_> {
     /// Reads the configuration pages.
     pub fn settings(&mut self) -> Result<Type2Settings> {
         self.attend(|tag| {
+            let chip = tag.model()?.layout.chip;
+            if let Some(first) = chip.key_config_page() {
+                return tag.keyed_settings(first, chip.pages);
+            }
             let (_, config) = tag.configuration("configuration pages")?;
             let first_page = config.first_protected_page();
             let protection = Protection { first_page, reads_too: config.protects_reads() };
@@ -78,7 +92,46 @@ impl Type2<'_> {
                 attempt_limit: Some(config.attempt_limit()).filter(|&limit| limit > 0),
                 counts_reads: config.counts_reads(),
                 is_locked: config.is_locked(),
+                mirror: config.mirror(chip),
             })
+        })
+    }
+
+    /// An Ultralight C has only AUTH0 and AUTH1.
+    fn keyed_settings(&mut self, first: usize, pages: usize) -> Result<Type2Settings> {
+        let hidden = || {
+            Problem::Refused("the tag hides its configuration".into()).with_remedy(Remedy::GiveKey)
+        };
+        let [first_page, _, _, _, auth1, _, _, _] = self.guard(Some(first))?.ok_or_else(hidden)?;
+        let protection = (usize::from(first_page) < pages)
+            .then_some(Protection { first_page, reads_too: auth1 & 1 == 0 });
+        let is_locked = self.is_locked(first)?;
+        Ok(Type2Settings {
+            protection,
+            attempt_limit: None,
+            counts_reads: false,
+            is_locked,
+            mirror: None,
+        })
+    }
+
+    /// Switches the mirror of an NTAG on, or off with `None`. It hides what is stored in its place.
+    ///
+    /// A mirror of the counter shows it only while the tag [counts](Self::count_reads_permanently).
+    pub fn set_mirror_permanently(&mut self, mirror: Option<Mirror>) -> Result<()> {
+        self.attend(|tag| {
+            let ((first, config), chip) = (tag.configuration("mirror")?, tag.chip()?);
+            if let Some(bytes) = mirror.map(Mirror::bytes) {
+                let room = super::memory::PAGES.bytes(chip.user_pages());
+                check_range(
+                    "the mirror's first byte",
+                    bytes.start,
+                    room.start..=room.end.saturating_sub(bytes.len()),
+                )?;
+            }
+            let config =
+                config.with_mirror(chip, mirror).ok_or_else(|| tag.lacks("such mirror"))?;
+            writing::write(tag, Step::run(first, &config.0, PAGE_LEN))
         })
     }
 
@@ -143,20 +196,23 @@ impl Type2<'_> {
             if numbers.is_empty() {
                 return Err(tag.lacks("counter that READ_CNT reads"));
             }
-            let refused = "the tag does not show its counter; switch it on with \
-                           `nearwire ntag counter on --permanent`, or give the tag's --password";
+            let refused = "the tag does not show its counter";
             let read = |number| {
-                Ok(unless_declined(tag.read_counter(number))?
-                    .ok_or(Problem::Refused(refused.into()))?)
+                unless_declined(tag.read_counter(number))?.ok_or_else(|| {
+                    Problem::Refused(refused.into()).with_remedy(Remedy::EnableCounter)
+                })
             };
             numbers.map(read).collect()
         })
     }
 
-    /// The 32 bytes with which the maker signed the UID. They are not verified here.
+    /// The 32 bytes with which the maker signed the UID. [`signer`](crate::keys::signer) verifies them.
     pub fn signature(&mut self) -> Result<[u8; 32]> {
         self.attend(|tag| {
-            tag.config_page("signature")?;
+            let chip = tag.model()?.layout.chip;
+            if chip.is_listed && !chip.has_signature() {
+                return Err(tag.lacks("signature of 32 bytes"));
+            }
             tag.read_signature()
         })
     }
@@ -177,13 +233,22 @@ impl Type2<'_> {
 
     /// The first configuration page, on the chips that have `feature`.
     fn config_page(&mut self, feature: &'static str) -> Result<usize> {
-        self.chip()?.config_page().ok_or_else(|| self.lacks(feature))
+        let chip = self.model()?.layout.chip;
+        chip.config_page().ok_or_else(|| match chip.kind {
+            CardKind::MifareUltralightAes => Error::new(
+                ErrorKind::Unsupported,
+                "the keys and settings of a MIFARE Ultralight AES are not supported",
+            ),
+            _ => self.lacks(feature),
+        })
     }
 
     fn configuration(&mut self, feature: &'static str) -> Result<(usize, Config)> {
         let first = self.config_page(feature)?;
-        let hidden =
-            || Problem::Refused("the tag hides its configuration; give its --password".into());
+        let hidden = || {
+            Problem::Refused("the tag hides its configuration".into())
+                .with_remedy(Remedy::GivePassword)
+        };
         Ok((first, self.config()?.ok_or_else(hidden)?))
     }
 }

@@ -13,6 +13,7 @@ use super::{Certainty, Identity};
 use crate::dump::CardImage;
 use crate::error::Result;
 use crate::reader::Card;
+use crate::wire::apdu::StatusWord;
 use crate::wire::codec::{Command, array, reply};
 use crate::wire::kind::CardKind;
 use crate::wire::tag::type3::{
@@ -74,6 +75,16 @@ impl<'a> Felica<'a> {
             .parse_response(&self.card.felica_command(&zeroize::Zeroizing::new(command.encode()))?)
     }
 
+    /// A card refuses with its status flags. A refusal by the reader means silence, and may come
+    /// before the reader has noticed that the card has left.
+    fn call_on_blocks<C: Command>(&mut self, command: &C) -> Result<C::Response> {
+        let answer = self.call(command);
+        if answer.as_ref().is_err_and(|error| StatusWord::of_error(error).is_some()) {
+            self.card.reset()?;
+        }
+        answer
+    }
+
     fn announced_idm(&self) -> Result<[u8; 8]> {
         reply("the request for the IDm", array, self.card.uid()?.as_bytes())
     }
@@ -113,7 +124,7 @@ impl<'a> Felica<'a> {
         let mut data = Vec::new();
         for first in blocks.clone().step_by(most) {
             let numbers = (first..blocks.end).take(most).map(|number| number as u16).collect();
-            data.extend(self.call(&Check(type3::Blocks { idm, service, numbers }))?);
+            data.extend(self.call_on_blocks(&Check(type3::Blocks { idm, service, numbers }))?);
         }
         Ok(data)
     }
@@ -206,7 +217,7 @@ impl Blocks for Felica<'_> {
         self.memory_config.take_if(|_| first == usize::from(LITE_MEMORY_CONFIG));
         let numbers = (first..first + data.len() / BLOCK_LEN).map(|number| number as u16).collect();
         let blocks = type3::Blocks { idm: self.system()?.idm, service: WRITE_SERVICE, numbers };
-        self.call(&Update { blocks, data: data.to_vec() })
+        self.call_on_blocks(&Update { blocks, data: data.to_vec() })
     }
 
     fn accept_image(&mut self, image: &CardImage) -> Result<()> {

@@ -117,6 +117,13 @@ impl Ndef for Felica<'_> {
         writing::carry_out(self, &phases, &mut drop)
     }
 
+    fn erase(&mut self) -> Result<()> {
+        self.write_message(&[])?;
+        let claimed = self.attributes()?.blocks;
+        let blocks = if self.is_lite()? { claimed.min(LITE_REGISTER - 1) } else { claimed };
+        writing::write(self, Step::run(1, &vec![0; BLOCK_LEN * usize::from(blocks)], BLOCK_LEN))
+    }
+
     fn format(&mut self, how: Formatting) -> Result<()> {
         match unless_unformatted(self.attributes())? {
             Some(_) => self.write_message(&[]),

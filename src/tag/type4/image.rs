@@ -2,7 +2,7 @@
 
 use super::Type4;
 use crate::dump::{Application, CardFile, CardImage, Memory};
-use crate::error::ErrorKind::{Refused, Unsupported};
+use crate::error::ErrorKind::{Malformed, Refused, Unsupported};
 use crate::error::Result;
 use crate::reader::acs::PiccData;
 use crate::tag::driver::{Driver, OnProgress};
@@ -10,7 +10,7 @@ use crate::tag::problem::{Problem, unless_declined, unless_refused};
 use crate::tag::restore::wrong_image;
 use crate::tag::{Restored, Skipped};
 use crate::wire::kind::CardKind;
-use crate::wire::tag::type4::CONTAINER_FILE;
+use crate::wire::tag::type4::{APPLICATION, CONTAINER_FILE};
 
 impl Type4<'_> {
     pub(super) fn read_all(&mut self, progress: OnProgress) -> Result<CardImage> {
@@ -22,11 +22,13 @@ impl Type4<'_> {
         };
         let mut image = CardImage::new(kind, self.card.uid()?.as_bytes());
         image.ats = self.card.ats()?;
-        if kind == CardKind::Desfire {
+        if kind == CardKind::Desfire || self.desfire().has_key() {
             image.version = identity.version;
             image.applications = self.desfire().read_all(progress)?;
         }
-        if let Some(ndef) = self.ndef_application()? {
+        if image.applications.iter().all(|application| application.name != APPLICATION)
+            && let Some(ndef) = self.ndef_application()?
+        {
             merge(&mut image.applications, ndef);
         }
         if kind == CardKind::Iso14443_4b
@@ -39,12 +41,16 @@ impl Type4<'_> {
 
     /// The container and the NDEF file, as the commands of ISO 7816-4 show them.
     fn ndef_application(&mut self) -> Result<Option<Application>> {
-        let opened = match self.open() {
+        let opened = match self.open_without_key() {
             Err(error) if matches!(error.kind(), Refused | Unsupported) => return Ok(None),
             opened => opened?,
         };
         let (size, most) = (opened.container.reachable_size(), opened.most_read());
-        let mut data = unless_refused(self.read(0..size, most))?;
+        let mut data = match self.read(0..size, most) {
+            // A phone claims the largest size there is, and sends no bytes past its message.
+            Err(error) if matches!(error.kind(), Refused | Malformed) => None,
+            data => Some(data?),
+        };
         // Some tags show no more than the message.
         if data.is_none()
             && let Some(info) = unless_refused(self.info(&opened))?

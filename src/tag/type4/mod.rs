@@ -6,11 +6,13 @@ mod ndef;
 mod prepare;
 
 use super::blocks::Blocks;
-use super::driver::{Driver, HasCard, OnProgress, Scope};
+use super::desfire::State;
+use super::driver::{Driver, HasCard, OnProgress};
 use super::problem::{Problem, unless_declined};
+use super::scope::Scope;
 use super::{Certainty, Desfire, DesfireVersion, Identity, Restored};
 use crate::dump::CardImage;
-use crate::error::Result;
+use crate::error::{Remedy, Result};
 use crate::reader::Card;
 use crate::wire::kind::CardKind;
 use crate::wire::tag::classic::names_plus;
@@ -18,11 +20,22 @@ use crate::wire::tag::classic::names_plus;
 #[derive(Debug)]
 pub struct Type4<'a> {
     card: &'a mut Card,
+    desfire: State,
+    selected: Option<files::Selected>,
+}
+
+/// A card in a session takes no plain command, and its next user has proved no key.
+impl Drop for Type4<'_> {
+    fn drop(&mut self) {
+        if self.desfire.is_in_session() {
+            self.card.port().mark_halted();
+        }
+    }
 }
 
 impl<'a> Type4<'a> {
     pub fn new(card: &'a mut Card) -> Self {
-        Self { card }
+        Self { card, desfire: State::default(), selected: None }
     }
 
     pub fn is_type_a(&self) -> bool {
@@ -30,7 +43,7 @@ impl<'a> Type4<'a> {
     }
 
     pub fn desfire(&mut self) -> Desfire<'_> {
-        Desfire { card: self.card }
+        Desfire { card: self.card, state: &mut self.desfire }
     }
 
     fn lacks(&self, feature: &'static str) -> Problem {
@@ -41,7 +54,9 @@ impl<'a> Type4<'a> {
     fn require_tag(&self) -> Result<()> {
         match self.is_type_a() || self.card.kind() == CardKind::Iso14443_4b {
             true => Ok(()),
-            false => Err(self.lacks("tag memory that nearwire knows; try `nearwire apdu`").into()),
+            false => {
+                Err(self.lacks("tag memory that nearwire knows").with_remedy(Remedy::UseApdus))
+            }
         }
     }
 
@@ -84,7 +99,7 @@ impl Driver for Type4<'_> {
     }
 
     fn blocks(&mut self) -> Result<&mut dyn Blocks> {
-        Err(self.lacks("numbered blocks; use `nearwire ndef`, `desfire` or `apdu`").into())
+        Err(self.lacks("numbered blocks").with_remedy(Remedy::UseApdus))
     }
 
     fn dump(&mut self, progress: OnProgress) -> Result<CardImage> {

@@ -2,10 +2,10 @@
 
 use super::Type4;
 use super::files::Opened;
-use crate::error::Result;
+use crate::error::{Remedy, Result};
 use crate::tag::driver::{Ndef, OnProgress};
 use crate::tag::formatting::Formatting;
-use crate::tag::problem::{Problem, unless_unformatted};
+use crate::tag::problem::{Problem, unless_declined, unless_unformatted};
 use crate::tag::writing::{WHILE_CLEARING, WHILE_COMMITTING, WHILE_FILLING, cut_short};
 use crate::tag::{NdefInfo, Progress};
 use crate::wire::apdu::StatusWord;
@@ -16,10 +16,8 @@ impl Type4<'_> {
     pub(super) fn info(&mut self, opened: &Opened) -> Result<NdefInfo> {
         let container = opened.container;
         if container.read_access != OPEN {
-            return Err(Problem::Refused(
-                "the card shows its message only to its own application".into(),
-            )
-            .into());
+            let problem = "the card shows its message only to its own application";
+            return Err(Problem::Refused(problem.into()).with_remedy(Remedy::GiveKey));
         }
         let field = self.read(0..container.length_len(), opened.most_read())?;
         let length = reply("READ BINARY", |input| container.message_len(input), &field)?;
@@ -104,6 +102,24 @@ impl Ndef for Type4<'_> {
 
     fn write_message(&mut self, message: &[u8]) -> Result<()> {
         self.store(message, &mut drop).map(drop)
+    }
+
+    fn erase(&mut self) -> Result<()> {
+        self.write_message(&[])?;
+        let opened = self.open()?;
+        let (bytes, most) = (
+            opened.container.length_len()..opened.container.reachable_size(),
+            opened.most_written(),
+        );
+        // ST's tags and phones show nothing past the message, so there all of it is written.
+        let old = unless_declined(self.read(bytes.clone(), opened.most_read()))?;
+        for at in bytes.clone().step_by(most) {
+            let zeros = vec![0; most.min(bytes.end - at)];
+            if old.as_ref().is_none_or(|old| !old[at - bytes.start..].starts_with(&zeros)) {
+                self.update(at, &zeros)?;
+            }
+        }
+        old.map_or(Ok(()), |old| self.verify(bytes.start, &vec![0; old.len()], opened.most_read()))
     }
 
     fn format(&mut self, how: Formatting) -> Result<()> {

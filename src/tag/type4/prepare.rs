@@ -1,16 +1,16 @@
 //! Creating the NDEF files on a DESFire, and making them read-only.
 
 use super::Type4;
+use super::files::Selected;
 use crate::error::Result;
 use crate::tag::FileRight;
 use crate::tag::formatting::Formatting;
 use crate::tag::problem::Problem;
 use crate::tag::writing::UNFINISHED;
-use crate::wire::tag::desfire::{
-    self, CHANGE_FILE_SETTINGS, CREATE_APPLICATION, CREATE_STANDARD_FILE,
-};
+use crate::wire::tag::desfire::{Cipher, FileAccess, FileLayout, NewApplication};
 use crate::wire::tag::type4::{APPLICATION, CONTAINER_FILE, Container, NEVER, USUAL_NDEF_FILE};
 
+const APPLICATION_ISO_ID: u16 = 0xE110;
 const CONTAINER_NUMBER: u8 = 1;
 const MESSAGE_NUMBER: u8 = 2;
 /// A DESFire gives out memory in pieces of this size.
@@ -53,11 +53,13 @@ impl Type4<'_> {
     /// The container is filled in last, so that a card that leaves early is still unformatted.
     fn create_what_is_missing(&mut self, new_id: Option<u32>, size: u32) -> Result<()> {
         if let Some(id) = new_id {
-            self.desfire().run(
-                "CreateApplication",
-                CREATE_APPLICATION,
-                &desfire::ndef_application(id),
-            )?;
+            let iso_name = Some((APPLICATION_ISO_ID, APPLICATION.into()));
+            let new = NewApplication::new(id, Cipher::Des, 1);
+            self.desfire().create_application(&NewApplication {
+                has_iso_file_ids: true,
+                iso_name,
+                ..new
+            })?;
         }
         self.select_application()?.ok_or(Problem::ReadBack("the application".into()))?;
         let mut card = self.desfire();
@@ -67,11 +69,8 @@ impl Type4<'_> {
             (MESSAGE_NUMBER, USUAL_NDEF_FILE, size),
         ];
         for (number, iso_id, size) in files.into_iter().filter(|file| !present.contains(&file.0)) {
-            card.run(
-                "CreateStdDataFile",
-                CREATE_STANDARD_FILE,
-                &desfire::open_file(number, iso_id, size),
-            )?;
+            let open = FileAccess::all(FileRight::Free);
+            card.create_file(number, Some(iso_id), FileLayout::Standard { size }, open)?;
         }
         let container = Container::for_desfire(card.file_settings(MESSAGE_NUMBER)?.size as u32);
         self.select_file(APPLICATION, container.file)?;
@@ -83,17 +82,26 @@ impl Type4<'_> {
     /// The container's flag is all that the standard has. A DESFire also gets rights to match.
     pub(super) fn freeze_files(&mut self) -> Result<()> {
         let is_desfire = self.version()?.is_some();
-        let opened = self.open()?;
+        let opened = self.open_without_key()?;
+        self.desfire().prove_key()?;
         let unlocked = if is_desfire { self.files_to_freeze()? } else { Vec::new() };
         if opened.container.write_access != NEVER {
-            self.select_file(opened.name, CONTAINER_FILE)?;
+            match self.desfire().has_key() {
+                true => {
+                    self.selected =
+                        Some(Selected::Keyed(self.desfire().file_with_id(CONTAINER_FILE)?))
+                }
+                false => self.select_file(opened.name, CONTAINER_FILE)?,
+            }
             self.set(opened.container.write_access_offset(), &[NEVER]).map_err(|error| {
                 error.context("marking the message read-only in the capability container")
             })?;
         }
         let mut card = self.desfire();
         for file in unlocked {
-            card.run("ChangeFileSettings", CHANGE_FILE_SETTINGS, &desfire::read_only(file))?;
+            let read_only =
+                FileAccess { read: FileRight::Free, ..FileAccess::all(FileRight::Never) };
+            card.set_file_access_permanently(file, read_only)?;
             if card.file_settings(file)?.write != FileRight::Never {
                 return Err(Problem::ReadBack(format!("the setting of file {file}")).into());
             }
@@ -109,6 +117,9 @@ impl Type4<'_> {
             let is_open = [settings.write, settings.read_write].contains(&FileRight::Free);
             match settings.change {
                 FileRight::Free if settings.is_readable() => unlocked.push(file),
+                FileRight::Key(_) if card.has_key() && settings.is_readable() => {
+                    unlocked.push(file)
+                }
                 right if is_open => {
                     let problem = format!(
                         "cannot lock file {file}: the right to change its settings is \"{right}\""

@@ -109,7 +109,7 @@ fn felica(it: Exchange<'_>, story: &mut Story) -> Option<()> {
 fn apdu(it: Exchange<'_>, story: &mut Story) -> Option<()> {
     let apdu = whole(Apdu::parse, it.command)?;
     let Apdu { cla, ins, p1, p2, ref data, le, .. } = apdu;
-    let name = if cla == 0x90 { desfire_name(ins) } else { iso_name(ins) };
+    let name = if cla == 0x90 { desfire_name(ins) } else { iso_name(ins).map(str::to_owned) };
     let name = name.map_or_else(|| format!("class {cla:02X}, instruction {ins:02X}"), String::from);
     if let Some(reply) = it.reply {
         story.say("apdu", format!("{name}: {}", count(&reply[..reply.len().saturating_sub(2)])));
@@ -153,26 +153,8 @@ fn iso_name(instruction: u8) -> Option<&'static str> {
     })
 }
 
-fn desfire_name(command: u8) -> Option<&'static str> {
-    Some(match command {
-        desfire::GET_VERSION => "DESFire GetVersion",
-        desfire::GET_APPLICATION_IDS => "DESFire GetApplicationIDs",
-        desfire::SELECT_APPLICATION => "DESFire SelectApplication",
-        desfire::GET_KEY_SETTINGS => "DESFire GetKeySettings",
-        desfire::GET_FILE_IDS => "DESFire GetFileIDs",
-        desfire::GET_ISO_FILE_IDS => "DESFire GetISOFileIDs",
-        desfire::GET_FILE_SETTINGS => "DESFire GetFileSettings",
-        desfire::CHANGE_FILE_SETTINGS => "DESFire ChangeFileSettings",
-        desfire::FREE_MEMORY => "DESFire FreeMemory",
-        desfire::READ_DATA => "DESFire ReadData",
-        desfire::READ_RECORDS => "DESFire ReadRecords",
-        desfire::GET_VALUE => "DESFire GetValue",
-        desfire::CREATE_APPLICATION => "DESFire CreateApplication",
-        desfire::CREATE_STANDARD_FILE => "DESFire CreateStdDataFile",
-        code if desfire::AUTHENTICATIONS.contains(&code) => "DESFire Authenticate",
-        0x3D => "DESFire WriteData",
-        0xAF => "DESFire AdditionalFrame",
-        0xC4 => "DESFire ChangeKey",
-        _ => return None,
-    })
+fn desfire_name(command: u8) -> Option<String> {
+    let is_first_pass = desfire::codes::AUTHENTICATIONS.contains(&command);
+    let name = if is_first_pass { "Authenticate" } else { desfire::codes::name(command)? };
+    Some(format!("DESFire {name}"))
 }

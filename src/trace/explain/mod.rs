@@ -233,9 +233,7 @@ impl Conversation {
             return story.say("note", "no command is waiting for this reply");
         };
         let (slot, seq) = (asked.message.slot, asked.message.seq);
-        // An ACR122U does this after a command that fills more than one packet.
-        let lags = message.seq == seq.wrapping_sub(1) && asked.message.encode().len() > 64;
-        if lags {
+        if message.lags_behind(&asked.message) {
             story.say("note", "the sequence number is one too low");
         } else if (message.slot, message.seq) != (slot, seq) {
             return story.say("note", format!("the command waiting is slot {slot} seq {seq}"));

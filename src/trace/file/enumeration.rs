@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::usbmon::{BULK, IN, INTERRUPT, Urb};
 use crate::trace::event::{Identity, InterfaceIdentity, Pipe};
 use crate::trace::framer::opens_reply;
-use crate::wire::ccid::{Command, Message, Notice};
+use crate::wire::ccid::{Command, GET_DATA_RATES, Message, Notice, data_rates};
 use crate::wire::usb::UsbDevice;
 
 const GET_DESCRIPTOR: [u8; 2] = [0x80, 0x06];
@@ -55,10 +55,16 @@ pub fn descriptors(identity: &Identity) -> Vec<([u8; 8], Vec<u8>)> {
         let [low, high] = (answer.len() as u16).to_le_bytes();
         ([GET_DESCRIPTOR[0], GET_DESCRIPTOR[1], index, answer[1], 0, 0, low, high], answer)
     };
+    let rate_lists = (0..=u8::MAX).zip(&identity.interfaces).filter_map(|(number, interface)| {
+        let list: Vec<u8> = interface.data_rates.iter().flat_map(|it| it.to_le_bytes()).collect();
+        let [low, high] = u16::try_from(list.len()).ok().filter(|&len| len > 0)?.to_le_bytes();
+        Some(([GET_DATA_RATES[0], GET_DATA_RATES[1], 0, 0, number, 0, low, high], list))
+    });
     [(0, device), (0, configuration)]
         .into_iter()
         .chain((1..=255).zip(strings))
         .map(request)
+        .chain(rate_lists)
         .collect()
 }
 
@@ -84,6 +90,9 @@ pub struct Device {
     /// The id, type and index of the descriptor request under way.
     request: Option<(u64, u8, u8)>,
     descriptors: HashMap<(u8, u8), Vec<u8>>,
+    /// The id and interface number of the request for data rates under way.
+    rate_request: Option<(u64, u8)>,
+    data_rates: HashMap<u8, Vec<u32>>,
     pipes: HashMap<u8, (usize, Pipe)>,
     /// The pipes come from the descriptors. Without those they are told by their traffic.
     declared: bool,
@@ -92,7 +101,13 @@ pub struct Device {
 
 impl Device {
     pub fn control(&mut self, urb: &Urb<'_>) {
-        if let Some([a, b, index, kind @ DEVICE..=STRING, ..]) = urb.setup {
+        if let Some([a, b, _, _, number, ..]) = urb.setup
+            && [a, b] == GET_DATA_RATES
+        {
+            self.rate_request = Some((urb.id, number));
+        } else if let Some((_, number)) = self.rate_request.take_if(|request| request.0 == urb.id) {
+            self.data_rates.insert(number, data_rates(urb.data));
+        } else if let Some([a, b, index, kind @ DEVICE..=STRING, ..]) = urb.setup {
             self.request = ([a, b] == GET_DESCRIPTOR).then_some((urb.id, kind, index));
         } else if let Some((_, kind, index)) = self.request.take_if(|request| request.0 == urb.id)
             && is_whole(kind, urb.data)
@@ -157,6 +172,7 @@ impl Device {
             name: self.interface_name(interface.number),
             has_notices: interface.interrupt.is_some(),
             packet_size: interface.bulk_in.packet_size,
+            data_rates: self.data_rates.get(&interface.number).cloned().unwrap_or_default(),
         });
         Some(Identity {
             vendor_id,

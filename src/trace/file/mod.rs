@@ -6,7 +6,9 @@ mod reader;
 #[cfg(test)]
 mod tests;
 mod usbmon;
+mod version;
 mod writer;
 
 pub use reader::Records;
+pub use version::Version;
 pub use writer::TraceFile;

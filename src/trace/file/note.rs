@@ -10,6 +10,7 @@ use nom::combinator::{all_consuming, opt, rest};
 use nom::sequence::{delimited, preceded, separated_pair};
 use nom::{IResult, Parser};
 
+use super::version::Version;
 use crate::error::ErrorKind;
 use crate::trace::event::{Failure, Mask};
 
@@ -35,6 +36,8 @@ pub enum Note {
     Silence(Duration),
     Failed(Failure),
     Recovery(String),
+    /// On the answer to a reader's first descriptor request.
+    MadeBy(Version),
 }
 
 impl Note {
@@ -53,6 +56,7 @@ impl Note {
             Self::Failed(Failure { kind, text: text.to_owned() })
         });
         alt((
+            preceded(tag("version "), Version::take).map(Self::MadeBy),
             preceded(tag("masked "), masked),
             delimited(tag("queued after "), u32, tag(" looks")).map(Self::Queued),
             delimited(tag("nothing in "), u64, tag(" us"))
@@ -72,6 +76,7 @@ impl fmt::Display for Note {
                 write!(f, "masked {} bytes at {}", range.len(), range.start)?;
                 secret.map_or(Ok(()), |number| write!(f, ", secret {number}"))
             }
+            Self::MadeBy(version) => write!(f, "version {version}"),
             Self::Queued(looks) => write!(f, "queued after {looks} looks"),
             Self::Silence(time) => {
                 write!(f, "nothing in {} us", time.as_nanos().div_ceil(1000).min(u64::MAX.into()))

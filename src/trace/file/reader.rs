@@ -14,7 +14,8 @@ use pcap_file::pcapng::{Block, PcapNgReadError, PcapNgReader};
 use super::enumeration::Device;
 use super::note::Note;
 use super::usbmon::{CONTROL, LONG_HEADER, SHORT_HEADER, Urb, status};
-use crate::error::{Error, ErrorKind, Result};
+use super::version::Version;
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::trace::event::{Address, Event, Failure, Identity, Pipe, Record, Transfer};
 
 const PCAPNG_MAGIC: [u8; 4] = [0x0A, 0x0D, 0x0D, 0x0A];
@@ -24,7 +25,7 @@ const BUFFER_SIZE: usize = 1 << 20;
 
 #[derive(Debug, thiserror::Error)]
 enum ReadError {
-    #[error("not a pcap or pcapng file; record one with --trace, or capture usbmon in Wireshark")]
+    #[error("not a pcap or pcapng file; capture usbmon in Wireshark, or record a trace")]
     NotACapture,
     #[error("the capture is compressed; unpack it with gunzip first")]
     Compressed,
@@ -38,7 +39,8 @@ enum ReadError {
 
 impl From<ReadError> for Error {
     fn from(problem: ReadError) -> Self {
-        Self::new(ErrorKind::InvalidInput, problem)
+        let remedy = matches!(problem, ReadError::NotACapture).then_some(Remedy::RecordTrace);
+        Self::new(ErrorKind::InvalidInput, problem).with_remedy(remedy)
     }
 }
 
@@ -104,6 +106,7 @@ pub struct Records<R: Read> {
     packets: u64,
     /// The link type of the packets so far, as long as none was usbmon's.
     foreign_link: Option<DataLink>,
+    made_by: Option<Version>,
 }
 
 impl<R: Read> Records<R> {
@@ -122,12 +125,23 @@ impl<R: Read> Records<R> {
             _ => PcapReader::with_capacity(input, BUFFER_SIZE).ok().map(Container::Pcap),
         };
         let container = Some(container.ok_or(ReadError::NotACapture)?);
-        Ok(Self { container, devices: HashMap::new(), packets: 0, foreign_link: None })
+        Ok(Self {
+            container,
+            devices: HashMap::new(),
+            packets: 0,
+            foreign_link: None,
+            made_by: None,
+        })
     }
 
     /// What the capture has shown of a reader's descriptors so far.
     pub fn identity(&self, address: Address) -> Option<Identity> {
         self.devices.get(&address)?.identity()
+    }
+
+    /// `None` for another program's capture.
+    pub fn made_by(&self) -> Option<Version> {
+        self.made_by
     }
 
     /// The reader that the capture shows, if it shows just one.
@@ -155,6 +169,12 @@ impl<R: Read> Records<R> {
         let device = self.devices.entry(urb.address).or_default();
         if urb.transfer_type == CONTROL {
             device.control(&urb);
+            match packet.notes[..] {
+                [Note::MadeBy(version)] => self.made_by = Some(version),
+                // usbmon's ids are kernel addresses, while ours count from 1.
+                _ if (self.packets, urb.id) == (1, 1) => self.made_by = Some(Version::FirstRelease),
+                _ => {}
+            }
             return None;
         }
         let (interface, pipe) = device.pipe_of(&urb)?;
@@ -209,6 +229,7 @@ fn event(pipe: Pipe, urb: &Urb<'_>, notes: &[Note]) -> Option<Event> {
             Note::Silence(time) => return Some(Event::Silence(pipe, time)),
             Note::Failed(noted) => failure = Some(noted),
             Note::Recovery(noted) => step = Some(noted),
+            Note::MadeBy(_) => {}
         }
     }
     if let Some(step) = step {

@@ -22,6 +22,7 @@ fn identity() -> Identity {
         name: name.map(String::from),
         has_notices,
         packet_size: 64,
+        data_rates: if has_notices { Vec::new() } else { vec![10_752, 344_086] },
     };
     Identity {
         vendor_id: 0x072F,
@@ -72,6 +73,7 @@ fn every_event_and_the_identity_survive_the_file() {
     let mut records = Records::new(&bytes[..]).unwrap();
     let address = records.next().unwrap().unwrap().address;
     assert_eq!(records.identity(address), Some(identity()));
+    assert_eq!(records.made_by().unwrap().to_string(), env!("CARGO_PKG_VERSION"));
 }
 
 #[test]

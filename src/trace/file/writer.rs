@@ -15,8 +15,9 @@ use pcap_file::{DataLink, Endianness};
 use super::enumeration::{descriptors, endpoint};
 use super::note::Note;
 use super::usbmon::{BULK, CONTROL, IN, INTERRUPT, Urb, status};
+use super::version::Version;
 use crate::dump::Existing;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::trace::Secrets;
 use crate::trace::event::{Address, Event, Failure, Identity, Pipe, Record, Transfer};
 use crate::wait::lock;
@@ -25,9 +26,7 @@ use crate::wait::lock;
 enum WriteError {
     #[error("cannot create the trace {0:?}: {1}; check that you may write in its folder")]
     Create(PathBuf, io::Error),
-    #[error(
-        "{0:?} exists already; choose another name for the trace, or add --force to replace it"
-    )]
+    #[error("{0:?} exists already; choose another name for the trace")]
     Occupied(PathBuf),
     #[error("the trace {0:?} is incomplete: {1}")]
     Incomplete(PathBuf, String),
@@ -53,7 +52,7 @@ impl TraceFile {
         let invalid = |problem| Error::new(ErrorKind::InvalidInput, problem);
         let has_content = path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0);
         if has_content && existing == Existing::Keep {
-            return Err(invalid(WriteError::Occupied(path.into())));
+            return Err(invalid(WriteError::Occupied(path.into())).with_remedy(Remedy::ReplaceFile));
         }
         let file = create_private(path).map_err(|e| invalid(WriteError::Create(path.into(), e)))?;
         let blocks = PcapNgWriter::with_endianness(Vec::new(), Endianness::Little)
@@ -86,9 +85,10 @@ impl TraceFile {
         let (bus, place) = (output.readers / ADDRESSES.len(), output.readers % ADDRESSES.len());
         let address = Address { bus: (bus + 1) as u16, device: (ADDRESSES.start + place) as u8 };
         output.readers += 1;
+        let mut version = Some(Note::MadeBy(Version::current()));
         for (setup, data) in descriptors(identity) {
             let urb = Urb { setup: Some(setup), ..blank(address, CONTROL, IN) };
-            output.transfer(time, Urb { data: &data, ..urb }, &[]);
+            output.transfer(time, Urb { data: &data, ..urb }, version.take().as_slice());
         }
         output.flush();
         address

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::routes::APDU_HEAD;
-use super::{TO_THE_END, shifted};
+use super::apdu::{self, Apdus, Certainty};
+use super::native;
+use super::ranges::{TO_THE_END, shifted};
 use crate::wire::kind::CardKind;
 use crate::wire::tag::classic::{self, ACCESS, AccessBits, BLOCK_LEN, KEY_A, KEY_B};
 use crate::wire::tag::type2::{Chip, PAGE_LEN};
@@ -17,6 +18,9 @@ pub struct Card {
     chip: Option<Chip>,
     /// The last frame began a write of this block, so the next is its data.
     writing: Option<u8>,
+    /// The last ISO-DEP block held a secret, and more blocks follow it.
+    in_secret_blocks: bool,
+    pub apdus: Apdus,
 }
 
 /// What a card was asked for.
@@ -31,6 +35,8 @@ pub enum Answer {
     /// PACK, which proves that the tag knows the password.
     Acknowledgement,
     Version,
+    /// A PIV data object that holds a key.
+    KeyObject,
 }
 
 impl Answer {
@@ -39,6 +45,7 @@ impl Answer {
             Self::Memory { len, .. } => len,
             Self::Acknowledgement => 2,
             Self::Version => 8,
+            Self::KeyObject => 256,
         }
     }
 
@@ -60,6 +67,10 @@ impl Answer {
             }
             Self::Acknowledgement => Vec::from_iter(Some(0..self.len())),
             Self::Version => vec![],
+            Self::KeyObject => match *frame {
+                [0x53, len @ ..0x80, ..] => Vec::from_iter(Some(2..2 + usize::from(len))),
+                _ => Vec::from_iter(Some(2..TO_THE_END)),
+            },
         }
     }
 }
@@ -67,7 +78,7 @@ impl Answer {
 impl Card {
     pub fn of_kind(kind: CardKind) -> Self {
         let is_classic = classic::sector_count(kind).is_some();
-        Self { is_classic, is_type2: Chip::ALL.iter().any(|it| it.kind == kind), ..Self::default() }
+        Self { is_classic, is_type2: Chip::of(kind, 0).is_some(), ..Self::default() }
     }
 
     pub fn learn(&mut self, answer: &Answer, frame: &[u8]) {
@@ -88,6 +99,13 @@ impl Card {
             let padded = len >= BLOCK_LEN && !self.is_type2;
             secrets.extend(secret_pages(chips, first, if padded { PAGE_LEN } else { len }));
         }
+        if first == native::FELICA_CARD_KEY
+            && len >= BLOCK_LEN
+            && !self.is_classic
+            && !self.is_type2
+        {
+            secrets.push(0..len);
+        }
         secrets
     }
 
@@ -102,7 +120,11 @@ impl Card {
     }
 
     /// The secrets in a frame to the card, which may end in its CRC, and what the frame asks for.
-    pub fn in_frame(&mut self, frame: &[u8]) -> (Vec<Range<usize>>, Option<Answer>) {
+    pub fn in_frame(
+        &mut self,
+        frame: &[u8],
+        certainty: Certainty,
+    ) -> (Vec<Range<usize>>, Option<Answer>) {
         let at = |start, ranges: Vec<_>| ranges.into_iter().map(|it| shifted(it, start)).collect();
         let only = |range| Vec::from_iter(Some(range));
         let secrets = match (frame, frame.len(), self.writing.take()) {
@@ -131,37 +153,39 @@ impl Card {
                 with_crc(at(2, self.in_write(block, BLOCK_LEN)), 18, frame)
             }
             // Decrement, increment and restore, whose block number would pass for an INS.
-            (&[0xC0..=0xC2, ..], ..=8, _) => vec![],
-            // DESFire's native ChangeKey.
-            (&[0xC4 | 0xC6, ..], 18.., _) => only(2..TO_THE_END),
-            _ => in_apdu(frame).or_else(|| in_iso_dep_block(frame)).into_iter().collect(),
+            (&[0xC0..=0xC2, ..], 2 | 4 | 6 | 8, _) => vec![],
+            _ if apdu::asks_for_key(frame) => return (vec![], Some(Answer::KeyObject)),
+            _ => {
+                let vicinity = frame.get(1..).and_then(native::in_vicinity_command);
+                let found = [
+                    self.in_payload(frame, certainty),
+                    self.in_iso_dep_block(frame),
+                    native::in_felica_frame(frame),
+                    vicinity.map(|secret| shifted(secret, 1)),
+                ];
+                found.into_iter().flatten().collect()
+            }
         };
         (secrets, None)
     }
-}
 
-/// The data of an APDU that presents or sets a PIN or a key.
-pub fn in_apdu(apdu: &[u8]) -> Option<Range<usize>> {
-    let [class, instruction, _, _, lc, ref body @ ..] = *apdu else { return None };
-    let carries_secret = match instruction {
-        // VERIFY, CHANGE REFERENCE DATA, DISABLE and ENABLE VERIFICATION, RESET RETRY COUNTER.
-        0x20 | 0x21 | 0x24 | 0x25 | 0x26 | 0x28 | 0x2C | 0x2D => true,
-        // DESFire's ChangeKey, and GlobalPlatform's PUT KEY.
-        0xC4 | 0xC6 => class == 0x90,
-        0xD8 => class & 0xF0 == 0x80,
-        _ => false,
-    };
-    // An LLCP PDU can start like this too, so an unusual class needs a length that fits.
-    let is_apdu = matches!(class, 0x00 | 0x80 | 0x90 | 0xA0 | 0xFF)
-        || (0..=1).contains(&body.len().wrapping_sub(lc.into()));
-    (carries_secret && is_apdu).then_some(APDU_HEAD..TO_THE_END)
-}
+    fn in_payload(&mut self, payload: &[u8], certainty: Certainty) -> Option<Range<usize>> {
+        native::in_mifare_command(payload).or_else(|| self.apdus.secret_in(payload, certainty))
+    }
 
-fn in_iso_dep_block(frame: &[u8]) -> Option<Range<usize>> {
-    let pcb = frame.first().filter(|&pcb| pcb & 0xE2 == 0x02)?;
-    // A CID and a NAD may follow the PCB.
-    let prologue = 1 + (pcb & 0x0C).count_ones() as usize;
-    in_apdu(frame.get(prologue..)?).map(|secret| shifted(secret, prologue))
+    fn in_iso_dep_block(&mut self, frame: &[u8]) -> Option<Range<usize>> {
+        let pcb = frame.first().filter(|&pcb| pcb & 0xE2 == 0x02)?;
+        let is_chained = pcb & 0x10 != 0;
+        // A CID and a NAD may follow the PCB.
+        let prologue = 1 + (pcb & 0x0C).count_ones() as usize;
+        let certainty = if is_chained { Certainty::Sure } else { Certainty::Possible };
+        let secret = match self.in_secret_blocks {
+            true => Some(0..TO_THE_END),
+            false => self.in_payload(frame.get(prologue..)?, certainty),
+        };
+        self.in_secret_blocks = is_chained && secret.is_some();
+        secret.map(|secret| shifted(secret, prologue))
+    }
 }
 
 /// A CRC tells something of the secret that it covers.

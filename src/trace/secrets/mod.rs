@@ -1,21 +1,23 @@
 //! Overwrites keys, passwords and PINs before traffic is stored or shown.
 
+mod apdu;
 mod card;
+mod native;
+mod ranges;
 mod routes;
 #[cfg(test)]
 mod tests;
+mod wifi;
 
 use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 
-use self::card::{Answer, Card};
+use self::ranges::{TO_THE_END, clamped, shifted};
 use self::routes::{Expectation, Slot};
 use super::event::{Address, Event, FACTORY_SECRET, Record, SecretNumber, Transfer};
 use super::framer::{Framer, Part, Progress, SEQ_OFFSET};
 use crate::wire::ccid::{HEADER_LEN, Header, code};
-
-const TO_THE_END: usize = usize::MAX;
 
 /// What becomes of keys, passwords and PINs in a trace.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -111,6 +113,7 @@ struct Conversation {
     /// The last few commands, newest first. Replies can lag behind, or come twice.
     sent: VecDeque<Sent>,
     slots: HashMap<u8, Slot>,
+    wifi: wifi::WifiWatch,
 }
 
 impl Conversation {
@@ -124,11 +127,15 @@ impl Conversation {
             code::POWER_ON => (vec![], Expectation::Atr),
             _ => slot.command(data, 0),
         };
+        let record = self.wifi.in_command(data);
         let numbered: Vec<_> = secrets
             .into_iter()
             .map(|range| (numbers.of(clamped(data, &range)), shifted(range, HEADER_LEN)))
             .collect();
         numbered.into_iter().for_each(|(number, range)| transfer.mask(range, number));
+        if let Some(range) = record {
+            transfer.mask(shifted(range, HEADER_LEN), None);
+        }
         self.sent.truncate(REMEMBERED - 1);
         self.sent.push_front(Sent { header, expectation });
     }
@@ -142,6 +149,15 @@ impl Conversation {
                     let place = part.place(range.start)..part.place(range.end);
                     transfer.mask(place, numbers.of(secret));
                 }
+            }
+            if self.sent.front().is_some_and(|sent| sent.expectation != Expectation::Atr)
+                && let Ok((data, header)) = Header::parse(&part.reply)
+                && let Some(range) = self.wifi.in_reply(data, header.length as usize)
+            {
+                transfer.mask(
+                    part.place(HEADER_LEN + range.start)..part.place(HEADER_LEN + range.end),
+                    None,
+                );
             }
         }
     }
@@ -171,12 +187,4 @@ impl Conversation {
         let secrets = candidates.flat_map(|sent| sent.expectation.secrets(data));
         secrets.map(|range| shifted(range, HEADER_LEN)).collect()
     }
-}
-
-fn shifted(range: Range<usize>, by: usize) -> Range<usize> {
-    range.start.saturating_add(by)..range.end.saturating_add(by)
-}
-
-fn clamped<'a>(bytes: &'a [u8], range: &Range<usize>) -> &'a [u8] {
-    bytes.get(range.start..range.end.min(bytes.len())).unwrap_or_default()
 }

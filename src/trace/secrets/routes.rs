@@ -5,7 +5,10 @@
 
 use std::ops::Range;
 
-use super::{Answer, Card, TO_THE_END, clamped, shifted};
+use super::apdu::{APDU_HEAD, Certainty};
+use super::card::{Answer, Card};
+use super::native;
+use super::ranges::{TO_THE_END, clamped, shifted};
 use crate::wire::acs::tlv;
 use crate::wire::atr::Atr;
 use crate::wire::ccid::Chain;
@@ -14,8 +17,8 @@ use crate::wire::pn532::{
     ChipCommand, InAutoPoll, InCommunicateThru, InDataExchange, InListPassiveTarget, TO_CHIP,
 };
 
-/// CLA, INS, P1, P2 and Lc.
-pub const APDU_HEAD: usize = 5;
+/// In the target byte of an InDataExchange.
+const MORE_FOLLOWS: u8 = 0x40;
 
 /// Where a card's answer stands in the reader's reply.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -109,6 +112,8 @@ pub struct Slot {
     pub card: Card,
     /// The last piece of a CCID chain held a secret, and more pieces follow.
     in_secret_chain: bool,
+    /// The same of the pieces that the PN532 was given.
+    in_secret_exchange: bool,
     /// N(S) of the last T=1 block if it held a secret, and whether more blocks follow it.
     secret_block: Option<(bool, bool)>,
     /// At character level a T=0 header travels alone. This many secret bytes follow it.
@@ -149,7 +154,13 @@ impl Slot {
         const SENT: &[u16] = &[0x93, 0x95];
         let body = data.get(APDU_HEAD..).unwrap_or_default();
         let rest_from = |start| std::iter::once(start..TO_THE_END).collect::<Vec<_>>();
+        let mut certainty = Certainty::Possible;
         let (envelope, frames) = match *data {
+            [0xFF, 0x00, 0x00, 0x00, _, TO_CHIP, InDataExchange::CODE, target, ..]
+                if target & MORE_FOLLOWS != 0 || self.in_secret_exchange =>
+            {
+                return (self.in_exchange_piece(data, target), Expectation::Nothing);
+            }
             [0xFF, 0x00, 0x00, 0x00, _, TO_CHIP, code, ..] => match code {
                 InDataExchange::CODE => (Envelope::Chip, rest_from(APDU_HEAD + 3)),
                 InCommunicateThru::CODE => (Envelope::Chip, rest_from(APDU_HEAD + 2)),
@@ -164,11 +175,21 @@ impl Slot {
                 let frames = objects(body, SENT).into_iter().map(|at| shifted(at, APDU_HEAD));
                 (Envelope::Session, frames.collect())
             }
-            [0xFF, 0xC0, ..] => return (vec![], self.last_expectation.clone()),
+            // An ISO 15693 command, which the reader puts its flags before.
+            [0xFF, 0xFB, ..] => {
+                let secret = native::in_vicinity_command(body).map(|it| shifted(it, APDU_HEAD));
+                return (Vec::from_iter(secret), Expectation::Nothing);
+            }
+            // Get Response, to the reader or to the card.
+            [0xFF, 0xC0, ..] | [_, 0xC0, 0x00, 0x00, _] => {
+                return (vec![], self.last_expectation.clone());
+            }
             // Load Authentication Keys, and the change of a memory card's code.
             [0xFF, 0x82 | 0xD2, ..] => return (rest_from(APDU_HEAD), Expectation::Nothing),
-            [0xFF, 0xD6, _, block, ..] => {
-                let secrets = self.card.in_write(block, body.len());
+            [0xFF, 0xD6, form, block, ..] => {
+                let mut secrets = self.card.in_write(block, body.len());
+                // Sony's readers take a number of FeliCa blocks, and their list before the data.
+                secrets.extend(native::in_felica_blocks(block, body).filter(|_| form == 0x80));
                 let secrets = secrets.into_iter().map(|range| shifted(range, APDU_HEAD));
                 return (secrets.collect(), Expectation::Nothing);
             }
@@ -176,11 +197,14 @@ impl Slot {
                 let answer = self.card.read(block, if len == 0 { 256 } else { len.into() });
                 return (vec![], Expectation::FromCard(Envelope::Bare, vec![answer]));
             }
-            _ => (Envelope::Bare, rest_from(0)),
+            _ => {
+                certainty = Certainty::Sure;
+                (Envelope::Bare, rest_from(0))
+            }
         };
         let (mut secrets, mut answers) = (Vec::new(), Vec::new());
         for frame in frames {
-            let (found, answer) = self.card.in_frame(clamped(data, &frame));
+            let (found, answer) = self.card.in_frame(clamped(data, &frame), certainty);
             let within = |range| {
                 let Range { start, end } = shifted(range, frame.start);
                 start..end.min(frame.end)
@@ -191,6 +215,17 @@ impl Slot {
         (secrets, Expectation::FromCard(envelope, answers))
     }
 
+    /// A piece of a command that is too long for one InDataExchange.
+    fn in_exchange_piece(&mut self, data: &[u8], target: u8) -> Vec<Range<usize>> {
+        const START: usize = APDU_HEAD + 3;
+        let secret = match self.in_secret_exchange {
+            true => Some(0..TO_THE_END),
+            false => self.card.apdus.secret_in(&data[START..], Certainty::Sure),
+        };
+        self.in_secret_exchange = secret.is_some() && target & MORE_FOLLOWS != 0;
+        Vec::from_iter(secret.map(|secret| shifted(secret, START)))
+    }
+
     /// The check byte after a secret is masked with it, since it tells something of it.
     fn in_t1_block(&mut self, data: &[u8]) -> Option<Range<usize>> {
         let [_, pcb @ 0x00..=0x7F, len, ref rest @ ..] = *data else { return None };
@@ -199,7 +234,8 @@ impl Slot {
             return None;
         }
         let (sequence, more) = (pcb & 0x40 != 0, pcb & 0x20 != 0);
-        let own = super::card::in_apdu(field).map(|secret| PROLOGUE_LEN + secret.start);
+        let own = self.card.apdus.secret_in(field, Certainty::Sure);
+        let own = own.map(|secret| PROLOGUE_LEN + secret.start);
         // The next block of a secret's chain, or the same block again.
         let follows = self.secret_block.is_some_and(|(last, chained)| chained || last == sequence);
         let start = own.or(follows.then_some(PROLOGUE_LEN));

@@ -115,6 +115,78 @@ fn masks_every_route_of_a_command() {
 }
 
 #[test]
+fn masks_an_apdu_in_every_form_and_on_every_channel() {
+    const DATA: &str = "4D2A31323334353637";
+    let heads = [
+        "20 00 81", "24 00 80", "2C 02 81", "DA 00 D3", "DA 00 D5", "DA 00 F4", "DB 3F FF",
+        "FE 11 9A", "FF FF FF", "87 03 9B", "01 00 00", "01 03 00", "03 00 00", "A3 00 00",
+    ];
+    for head in heads {
+        for class in ["00", "01", "03", "0C", "10", "13", "40", "5F", "81", "C2"] {
+            let short = format!("{class} {head} 09 [{DATA}]");
+            let extended = format!("{class} {head} 00 [0009 {DATA} 0000]");
+            for apdu in [short, extended] {
+                for route in ["", "FF00000020 D44001", "FF00000020 D442 02", "FFC2000120 9520 0A00"]
+                {
+                    Bench::new().send(&format!("{route} {apdu}"));
+                }
+            }
+            Bench::new().send(&format!("{class} {head} F0 [{DATA}]"));
+        }
+    }
+    Bench::new().send("C1 D8 00 81 13 [01 8010 00112233445566778899AABBCCDDEEFF]");
+}
+
+#[test]
+fn masks_the_keys_of_mifare_plus_felica_lite_and_vicinity_tags() {
+    const KEY: &str = "00112233445566778899AABBCCDDEEFF";
+    for marked in [
+        format!("A8 0090 [{KEY}]"),
+        format!("90 A8 00 00 12 [0140 {KEY} 00]"),
+        format!("FF 00 00 00 17 D4 42 0A 00 A8 0340 [{KEY}]"),
+        format!("A1 0040 [{KEY} 0102030405060708]"),
+        format!("A8 00B0 {KEY}"),
+        format!("A8 0400 {KEY}"),
+        format!("FF 00 00 00 20 20 08 0102030405060708 01 0900 01 8087 [{KEY}]"),
+        format!("FF 00 00 00 23 D4 42 21 08 0102030405060708 01 0900 01 008700 [{KEY}]"),
+        format!("FF C2 00 01 33 95 31 08 0102030405060708 01 0900 02 8086 8087 {KEY} [{KEY}]"),
+        format!("FF 00 00 00 20 20 08 0102030405060708 01 0900 01 8007 {KEY}"),
+        format!("FF D6 00 87 10 [{KEY}]"),
+        "FF FB 00 00 07 B4 04 [01 11223344]".into(),
+        "FF C2 00 01 0A 95 08 02 B3 04 [04 11223344]".into(),
+    ] {
+        Bench::new().send(&marked);
+    }
+}
+
+#[test]
+fn follows_a_key_through_pieces_that_do_not_name_it() {
+    for pieces in [
+        &["10 DB 3F FF 03 [4D8203]", "00 DB 3F FF 05 [5C035FC105]", "00 DB 3F FF 05 5C035FC105"][..],
+        &["10 DB 3F FF 05 5C035FC105", "00 DB 3F FF 03 4D8203", "00 DB 3F FF 05 [5C035FC109]"],
+        &[
+            "00 C2 00 00 07 [00DB3FFF000400]",
+            "00 C2 00 00 02 [1122]",
+            "00 C2 00 00 00",
+            "00 C2 00 00 01 D1",
+        ],
+        &[
+            "FF0000000A D44041 01FE079AFF [0102]",
+            "FF00000005 D44001 [0304]",
+            "FF00000005 D44001 0506",
+        ],
+        &[
+            "FF0000000A D442 12 01FE079AFF [0102]",
+            "FF00000005 D442 03 [0304]",
+            "FF00000005 D442 02 0506",
+        ],
+    ] {
+        let mut bench = Bench::new();
+        pieces.iter().for_each(|piece| _ = bench.send(piece));
+    }
+}
+
+#[test]
 fn leaves_alone_what_is_no_secret() {
     for marked in [
         "FF 86 00 00 05 01 00 04 60 00",
@@ -127,6 +199,8 @@ fn leaves_alone_what_is_no_secret() {
         "FF 00 00 00 09 D4 40 01 C1 24 01000000",
         "FF 00 00 00 15 D4 40 01 A0 20 0B0102030405060708090A0B0C0D0E0F",
         "00 A4 04 00 07 D2760000850101 00",
+        "00 DA 00 5B 03 5A6F65",
+        "00 87 11 9A 06 7C0482008100",
         // An LLCP I PDU from address 20, with a SNEP PUT.
         "FF 00 00 00 0F D4 40 01 13 20 00 10 02 00000003 D00000",
     ] {
@@ -140,6 +214,8 @@ fn masks_the_secrets_that_cards_send() {
         ("FF B0 00 07 10", "000000000000 FF078069 [778899AABBCC] 9000"),
         ("FF B0 00 07 10", "[112233445566] FF078069 [778899AABBCC] 9000"),
         ("FF B0 00 07 10", "6300"),
+        ("00 CB 3F FF 05 5C035FC109", "53 06 [880489021122] 9000"),
+        ("00 CB 3F FF 05 5C035FC109", "6982"),
         ("FF B0 00 06 10", "112233445566 FF078069 778899AABBCC 9000"),
         ("FF 00 00 00 05 D4 40 01 30 03", "D54100 000000000000 FF078069 [778899AABBCC] 9000"),
         ("FF 00 00 00 05 D4 40 01 30 03", "D54114 9000"),

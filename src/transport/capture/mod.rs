@@ -1,5 +1,6 @@
 //! Recording a transport's traffic, and playing it back.
 
+mod problem;
 mod recorder;
 mod replay;
 mod stand_ins;
@@ -14,21 +15,24 @@ use crate::trace::{Identity, InterfaceIdentity};
 fn identity_of(description: &Description) -> Identity {
     let Description { vendor_id, product_id, release, product, serial_number, interfaces, .. } =
         description.clone();
-    let interface = |Interface { descriptor, name, has_notices, packet_size, .. }| {
-        InterfaceIdentity { descriptor, name, has_notices, packet_size }
-    };
+    let interface =
+        |Interface { descriptor, name, has_notices, packet_size, data_rates, .. }| {
+            InterfaceIdentity { descriptor, name, has_notices, packet_size, data_rates }
+        };
     let interfaces = interfaces.into_iter().map(interface).collect();
     Identity { vendor_id, product_id, release, product, serial_number, interfaces }
 }
 
 fn description_of(identity: Identity, selector: String) -> Description {
     let Identity { vendor_id, product_id, release, product, serial_number, interfaces } = identity;
-    let interface = |InterfaceIdentity { descriptor, name, has_notices, packet_size }| Interface {
-        name,
-        has_notices,
-        packet_size,
-        ..Interface::new(descriptor)
-    };
+    let interface =
+        |InterfaceIdentity { descriptor, name, has_notices, packet_size, data_rates }| Interface {
+            descriptor,
+            name,
+            has_notices,
+            packet_size,
+            data_rates,
+        };
     let bare = Description::new(selector, interfaces.into_iter().map(interface).collect());
     Description { vendor_id, product_id, release, product, serial_number, ..bare }
 }

@@ -40,12 +40,20 @@ impl<T: Transport> Recorder<T> {
     fn with(inner: T, sink: Sink, secrets: Secrets, address: Address, clock: Clock) -> Self {
         let masker = Masker::new(secrets);
         let (silences, looks) = Default::default();
-        let journal = Journal { sink, masker, address, clock, silences, looks };
+        let journal =
+            Journal { sink, masker, address, clock, silences, looks, last_reply: Duration::ZERO };
         Self { inner, journal: Mutex::new(journal) }
     }
 
     fn note(&self, interface: usize, event: Event) {
-        lock(&self.journal).note(interface, event);
+        let mut journal = lock(&self.journal);
+        let mut time = journal.clock.now();
+        if matches!(event, Event::Reply(_)) {
+            // Recorders around one another give a reply the same time. A replay's lies in the past.
+            time = self.inner.traced_time().filter(|&it| it > journal.clock.0).unwrap_or(time);
+            journal.last_reply = time;
+        }
+        journal.note(time, interface, event);
     }
 }
 
@@ -109,7 +117,8 @@ impl<T: Transport> Transport for Recorder<T> {
             Ok(None) => Event::Silence(Pipe::Notices, timeout),
             Err(error) => Event::Failed(Pipe::Notices, error.into()),
         };
-        journal.note(interface, event);
+        drop(journal);
+        self.note(interface, event);
         notice
     }
 
@@ -118,6 +127,10 @@ impl<T: Transport> Transport for Recorder<T> {
         let failure = result.as_ref().err().map(Into::into);
         self.note(interface, Event::Recovery { step: step_name(step).into(), failure });
         result
+    }
+
+    fn traced_time(&self) -> Option<Duration> {
+        self.inner.traced_time().or_else(|| Some(lock(&self.journal).last_reply))
     }
 }
 
@@ -135,8 +148,10 @@ impl Clock {
         Self(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), Instant::now())
     }
 
+    /// In whole microseconds, as the file has it.
     fn now(&self) -> Duration {
-        self.0 + self.1.elapsed()
+        let now = self.0 + self.1.elapsed();
+        Duration::new(now.as_secs(), now.subsec_micros() * 1000)
     }
 }
 
@@ -154,28 +169,29 @@ struct Journal {
     silences: BTreeMap<usize, (Pipe, Duration)>,
     /// How often each interface was looked at for a notice since its last event.
     looks: BTreeMap<usize, u32>,
+    last_reply: Duration,
 }
 
 impl Journal {
-    fn note(&mut self, interface: usize, event: Event) {
+    fn note(&mut self, now: Duration, interface: usize, event: Event) {
         self.looks.remove(&interface);
         match (self.silences.remove(&interface), event) {
             (Some((quiet, so_far)), Event::Silence(pipe, more)) if pipe == quiet => {
                 self.silences.insert(interface, (pipe, so_far.saturating_add(more)));
             }
             (Some((pipe, time)), event) => {
-                self.write(interface, Event::Silence(pipe, time));
-                self.note(interface, event);
+                self.write(now, interface, Event::Silence(pipe, time));
+                self.note(now, interface, event);
             }
             (None, Event::Silence(pipe, time)) => {
                 self.silences.insert(interface, (pipe, time));
             }
-            (None, event) => self.write(interface, event),
+            (None, event) => self.write(now, interface, event),
         }
     }
 
-    fn write(&mut self, interface: usize, event: Event) {
-        let (time, address) = (self.clock.now(), self.address);
+    fn write(&mut self, time: Duration, interface: usize, event: Event) {
+        let address = self.address;
         let mut record = Record { packet: None, time, address, interface, event };
         self.masker.apply(&mut record);
         match &mut self.sink {
@@ -193,7 +209,7 @@ impl Journal {
 impl Drop for Journal {
     fn drop(&mut self) {
         for (interface, (pipe, time)) in std::mem::take(&mut self.silences) {
-            self.write(interface, Event::Silence(pipe, time));
+            self.write(self.clock.now(), interface, Event::Silence(pipe, time));
         }
     }
 }

@@ -5,45 +5,14 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
+use super::problem::{Maker, ReplayError};
 use super::stand_ins::StandIns;
 use super::track::{Track, first_difference};
 use super::{description_of, step_name};
 use crate::error::{Error, ErrorKind, Result};
-use crate::trace::{self, Event, Failure, Record, Records, Transfer};
+use crate::trace::{self, Event, Failure, Record, Records, Transfer, Version};
 use crate::transport::{Description, Recovery, Transport};
 use crate::wait::lock;
-
-#[derive(Debug, Clone, thiserror::Error)]
-enum ReplayError {
-    #[error("the capture holds no commands to a CCID reader")]
-    NoCommands,
-    #[error(
-        "the capture lacks the reader's descriptors; start capturing before the reader is plugged in"
-    )]
-    NoDescriptors,
-    #[error(
-        "the replay differs from the trace at packet {packet}{}\n  recorded: {recorded}\n  \
-         now:      {now}\nrun the command that made the trace, with the same options",
-        byte.map_or(String::new(), |index| format!(", byte {index}"))
-    )]
-    Differs { packet: u64, byte: Option<usize>, recorded: String, now: String },
-    #[error(
-        "the replay has gone past the end of the trace\n  now: {now}\n\
-         run the command that made the trace, with the same options"
-    )]
-    PastTheEnd { now: String },
-    #[error("the trace holds no further card event")]
-    NoMoreNotices,
-    #[error("the replay stopped before packet {packet}; commands left in the trace: {left}")]
-    Unplayed { packet: u64, left: usize },
-}
-
-impl From<ReplayError> for Error {
-    fn from(problem: ReplayError) -> Self {
-        let bad_file = matches!(problem, ReplayError::NoCommands | ReplayError::NoDescriptors);
-        Self::new(if bad_file { ErrorKind::InvalidInput } else { ErrorKind::Diverged }, problem)
-    }
-}
 
 impl From<Failure> for Error {
     fn from(Failure { kind, text }: Failure) -> Self {
@@ -79,14 +48,17 @@ impl Replay {
         let address = address.ok_or(ReplayError::NoCommands)?;
         let identity = capture.identity(address).ok_or(ReplayError::NoDescriptors)?;
         let mut playback = Playback::default();
+        playback.maker = Maker(capture.made_by());
         playback.tracks.resize_with(identity.interfaces.len(), Track::default);
         for record in records.into_iter().filter(|record| record.address == address) {
             if let Some(track) = playback.tracks.get_mut(record.interface) {
                 track.push(record);
             }
         }
-        let playback = Arc::new(Mutex::new(playback));
-        Ok(Self { description: description_of(identity, selector), playback })
+        playback.tracks.iter_mut().for_each(Track::skip_opening_abort);
+        let mut description = description_of(identity, selector);
+        description.replays_first_release = capture.made_by() == Some(Version::FirstRelease);
+        Ok(Self { description, playback: Arc::new(Mutex::new(playback)) })
     }
 
     /// Fails if the program differed from the trace, or sent only a part of its commands.
@@ -149,6 +121,10 @@ impl Transport for Replay {
             other => Err(playback.differ(other, None, format!("recovery: {}", step_name(step)))),
         }
     }
+
+    fn traced_time(&self) -> Option<Duration> {
+        lock(&self.playback).tracks.iter().map(Track::time).max()
+    }
 }
 
 impl fmt::Debug for Replay {
@@ -161,6 +137,7 @@ impl fmt::Debug for Replay {
 struct Playback {
     tracks: Vec<Track>,
     stand_ins: StandIns,
+    maker: Maker,
     difference: Option<ReplayError>,
     /// A program that has begun, and has not asked how it went, is warned if it stops early.
     owes_verdict: bool,
@@ -188,6 +165,7 @@ impl Playback {
     }
 
     fn differ(&mut self, recorded: Option<Record>, byte: Option<usize>, now: String) -> Error {
+        let maker = self.maker;
         let difference = match recorded {
             Some(Record { packet, event, .. }) => {
                 let recorded = match event {
@@ -197,9 +175,10 @@ impl Playback {
                     }
                     _ => String::new(),
                 };
-                ReplayError::Differs { packet: packet.unwrap_or_default(), byte, recorded, now }
+                let packet = packet.unwrap_or_default();
+                ReplayError::Differs { packet, byte, recorded, now, maker }
             }
-            None => ReplayError::PastTheEnd { now },
+            None => ReplayError::PastTheEnd { now, maker },
         };
         self.difference.insert(difference).clone().into()
     }
@@ -207,7 +186,7 @@ impl Playback {
     fn unplayed(&self) -> Option<ReplayError> {
         let commands = self.tracks.iter().flat_map(Track::unplayed);
         let packet = commands.clone().filter_map(|record| record.packet).min()?;
-        Some(ReplayError::Unplayed { packet, left: commands.count() })
+        Some(ReplayError::Unplayed { packet, left: commands.count(), maker: self.maker })
     }
 }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::stand_ins::StandIns;
 use crate::error::Result;
 use crate::trace::{Event, Framer, Pipe, Record, SEQ_OFFSET, Transfer};
-use crate::wire::ccid::{HEADER_LEN, code};
+use crate::wire::ccid::{HEADER_LEN, Message, Reply, code};
 
 /// How much longer than in the trace a program may wait for a card event, by its own count.
 const MOST_OVERTIME: Duration = Duration::from_secs(10);
@@ -19,6 +19,11 @@ pub fn first_difference(recorded: &Transfer, sent: &[u8]) -> Option<usize> {
     };
     let len = recorded.bytes.len().max(sent.len()).max(HEADER_LEN);
     (0..1).chain(5..len).chain(1..5).find(differs)
+}
+
+/// Whether the recorded program did this, and not the reader.
+fn is_action(event: &Event) -> bool {
+    matches!(event, Event::Command(_) | Event::Recovery { .. })
 }
 
 #[derive(Default)]
@@ -35,14 +40,34 @@ pub struct Track {
     poll: Option<(Transfer, Vec<Record>)>,
     /// How often the program has looked for a notice since the last event.
     looks: u32,
-    /// The program has waited for a notice since its last command.
+    /// Since its last command the program has waited for a notice, or found the slot busy.
     has_waited: bool,
     overtime: Duration,
+    time: Duration,
 }
 
 impl Track {
     pub fn push(&mut self, record: Record) {
         self.records.push_back(record);
+    }
+
+    /// Leaves out an abort that came before any command, with all up to the next one. It ended what
+    /// an earlier process had left, which the replaying program cannot know of.
+    pub fn skip_opening_abort(&mut self) {
+        let actions = self.records.iter().enumerate().filter(|(_, it)| is_action(&it.event));
+        let mut actions = actions.map(|(index, record)| (index, &record.event));
+        let is_abort = |(_, event): (usize, &Event)| matches!(event, Event::Command(it) if it.bytes.first() == Some(&code::ABORT));
+        if matches!(actions.next(), Some((_, Event::Recovery { .. })))
+            && actions.next().is_some_and(is_abort)
+            && let Some((index, _)) = actions.next()
+        {
+            self.records.drain(..index);
+        }
+    }
+
+    /// When the last reply that has been played came.
+    pub fn time(&self) -> Duration {
+        self.time
     }
 
     fn commands(&self) -> impl Iterator<Item = &Record> + Clone {
@@ -66,6 +91,9 @@ impl Track {
     fn take_if(&mut self, is_due: impl FnOnce(&Event) -> bool) -> Option<Record> {
         let record = self.records.pop_front_if(|next| is_due(&next.event))?;
         self.looks = 0;
+        if matches!(record.event, Event::Reply(_)) {
+            self.time = record.time;
+        }
         Some(record)
     }
 
@@ -80,7 +108,7 @@ impl Track {
 
     /// Takes the next thing that the recorded program did.
     pub fn next_action(&mut self) -> Option<Record> {
-        self.advance(|event| matches!(event, Event::Command(_) | Event::Recovery { .. }));
+        self.advance(is_action);
         self.take_if(|_| true)
     }
 
@@ -162,6 +190,8 @@ impl Track {
                     *seq = seq.wrapping_add(self.seq_shift);
                 }
             }
+            self.has_waited |=
+                Message::parse(&reply.bytes).is_ok_and(|it| Reply::from(it).is_busy());
             self.rest = reply.bytes;
         }
         let len = self.rest.len().min(buffer.len());

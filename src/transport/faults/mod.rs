@@ -175,6 +175,9 @@ impl Transport for Faults {
         };
         let fault = if state.wedged { None } else { state.draw() };
         state.wedged |= fault == Some(Fault::Wedge);
+        if state.wedged {
+            state.pipes.iter_mut().for_each(FaultyPipe::stop_extending);
+        }
         state.unplugged = fault == Some(Fault::Unplug);
         let change_first = fault == Some(Fault::CardChange) && state.dice.roll(2) == 0;
         if change_first {
@@ -236,6 +239,10 @@ impl Transport for Faults {
             Err(error) if error.kind() == ErrorKind::Unsupported => Ok(()),
             result => result,
         }
+    }
+
+    fn traced_time(&self) -> Option<Duration> {
+        self.inner.traced_time()
     }
 }
 

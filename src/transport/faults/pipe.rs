@@ -124,9 +124,13 @@ impl FaultyPipe {
         Some(transfer.len())
     }
 
+    pub fn stop_extending(&mut self) {
+        self.extension = None;
+    }
+
     pub fn recover(&mut self, step: Recovery) {
         match step {
-            Recovery::Abort { .. } => self.extension = None,
+            Recovery::Abort { .. } => self.stop_extending(),
             Recovery::ClearHalt => self.stalled = false,
             Recovery::Reopen => {}
             Recovery::Reset => *self = Self::default(),

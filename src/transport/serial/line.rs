@@ -73,7 +73,7 @@ impl Line {
             ));
         }
         let frame = Frame::Message(message.to_vec()).encode();
-        let on_the_wire = Duration::from_secs(10) * frame.len() as u32 / self.port.speed()?.max(1);
+        let on_the_wire = Duration::from_secs(10) * frame.len() as u32 / self.port.speed().max(1);
         let mut tries = 0;
         loop {
             self.collect()?;
@@ -187,7 +187,7 @@ impl Line {
             && mode.parse_response(&reply.data).is_ok()
         {
             self.new_mode = Some(mode);
-            if mode.speed() != self.port.speed()? {
+            if mode.speed() != self.port.speed() {
                 // The reader needs a moment to set up its own side.
                 std::thread::sleep(QUIET);
                 self.port.set_speed(mode.speed())?;

@@ -190,7 +190,7 @@ impl Transport for SerialTransport {
             ));
         }
         let mut line = lock(&self.line);
-        let mode = Mode::new(line.port.speed()?, self.description.interfaces[0].has_notices)?;
+        let mode = Mode::new(line.port.speed(), self.description.interfaces[0].has_notices)?;
         match find_speed(&mut line, Some(mode.speed()))? {
             Some(speed) if speed == mode.speed() && !mode.card_events() => Ok(()),
             Some(_) => set_mode(&mut line, mode),

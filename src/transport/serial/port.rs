@@ -27,6 +27,8 @@ pub enum Heard {
 pub struct Port {
     tty: TTYPort,
     path: String,
+    /// As asked for. An adapter reports what its divider gives: a CP2102N, 115384 for 115200.
+    speed: u32,
     scan: fn(&[u8]) -> Scan,
     unread: Vec<u8>,
     /// When the frame in `unread` counts as broken off.
@@ -46,12 +48,12 @@ impl Port {
             };
             Error::new(kind, format!("cannot open {path}: {error}; {advice}"))
         })?;
-        Ok(Self::new(tty, path, Frame::scan_from_reader))
+        Ok(Self::new(tty, path, speed, Frame::scan_from_reader))
     }
 
-    pub fn new(tty: TTYPort, path: &str, scan: fn(&[u8]) -> Scan) -> Self {
+    pub fn new(tty: TTYPort, path: &str, speed: u32, scan: fn(&[u8]) -> Scan) -> Self {
         let stalled = Deadline::after(LONGEST_PAUSE);
-        Self { tty, path: path.to_owned(), scan, unread: Vec::new(), stalled }
+        Self { tty, path: path.to_owned(), speed, scan, unread: Vec::new(), stalled }
     }
 
     fn lost(&self, error: impl Into<io::Error>) -> Error {
@@ -59,7 +61,13 @@ impl Port {
         Error::new(ErrorKind::Disconnected, problem)
     }
 
-    pub fn speed(&self) -> Result<u32> {
+    pub fn speed(&self) -> u32 {
+        self.speed
+    }
+
+    /// On a pty, what the other end has set.
+    #[cfg(feature = "sim")]
+    pub fn reported_speed(&self) -> Result<u32> {
         self.tty.baud_rate().map_err(|error| self.lost(error))
     }
 
@@ -71,7 +79,9 @@ impl Port {
                 let problem = format!("{} cannot run at {speed} bit/s: {error}", self.path);
                 Error::new(ErrorKind::Unsupported, problem)
             },
-        )
+        )?;
+        self.speed = speed;
+        Ok(())
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
@@ -138,5 +148,19 @@ impl Drop for Port {
     /// A pty keeps its exclusive flag after a close, and would then refuse everyone but root.
     fn drop(&mut self) {
         let _ = self.tty.set_exclusive(false);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_adapter_that_rounds_the_speed_still_runs_at_the_one_asked_for() {
+        let (mut adapter, host) = TTYPort::pair().unwrap();
+        let mut port = Port::new(host, "pty", 9600, Frame::scan_from_reader);
+        port.set_speed(115_200).unwrap();
+        adapter.set_baud_rate(115_384).unwrap();
+        assert_eq!((port.tty.baud_rate().unwrap(), port.speed()), (115_384, 115_200));
     }
 }

@@ -6,8 +6,8 @@ use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::{Attached, NODE_ROOT};
-use crate::error::{Error, ErrorKind, Result};
+use super::attached::{Attached, NODE_ROOT};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 
 #[derive(Debug, thiserror::Error)]
 pub enum AccessError {
@@ -30,8 +30,19 @@ pub enum AccessError {
     NoNode { node: PathBuf },
     #[error("cannot open {node}: {source}; plug the reader in again")]
     Node { node: PathBuf, source: io::Error },
-    #[error("{name} is not a USB CCID reader; `nearwire list` shows those that are attached")]
+    #[error("{name} is not a USB CCID reader")]
     NotAReader { name: String },
+    #[error(
+        "{selector} is an ICCD token, which is unsupported: it takes its commands as control \
+         transfers. Use it through pcscd"
+    )]
+    Iccd { selector: String },
+    #[error(
+        "{selector} is stuck: the kernel is still waiting for it, to configure it or to start a \
+         driver. Unplug it for a few seconds; if it is an ACR122U, also add `blacklist pn533_usb` \
+         to a file in /etc/modprobe.d"
+    )]
+    Stuck { selector: String },
     #[error(
         "descriptor {number} is not open ({source}); pass it like `{number}<>{NODE_ROOT}/001/002`"
     )]
@@ -82,11 +93,30 @@ impl From<AccessError> for Error {
             AccessError::Held { .. } | AccessError::KernelDriver { .. } => ErrorKind::Busy,
             _ => ErrorKind::NoReader,
         };
-        Self::new(kind, error)
+        let remedy = match error {
+            AccessError::Held { .. } => Some(Remedy::Wait),
+            AccessError::NotAReader { .. } => Some(Remedy::ChooseReader),
+            _ => None,
+        };
+        Self::new(kind, error).with_remedy(remedy)
     }
 }
 
-/// Opens the reader's device node for use.
+/// The meaning of a failed transfer.
+pub fn transfer_error(reader: &Attached, source: rusb::Error) -> Error {
+    let selector = &reader.description.selector;
+    let (kind, problem) = match source {
+        rusb::Error::NoDevice | rusb::Error::NotFound => {
+            (ErrorKind::Disconnected, format!("{selector} was unplugged; plug it in again"))
+        }
+        rusb::Error::Timeout => (ErrorKind::Timeout, format!("{selector} took no data in time")),
+        rusb::Error::Pipe => (ErrorKind::Io, format!("{selector} stalled a USB transfer")),
+        _ => (ErrorKind::Io, format!("a USB transfer with {selector} failed: {source}")),
+    };
+    Error::new(kind, problem)
+}
+
+/// Opens the device node of a reader that is [usable](Attached::usable).
 pub fn open_node(reader: &Attached) -> Result<File> {
     let opened = File::options().read(true).write(true).open(&reader.node);
     opened.map_err(|error| AccessError::opening(&reader.node, Some(reader), error).into())
@@ -170,7 +200,7 @@ impl fmt::Display for Holder {
                 write!(f, "pcscd (pid {pid}) holds it; {PCSCD_CURE}")
             }
             Self::Process { name, pid } => {
-                write!(f, "{name} (pid {pid}) holds it; end that program, or wait for it with --wait")
+                write!(f, "{name} (pid {pid}) holds it; end that program")
             }
             Self::ProbablyPcscd { pid } => {
                 write!(f, "pcscd (pid {pid}) is running and probably holds it; {PCSCD_CURE}")

@@ -1,201 +1,218 @@
-//! Finds attached readers without opening any for use.
+//! Finds attached readers without opening any for use, and without waiting long for any device.
 //!
 //! libusb's own list goes stale in containers, where hotplug events do not arrive.
+//!
+//! In sysfs, a device's ids and address and its interfaces' attributes take no lock. Its strings
+//! and `bConfigurationValue` do, and so does `descriptors` in some kernels.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
 
 use super::access::AccessError;
-use super::descriptor_passing;
+use super::attached::{
+    Attached, Condition, NODE_ROOT, SYSFS_ROOT, attribute, children, hex_attribute, minor_of,
+    selector_of,
+};
+use super::ffi;
+use super::inquiry::{Inquiries, Inquiry};
 use crate::error::Result;
-use crate::transport::{Description, Interface};
-use crate::wire::usb::{CcidInterface, UsbDevice};
+use crate::wire::usb::{CLASS_CCID, CLASS_VENDOR};
 
-pub const SYSFS_ROOT: &str = "/sys/bus/usb/devices";
-pub const NODE_ROOT: &str = "/dev/bus/usb";
+/// For a device that nobody has asked for.
+const IN_PASSING: Duration = Duration::from_millis(300);
+/// For the one that is wanted. pn533_usb needs about 2 s for its probe of a sound ACR122U.
+const WHEN_WANTED: Duration = Duration::from_secs(3);
+const USB_DEVICE_MAJOR: u64 = 189;
 
-/// A reader that is plugged in.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Attached {
-    pub description: Description,
-    pub interfaces: Vec<CcidInterface>,
-    /// Changes with every re-plug. It may be missing in a container.
-    pub node: PathBuf,
-    /// Its folder in sysfs, where there is one.
-    pub sysfs: Option<PathBuf>,
+static READERS: Inquiries<Attached> = Inquiries::new();
+static ALL_DEVICES: Inquiries<String> = Inquiries::new();
+
+/// The attached readers in the order of their selectors, stuck ones and ICCD tokens included.
+///
+/// `is_wanted` is shown each device's selector before any of its files is read, and `may_match` then
+/// its ids and node too. A device that either refuses delays nothing.
+pub fn scan(
+    is_wanted: impl Fn(&str) -> bool,
+    may_match: impl Fn(&Attached) -> bool,
+) -> Vec<Attached> {
+    scan_under(Path::new(SYSFS_ROOT), Path::new(NODE_ROOT), is_wanted, may_match)
 }
 
-/// Every attached reader, in the order of their selectors.
-pub fn scan() -> Vec<Attached> {
-    scan_under(Path::new(SYSFS_ROOT), Path::new(NODE_ROOT))
-}
-
-/// The reader on a port such as `1-4.2`. Other devices are not touched, so a stuck one delays nothing.
-pub fn on_port(port: &str) -> Option<Attached> {
-    Attached::in_sysfs(&Path::new(SYSFS_ROOT).join(port), Path::new(NODE_ROOT))
-}
-
-fn scan_under(sysfs_root: &Path, node_root: &Path) -> Vec<Attached> {
-    let folders = children(sysfs_root);
-    let mut found: Vec<_> = if folders.is_empty() {
-        let nodes = children(node_root).into_iter().flat_map(|bus| children(&bus));
-        nodes.filter_map(|node| Attached::at_node(&node).ok()).collect()
+fn scan_under(
+    sysfs_root: &Path,
+    node_root: &Path,
+    is_wanted: impl Fn(&str) -> bool,
+    may_match: impl Fn(&Attached) -> bool,
+) -> Vec<Attached> {
+    let devices = devices_in(sysfs_root);
+    let inquiries: Vec<_> = if devices.is_empty() {
+        children(node_root).flat_map(|bus| children(&bus)).map(inquire_at_node).collect()
     } else {
-        folders.iter().filter_map(|folder| Attached::in_sysfs(folder, node_root)).collect()
+        let is_candidate = |folder: &Path| {
+            selector_of(folder).is_some_and(|it| !it.ends_with("-0") && is_wanted(&it))
+        };
+        let candidates = devices.into_iter().filter(|(folder, _)| is_candidate(folder));
+        let start = |(folder, interfaces): (PathBuf, Vec<PathBuf>)| {
+            let classes = Some(classes_of(interfaces)).filter(|it| may_be_a_reader(it))?;
+            Some(inquire(Attached::glance(&folder, node_root).filter(&may_match)?, &classes))
+        };
+        candidates.filter_map(start).collect()
     };
+    let answers = inquiries.iter().filter_map(|inquiry| inquiry.answer(IN_PASSING));
+    let mut found: Vec<_> =
+        answers.filter(|it| is_wanted(&it.description.selector) && may_match(it)).collect();
     found.sort_by(|a, b| a.description.selector.cmp(&b.description.selector));
     found
 }
 
-fn children(folder: &Path) -> Vec<PathBuf> {
-    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect()
+/// Each device's folder, with those of its interfaces. Those of a root hub stand under a device
+/// at port 0, which does not exist, so that an empty hub still shows that sysfs is there.
+fn devices_in(sysfs_root: &Path) -> BTreeMap<PathBuf, Vec<PathBuf>> {
+    let mut devices = BTreeMap::<_, Vec<_>>::new();
+    for folder in children(sysfs_root) {
+        let name = folder.file_name().and_then(|name| name.to_str()).unwrap_or_default();
+        match name.split_once(':') {
+            Some((port, _)) => devices.entry(sysfs_root.join(port)).or_default().push(folder),
+            None if name.starts_with("usb") => {}
+            None => _ = devices.entry(folder).or_default(),
+        }
+    }
+    devices
 }
 
-fn attribute(folder: &Path, name: &str) -> Option<String> {
-    let bytes = fs::read(folder.join(name)).ok()?;
-    // The device chose these strings, and they end up on terminals.
-    let text = String::from_utf8_lossy(&bytes).replace(char::is_control, "");
-    Some(text.trim().to_owned()).filter(|text| !text.is_empty())
+fn classes_of(interfaces: impl IntoIterator<Item = PathBuf>) -> Vec<u8> {
+    let class = |interface: PathBuf| hex_attribute(&interface, "bInterfaceClass")?.try_into().ok();
+    interfaces.into_iter().filter_map(class).collect()
+}
+
+/// A device has no interfaces while it is being configured.
+fn may_be_a_reader(classes: &[u8]) -> bool {
+    classes.is_empty() || classes.contains(&CLASS_CCID) || classes.contains(&CLASS_VENDOR)
+}
+
+fn inquire(glance: Attached, classes: &[u8]) -> Arc<Inquiry<Attached>> {
+    let is_smart_card = classes.contains(&CLASS_CCID);
+    READERS.start(&glance.node.clone(), move |inquiry| {
+        let folder = glance.sysfs.as_deref()?;
+        if is_smart_card {
+            inquiry.so_far(glance.clone());
+        }
+        let descriptors = fs::read(folder.join("descriptors")).ok()?;
+        let configurations = 1..=descriptors.get(17).copied()?.max(1);
+        let mut readers = [None].into_iter().chain(configurations.map(Some));
+        match readers.find_map(|configuration| glance.described(&descriptors, configuration)) {
+            Some(reader) => inquiry.so_far(Attached { condition: Condition::Stuck, ..reader }),
+            None if is_smart_card => {}
+            None => return None,
+        }
+        let configuration = attribute(folder, "bConfigurationValue")?.parse().ok()?;
+        Some(glance.described(&descriptors, Some(configuration))?.named(folder, configuration))
+    })
+}
+
+/// With no sysfs, nothing tells whose node it is that does not open.
+fn inquire_at_node(node: PathBuf) -> Arc<Inquiry<Attached>> {
+    READERS.start(&node.clone(), move |_| {
+        // Look first: opening a FIFO would block, and opening some other device may start it.
+        fs::metadata(&node).ok().filter(is_usb_node)?;
+        Attached::behind(&File::open(&node).ok()?, format!("usb:{}", node.display()), node.clone())
+    })
+}
+
+fn in_folder(folder: &Path, patience: Duration) -> Option<Attached> {
+    let classes = classes_of(children(folder).filter(|child| child.extension().is_some()));
+    inquire(Attached::glance(folder, Path::new(NODE_ROOT))?, &classes).answer(patience)
+}
+
+/// A device of any kind whose lock the kernel does not let go of.
+pub fn stuck_device() -> Option<String> {
+    let inquiry = ALL_DEVICES.start(Path::new(SYSFS_ROOT), |inquiry| {
+        let mut folders: Vec<_> = children(Path::new(SYSFS_ROOT)).collect();
+        // A hub is locked while a device on it is configured, and the device is the one to name.
+        folders.sort_by_key(|it| {
+            (it.to_string_lossy().contains("/devices/usb"), std::cmp::Reverse(it.clone()))
+        });
+        for folder in folders {
+            inquiry.so_far(folder.file_name()?.to_string_lossy().into_owned());
+            attribute(&folder, "bConfigurationValue");
+        }
+        None
+    });
+    inquiry.answer(WHEN_WANTED)
 }
 
 impl Attached {
-    fn new(selector: String, device: UsbDevice, node: PathBuf) -> Self {
-        let describe = |interface: &CcidInterface| Interface {
-            has_notices: interface.interrupt.is_some(),
-            packet_size: interface.bulk_in.packet_size,
-            ..Interface::new(interface.descriptor)
-        };
-        let description = Description {
-            vendor_id: device.vendor_id,
-            product_id: device.product_id,
-            release: device.release,
-            ..Description::new(selector, device.interfaces.iter().map(describe).collect())
-        };
-        Self { description, interfaces: device.interfaces, node, sysfs: None }
+    /// The reader once it can be opened, or else why it cannot.
+    pub fn usable(self) -> Result<Self> {
+        let Self { description, node, sysfs, condition, .. } = &self;
+        let selector = description.selector.clone();
+        match (condition, sysfs) {
+            (Condition::Ready, _) => Ok(self),
+            (Condition::Iccd, _) => Err(AccessError::Iccd { selector }.into()),
+            (Condition::Stuck, folder) => {
+                match folder.as_ref().and_then(|it| in_folder(it, WHEN_WANTED)) {
+                    Some(Self { condition: Condition::Stuck, .. }) => {
+                        Err(AccessError::Stuck { selector }.into())
+                    }
+                    // After a re-plug meanwhile, this is the old node, which fails to open.
+                    Some(reader) => reader.reached_as(selector, node.clone()).usable(),
+                    None => Err(AccessError::NoNode { node: node.clone() }.into()),
+                }
+            }
+        }
     }
 
-    fn in_sysfs(folder: &Path, node_root: &Path) -> Option<Self> {
-        let port = folder.file_name()?.to_str()?;
-        if port.contains(':') || port.starts_with("usb") {
-            return None; // An interface, or a root hub.
-        }
-        let number = |name| attribute(folder, name)?.parse::<u8>().ok();
-        let descriptors = fs::read(folder.join("descriptors")).ok()?;
-        let device = UsbDevice::parse(&descriptors, Some(number("bConfigurationValue")?))
-            .filter(|device| !device.interfaces.is_empty())?;
-        let node = node_root.join(format!("{:03}/{:03}", number("busnum")?, number("devnum")?));
-        let mut reader = Self::new(format!("usb:{port}"), device, node);
-        reader.sysfs = Some(folder.to_owned());
-        reader.description.product = attribute(folder, "product");
-        reader.description.serial_number = attribute(folder, "serial");
-        for index in 0..reader.interfaces.len() {
-            let folder = reader.interface_folder(index);
-            reader.description.interfaces[index].name =
-                folder.and_then(|folder| attribute(&folder, "interface"));
-        }
-        Some(reader)
-    }
-
-    /// The reader behind a device node, which needs no sysfs.
+    /// The reader behind a device node.
     pub fn at_node(node: &Path) -> Result<Self> {
         let failed = |error| AccessError::opening(node, None, error);
-        // Look first: opening a FIFO would block, and opening some other device may start it.
-        if !is_usb_node(&fs::metadata(node).map_err(failed)?) {
-            return Err(AccessError::NotAReader { name: node.display().to_string() }.into());
-        }
-        let file = File::open(node).map_err(failed)?;
-        Self::behind(&file, format!("usb:{}", node.display()), node.to_owned())
+        let metadata = fs::metadata(node).map_err(failed)?;
+        let selector = format!("usb:{}", node.display());
+        Self::of_node(&metadata, selector, node, || Ok(File::open(node).map_err(failed)?))
     }
 
     /// The reader behind an inherited descriptor, and a copy of that descriptor.
     pub fn inherited(number: u16) -> Result<(Self, File)> {
-        let file = descriptor_passing::duplicate(number)
-            .map_err(|source| AccessError::NotInherited { number, source })?;
+        let failed = |source| AccessError::NotInherited { number, source };
+        let copy = || Ok(ffi::duplicate(number).map_err(failed)?);
+        let file = copy()?;
         let node = PathBuf::from(format!("/proc/self/fd/{number}"));
-        Ok((Self::behind(&file, format!("fd:{number}"), node)?, file))
+        let metadata = file.metadata().map_err(failed)?;
+        Ok((Self::of_node(&metadata, format!("fd:{number}"), &node, copy)?, file))
     }
 
-    fn behind(file: &File, selector: String, node: PathBuf) -> Result<Self> {
-        let mut descriptors = vec![0; 8192];
-        let device = Some(file)
-            .filter(|file| file.metadata().is_ok_and(|metadata| is_usb_node(&metadata)))
-            .and_then(|file| file.read_at(&mut descriptors, 0).ok())
-            .and_then(|len| UsbDevice::parse(&descriptors[..len], None))
-            .filter(|device| !device.interfaces.is_empty());
-        match device {
-            Some(device) => Ok(Self::new(selector, device, node)),
-            None => Err(AccessError::NotAReader { name: selector }.into()),
-        }
+    /// Asks sysfs where it can, because opening or reading a stuck device's node cannot be interrupted.
+    fn of_node(
+        metadata: &fs::Metadata,
+        selector: String,
+        node: &Path,
+        open: impl FnOnce() -> Result<File>,
+    ) -> Result<Self> {
+        let name = selector.strip_prefix("usb:").unwrap_or(&selector).to_owned();
+        let minor = minor_of(metadata);
+        let folder = fs::canonicalize(format!("/sys/dev/char/{USB_DEVICE_MAJOR}:{minor}"));
+        let found = match folder {
+            _ if !is_usb_node(metadata) => None,
+            Ok(folder) => {
+                in_folder(&folder, IN_PASSING).map(|it| it.reached_as(selector, node.to_owned()))
+            }
+            Err(_) => Self::behind(&open()?, selector, node.to_owned()),
+        };
+        Ok(found.ok_or(AccessError::NotAReader { name })?)
     }
 
-    fn interface_folder(&self, index: usize) -> Option<PathBuf> {
-        let folder = self.sysfs.as_deref()?;
-        let port = folder.file_name()?.to_str()?;
-        let configuration = attribute(folder, "bConfigurationValue")?;
-        Some(folder.join(format!("{port}:{configuration}.{}", self.interfaces.get(index)?.number)))
-    }
-
-    /// The driver bound to an interface. `usbfs` stands for a process.
-    pub fn driver(&self, index: usize) -> Option<String> {
-        let link = fs::read_link(self.interface_folder(index)?.join("driver")).ok()?;
-        Some(link.file_name()?.to_str()?.to_owned())
+    fn reached_as(mut self, selector: String, node: PathBuf) -> Self {
+        (self.description.selector, self.node) = (selector, node);
+        self
     }
 }
 
 fn is_usb_node(metadata: &fs::Metadata) -> bool {
-    const USB_DEVICE_MAJOR: u64 = 189;
     metadata.file_type().is_char_device() && (metadata.rdev() >> 8) & 0xFFF == USB_DEVICE_MAJOR
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::error::ErrorKind;
-    use crate::testing::hex;
-
-    fn plug(root: &Path, port: &str, class: &str) {
-        let descriptors = format!(
-            "12 01 0002 000000 40 2F07 3B22 0001 010200 01  09 02 2000 01 01 00 80 64 \
-             09 04 00 00 02 {class} 0000 00  07 05 01 02 4000 00  07 05 81 02 4000 00"
-        );
-        let folder = root.join(port);
-        fs::create_dir_all(folder.join(format!("{port}:1.0"))).unwrap();
-        fs::write(folder.join("descriptors"), hex(&descriptors)).unwrap();
-        for (name, value) in [
-            ("bConfigurationValue", "1\n"),
-            ("busnum", "1\n"),
-            ("devnum", "12\n"),
-            ("product", "ACR1252 \x1b[2JDual Reader\n"),
-            (&format!("{port}:1.0/interface"), "ACR1252 Dual Reader PICC\n"),
-        ] {
-            fs::write(folder.join(name), value).unwrap();
-        }
-    }
-
-    #[test]
-    fn names_readers_by_port_and_skips_other_devices() {
-        let root = tempfile::tempdir().unwrap();
-        plug(root.path(), "1-4.2", "0B");
-        plug(root.path(), "1-3", "08");
-        let [reader] = &scan_under(root.path(), Path::new(NODE_ROOT))[..] else { panic!() };
-        assert_eq!(reader.description.selector, "usb:1-4.2");
-        assert_eq!(reader.node, Path::new("/dev/bus/usb/001/012"));
-        assert_eq!(reader.description.product.as_deref(), Some("ACR1252 [2JDual Reader"));
-        let interface = &reader.description.interfaces[0];
-        assert_eq!(interface.name.as_deref(), Some("ACR1252 Dual Reader PICC"));
-        assert!(!interface.has_notices);
-    }
-
-    #[test]
-    fn no_usb_at_all_is_an_empty_list() {
-        let root = tempfile::tempdir().unwrap();
-        assert_eq!(scan_under(&root.path().join("sys"), &root.path().join("dev")), []);
-    }
-
-    #[test]
-    fn an_ordinary_file_is_no_reader() {
-        let file = tempfile::NamedTempFile::new().unwrap();
-        assert_eq!(Attached::at_node(file.path()).unwrap_err().kind(), ErrorKind::NoReader);
-    }
-}
+mod tests;

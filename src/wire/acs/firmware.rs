@@ -23,8 +23,12 @@ impl Firmware {
         &self.0
     }
 
-    /// The three digits of the version: 215 and 202 in the examples above.
+    /// The three digits of the version: 215 and 202 in the examples above, and 106 for `ACR1552 R FW 1.06.02`.
     pub fn version(&self) -> Option<u16> {
+        if let Some((_, dotted)) = self.0.split_once(" FW ") {
+            let mut parts = dotted.split('.').map(|part| part.parse::<u8>().map(u16::from).ok());
+            return Some(100 * parts.next()?? + parts.next()??);
+        }
         let after_product = self.0.trim_start_matches(char::is_alphabetic);
         let mut numbers = after_product.split(|c: char| !c.is_ascii_digit()).skip(1);
         numbers.find(|digits| digits.len() == 3)?.parse().ok()

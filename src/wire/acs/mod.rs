@@ -1,9 +1,13 @@
 //! The commands that ACS readers answer themselves: pseudo-APDUs (class `FF`) and escapes (`E0`).
 
 mod acr122;
+mod blink;
 mod direct;
 pub mod escape;
 mod firmware;
+pub mod frame;
+#[allow(dead_code)]
+mod iso15693;
 mod peripheral;
 pub mod session;
 pub mod settings;
@@ -20,11 +24,15 @@ use nom::sequence::preceded;
 pub use acr122::{
     Acr122Firmware, BuzzerLink, GetParameter, LedBuzzer, SetDetectionBeep, SetParameter, SetTimeout,
 };
+pub use blink::Blink;
 pub use direct::{DirectTransmit, FetchReply, felica_frame, native_reply};
 pub use firmware::Firmware;
+#[allow(unused_imports)]
+pub use iso15693::Iso15693Command;
 pub use peripheral::{
     AutoPps, CounterCommand, GetAutoPps, GetFirmware, GetPiccType, GetRegister, GetSerialNumber,
     GetTagTypesExt, Leds, PiccStatus, PiccType, Register, SetAutoPps, SetRegister, SetTagTypesExt,
+    ticks,
 };
 pub use storage::{
     Authenticate, ChangeValue, DataItem, GetData, Key, KeyType, LoadKey, PiccData, ReadBinary,

@@ -1,4 +1,6 @@
-//! Escapes for the peripherals and settings of the ACR1251U, ACR1252U and ACM1281S.
+//! Escapes for the peripherals and settings of the ACR1251U, ACR1252U, ACR1552U and ACM1281S.
+
+use std::time::Duration;
 
 use nom::Parser;
 use nom::branch::alt;
@@ -23,6 +25,8 @@ pub struct Leds {
 }
 
 impl Leds {
+    pub(crate) const BOTH: Self = Self { red: true, green: true };
+
     pub(crate) fn from_bits(bits: u8) -> Self {
         Self { red: bits & 1 != 0, green: bits & 2 != 0 }
     }
@@ -30,6 +34,11 @@ impl Leds {
     pub(crate) fn bits(self) -> u8 {
         u8::from(self.red) | u8::from(self.green) << 1
     }
+}
+
+/// How many of `tick` make `time`, rounded up. It has to fit.
+pub fn ticks(time: Duration, tick: Duration) -> u8 {
+    time.as_millis().div_ceil(tick.as_millis()) as u8
 }
 
 /// Declares an escape that carries no data.
@@ -268,6 +277,7 @@ byte_codes! {
         Felica424 = 0x12 "FeliCa at 424 kbit/s",
         IsoDepA = 0x20 "ISO 14443-4 type A",
         IsoDepB = 0x23 "ISO 14443-4 type B",
+        Innovatron = 0x25 "Innovatron",
         Srix = 0x28 "SRIX",
         Picopass = 0x30 "Picopass",
     }

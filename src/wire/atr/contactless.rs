@@ -19,7 +19,7 @@ const NAMES: &[(u16, CardKind, &str)] = &[
     (0x0001, CardKind::MifareClassic1k, "MIFARE Classic 1K"),
     (0x0002, CardKind::MifareClassic4k, "MIFARE Classic 4K"),
     (0x0003, CardKind::MifareUltralight, "MIFARE Ultralight"),
-    (0x0014, CardKind::Unknown, "ICODE SLI"),
+    (0x0014, CardKind::Iso15693, "ICODE SLI"),
     (0x0026, CardKind::MifareMini, "MIFARE Mini"),
     (0x002F, CardKind::Topaz, "Jewel"),
     (0x0030, CardKind::Topaz, "Topaz or Jewel"),
@@ -33,7 +33,7 @@ const NAMES: &[(u16, CardKind, &str)] = &[
     (0xF004, CardKind::Topaz, "Topaz or Jewel"),
     (0xF011, CardKind::Felica, "FeliCa at 212 kbit/s"),
     (0xF012, CardKind::Felica, "FeliCa at 424 kbit/s"),
-    (0xFF28, CardKind::Iso14443_4a, "JCOP 30"),
+    (0xFF28, CardKind::MifareClassic1k, "JCOP 30"),
 ];
 
 /// How the ATR of a memory card names it.
@@ -45,6 +45,7 @@ pub struct StorageCard {
 
 impl StorageCard {
     pub const TYPE_A: u8 = 0x03;
+    pub const ISO15693: u8 = 0x0B;
     pub const FELICA: u8 = 0x11;
 
     /// ACS readers name a type A card that they do not know by `FF` and its SAK.
@@ -60,6 +61,10 @@ impl StorageCard {
     /// The name decides first: the ACR122 gives FeliCa and Topaz the standard of type A.
     fn kind(self) -> CardKind {
         match (self.listed(), self.sak()) {
+            // The four parts of ISO 15693.
+            _ if (Self::ISO15693 - 2..=Self::ISO15693 + 1).contains(&self.standard) => {
+                CardKind::Iso15693
+            }
             (Some(&(_, kind, _)), _) => kind,
             (None, Some(sak)) => CardKind::from_sak(sak),
             (None, None) if self.standard == Self::FELICA => CardKind::Felica,
@@ -69,14 +74,15 @@ impl StorageCard {
 }
 
 impl CardKind {
-    /// The family that a type A card's SAK points to (NXP AN10833).
+    /// The family that a type A card's SAK points to (NXP AN10833). One that also speaks
+    /// ISO 14443-4 is named as it acts until it is asked for its ATS.
     pub(crate) fn from_sak(sak: u8) -> Self {
         match sak {
             0x00 => Self::MifareUltralight,
             0x09 => Self::MifareMini,
-            0x08 | 0x88 => Self::MifareClassic1k,
+            0x01 | 0x08 | 0x28 | 0x88 => Self::MifareClassic1k,
             0x19 => Self::MifareClassic2k,
-            0x18 | 0x98 => Self::MifareClassic4k,
+            0x18 | 0x38 | 0x98 | 0xB8 => Self::MifareClassic4k,
             0x10 => Self::MifarePlus2k,
             0x11 => Self::MifarePlus4k,
             _ if sak & 0x20 != 0 => Self::Iso14443_4a,

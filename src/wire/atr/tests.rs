@@ -80,7 +80,7 @@ fn knows_the_card_names_that_have_no_worked_example() {
         (0x0036, CardKind::MifarePlus2k, "MIFARE Plus 2K, security level 1"),
         (0x0039, CardKind::MifarePlus4k, "MIFARE Plus 4K, security level 2"),
         (0xF012, CardKind::Felica, "FeliCa at 424 kbit/s"),
-        (0xFF28, CardKind::Iso14443_4a, "JCOP 30"),
+        (0xFF28, CardKind::MifareClassic1k, "JCOP 30"),
     ] {
         let atr = Atr::for_storage_card(StorageCard { standard: StorageCard::TYPE_A, name });
         assert_eq!((atr.kind(), atr.card_name()), (kind, Some(text)));

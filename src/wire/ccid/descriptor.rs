@@ -5,6 +5,7 @@ use std::fmt;
 use nom::Parser;
 use nom::bytes::complete::tag;
 use nom::combinator::verify;
+use nom::multi::many0;
 use nom::number::complete::{le_u16, le_u32, u8 as byte};
 
 use super::{HEADER_LEN, MAX_PAYLOAD_LEN};
@@ -14,6 +15,16 @@ use crate::wire::codec::{Parsed, whole};
 const LEN: u8 = 54;
 /// Some readers of vendor class use `FF` for the same layout.
 const TYPES: [u8; 2] = [0x21, 0xFF];
+
+/// bmRequestType and bRequest of the control request for the list of data rates.
+pub const GET_DATA_RATES: [u8; 2] = [0xA1, 0x03];
+
+/// The rates in an answer to [`GET_DATA_RATES`]; none if it is no list. Some lists end in zeros.
+pub fn data_rates(answer: &[u8]) -> Vec<u32> {
+    let mut rates = whole(many0(le_u32), answer).unwrap_or_default();
+    rates.retain(|&rate| rate != 0);
+    rates
+}
 
 bitflags::bitflags! {
     /// dwFeatures.
@@ -194,6 +205,11 @@ impl Descriptor {
     /// Whether the reader speaks T=`protocol` to cards.
     pub fn supports_protocol(&self, protocol: u8) -> bool {
         protocol < 2 && self.protocols >> protocol & 1 != 0
+    }
+
+    /// Whether the reader both chooses and runs the card's protocol, so that the host never sees it.
+    pub(crate) fn hides_protocol(&self) -> bool {
+        self.has(Features::AUTO_NEGOTIATE) && self.level() >= Level::ShortApdu
     }
 
     /// The exchange level; the highest, where several are declared.

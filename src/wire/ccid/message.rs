@@ -20,6 +20,10 @@ macro_rules! message_types {
         pub mod code {
             $(pub const $constant: u8 = $code;)*
 
+            pub fn is_reply(code: u8) -> bool {
+                (DATA_BLOCK..=DATA_RATE).contains(&code)
+            }
+
             pub fn name(code: u8) -> &'static str {
                 match code {
                     $($constant => $name,)*
@@ -83,6 +87,13 @@ impl Header {
         [self.code, l0, l1, l2, l3, self.slot, self.seq, p0, p1, p2]
     }
 
+    /// Whether this starts a reply. The stack of Nitrokey 3 and Solo 2 refuses with type 6C, so a
+    /// bare header that reports no success counts whatever its type.
+    pub fn is_reply(self) -> bool {
+        let [status, ..] = self.parameters;
+        code::is_reply(self.code) || self.length == 0 && matches!(status & !0x03, 0x40 | 0x80)
+    }
+
     /// The length of the whole message; `None` if no real message is that long.
     pub fn message_len(self) -> Option<usize> {
         let length = usize::try_from(self.length).ok()?;
@@ -112,6 +123,18 @@ impl Message {
     /// A message for slot 0 with sequence number 0.
     pub fn new(code: u8, parameters: [u8; 3], data: impl Into<Vec<u8>>) -> Self {
         Self { code, slot: 0, seq: 0, parameters, data: data.into() }
+    }
+
+    /// Whether an ACR122U may answer this command with a bSeq that is one too low, as it does once
+    /// a command outgrows a packet.
+    pub(crate) fn may_lag(&self) -> bool {
+        const PACKET_LEN: usize = 64;
+        HEADER_LEN + self.data.len() > PACKET_LEN
+    }
+
+    /// Whether this reply has such a bSeq.
+    pub(crate) fn lags_behind(&self, command: &Self) -> bool {
+        command.may_lag() && self.seq == command.seq.wrapping_sub(1)
     }
 
     /// Reads exactly one message.

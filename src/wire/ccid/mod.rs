@@ -9,7 +9,7 @@ mod reply;
 mod tests;
 
 pub use command::{Chain, Command, Voltage};
-pub use descriptor::{Descriptor, Features, Level};
+pub use descriptor::{Descriptor, Features, GET_DATA_RATES, Level, data_rates};
 pub use message::{HEADER_LEN, Header, MAX_PAYLOAD_LEN, Message, code};
 pub use notice::{Notice, SlotChange};
 pub use reply::{CardState, Outcome, Reply, SlotError};

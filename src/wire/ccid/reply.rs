@@ -120,6 +120,16 @@ impl Reply {
         }
     }
 
+    /// Whether the command was turned away unread, because the slot works on another.
+    pub fn is_busy(&self) -> bool {
+        self.outcome() == Outcome::Failed(SlotError::SLOT_BUSY)
+    }
+
+    /// A reader that has had only half an abort says this of every command.
+    pub fn is_aborted(&self) -> bool {
+        self.outcome() == Outcome::Failed(SlotError::ABORTED)
+    }
+
     pub fn chain(&self) -> Option<Chain> {
         Chain::from_code(self.parameter.into())
     }

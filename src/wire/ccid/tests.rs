@@ -146,3 +146,9 @@ proptest! {
         let _ = (Message::parse(&bytes), Notice::parse(&bytes), Descriptor::parse(&bytes));
     }
 }
+
+#[test]
+fn a_list_of_data_rates_is_whole_or_ignored() {
+    assert_eq!(data_rates(&hex("00 2A 00 00  16 40 05 00  00 00 00 00")), [10_752, 344_086]);
+    assert_eq!(data_rates(&hex("00 2A 00 00  16 40")), [0; 0]);
+}

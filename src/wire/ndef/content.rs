@@ -18,7 +18,9 @@ pub enum Content {
     SmartPoster(SmartPoster),
     /// The package name of an Android application.
     AndroidApplication(String),
-    /// Anything else, MIME and external records among it: see [`Record::payload`].
+    /// Anything else, MIME and external records among it: see [`Record::payload`], or
+    /// [`WifiNetwork`](super::WifiNetwork), [`BluetoothDevice`](super::BluetoothDevice) and
+    /// [`Contact`](super::Contact).
     Other,
 }
 

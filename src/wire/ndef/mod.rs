@@ -11,6 +11,8 @@
 //! # Ok::<(), nearwire::Error>(())
 //! ```
 
+mod bluetooth;
+mod contact;
 mod content;
 mod message;
 mod poster;
@@ -19,9 +21,13 @@ mod record;
 mod tests;
 mod text;
 mod uri;
+pub(crate) mod wifi;
 
+pub use bluetooth::{BluetoothAddress, BluetoothDevice};
+pub use contact::Contact;
 pub use content::Content;
 pub use message::Message;
 pub use poster::{Action, SmartPoster};
 pub use record::{Record, TypeFormat};
 pub use text::{Encoding, Text};
+pub use wifi::{WifiNetwork, WifiSecurity};

@@ -115,6 +115,12 @@ impl Record {
         self.format == TypeFormat::WellKnown && self.type_name == type_name
     }
 
+    /// MIME types match in any case, and with any parameters.
+    pub(super) fn is_mime(&self, mime_type: &[u8]) -> bool {
+        let name = self.type_name.split(|&byte| byte == b';').next().unwrap_or_default();
+        self.format == TypeFormat::Mime && name.trim_ascii().eq_ignore_ascii_case(mime_type)
+    }
+
     pub(super) fn checked(
         format: TypeFormat,
         type_name: &[u8],

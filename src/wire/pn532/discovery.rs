@@ -9,9 +9,10 @@ use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
 use super::{ChipCommand, byte_codes, code, counted, remainder, with_count};
+use crate::wire::atr::{Atr, StorageCard};
 use crate::wire::codec::{Parsed, array, whole};
 
-const CASCADE_TAG: u8 = 0x88;
+pub const CASCADE_TAG: u8 = 0x88;
 const SAK_ISO_DEP: u8 = 0x20;
 
 byte_codes! {
@@ -66,6 +67,22 @@ pub enum Target {
 }
 
 impl Target {
+    /// The ATR that an ACR122 makes up for this card.
+    pub(crate) fn atr(&self) -> Atr {
+        let name = match *self {
+            Target::TypeA { ats: Some(ref ats), .. } => return Atr::contactless(ats),
+            Target::TypeB { ref atqb, .. } => return Atr::contactless(atqb),
+            Target::TypeA { sak: 0x08, .. } => 0x0001,
+            Target::TypeA { sak: 0x18, .. } => 0x0002,
+            Target::TypeA { sak: 0x00, .. } => 0x0003,
+            Target::TypeA { sak: 0x09, .. } => 0x0026,
+            Target::TypeA { sak, .. } => u16::from_be_bytes([0xFF, sak]),
+            Target::Jewel { .. } => 0xF004,
+            Target::Felica { .. } => 0xF011,
+        };
+        Atr::for_storage_card(StorageCard { standard: StorageCard::TYPE_A, name })
+    }
+
     /// The UID, IDm or PUPI.
     pub fn id(&self) -> &[u8] {
         match self {

@@ -8,6 +8,7 @@ mod discovery;
 mod initiator;
 #[cfg(test)]
 pub(crate) mod laws;
+pub mod limits;
 pub mod mifare;
 mod status;
 mod target;
@@ -30,7 +31,8 @@ pub use control::{
 };
 pub(crate) use discovery::self_counted;
 pub use discovery::{
-    InAutoPoll, InListPassiveTarget, Listed, Modulation, PollType, Polled, Target, cascaded,
+    CASCADE_TAG, InAutoPoll, InListPassiveTarget, Listed, Modulation, PollType, Polled, Target,
+    cascaded,
 };
 pub use initiator::{
     DepTarget, InCommunicateThru, InDataExchange, InDeselect, InJumpForDep, InPsl, InRelease,

@@ -22,17 +22,25 @@ pub use pattern::Pattern;
 
 use super::ccid::Message;
 use super::hex;
+use super::typed::{self, LONGEST_LINE, LineTooLong};
 use crate::error::{Error, ErrorKind, Result};
+
+/// Loading an applet of a megabyte takes about 5,000 commands.
+const MOST_STEPS: usize = 200_000;
 
 /// A line may hold a key, so none of these quotes it.
 #[derive(Debug, thiserror::Error)]
 enum ScriptError {
-    #[error("unknown command; write an APDU in hex, or reset, escape HEX, ccid HEX or exit")]
+    #[error(
+        "unknown command; write an APDU in hex, or reset, escape HEX, ccid HEX or exit, and put # before a remark"
+    )]
     UnknownCommand,
     #[error("the bytes to send are missing")]
     NoBytes,
     #[error("the script ends in the middle of a command; remove its last backslash")]
     Unfinished,
+    #[error("the script is over the limit of 200,000 commands; split it")]
+    TooManySteps,
 }
 
 impl From<ScriptError> for Error {
@@ -60,7 +68,7 @@ pub enum Action {
 
 impl Action {
     fn parse(text: &str) -> Result<Self> {
-        let (word, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
+        let (word, rest) = text.split_once(typed::is_blank).unwrap_or((text, ""));
         let bytes = |text| match hex::decode(text)? {
             bytes if bytes.is_empty() => Err(Error::from(ScriptError::NoBytes)),
             bytes => Ok(bytes),
@@ -105,7 +113,7 @@ pub struct Step {
 impl Step {
     fn parse(line: usize, text: &str) -> Result<Self> {
         let (action, expected) = text.split_once("=>").map_or((text, None), |(a, e)| (a, Some(e)));
-        let action = Action::parse(action.trim())?;
+        let action = Action::parse(typed::trim(action))?;
         Ok(Self { line, action, expected: expected.map(str::parse).transpose()? })
     }
 
@@ -128,11 +136,14 @@ impl Lines {
     /// Takes the next line, and gives the step that it completes. An error drops that step.
     pub fn push(&mut self, line: &str) -> Result<Option<Step>> {
         self.count += 1;
-        let line = line.split_once('#').map_or(line, |(code, _comment)| code).trim();
+        let line = typed::content(line);
         if line.is_empty() {
             return Ok(None);
         }
         let (first, mut text) = self.unfinished.take().unwrap_or((self.count, Default::default()));
+        if text.len() + line.len() > LONGEST_LINE {
+            return Err(LineTooLong(first).into());
+        }
         let continued = line.strip_suffix('\\');
         text.push_str(continued.unwrap_or(line));
         if continued.is_some() {
@@ -156,12 +167,20 @@ impl fmt::Debug for Lines {
 }
 
 /// Reads a whole script. The steps end before `exit`, and what follows it is not looked at.
+///
+/// A title of several words may come first. The limits are 200,000 commands of 1 MiB of text each.
 pub fn parse(text: &str) -> Result<Vec<Step>> {
     let mut lines = Lines::default();
     let mut steps = Vec::new();
-    for line in text.lines() {
+    let start = typed::untitled(text, may_be_command).next().map_or(1, |first| first.0);
+    if let Some((title, _)) = typed::lines(text).next().filter(|first| first.0 < start) {
+        log::warn!("line {title} is taken for a title; start it with # if it is one");
+    }
+    lines.count = start - 1;
+    for line in text.lines().skip(lines.count) {
         match lines.push(line)? {
             Some(Step { action: Action::Exit, .. }) => break,
+            Some(_) if steps.len() == MOST_STEPS => return Err(ScriptError::TooManySteps.into()),
             step => steps.extend(step),
         }
     }
@@ -169,6 +188,21 @@ pub fn parse(text: &str) -> Result<Vec<Step>> {
         Some((first, _)) => Err(at_line(first, ScriptError::Unfinished.into())),
         None => Ok(steps),
     }
+}
+
+/// Whether a line could be a command, even a mistyped one, which must not pass for a title.
+fn may_be_command(line: &str) -> bool {
+    let mut words = typed::words(line);
+    let first = words.next().unwrap_or_default().to_ascii_lowercase();
+    let is_keyword = ["res", "ex", "qu", "esc", "ccid"]
+        .iter()
+        .any(|start| first.starts_with(start) && first.len() <= "escape".len());
+    let is_alone = words.clone().next().is_none() && first.contains(char::is_alphanumeric);
+    is_keyword
+        || is_alone && !first.ends_with(':')
+        || line.contains("=>")
+        || first.starts_with(|c: char| c.is_ascii_digit())
+        || [Some(&first[..]), words.next()].into_iter().flatten().any(|it| hex::decode(it).is_ok())
 }
 
 fn at_line(line: usize, error: Error) -> Error {

@@ -12,6 +12,7 @@ use nom::sequence::{delimited, preceded};
 use nom::{IResult, Parser};
 
 use crate::error::{Error, ErrorKind};
+use crate::wire::typed;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Piece {
@@ -72,13 +73,16 @@ impl FromStr for Pattern {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let gap = || take_while(|c: char| c.is_whitespace() || c == ':' || c == ',');
+        let gap = || take_while(typed::is_separator);
         let pieces = all_consuming(many1(delimited(gap(), Piece::parse, gap()))).parse(text);
-        pieces.map(|(_, pieces)| Self(pieces)).map_err(|_| {
-            let advice = "write the expected answer as two hex digits per byte, \
+        // Two dashes are a dump's mark for an unknown byte, and no separator.
+        pieces.ok().filter(|_| !text.contains("--")).map(|(_, pieces)| Self(pieces)).ok_or_else(
+            || {
+                let advice = "write the expected answer as two hex digits per byte, \
                           with ? for any digit and * for any bytes, such as \"04 ?? * 90 00\"";
-            Error::new(ErrorKind::InvalidInput, advice)
-        })
+                Error::new(ErrorKind::InvalidInput, advice)
+            },
+        )
     }
 }
 

@@ -28,6 +28,24 @@ fn reads_escapes_and_raw_messages() {
 }
 
 #[test]
+fn a_title_is_passed_over_but_a_mistyped_command_is_not() {
+    let steps =
+        parse("Read the UID\n------\nreset\u{200B}\nFF-CA-00-00-00 => 04-* // NXP").unwrap();
+    assert_eq!(steps.iter().map(|step| step.line).collect::<Vec<_>>(), [3, 4]);
+    for first in ["rest", "rest card", "escpe E0 00", "select A0A1", "FF CA OOPS 00"] {
+        let error = parse(&format!("{first}\nreset")).unwrap_err().to_string();
+        assert!(error.starts_with("line 1: "), "{first}: {error}");
+    }
+}
+
+#[test]
+fn a_script_and_a_continued_command_have_limits() {
+    assert!(parse(&"00\n".repeat(MOST_STEPS + 1)).unwrap_err().to_string().contains("200,000"));
+    let endless = format!("{}\\\n", "00".repeat(1000)).repeat(600);
+    assert!(parse(&endless).unwrap_err().to_string().starts_with("line 1 is over the limit"));
+}
+
+#[test]
 fn errors_name_the_line_and_never_quote_it() {
     for (line, complaint) in [
         ("FF 82 00 00 06 A0A1A2A3A4A", "odd number"),

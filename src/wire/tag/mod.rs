@@ -10,3 +10,4 @@ pub mod type1;
 pub mod type2;
 pub mod type3;
 pub mod type4;
+pub mod type5;

@@ -155,7 +155,30 @@ fn chips_are_told_by_their_version() {
     use PageRole::{Acknowledgement, Config, DynamicLock, Password, User};
     assert_eq!(roles, [User, DynamicLock, Config, Password, Acknowledgement]);
     assert_eq!(chip("00 04 03 02 01 00 0E 03").unwrap().pages, 41);
-    assert_eq!(chip("00 04 04 05 02 01 13 03"), None);
+    // As Proxmark's client lists them.
+    for (version, kind) in [
+        ("00 04 04 04 01 00 0F 03", CardKind::Ntag213),
+        ("00 04 04 02 01 01 0F 03", CardKind::Ntag213),
+        ("00 53 04 02 01 00 0F 03", CardKind::Ntag213),
+        ("00 05 34 02 01 00 11 03", CardKind::Ntag215),
+        ("00 04 04 04 01 00 13 03", CardKind::Ntag216),
+        ("00 04 04 02 01 00 0B 03", CardKind::Ntag210),
+        ("00 04 04 02 02 00 0B 03", CardKind::Ntag210Micro),
+        ("00 04 04 02 03 00 0F 03", CardKind::Ntag213Tt),
+        ("00 34 21 01 01 00 0E 03", CardKind::MifareUltralightEv1),
+        ("00 04 03 03 01 00 0B 03", CardKind::MifareUltralightEv1),
+        ("00 04 03 02 02 00 0B 03", CardKind::MifareUltralightNano),
+        ("00 04 03 03 04 00 0F 03", CardKind::MifareUltralightAes),
+        ("00 04 04 05 02 00 13 03", CardKind::NtagI2c1k),
+        ("00 04 04 05 02 01 15 03", CardKind::NtagI2c2k),
+        ("00 04 04 05 02 02 13 03", CardKind::NtagI2cPlus1k),
+        ("00 04 04 05 02 02 15 03", CardKind::NtagI2cPlus2k),
+    ] {
+        assert_eq!(chip(version).map(|chip| chip.kind), Some(kind), "{version}");
+    }
+    for ntag22x_dna in ["00 04 04 02 04 00 0F 03", "00 04 04 08 05 00 10 03"] {
+        assert_eq!(chip(ntag22x_dna), None);
+    }
 }
 
 #[test]

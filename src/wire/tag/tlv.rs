@@ -6,23 +6,21 @@ use std::ops::Range;
 
 use nom::Parser;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::wire::codec::{Parsed, array, whole};
 
 const PADDING: u8 = 0x00;
 const LOCK_CONTROL: u8 = 0x01;
 const MEMORY_CONTROL: u8 = 0x02;
 pub const NDEF: u8 = 0x03;
+const PROPRIETARY: u8 = 0xFD;
 pub const TERMINATOR: u8 = 0xFE;
 const LONG_LENGTH: u8 = 0xFF;
 const LONGEST_SHORT_VALUE: usize = 0xFE;
 const LONGEST_VALUE: usize = 0xFFFE;
 
 #[derive(Debug, thiserror::Error)]
-#[error(
-    "the TLV at byte {0} of the tag runs past the end of its data area; \
-     `nearwire ndef format` starts afresh"
-)]
+#[error("the TLV at byte {0} of the tag runs past the end of its data area")]
 struct Overrun(usize);
 
 /// What a control TLV points to.
@@ -56,7 +54,7 @@ pub struct Area {
     pub bytes: Range<usize>,
     /// What the stream jumps over, even inside a message.
     pub reserved: Vec<Range<usize>>,
-    /// Classic has no control TLVs, so there these types are skipped like any unknown one.
+    /// Classic has no control TLVs, nor has Type 5, so there these types are only skipped.
     pub obeys_controls: bool,
 }
 
@@ -79,6 +77,11 @@ impl Area {
             match kind {
                 TERMINATOR => break,
                 PADDING => next = at + 1,
+                // Android stops at any other type.
+                _ if kind > NDEF && kind != PROPRIETARY => {
+                    drop(addresses);
+                    return Ok(stream.ending(kind, at, Found::Foreign(at)));
+                }
                 _ => {
                     let Some(length) = read_length(&mut addresses, &mut byte)? else {
                         drop(addresses);
@@ -122,6 +125,8 @@ enum Found {
     Nothing,
     Message(Vec<usize>),
     Overrun(usize),
+    /// Something that is no TLV starts here.
+    Foreign(usize),
 }
 
 /// A stream that has been walked.
@@ -156,10 +161,17 @@ impl Stream {
     /// The address of each byte of the message; `None` if there is no NDEF TLV.
     pub fn message(&self) -> Result<Option<&[usize]>> {
         match &self.content {
-            Found::Nothing => Ok(None),
+            Found::Nothing | Found::Foreign(_) => Ok(None),
             Found::Message(addresses) => Ok(Some(addresses)),
-            Found::Overrun(at) => Err(Error::new(ErrorKind::Malformed, Overrun(*at))),
+            Found::Overrun(at) => {
+                Err(Error::new(ErrorKind::Malformed, Overrun(*at)).with_remedy(Remedy::Format))
+            }
         }
+    }
+
+    /// Where data starts that is no TLV, and that hides from phones any message after it.
+    pub fn foreign_data(&self) -> Option<usize> {
+        if let Found::Foreign(at) = self.content { Some(at) } else { None }
     }
 
     /// The longest message that fits.

@@ -29,7 +29,7 @@ fn status_word(text: &str) -> Result<StatusWord, String> {
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
         let apdus = self.decode()?;
-        let mut card = context.card()?;
+        let mut card = context.card_as_left()?;
         for (number, apdu) in (1..).zip(&apdus) {
             let (data, status) = self.exchange(&mut card, apdu)?;
             let meaning = status.meaning();

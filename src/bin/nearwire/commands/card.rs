@@ -14,19 +14,30 @@ pub fn run(context: &Context) -> Result<()> {
         Some(it) => (it.kind, it.certainty, it.product, it.memory, it.version),
         None => (atr.kind(), Certainty::Family, atr.kind().to_string(), None, None),
     };
+    let is_random = card.uid().is_ok_and(|uid| uid.is_random());
     let name = match certainty {
         Certainty::Likely => format!("{product} (likely)"),
         _ => product.clone(),
     };
     let rows = [
         ("Card", Some(name)),
-        ("UID", uid.clone()),
+        (
+            "UID",
+            uid.as_ref().map(|uid| {
+                if is_random {
+                    format!("{uid} (random: it changes at each tap)")
+                } else {
+                    uid.clone()
+                }
+            }),
+        ),
         ("ATR", Some(hex::Spaced(atr.as_bytes()).to_string())),
         ("Memory", size.map(|size| format!("{size} bytes"))),
     ];
     let rows: Vec<_> = rows.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
     let json = json!({
         "uid": uid,
+        "random_uid": is_random,
         "atr": hex::encode(atr.as_bytes()),
         "kind": kind.id(),
         "product": product,

@@ -9,7 +9,7 @@ use clap_mangen::Man;
 use nearwire::{Error, ErrorKind, Result};
 use serde_json::json;
 
-use crate::Cli;
+use crate::cli::Cli;
 use crate::context::Context;
 use crate::output::usage;
 use crate::paths;

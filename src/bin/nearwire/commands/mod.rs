@@ -12,7 +12,10 @@ mod files;
 mod generate;
 mod info;
 mod list;
+mod message;
+mod pcsc;
 mod peer;
+mod pipe;
 mod sim;
 mod tag;
 mod uid;
@@ -35,12 +38,23 @@ pub enum Command {
     /// Find out why a reader does not work; changes nothing
     Doctor,
     /// Print the card's UID
+    #[command(after_help = "Example:\n  nearwire uid --wait 10 --format colons")]
     Uid(uid::Args),
     /// Show what card is there
+    #[command(after_help = "Example:\n  nearwire --json card")]
     Card,
     /// Report cards and readers as they come and go
+    #[command(after_help = "Example:\n  nearwire watch --exec ./admit.sh --feedback --hold-off 3")]
     Watch(watch::Args),
+    /// Report cards, and run commands for another program, in lines of JSON
+    #[command(
+        after_help = "Example:\n  echo '{\"id\": 1, \"args\": [\"ndef\", \"read\"]}' | nearwire pipe"
+    )]
+    Pipe(pipe::Args),
+    /// Run a PC/SC program on nearwire, with no pcscd
+    Pcsc(pcsc::Args),
     /// Send APDUs to the card
+    #[command(after_help = "Example:\n  nearwire apdu 00A4040007D276000085010100")]
     Apdu(apdu::Args),
     /// Send a vendor's command to the reader itself
     Escape(escape::Args),
@@ -55,6 +69,7 @@ pub enum Command {
     #[command(flatten)]
     Bench(bench::Command),
     /// Check a reader's firmware against the CCID specification and its manual
+    #[command(after_help = "Example:\n  nearwire -r sim:acr1252u+desfire conform")]
     Conform(conform::Args),
     /// Explain bytes and files; no reader is needed
     #[command(subcommand)]
@@ -70,7 +85,7 @@ pub enum Command {
 impl Command {
     /// Whether it has nothing left to do once nobody reads its output. Such output may be endless.
     pub fn only_reports(&self) -> bool {
-        matches!(self, Self::Watch(_) | Self::Decode(_) | Self::Sim(_))
+        matches!(self, Self::Watch(_) | Self::Pipe(_) | Self::Decode(_) | Self::Sim(_))
     }
 
     pub fn run(self, context: &Context) -> Result<()> {
@@ -81,6 +96,8 @@ impl Command {
             Self::Uid(args) => args.run(context),
             Self::Card => card::run(context),
             Self::Watch(args) => args.run(context),
+            Self::Pipe(args) => args.run(context),
+            Self::Pcsc(args) => args.run(context),
             Self::Apdu(args) => args.run(context),
             Self::Escape(args) => args.run(context),
             Self::Control(command) => command.run(context),

@@ -1,8 +1,7 @@
 //! The applications and files of a Flipper DESFire dump.
 
-use super::super::MAX_CONTENT;
-use super::super::problem::Problem;
-use super::Fields;
+use super::super::problem::{MAX_CONTENT, Problem};
+use super::fields::Fields;
 use crate::dump::{Application, CardFile, CardImage, Memory};
 use crate::wire::hex;
 use crate::wire::kind::CardKind;
@@ -17,7 +16,7 @@ const MOST_FILES: usize = 32;
 
 pub fn read(fields: &Fields<'_>) -> Result<CardImage, Problem> {
     let mut image = CardImage::new(CardKind::Desfire, &[]);
-    image.version = fields.array::<28>("PICC Version")?.map(Vec::from);
+    image.version = fields.bytes("PICC Version")?.and_then(|bytes| Some(bytes.get(..28)?.to_vec()));
     let ids = fields.bytes("Application IDs")?.unwrap_or_default();
     let (ids, []) = ids.as_chunks::<3>() else {
         return Err(Problem::field("Application IDs", "three bytes for each application"));
@@ -65,7 +64,9 @@ fn file(
     let mut file = CardFile { number: Some(number), ..CardFile::default() };
     let Some(kind) = fields.byte(&named("Type"))? else { return Ok(file) };
     file.settings = vec![kind, fields.byte(&named("Communication Settings"))?.unwrap_or(0)];
-    file.settings.extend(fields.array::<2>(&named("Access Rights"))?.unwrap_or([0xFF; 2]));
+    // From EV2 on, further sets of rights may follow the first.
+    let rights = fields.bytes(&named("Access Rights"))?.unwrap_or_default();
+    file.settings.extend(rights.first_chunk().unwrap_or(&[0xFF; 2]));
     // The rest of the settings and their widths, and the size, by the type of file.
     let (rest, size): (&[(&str, usize)], _) = match kind {
         0 | 1 => (&[("Size", 3)], amount("Size")?),

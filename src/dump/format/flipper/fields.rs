@@ -5,12 +5,13 @@ use std::collections::HashMap;
 use super::super::lines;
 use super::super::problem::Problem;
 use crate::dump::Memory;
+use crate::wire::typed;
 
 /// Values by lower-case name.
 pub struct Fields<'a>(HashMap<String, &'a str>);
 
 fn normalised(name: &str) -> String {
-    name.split_whitespace().collect::<Vec<_>>().join(" ").to_ascii_lowercase()
+    typed::words(name).collect::<Vec<_>>().join(" ").to_ascii_lowercase()
 }
 
 impl<'a> Fields<'a> {
@@ -19,7 +20,7 @@ impl<'a> Fields<'a> {
         for (number, line) in lines::content(text) {
             let (name, value) =
                 line.split_once(':').ok_or_else(|| Problem::line(number, "\"Name: value\""))?;
-            let value = value.trim();
+            let value = typed::trim(value);
             if fields.insert(normalised(name), value).is_some_and(|earlier| earlier != value) {
                 return Err(Problem::Twice(format!("the field on line {number}")));
             }

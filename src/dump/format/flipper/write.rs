@@ -3,15 +3,15 @@
 use std::fmt::Display;
 
 use super::super::lines::Spelling;
-use super::super::problem::Problem;
-use super::super::{Format, raw};
-use super::{
+use super::super::raw;
+use super::names::{
     CLASSIC_NAMES, DEVICE_FILE, LITE_BLOCKS, LITE_SYSTEM_BLOCKS, LITE_USER_BLOCKS, TYPE2_NAMES,
 };
 use crate::dump::CardImage;
 use crate::dump::family::{self, Family};
 use crate::wire::hex::Spaced;
 use crate::wire::kind::CardKind;
+use crate::wire::tag::type5;
 
 const MARKED: Spelling = Spelling { unknown: "??", gap: " " };
 const ZEROS: Spelling = Spelling { unknown: "00", gap: " " };
@@ -43,14 +43,16 @@ impl Text {
     }
 }
 
-pub fn write(image: &CardImage) -> Result<String, Problem> {
+/// `None` for a card that Flipper has no file for.
+pub fn write(image: &CardImage) -> Option<String> {
     let text = match Family::of(image.kind) {
         Family::Classic => classic(image),
         Family::Type2 => type2(image),
         Family::Felica => felica_lite(image),
+        Family::Vicinity => vicinity(image),
         _ => None,
     };
-    Ok(text.ok_or(Problem::DoesNotFit { kind: image.kind, format: Format::Flipper })?.0)
+    Some(text?.0)
 }
 
 fn classic(image: &CardImage) -> Option<Text> {
@@ -88,7 +90,9 @@ fn type2(image: &CardImage) -> Option<Text> {
     }
     text.field("Pages total", size / 4);
     text.field("Pages read", image.memory.iter().take_while(Option::is_some).count() / 4);
-    for (number, page) in ZEROS.blocks(&image.memory.slice(0..size), 4).enumerate() {
+    let mut memory = image.memory.slice(0..size);
+    super::type2::swap_key_order(image.kind, &mut memory);
+    for (number, page) in ZEROS.blocks(&memory, 4).enumerate() {
         text.field(format_args!("Page {number}"), page);
     }
     text.field("Failed authentication attempts", image.failed_passwords);
@@ -116,4 +120,23 @@ fn felica_lite(image: &CardImage) -> Option<Text> {
         text.field(format_args!("Block {position}"), Spaced(&line));
     }
     Some(text)
+}
+
+fn vicinity(image: &CardImage) -> Option<Text> {
+    let (facts, blocks) =
+        (image.vicinity.clone().unwrap_or_default(), image.memory.len() / image.block_len());
+    let printed = CardImage::new(image.kind, &image.uid.iter().rev().copied().collect::<Vec<_>>());
+    let mut text = Text::start("ISO15693-3", &printed, 8);
+    for (name, byte) in
+        [("DSFID", facts.dsfid), ("AFI", facts.afi), ("IC Reference", facts.ic_reference)]
+    {
+        text.field(name, Spaced(&[byte.unwrap_or(0)]));
+    }
+    text.field("Lock DSFID", false);
+    text.field("Lock AFI", false);
+    text.field("Block Count", blocks);
+    text.field("Block Size", Spaced(&[image.block_len() as u8]));
+    text.field("Data Content", ZEROS.write(&image.memory));
+    text.field("Security Status", Spaced(&facts.lock_bytes(blocks)));
+    (blocks <= type5::SHORT_RANGE).then_some(text)
 }

@@ -1,196 +1,190 @@
-//! DESFire commands about files. Standard files can be made and written; backup, value and
-//! record files come only from dumps, and can be read.
+//! Commands that list, make and delete files, and change their settings.
 
 use super::super::store::Store;
-use super::directory::{FREE_CREATION, FREE_LISTING, free_memory};
-use super::{
-    AUTHENTICATION_ERROR, BOUNDARY_ERROR, DUPLICATE, Desfire, FRAME_SIZE, Frames, ILLEGAL_COMMAND,
-    LENGTH_ERROR, NO_SUCH_FILE, OUT_OF_MEMORY, PARAMETER_ERROR, PERMISSION_DENIED, Status,
-    Unfinished, frames, le_u24,
+use super::channel::Status;
+use super::chip::{Desfire, require, settings_of};
+use super::mirrors;
+use super::products::{ISO_FILE_IDS, memory_of, new_file};
+use crate::dump::{CardFile, CardImage};
+use crate::wire::tag::desfire::codes::{self, status};
+use crate::wire::tag::desfire::mirrors::{HAS_MIRRORS, Mirrors};
+use crate::wire::tag::desfire::{
+    FileAccess, FileKind, FileLayout, FileMode, FileRight, FileSettings, Generation,
+    TRANSACTION_MAC,
 };
-use crate::dump::CardFile;
 
-const LIST: u8 = 0x6F;
-const LIST_ISO_IDS: u8 = 0x61;
-const CREATE: u8 = 0xCD;
-const DELETE: u8 = 0xDF;
-const GET_SETTINGS: u8 = 0xF5;
-const CHANGE_SETTINGS: u8 = 0x5F;
-const READ_DATA: u8 = 0xBD;
-const WRITE_DATA: u8 = 0x3D;
-const GET_VALUE: u8 = 0x6C;
-const READ_RECORDS: u8 = 0xBB;
+const HIGHEST_FILE: u8 = 0x1F;
+/// No card has more memory.
+const LARGEST_FILE: u64 = 1 << 16;
+/// The only file of an NTAG 424 DNA that can have mirrors.
+const MESSAGE_FILE: u8 = 2;
+/// The settings of a standard file up to its mirrors: type, options, rights and size.
+const STANDARD_SETTINGS_LEN: usize = 7;
 
-/// The first byte of a file's settings.
-const STANDARD: u8 = 0;
-const BACKUP: u8 = 1;
-const VALUE: u8 = 2;
-const LINEAR_RECORDS: u8 = 3;
-const CYCLIC_RECORDS: u8 = 4;
-
-/// Access rights that name no key.
-const ANYONE: u8 = 0xE;
-const NOBODY: u8 = 0xF;
-
-/// A write that may take several frames. Each frame is stored as it comes.
-#[derive(Debug, Clone, Copy)]
-pub struct Write {
-    application: usize,
-    file: usize,
-    offset: usize,
-    end: usize,
-}
-
-/// The nibbles of `rights`, from the highest: read, write, read and write, change.
-pub fn standard_settings(rights: u16, size: usize) -> Vec<u8> {
-    [&[STANDARD, 0x00][..], &rights.to_le_bytes(), &size.to_le_bytes()[..3]].concat()
-}
-
-pub fn check_access(file: &CardFile, key: Option<u8>, writing: bool) -> Result<(), Status> {
-    // A file that was dumped through ISO commands has no settings, and was open.
-    let [_, communication, low, high, ..] = file.settings[..] else { return Ok(()) };
-    let rights = [if writing { high & 0x0F } else { high >> 4 }, low >> 4];
-    let is_plain = communication & 1 == 0;
-    match key.filter(|key| rights.contains(key)) {
-        _ if rights.contains(&ANYONE) => Ok(()),
-        Some(_) if is_plain => Ok(()),
-        None if rights != [NOBODY; 2] => Err(AUTHENTICATION_ERROR),
-        _ => Err(PERMISSION_DENIED),
-    }
+/// The rights that allow a command; `None` if the command is not about one file's content.
+fn rights(code: u8) -> Option<fn(FileSettings) -> Vec<FileRight>> {
+    Some(match code {
+        codes::READ_DATA
+        | codes::READ_DATA_IN_ONE
+        | codes::READ_RECORDS
+        | codes::READ_RECORDS_IN_ONE => |file| vec![file.read, file.read_write],
+        codes::WRITE_DATA
+        | codes::WRITE_DATA_IN_ONE
+        | codes::WRITE_RECORD
+        | codes::WRITE_RECORD_IN_ONE
+        | codes::LIMITED_CREDIT => |file| vec![file.write, file.read_write],
+        codes::GET_VALUE => |file| {
+            let is_free = file.limits.is_some_and(|limits| limits.is_free_to_read);
+            vec![
+                file.read,
+                file.write,
+                file.read_write,
+                if is_free { FileRight::Free } else { FileRight::Never },
+            ]
+        },
+        codes::DEBIT => |file| vec![file.read, file.write, file.read_write],
+        codes::CREDIT | codes::CLEAR_RECORDS => |file| vec![file.read_write],
+        codes::CHANGE_FILE_SETTINGS => |file| vec![file.change],
+        _ => return None,
+    })
 }
 
 impl Desfire {
-    pub(super) fn file_command(
-        &mut self,
-        store: &mut Store,
+    /// The mode that the file sets for a command, if it sets one and allows the command.
+    pub(super) fn file_mode(
+        &self,
+        image: &CardImage,
         code: u8,
-        data: &[u8],
-    ) -> Result<Frames, Status> {
-        let waiver = match code {
-            LIST | LIST_ISO_IDS | GET_SETTINGS => Some(FREE_LISTING),
-            CREATE | DELETE => Some(FREE_CREATION),
-            CHANGE_SETTINGS | READ_DATA | WRITE_DATA | GET_VALUE | READ_RECORDS => None,
-            _ => return Err(ILLEGAL_COMMAND),
-        };
-        let application = self.selection.application.ok_or(PERMISSION_DENIED)?;
-        if let Some(waiver) = waiver {
-            self.need_master_key(&store.image, waiver)?;
+        sent: &[u8],
+    ) -> Result<Option<FileMode>, Status> {
+        let Some(rights) = rights(code) else { return Ok(None) };
+        let settings = settings_of(self.file(image, *sent.first().ok_or(status::LENGTH_ERROR)?)?)?;
+        if code == codes::READ_DATA_IN_ONE
+            && self.channel.is_none()
+            && mirrors::open_to_all(settings)
+        {
+            return Ok(Some(FileMode::Plain));
         }
-        let files = &store.image.applications[application].files;
-        let (number, rest) = match (code, data) {
-            (LIST, []) => return Ok(vec![files.iter().filter_map(|file| file.number).collect()]),
-            (LIST_ISO_IDS, []) => {
-                let ids = files.iter().filter_map(|file| file.iso_id).flat_map(u16::to_le_bytes);
-                return Ok(frames(&ids.collect::<Vec<_>>(), 54));
-            }
-            (CREATE, _) => return create(store, application, data).map(|()| Frames::new()),
-            (_, [number, rest @ ..]) => (*number, rest),
-            _ => return Err(LENGTH_ERROR),
-        };
-        let index =
-            files.iter().position(|file| file.number == Some(number)).ok_or(NO_SUCH_FILE)?;
-        let file = &files[index];
-        match (code, rest) {
-            (GET_SETTINGS, []) => return Ok(vec![file.settings.clone()]),
-            (READ_DATA | GET_VALUE | READ_RECORDS, _) => {
-                check_access(file, self.authenticated_key, false)?;
-                return read(file, code, rest).map(|data| frames(data, FRAME_SIZE));
-            }
-            (WRITE_DATA, &[a, b, c, d, e, f, ref data @ ..]) => {
-                check_access(file, self.authenticated_key, true)?;
-                let offset = le_u24([a, b, c]);
-                let write =
-                    Write { application, file: index, offset, end: offset + le_u24([d, e, f]) };
-                return match file.settings.first() {
-                    Some(&STANDARD) if write.end > file.content.len() => Err(BOUNDARY_ERROR),
-                    Some(&STANDARD) => self.continue_write(store, write, data),
-                    _ => Err(PERMISSION_DENIED),
-                };
-            }
-            (DELETE, []) => {
-                self.selection.file = None;
-                store.commit(|image| drop(image.applications[application].files.remove(index)));
-            }
-            // With a key in the way, the new settings would come enciphered.
-            (CHANGE_SETTINGS, _) if !matches!(file.settings[..], [_, _, low, _, ..] if low & 0x0F == ANYONE) =>
-            {
-                return Err(PERMISSION_DENIED);
-            }
-            (CHANGE_SETTINGS, [_, _, _]) => store.commit(|image| {
-                image.applications[application].files[index].settings[1..4].copy_from_slice(rest);
-            }),
-            _ => return Err(LENGTH_ERROR),
-        }
-        Ok(Frames::new())
+        Ok(match (self.exercise(&rights(settings))?, code) {
+            (_, codes::CLEAR_RECORDS) => None,
+            (false, _) => Some(FileMode::Plain),
+            (true, codes::CHANGE_FILE_SETTINGS) => Some(FileMode::Full),
+            (true, _) => Some(settings.mode),
+        })
     }
 
-    pub(super) fn continue_write(
-        &mut self,
+    pub(super) fn list(
+        &self,
+        image: &CardImage,
+        name: fn(&CardFile) -> Option<Vec<u8>>,
+    ) -> Result<Vec<u8>, Status> {
+        let files = &self.application(image)?.files;
+        self.need_master_key(self.keys(image).settings.listing_is_free)?;
+        Ok(files.iter().filter_map(name).flatten().collect())
+    }
+
+    pub(super) fn file_settings(&self, image: &CardImage, file: u8) -> Result<Vec<u8>, Status> {
+        self.application(image)?;
+        self.need_master_key(self.keys(image).settings.listing_is_free)?;
+        Ok(self.file(image, file)?.settings.clone())
+    }
+
+    pub(super) fn tap_counter(&self, image: &CardImage, file: u8) -> Result<Vec<u8>, Status> {
+        let mirrors =
+            settings_of(self.file(image, file)?)?.mirrors.ok_or(status::PERMISSION_DENIED)?;
+        self.exercise(&[mirrors.counter_right])?;
+        Ok([&codes::number(image.chip_state.tap_counter)[..], &[0, 0]].concat())
+    }
+
+    pub(super) fn change_file_settings(
+        &self,
         store: &mut Store,
-        write: Write,
-        data: &[u8],
-    ) -> Result<Frames, Status> {
-        let offset = write.offset + data.len();
-        if data.is_empty() || data.len() > FRAME_SIZE || offset > write.end {
-            return Err(LENGTH_ERROR);
+        number: u8,
+        access: FileAccess,
+        new: Option<Mirrors>,
+    ) -> Result<(), Status> {
+        let (image, file) = (&store.image, self.file(&store.image, number)?);
+        require(file.settings.len() >= STANDARD_SETTINGS_LEN - 1, status::PERMISSION_DENIED)?;
+        self.check_rights(image, &access.rights())?;
+        let has_mirrors = self.generation == Generation::Ntag424 && number == MESSAGE_FILE;
+        if let Some(new) = new {
+            require(has_mirrors, status::PERMISSION_DENIED)?;
+            self.check_rights(image, &[new.meta_key, new.file_key, new.counter_right])?;
+            let is_sound =
+                mirrors::are_sound(new, file.content.len(), image.chip_state.tap_counter);
+            require(is_sound, status::PARAMETER_ERROR)?;
         }
         store.commit(|image| {
-            image.applications[write.application].files[write.file].content.set(write.offset, data);
+            self.edit(image, number, |file| {
+                file.settings[1..4].copy_from_slice(&access.encode(new.map_or(0, |_| HAS_MIRRORS)));
+                if has_mirrors {
+                    file.settings.truncate(STANDARD_SETTINGS_LEN);
+                    file.settings.extend(new.into_iter().flat_map(Mirrors::encode));
+                }
+            });
+            if has_mirrors {
+                image.chip_state.tap_counter = 0;
+            }
         });
-        self.unfinished =
-            (offset < write.end).then_some(Unfinished::Write(Write { offset, ..write }));
-        Ok(Frames::new())
+        Ok(())
     }
-}
 
-fn read<'a>(file: &'a CardFile, code: u8, parameters: &[u8]) -> Result<&'a [u8], Status> {
-    let size = file.content.len();
-    let (skipped, asked) = match (code, parameters) {
-        (GET_VALUE, []) => (0, 0),
-        (READ_DATA | READ_RECORDS, &[a, b, c, d, e, f]) => (le_u24([a, b, c]), le_u24([d, e, f])),
-        _ => return Err(LENGTH_ERROR),
-    };
-    let unit = match (code, &file.settings[..]) {
-        (READ_DATA, [] | [STANDARD | BACKUP, ..]) | (GET_VALUE, [VALUE, ..]) => 1,
-        (READ_RECORDS, &[LINEAR_RECORDS | CYCLIC_RECORDS, _, _, _, a, b, c, ..]) => {
-            le_u24([a, b, c])
-        }
-        _ => return Err(PARAMETER_ERROR),
-    };
-    let room = size.checked_sub(skipped.saturating_mul(unit)).ok_or(BOUNDARY_ERROR)?;
-    let count = if asked == 0 { room } else { asked.saturating_mul(unit) };
-    if count == 0 || count > room {
-        return Err(BOUNDARY_ERROR);
+    pub(super) fn create_file(
+        &self,
+        store: &mut Store,
+        number: u8,
+        iso_id: Option<u16>,
+        access: FileAccess,
+        layout: FileLayout,
+    ) -> Result<(), Status> {
+        let (image, application) = (&store.image, self.application(&store.image)?);
+        self.need_master_key(self.keys(image).settings.creating_is_free)?;
+        // A dump does not record the flag, so there the other files have to tell.
+        let has_ids = application.key_settings.is_some_and(|[_, keys]| keys & ISO_FILE_IDS != 0)
+            || application.files.iter().any(|file| file.iso_id.is_some());
+        require(
+            iso_id.is_some() == (has_ids && layout.kind() != FileKind::Value),
+            status::LENGTH_ERROR,
+        )?;
+        let (is_sound, size) = match layout {
+            FileLayout::Standard { size } | FileLayout::Backup { size } => (true, size.into()),
+            FileLayout::Value { lower, upper, value, .. } => ((lower..=upper).contains(&value), 0),
+            FileLayout::LinearRecords { record_size, capacity } => {
+                (record_size > 0 && capacity > 0, 0)
+            }
+            FileLayout::CyclicRecords { record_size, capacity } => {
+                (record_size > 0 && capacity > 1, 0)
+            }
+        };
+        require(is_sound && number <= HIGHEST_FILE, status::PARAMETER_ERROR)?;
+        let clashes = |other: &CardFile| {
+            other.number == Some(number) || iso_id.is_some() && other.iso_id == iso_id
+        };
+        require(!application.files.iter().any(clashes), status::DUPLICATE)?;
+        require(LARGEST_FILE >= size, status::OUT_OF_MEMORY)?;
+        let file = new_file(number, iso_id, access, layout);
+        require(memory_of(&file) <= self.free_memory(image), status::OUT_OF_MEMORY)?;
+        let index = self.selection.application.ok_or(status::PERMISSION_DENIED)?;
+        store.commit(|image| image.applications[index].files.push(file));
+        Ok(())
     }
-    // Records are counted back from the newest.
-    let start = if code == READ_RECORDS { room - count } else { skipped };
-    file.content.get(start..start + count).ok_or(PERMISSION_DENIED)
-}
 
-fn create(store: &mut Store, application: usize, data: &[u8]) -> Result<(), Status> {
-    let (number, iso_id, settings) = match *data {
-        [number, ref settings @ ..] if settings.len() == 6 => (number, None, settings),
-        [number, low, high, ref settings @ ..] if settings.len() == 6 => {
-            (number, Some(u16::from_le_bytes([low, high])), settings)
-        }
-        _ => return Err(LENGTH_ERROR),
-    };
-    let size = le_u24([settings[3], settings[4], settings[5]]);
-    let clashes = |other: &CardFile| {
-        other.number == Some(number) || iso_id.is_some() && other.iso_id == iso_id
-    };
-    if number > 0x1F || size == 0 {
-        return Err(PARAMETER_ERROR);
+    pub(super) fn delete_file(&mut self, store: &mut Store, number: u8) -> Result<(), Status> {
+        let (image, is_fixed) = (&store.image, self.generation.is_fixed());
+        let index = self.selection.application.ok_or(status::PERMISSION_DENIED)?;
+        self.need_master_key(self.keys(image).settings.creating_is_free && !is_fixed)?;
+        let file = self.file(image, number)?;
+        require(
+            !is_fixed || settings_of(file)?.kind == TRANSACTION_MAC,
+            status::PERMISSION_DENIED,
+        )?;
+        let lost = memory_of(file) as u32;
+        self.selection.file = None;
+        self.pending.drafts.remove(&number);
+        store.commit(|image| {
+            image.applications[index].files.retain(|file| file.number != Some(number));
+            image.chip_state.lost_memory = image.chip_state.lost_memory.saturating_add(lost);
+        });
+        Ok(())
     }
-    if store.image.applications[application].files.iter().any(clashes) {
-        return Err(DUPLICATE);
-    }
-    if size > free_memory(&store.image) {
-        return Err(OUT_OF_MEMORY);
-    }
-    let settings = [&[STANDARD], settings].concat();
-    let file =
-        CardFile { number: Some(number), iso_id, settings, content: vec![0; size][..].into() };
-    store.commit(|image| image.applications[application].files.push(file));
-    Ok(())
 }

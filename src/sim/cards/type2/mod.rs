@@ -4,7 +4,7 @@ mod locks;
 mod models;
 
 use models::{Family, ULTRALIGHT_C_KEY_PAGE};
-pub use models::{Model, stamp_uid};
+pub use models::{Model, erase, kind_holding, stamp_uid};
 use zeroize::Zeroizing;
 
 use super::Reply;
@@ -34,7 +34,7 @@ enum Awaited {
 
 #[derive(Debug, Clone)]
 pub struct Type2 {
-    model: &'static Model,
+    model: Model,
     authenticated: bool,
     awaited: Option<Awaited>,
     /// The configuration lock as it stood at power-up.
@@ -45,9 +45,16 @@ pub struct Type2 {
 
 impl Type2 {
     pub fn of(image: &CardImage) -> Option<Self> {
-        let model = Model::find(image.kind, image.memory.len())?;
+        Model::of(image).map(|model| Self::powered_up(model, image))
+    }
+
+    pub fn powered_up(model: Model, image: &CardImage) -> Self {
         let config_locked = model.access_byte(image) & CONFIG_LOCK != 0;
-        Some(Self { model, authenticated: false, awaited: None, config_locked, was_read: false })
+        Self { model, authenticated: false, awaited: None, config_locked, was_read: false }
+    }
+
+    pub fn reset(&mut self, image: &CardImage) {
+        *self = Self::powered_up(self.model, image);
     }
 
     pub fn deselect(&mut self) {
@@ -72,14 +79,24 @@ impl Type2 {
             }
             (None, &[0x30, page]) => {
                 let (first, end) = (usize::from(page), self.readable_pages(store));
-                let pages = (first..first + 4).map(|page| page % end);
-                (first < end).then(|| self.read(store, pages)).flatten()
+                let roll_over = |page| match family {
+                    Family::I2c => (page < end).then_some(page),
+                    _ => Some(page % end),
+                };
+                let exists = first < end && !self.model.missing_pages().contains(&first);
+                exists.then(|| self.read(store, (first..first + 4).map(roll_over))).flatten()
             }
             (None, [0x1A, 0x00]) if family == Family::UltralightC => {
                 self.awaited = Some(Awaited::Proof);
                 Some([&[0xAF][..], &CHALLENGE].concat())
             }
-            (None, _) if self.model.config_page().is_some() => return self.extended(store, frame),
+            (None, [0x60]) if self.model.version.is_some() => self.model.version.map(Vec::from),
+            (None, [0x3C, 0x00]) if self.model.signs() => {
+                Some(store.image.signature.unwrap_or_default().to_vec())
+            }
+            (None, _) if self.model.config_page.is_some() || family == Family::I2c => {
+                return self.extended(store, frame);
+            }
             (None, _) if family == Family::Ntag203 => None,
             (None, _) => return Err(Reply::Silence),
         };
@@ -88,16 +105,14 @@ impl Type2 {
 
     /// The commands that came with Ultralight EV1 and NTAG21x.
     fn extended(&mut self, store: &mut Store, frame: &[u8]) -> Result<Reply, Reply> {
-        let is_ev1 = self.model.family == Family::Ev1;
+        let is_ev1 = matches!(self.model.family, Family::Ev1 | Family::Aes);
         let image = &store.image;
         let data = match *frame {
-            [0x60] => image.version.clone(),
             [0x3A, first, last] => {
                 let is_open = first <= last && usize::from(last) < self.readable_pages(store);
-                is_open.then(|| self.read(store, first.into()..=last.into())).flatten()
+                is_open.then(|| self.read(store, (first.into()..=last.into()).map(Some))).flatten()
             }
             [0x1B, a, b, c, d] => return self.check_password(store, [a, b, c, d]),
-            [0x3C, 0x00] => Some(image.signature.unwrap_or_default().to_vec()),
             [0x39, number] => {
                 let number = usize::from(number);
                 let is_open = is_ev1 || number == NFC_COUNTER && self.shows_counter(image);
@@ -126,7 +141,7 @@ impl Type2 {
     /// The first page that this session may not write, and whether reading stops there too.
     fn protection(&self, store: &Store) -> Option<(usize, bool)> {
         let byte = |page: usize, index| store.image.memory.byte(4 * page + index);
-        let (first, guards_reads) = match self.model.config_page() {
+        let (first, guards_reads) = match self.model.config_page {
             _ if self.authenticated => return None,
             Some(page) => {
                 (byte(page, 3)?, self.model.access_byte(&store.image) & PROTECT_READS != 0)
@@ -153,47 +168,59 @@ impl Type2 {
         access & COUNTER_ON != 0 && (self.authenticated || access & COUNTER_PROTECTED == 0)
     }
 
-    fn read(&mut self, store: &mut Store, pages: impl Iterator<Item = usize>) -> Option<Vec<u8>> {
+    /// A page of `None` gives zeros.
+    fn read(
+        &mut self,
+        store: &mut Store,
+        pages: impl Iterator<Item = Option<usize>>,
+    ) -> Option<Vec<u8>> {
         let is_first = !std::mem::replace(&mut self.was_read, true);
         if is_first && self.model.access_byte(&store.image) & COUNTER_ON != 0 {
             let counter = &mut store.image.counters[NFC_COUNTER];
             *counter = Some(counter.unwrap_or(0).saturating_add(1).min(COUNTER_MAX));
         }
         let mut view = store.image.memory.clone();
-        if let Some(page) = self.model.config_page() {
-            // The password and its acknowledgement read as zeros.
-            view.set(4 * (page + 2), &[0; 8]);
-        }
+        self.model.masked_pages().for_each(|page| view.set(4 * page, &[0; 4]));
         if let Some((address, text)) = self.mirror(store) {
             view.set(address, text.as_bytes());
         }
-        let pages: Option<Vec<_>> = pages.map(|page| view.get(4 * page..4 * page + 4)).collect();
+        let content = |page: Option<usize>| match page {
+            Some(page) => view.get(4 * page..4 * page + 4),
+            None => Some(&[0; 4][..]),
+        };
+        let pages: Option<Vec<_>> = pages.map(content).collect();
         Some(pages?.concat())
     }
 
     /// The UID and counter that an NTAG shows as text in place of what its memory holds.
     fn mirror(&self, store: &Store) -> Option<(usize, String)> {
-        let config_page = self.model.config_page()?;
+        let config_page = self.model.config_page?;
         let [mode, _, page, _] = store.read(4 * config_page)?;
         let uid = hex::encode(&store.image.uid);
         let count = format!("{:06X}", store.image.counters[NFC_COUNTER].unwrap_or(0));
-        let text = match (self.model.family, mode >> 6, self.shows_counter(&store.image)) {
-            (Family::Ntag, 0b11, true) => format!("{uid}x{count}"),
-            (Family::Ntag, 0b10, true) => count,
-            (Family::Ntag, 0b01 | 0b11, _) | (Family::SmallNtag, ..) => uid,
+        let (fields, byte) = match self.model.family {
+            Family::Ntag => (mode >> 6, mode >> 4 & 3),
+            Family::SmallNtag => (0b01, mode >> 4 & 3),
+            Family::Tamper => (mode >> 5, mode >> 3 & 3),
             _ => return None,
         };
-        let address = 4 * usize::from(page) + usize::from(mode >> 4 & 3);
-        let user_end = 4 * self.model.dynamic_lock.map_or(config_page, |lock| lock.0);
+        // The tamper loop is always closed, which shows as the stored bytes.
+        let text = match (fields & 0b11, self.shows_counter(&store.image)) {
+            (0b11, true) => format!("{uid}x{count}"),
+            (0b10, true) => count,
+            (0b01 | 0b11, _) => uid,
+            _ => return None,
+        };
+        let address = 4 * usize::from(page) + usize::from(byte);
+        let user_end = 4 * self.model.user_end();
         (page >= 4 && address + text.len() <= user_end).then_some((address, text))
     }
 
     fn may_write(&self, store: &Store, page: usize) -> bool {
-        let is_config = self.model.config_page().is_some_and(|at| page == at || page == at + 1);
-        page < self.model.pages
-            && !self.model.is_locked(store, page)
-            && !(is_config && self.config_locked)
-            && self.protection(store).is_none_or(|guard| page < guard.0)
+        let is_config = self.model.config_page.is_some_and(|at| page == at || page == at + 1);
+        let exists = page < self.model.pages && !self.model.missing_pages().contains(&page);
+        let is_locked = self.model.is_locked(store, page) || is_config && self.config_locked;
+        exists && !is_locked && self.protection(store).is_none_or(|guard| page < guard.0)
     }
 
     fn write(&self, store: &mut Store, page: usize, data: [u8; 4]) -> Result<Reply, Reply> {
@@ -203,7 +230,7 @@ impl Type2 {
     }
 
     fn check_password(&mut self, store: &mut Store, password: [u8; 4]) -> Result<Reply, Reply> {
-        let address = 4 * (self.model.config_page().ok_or(INVALID)? + 2);
+        let address = 4 * self.model.password_page().ok_or(INVALID)?;
         let limit = self.model.access_byte(&store.image) & ATTEMPT_LIMIT;
         if limit != 0 && store.image.failed_passwords >= limit {
             return Err(OVERFLOW);
@@ -233,8 +260,12 @@ impl Type2 {
 impl Model {
     /// The ACCESS byte, less the bits that this chip does not have.
     fn access_byte(&self, image: &CardImage) -> u8 {
-        let byte = self.config_page().and_then(|page| image.memory.byte(4 * (page + 1)));
-        let absent = if self.family == Family::Ntag { 0 } else { COUNTER_ON | COUNTER_PROTECTED };
+        let byte = self.config_page.and_then(|page| image.memory.byte(4 * (page + 1)));
+        let absent = match self.family {
+            Family::Ntag | Family::Tamper => 0,
+            Family::I2c => CONFIG_LOCK | COUNTER_ON | COUNTER_PROTECTED,
+            _ => COUNTER_ON | COUNTER_PROTECTED,
+        };
         byte.unwrap_or(0) & !absent
     }
 }

@@ -3,6 +3,8 @@
 mod reply;
 mod request;
 
+use std::time::Duration;
+
 use nom::Parser;
 use nom::bytes::complete::{tag, take};
 use nom::combinator::{all_consuming, map_parser, opt};
@@ -16,6 +18,7 @@ use super::{command, data_reply, with_success};
 use crate::error::Result;
 use crate::wire::codec::{Command, Parsed};
 use crate::wire::pn532::{byte_codes, code, with_count};
+use crate::wire::range::{check_range, invalid};
 
 byte_codes! {
     /// The three commands of a transparent session. Each takes its own choice of objects.
@@ -40,6 +43,44 @@ impl SessionCommand {
 
     pub fn data(&self) -> Vec<u8> {
         self.objects.iter().flat_map(SessionObject::encode).collect()
+    }
+
+    /// Refuses what cannot be encoded.
+    pub fn check(&self) -> Result<()> {
+        self.objects.iter().try_for_each(check_object)?;
+        let what = "the length of a session command's objects";
+        check_range(what, self.data().len(), 1..=Self::MAX_DATA)
+    }
+
+    /// How long its timers may keep the reader.
+    pub fn timers(&self) -> Duration {
+        let time = |object: &SessionObject| match *object {
+            SessionObject::Timer(micros) => Duration::from_micros(micros.into()),
+            _ => Duration::ZERO,
+        };
+        self.objects.iter().map(time).sum()
+    }
+}
+
+fn check_object(object: &SessionObject) -> Result<()> {
+    match object {
+        SessionObject::SendBits(bits) | SessionObject::ReceiveBits(bits) => {
+            check_range("the number of bits in the last byte", *bits, 0..=7)
+        }
+        SessionObject::Transmit(value)
+        | SessionObject::Transceive(value)
+        | SessionObject::Other(_, value) => {
+            check_range("the length of an object", value.len(), 0..=SessionCommand::MAX_DATA)
+        }
+        SessionObject::SetParameters(values) => values.iter().try_for_each(|(name, value)| {
+            match name.length().filter(|&length| length != value.len()) {
+                Some(length) => {
+                    Err(invalid(format!("{name} takes {length} byte(s), not {}", value.len())))
+                }
+                None => check_range("the length of a parameter", value.len(), 0..=127),
+            }
+        }),
+        _ => Ok(()),
     }
 }
 

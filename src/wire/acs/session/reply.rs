@@ -7,6 +7,7 @@ use nom::number::complete::{be_u16, u8 as byte};
 
 use super::Parameter;
 use crate::error::{Error, ErrorKind, Result};
+use crate::wire::acs::frame::{ACK, FrameOptions, silent};
 use crate::wire::acs::tlv;
 use crate::wire::codec::{Parsed, array, whole};
 
@@ -222,6 +223,40 @@ impl SessionReply {
             _ => None,
         });
         status.unwrap_or_default()
+    }
+
+    /// The card's answer to a frame that was sent with `options`.
+    pub(crate) fn into_answer(self, options: &FrameOptions) -> Result<Vec<u8>> {
+        let refused = |problem: String| Err(Error::new(ErrorKind::Refused, problem));
+        let status = self.receive_status();
+        // Four bits have no CRC, and the reader may call that an error.
+        if let Some(&[byte]) = self.data()
+            && (self.received_bits() == 4 || (status.crc_error() && byte < 0x10))
+        {
+            let nibble = byte & 0x0F;
+            return match nibble == ACK || !options.receive_crc {
+                true => Ok(vec![nibble]),
+                false => refused(format!(
+                    "the card answered NAK {nibble:X}; check the command and its access rights"
+                )),
+            };
+        }
+        if self.status.outcome == Outcome::CardSilent {
+            return Err(silent());
+        }
+        let checked = self.check()?;
+        let crc_error = status.crc_error() && options.receive_crc;
+        if crc_error
+            || status.collision().is_some()
+            || status.parity_error()
+            || status.framing_error()
+        {
+            return refused(
+                "the card's answer came damaged; check that one card lies still on the reader"
+                    .into(),
+            );
+        }
+        checked.data().filter(|data| !data.is_empty()).map(<[u8]>::to_vec).ok_or_else(silent)
     }
 
     pub(crate) fn encode(&self) -> Vec<u8> {

@@ -17,6 +17,7 @@ byte_codes! {
     Protocol {
         TypeA = 0x00 "ISO 14443 type A",
         TypeB = 0x01 "ISO 14443 type B",
+        Iso15693 = 0x02 "ISO 15693",
         Felica = 0x03 "FeliCa",
     }
 }

@@ -5,14 +5,14 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::names::{Setting, SettingValue, whole_number};
-use crate::error::{Error, ErrorKind, Result};
-use crate::wire::hex;
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::wire::text::Printable;
+use crate::wire::{hex, typed};
 
 /// Settings and their values, in a fixed order.
 ///
 /// `Display` writes the settings file and `FromStr` reads it: one `name = value` to a line, and
-/// comments after `#`. With the `formats` feature it also reads one JSON object of the same names.
+/// comments after `#` or `//`, in at most 64 KiB. With the `formats` feature it also reads one JSON object of the same names.
 ///
 /// ```
 /// use nearwire::acs::{Setting, Settings};
@@ -25,12 +25,19 @@ use crate::wire::text::Printable;
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
 pub struct Settings(BTreeMap<Setting, SettingValue>);
 
+/// An exported file has about 1 KiB.
+const LONGEST_FILE: usize = 64 << 10;
+/// Of a name or a value. Errors quote them, and stay short this way.
+const LONGEST_WORD: usize = 64;
+
+const QUOTES: [char; 6] = ['"', '\'', '“', '”', '‘', '’'];
+
 #[derive(Debug, thiserror::Error)]
 enum FileError {
-    #[error("expected NAME=VALUE, such as beep-on-card=off, but found \"{}\"", Printable(.0))]
+    #[error("expected NAME=VALUE, such as beep-on-card=off, but found \"{}\"", typed::excerpt(.0))]
     NotAPair(String),
     /// Unquoted, since the file may be a key list.
-    #[error("expected NAME = VALUE; `nearwire config export` writes a file to start from")]
+    #[error("expected NAME = VALUE")]
     NotALine,
     #[error("{setting} is given as both {first} and {second}; keep one")]
     Contradiction { setting: Setting, first: SettingValue, second: SettingValue },
@@ -38,13 +45,19 @@ enum FileError {
     Newer(u32),
     #[error("{} must be {}, not \"{}\"", Settings::VERSION_KEY, Settings::VERSION, Printable(.0))]
     NotAVersion(String),
-    #[error("no settings found; `nearwire config export` writes a file to start from")]
+    #[error("no settings found")]
     Empty,
+    #[error("the settings are over the limit of 64 KiB; check that this is the right input")]
+    TooLarge,
+    #[error("a name or a value is over the limit of {LONGEST_WORD} bytes")]
+    LongWord,
 }
 
 impl From<FileError> for Error {
     fn from(problem: FileError) -> Self {
-        Self::new(ErrorKind::InvalidInput, problem)
+        let remedy = matches!(problem, FileError::NotALine | FileError::Empty)
+            .then_some(Remedy::ExportSettings);
+        Self::new(ErrorKind::InvalidInput, problem).with_remedy(remedy)
     }
 }
 
@@ -86,11 +99,14 @@ impl Settings {
     #[doc(hidden)]
     pub fn add_assignment(&mut self, text: &str) -> Result<()> {
         let pair = text.split_once(['=', ':']).ok_or_else(|| FileError::NotAPair(text.into()))?;
-        let [name, value] = [pair.0, pair.1].map(|part| part.trim().trim_matches(['"', '\'']));
+        let [name, value] = [pair.0, pair.1].map(|part| typed::trim(part).trim_matches(QUOTES));
         self.add(name, value)
     }
 
     fn add(&mut self, name: &str, value: &str) -> Result<()> {
+        if name.len().max(value.len()) > LONGEST_WORD {
+            return Err(FileError::LongWord.into());
+        }
         if name.eq_ignore_ascii_case(Self::VERSION_KEY) {
             return match whole_number(value) {
                 Some(Self::VERSION) => Ok(()),
@@ -107,29 +123,40 @@ impl Settings {
     }
 
     fn add_lines(&mut self, text: &str) -> Result<()> {
-        for (number, line) in (1..).zip(text.lines()) {
-            let assignment = line.split('#').next().unwrap_or_default().trim();
-            if !assignment.is_empty() {
-                let at_line = |error: Error| error.context(format_args!("line {number}"));
-                if !assignment.contains(['=', ':']) || hex::decode(assignment).is_ok() {
-                    return Err(at_line(FileError::NotALine.into()));
-                }
-                self.add_assignment(assignment).map_err(at_line)?;
+        for (number, assignment) in typed::untitled(text, may_be_setting) {
+            let at_line = |error: Error| error.context(format_args!("line {number}"));
+            if !assignment.contains(['=', ':']) || hex::decode(assignment).is_ok() {
+                return Err(at_line(FileError::NotALine.into()));
             }
+            self.add_assignment(assignment).map_err(at_line)?;
         }
         Ok(())
     }
 
     #[cfg(feature = "formats")]
     fn add_json(&mut self, text: &str) -> Result<()> {
-        let object: serde_json::Map<_, _> = serde_json::from_str(text).map_err(|problem| {
-            Error::new(ErrorKind::InvalidInput, format!("not a JSON object of settings: {problem}"))
-        })?;
-        object.iter().try_for_each(|(name, value)| match value.as_str() {
-            Some(text) => self.add(name, text),
-            None => self.add(name, &value.to_string()),
+        let object =
+            typed::json(text).map_err(|error| error.context("not a JSON object of settings"))?;
+        object.as_object().into_iter().flatten().try_for_each(|(name, value)| {
+            match value.as_str() {
+                Some(text) => self.add(typed::trim(name), typed::trim(text)),
+                None => self.add(typed::trim(name), &value.to_string()),
+            }
         })
     }
+}
+
+/// Whether a line could be a setting, even a mistyped one, which must not pass for a title.
+fn may_be_setting(line: &str) -> bool {
+    let is_value =
+        |word| Setting::BeepOnCard.parse_value(word).is_ok() || whole_number(word).is_some();
+    let is_name = |word: &str| word.parse::<Setting>().is_ok() || word.contains(['-', '_']);
+    let (first, last) = (typed::words(line).next(), typed::words(line).next_back());
+    line.trim_end_matches(':').contains(['=', ':'])
+        || first.is_some_and(|word| {
+            word.contains(char::is_alphabetic) && is_name(word.trim_end_matches(':'))
+        })
+        || last.is_some_and(is_value) && typed::words(line).count() == 2
 }
 
 impl FromIterator<(Setting, SettingValue)> for Settings {
@@ -143,10 +170,11 @@ impl FromStr for Settings {
 
     fn from_str(text: &str) -> Result<Self> {
         let mut settings = Self::new();
-        match text.trim_start_matches('\u{FEFF}') {
+        match typed::lines(text).next() {
+            _ if text.len() > LONGEST_FILE => return Err(FileError::TooLarge.into()),
             #[cfg(feature = "formats")]
-            json if json.trim_start().starts_with('{') => settings.add_json(json)?,
-            lines => settings.add_lines(lines)?,
+            Some((_, first)) if first.starts_with('{') => settings.add_json(text)?,
+            _ => settings.add_lines(text)?,
         }
         if settings.is_empty() {
             return Err(FileError::Empty.into());

@@ -109,7 +109,7 @@ const NFC_TAG_TYPES: Layout = layout(
     0x1F,
     &[bit(2, DetectFelica212), bit(3, DetectFelica424), bit(4, DetectTopaz)],
 );
-const PN512_INDICATOR: Layout = layout(
+const INDICATOR_BASICS: Layout = layout(
     INDICATOR,
     Era::Any,
     0x0E,
@@ -143,7 +143,7 @@ pub const ACR1251: &[Layout] = &[
     POLLING_ACTIVATES,
     TYPES_A_AND_B,
     NFC_TAG_TYPES,
-    PN512_INDICATOR,
+    INDICATOR_BASICS,
     layout(INDICATOR, Era::Early, 0x8F, &[bit(0, LedOnContactCard), bit(7, LedOnAccess)]),
     layout(INDICATOR, Era::Late, 0x7F, TWO_COLOUR_INDICATOR),
 ];
@@ -164,9 +164,45 @@ pub const ACR1252: &[Layout] = &[
             choice(0xFF00, MaxReceiveSpeed, &[106, 212, 424]),
         ],
     ),
-    PN512_INDICATOR,
+    INDICATOR_BASICS,
     layout(INDICATOR, Era::Any, 0x7F, TWO_COLOUR_INDICATOR),
     layout(INDICATOR, Era::Late, 0x7F, &[bit(4, BeepOnRemoval)]),
+];
+
+/// The other bits of the indicator differ from one manual to the next.
+pub const ACR1552: &[Layout] = &[
+    layout(
+        POLLING,
+        Era::Any,
+        0x8B,
+        &[
+            bit(0, Polling),
+            bit(1, FieldOffWhenEmpty),
+            bit(3, IdentifyMifare),
+            choice(0x30, PollingInterval, &[250, 500, 1000, 2500]),
+            bit(7, IsoDep),
+        ],
+    ),
+    layout(
+        Store::TagTypesExt,
+        Era::Any,
+        0x0507,
+        &[
+            bit(0, DetectTypeA),
+            bit(1, DetectTypeB),
+            bit(2, DetectFelica),
+            bit(4, DetectTopaz),
+            bit(5, DetectInnovatron),
+            bit(6, DetectSrix),
+            bit(8, DetectPicopass),
+            bit(9, DetectPicopass15693),
+            bit(10, DetectIso15693),
+            bit(11, DetectCts),
+        ],
+    ),
+    layout(Store::Speed, Era::Any, 0x02, &[choice(0xFF, MaxSpeed, &[106, 212, 424, 848])]),
+    INDICATOR_BASICS,
+    layout(INDICATOR, Era::Any, 0x0F, &[bit(0, LedOnAccess), bit(4, BeepOnRemoval)]),
 ];
 
 pub const ACM1281: &[Layout] = &[

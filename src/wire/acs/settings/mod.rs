@@ -3,6 +3,7 @@
 mod file;
 pub mod layout;
 mod names;
+pub mod place;
 #[cfg(test)]
 mod tests;
 

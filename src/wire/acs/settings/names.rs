@@ -69,6 +69,12 @@ settings! {
     BeepOnRemoval "beep-on-removal" => "Beep when a card goes; needs beep-on-card",
     BeepOnReset "beep-on-reset" => "Beep at power-up and when the radio chip is reset",
     BeepOnExclusiveMode "beep-on-exclusive-mode" => "Beep on entering exclusive mode",
+    DetectFelica "detect-felica" => "Look for FeliCa cards at either speed",
+    DetectIso15693 "detect-iso15693" => "Look for ISO 15693 tags",
+    DetectPicopass15693 "detect-picopass-15693" => "Look for Picopass tags by ISO 15693",
+    DetectInnovatron "detect-innovatron" => "Look for Innovatron cards",
+    DetectCts "detect-cts" => "Look for CTS tickets",
+    IdentifyMifare "identify-mifare" => "Probe MIFARE cards, so that the ATR names them more exactly",
 }
 
 /// The value of a [`Setting`]. Displays as `on`, `off` or the number.

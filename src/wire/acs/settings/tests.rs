@@ -56,7 +56,9 @@ fn a_mistake_is_named_with_its_line() {
 
 #[test]
 fn no_two_settings_of_one_firmware_share_a_bit_or_a_name() {
-    for layouts in [layout::ACR122, layout::ACR1251, layout::ACR1252, layout::ACM1281] {
+    for layouts in
+        [layout::ACR122, layout::ACR1251, layout::ACR1252, layout::ACR1552, layout::ACM1281]
+    {
         for other_era in [Era::Early, Era::Late] {
             let layouts = layouts.iter().filter(|layout| layout.era != other_era);
             let fields: Vec<_> =

@@ -14,7 +14,7 @@ pub use initiator::{InitiatorMachine, InitiatorStep};
 pub use pdu::{Pdu, PduKind};
 pub use target::{TargetMachine, TargetState, TargetStep};
 
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, Remedy};
 
 /// The longest message that chaining may build, so that no peer can fill the memory.
 pub const LONGEST_MESSAGE: usize = 65536;
@@ -24,7 +24,7 @@ pub const LONGEST_MESSAGE: usize = 65536;
 pub enum DepError {
     #[error("the peer stopped answering; hold the two devices together until the transfer ends")]
     Silent,
-    #[error("the peer broke the NFC-DEP protocol: {0}; report it with a --trace file")]
+    #[error("the peer broke the NFC-DEP protocol: {0}")]
     Protocol(&'static str),
     #[error("the peer chained more than {LONGEST_MESSAGE} bytes into one NFC-DEP message")]
     TooLong,
@@ -36,7 +36,8 @@ impl From<DepError> for Error {
             DepError::Silent => ErrorKind::CardRemoved,
             DepError::Protocol(_) | DepError::TooLong => ErrorKind::Malformed,
         };
-        Self::new(kind, problem)
+        let remedy = matches!(problem, DepError::Protocol(_)).then_some(Remedy::RecordTrace);
+        Self::new(kind, problem).with_remedy(remedy)
     }
 }
 

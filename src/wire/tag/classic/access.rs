@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{FIRST_LARGE_BLOCK, Sector};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::wire::acs::KeyType;
 use crate::wire::hex::Spaced;
 use KeyTypes::{A, B, Either, Neither};
@@ -11,8 +11,7 @@ use KeyTypes::{A, B, Either, Neither};
 #[derive(Debug, thiserror::Error)]
 enum AccessError {
     #[error(
-        "the access bits {} disagree with their inverted copy, which shuts a sector for good; \
-         `nearwire classic access` builds valid ones",
+        "the access bits {} disagree with their inverted copy, which shuts a sector for good",
         Spaced(.0)
     )]
     Inconsistent([u8; 3]),
@@ -151,7 +150,8 @@ impl AccessBits {
         let bits = Self(std::array::from_fn(condition));
         match bits.to_bytes() == bytes {
             true => Ok(bits),
-            false => Err(Error::new(ErrorKind::InvalidInput, AccessError::Inconsistent(bytes))),
+            false => Err(Error::new(ErrorKind::InvalidInput, AccessError::Inconsistent(bytes))
+                .with_remedy(Remedy::BuildAccessBits)),
         }
     }
 

@@ -2,11 +2,15 @@
 
 mod chip;
 mod config;
+mod layout;
 mod request;
+mod role;
 
-pub use chip::{Chip, PageRole};
-pub use config::Config;
+pub use chip::Chip;
+pub use config::{Config, Mirror, MirrorContent};
+pub use layout::{Claim, Layout, starts_tail};
 pub use request::{Request, count};
+pub use role::PageRole;
 
 use super::container::Container;
 use super::tlv::Area;

@@ -2,7 +2,7 @@
 
 use nearwire::hex::{self, Spaced};
 use nearwire::script::{Action, Step};
-use nearwire::{Card, Error, ErrorKind, Reader, Result, StatusWord, internal};
+use nearwire::{Card, ErrorKind, Reader, Result, StatusWord, internal};
 use serde_json::{Value, json};
 
 use crate::context::Context;
@@ -39,7 +39,7 @@ impl<'a> Console<'a> {
             }
             match error.kind() {
                 ErrorKind::Cancelled => error,
-                kind => Error::new(kind, format!("line {}: {error}", step.line)),
+                _ => error.context(format_args!("line {}", step.line)),
             }
         })?;
 

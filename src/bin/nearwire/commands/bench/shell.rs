@@ -1,18 +1,20 @@
 //! `shell`.
 
-use std::io::{self, BufRead, IsTerminal};
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
+use nearwire::internal::typed;
 use nearwire::script::{Action, Lines, Step};
 use nearwire::{Error, ErrorKind, Result};
 use rustyline::error::ReadlineError;
 use rustyline::history::{FileHistory, History};
 use rustyline::{Behavior, Config, DefaultEditor};
+use zeroize::Zeroizing;
 
 use super::SYNTAX;
 use super::console::{Console, describe};
 use crate::context::Context;
-use crate::{output, signals};
+use crate::{output, paths, signals};
 
 /// An error ends only its own command, unless the reader is gone. With input from a pipe or a file
 /// there is nobody to see it, so the last one decides the exit status.
@@ -26,7 +28,7 @@ pub fn run(context: &Context) -> Result<()> {
             // The input may be endless, so this is cut short, and must not look like a success.
             return Err(signals::broken_pipe());
         }
-        if matches!(line.trim(), "help" | "?") {
+        if matches!(typed::content(&line), "help" | "?") {
             output::note(SYNTAX);
             continue;
         }
@@ -36,6 +38,13 @@ pub fn run(context: &Context) -> Result<()> {
             Ok(Some(step)) => {
                 input.remember(&step);
                 console.perform(&step)
+            }
+            // Input that is no text, such as a dump, would fail on every line.
+            Err(_)
+                if line.contains(|c: char| c.is_ascii_control() && !c.is_whitespace())
+                    && matches!(input, Input::Pipe(_)) =>
+            {
+                return Err(output::usage("the input is not text: it holds control bytes"));
             }
             Err(error) => Err(error),
         };
@@ -80,14 +89,14 @@ impl Input {
     }
 
     /// `None` at the end. Ctrl-C drops the command being typed.
-    fn next(&mut self, lines: &mut Lines) -> Result<Option<String>> {
+    fn next(&mut self, lines: &mut Lines) -> Result<Option<Zeroizing<String>>> {
         let editor = match self {
             Self::Pipe(pipe) => return pipe.next(),
             Self::Prompt { editor, .. } => editor,
         };
         loop {
             match editor.readline(if lines.is_unfinished() { "... " } else { "nearwire> " }) {
-                Ok(line) => return Ok(Some(line)),
+                Ok(line) => return Ok(Some(line.into())),
                 Err(ReadlineError::Interrupted) => *lines = Lines::default(),
                 Err(ReadlineError::Eof) => return Ok(None),
                 Err(error) => return Err(terminal(error)),
@@ -115,24 +124,22 @@ impl Input {
 
 /// Reads on a thread of its own, so that a signal ends the wait for a line.
 struct Pipe {
-    lines: std::sync::mpsc::Receiver<io::Result<Vec<u8>>>,
+    lines: std::sync::mpsc::Receiver<Result<Zeroizing<String>>>,
     canceller: nearwire::Canceller,
 }
 
 impl Pipe {
     fn open(context: &Context) -> Self {
         let (sender, lines) = std::sync::mpsc::sync_channel(0);
-        std::thread::spawn(move || {
-            io::stdin().lock().split(b'\n').try_for_each(|it| sender.send(it))
-        });
+        std::thread::spawn(move || paths::input_lines().try_for_each(|it| sender.send(it)));
         Self { lines, canceller: context.canceller() }
     }
 
-    fn next(&self) -> Result<Option<String>> {
+    fn next(&self) -> Result<Option<Zeroizing<String>>> {
         use std::sync::mpsc::RecvTimeoutError;
         while !self.canceller.is_cancelled() {
             match self.lines.recv_timeout(std::time::Duration::from_millis(100)) {
-                Ok(line) => return nearwire::text::decode(&line.map_err(terminal)?).map(Some),
+                Ok(line) => return line.map(Some),
                 Err(RecvTimeoutError::Disconnected) => return Ok(None),
                 Err(RecvTimeoutError::Timeout) => {}
             }

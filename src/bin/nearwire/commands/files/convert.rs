@@ -27,7 +27,13 @@ impl Args {
         if KeyList::is_named_by(&self.output) {
             let keys = paths::load(&self.input, KeyList::parse)?;
             keys.save(&self.output, context.existing())?;
-            return context.emit(json!({ "file": file, "count": keys.len() }), "");
+            let left_out = keys.left_out_of(&self.output);
+            let warning = (left_out > 0).then(|| format!("{left_out} key(s) of 32 digits are left out, since MIFARE Classic Tool takes none; a .dic file keeps them"));
+            warning.iter().for_each(|warning| crate::output::warn_about(&self.output, warning));
+            return context.emit(
+                json!({ "file": file, "count": keys.len(), "warnings": warning.as_slice() }),
+                "",
+            );
         }
         let (image, oddities) = paths::load(&self.input, CardImage::parse)?;
         let mut warnings = warn(&self.input, &oddities);

@@ -6,8 +6,8 @@ use nearwire::dump::{CardImage, KeyList};
 use nearwire::{Result, hex};
 use serde_json::{Value, json};
 
-use super::super::tag::{message_json, message_text};
 use super::warn;
+use crate::commands::message::{message_json, message_text};
 use crate::context::Context;
 use crate::{output, paths};
 

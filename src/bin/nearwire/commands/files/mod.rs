@@ -15,6 +15,7 @@ use crate::output;
 #[command(defer = true)]
 pub enum Command {
     /// Convert a dump or a key list to another format
+    #[command(after_help = "Example:\n  nearwire convert badge.mfd badge.nfc")]
     Convert(convert::Args),
 }
 

@@ -6,7 +6,7 @@ use nearwire::ndef::Message;
 use nearwire::peer::{Emulation, EmulationOptions, TagType};
 use nearwire::{Result, hex};
 
-use crate::commands::tag::{MessageArgs, message_json, message_text};
+use crate::commands::message::{MessageArgs, message_json, message_text};
 use crate::context::Context;
 use crate::options::seconds;
 
@@ -41,6 +41,9 @@ enum TypeArg {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
+        if self.time.is_none() {
+            context.allow_endless("--for SECONDS")?;
+        }
         let message = self.message.message()?;
         let mut options = EmulationOptions::default();
         options.tag_type = self.tag_type.map(|tag_type| match tag_type {

@@ -8,7 +8,7 @@ use nearwire::ndef::Message;
 use nearwire::peer::{Link, Mode, PeerOptions, Role, SNEP_LIMIT, Speed};
 use nearwire::{Error, ErrorKind, Result};
 
-use crate::commands::tag::{MessageArgs, message_json, message_text};
+use crate::commands::message::{MessageArgs, message_json, message_text};
 use crate::context::Context;
 use crate::paths;
 

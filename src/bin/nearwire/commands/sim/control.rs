@@ -4,10 +4,10 @@ use std::io::{self, BufRead, IsTerminal, Read};
 use std::sync::mpsc;
 use std::time::Duration;
 
-use nearwire::sim::{SimCard, SimReader};
+use nearwire::sim::{SimCard, SimReader, SimTotals};
 use nearwire::transport::{Fault, Faults};
 use nearwire::{Canceller, Result};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::context::Context;
 use crate::output;
@@ -16,8 +16,12 @@ pub const HELP: &str = "\
 Lines on standard input, each answered by one line. N counts the readers from 0:
   place N CARD   Put a card kind or dump file on the reader
   place N        Put back the card that was last removed from it
+  uid N HEX      Give the card that was last removed another UID, before it is put back
+  tear N WRITES  Have that card leave after this many more writes
   remove N       Take its card away
   count N        Print how many commands it has been sent
+  totals N       Print its microseconds, elapsed and busy, its commands and its power cycles
+  resume N       Wake it as from a USB suspend
   unplug N       Pull its plug
   plug N         Let it be attached again
   fault N NAME   Spoil its next command, as with lost-reply or stall
@@ -74,8 +78,7 @@ impl Bench {
             }
             // The readers stay when nobody reads the answers any more.
             let _ = match self.obey(&line) {
-                Ok(Some(count)) => context.emit(json!({ "count": count }), count),
-                Ok(None) => context.emit(json!({ "ok": true }), "ok"),
+                Ok((json, text)) => context.emit(json, text),
                 Err(error) => context
                     .emit(json!({ "error": error.to_string() }), format_args!("error: {error}")),
             };
@@ -88,8 +91,8 @@ impl Bench {
         served.ok_or_else(|| output::usage(format!("name a reader by its number, 0 to {last}")))
     }
 
-    /// Gives the count, where the line asks for one.
-    fn obey(&mut self, line: &str) -> Result<Option<usize>> {
+    /// Gives the answer, as JSON and as text.
+    fn obey(&mut self, line: &str) -> Result<(Value, String)> {
         let (verb, rest) = first_word(line);
         let (number, rest) = first_word(rest);
         match (verb, rest) {
@@ -105,7 +108,24 @@ impl Bench {
                 let served = self.served(number)?;
                 served.removed = served.reader.remove().or(served.removed.take());
             }
-            ("count", "") => return Ok(Some(self.served(number)?.reader.command_count())),
+            ("uid" | "tear", value) => {
+                let card = &mut self.served(number)?.removed;
+                let image =
+                    card.as_ref().ok_or_else(|| output::usage("remove the card first"))?.image();
+                let copy = SimCard::from_image(&image)?;
+                *card = Some(match verb {
+                    "uid" => copy.with_uid(&nearwire::hex::decode(value)?)?,
+                    _ => copy.leave_after_writes(
+                        value.parse().map_err(|_| output::usage("give the number of writes"))?,
+                    ),
+                });
+            }
+            ("count", "") => {
+                let count = self.served(number)?.reader.command_count();
+                return Ok((json!({ "count": count }), count.to_string()));
+            }
+            ("totals", "") => return Ok(totals(&self.served(number)?.reader)),
+            ("resume", "") => self.served(number)?.reader.resume(),
             ("unplug", "") => self.served(number)?.reader.unplug(),
             ("plug", "") => {
                 let served = self.served(number)?;
@@ -120,8 +140,17 @@ impl Bench {
             ("turn-away", "") => self.served(number)?.reader.turn_away(),
             _ => return Err(output::usage("not a control line; see `nearwire sim serve --help`")),
         }
-        Ok(None)
+        Ok((json!({ "ok": true }), "ok".to_owned()))
     }
+}
+
+fn totals(reader: &SimReader) -> (Value, String) {
+    let SimTotals { elapsed, busy, commands, power_cycles, .. } = reader.totals();
+    let [elapsed, busy] = [elapsed, busy].map(|time| time.as_micros() as u64);
+    let json = json!({
+        "elapsed_us": elapsed, "busy_us": busy, "commands": commands, "power_cycles": power_cycles,
+    });
+    (json, format!("{elapsed} {busy} {commands} {power_cycles}"))
 }
 
 fn first_word(text: &str) -> (&str, &str) {

@@ -6,7 +6,7 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::sync::Arc;
 
 use clap::ArgGroup;
-use nearwire::sim::{PtyServer, SimModel, SimReader, UsbIpServer};
+use nearwire::sim::{PtyServer, SimClock, SimHabit, SimModel, SimReader, UsbIpServer};
 use nearwire::transport::Transport;
 use nearwire::{Result, internal};
 use serde_json::json;
@@ -34,7 +34,7 @@ impl Command {
 #[derive(Debug, clap::Args)]
 #[command(group = ArgGroup::new("link").required(true))]
 pub struct Serve {
-    /// acr122u, acr122u-v1, acr122t, acr1251u, acr1252u, acm1281s or tpdu, and a card kind or dump
+    /// acr122u, acr122u-v1, acr122t, acr1251u, acr1252u, acr1552u, acm1281s or tpdu, and a card kind or dump
     /// file
     #[arg(required = true, value_name = "MODEL[+CARD]")]
     readers: Vec<String>,
@@ -57,6 +57,14 @@ pub struct Serve {
     /// Hold the readers face to face in pairs, for peer-to-peer and card emulation
     #[arg(long)]
     face: bool,
+
+    /// Take as long as real readers do, and find cards only at each poll
+    #[arg(long)]
+    timed: bool,
+
+    /// Add a habit: late-notices, doubled-notices, flapping-notices or polls-after-power-on
+    #[arg(long = "habit", value_name = "NAME", requires = "timed")]
+    habits: Vec<SimHabit>,
 
     /// Spoil one command in ONE_IN [default: 20] at random: lost, late and damaged replies, stalls
     #[arg(long, value_name = "SEED[:ONE_IN]", value_parser = odds, conflicts_with = "pty")]
@@ -84,6 +92,10 @@ impl Serve {
     fn run(self, context: &Context) -> Result<()> {
         let parse = |text: &String| text.strip_prefix("sim:").unwrap_or(text).parse();
         let readers = self.readers.iter().map(parse).collect::<Result<Vec<SimReader>>>()?;
+        for reader in readers.iter().filter(|_| self.timed) {
+            reader.set_clock(&SimClock::real());
+            self.habits.iter().try_for_each(|&habit| reader.add_habit(habit))?;
+        }
         if self.face {
             let (pairs, []) = readers.as_chunks() else {
                 return Err(output::usage("--face needs an even number of readers"));
@@ -104,7 +116,9 @@ impl Serve {
         // Signals are caught before the first line tells a script that it may send one.
         let canceller = context.canceller();
         let servers = match self.usbip {
-            Some(address) => (Some(serve_usbip(context, address, &bench.0)?), Vec::new()),
+            Some(address) => {
+                (Some(serve_usbip(context, address, &bench.0, self.timed)?), Vec::new())
+            }
             None => (None, serve_ptys(context, &bench.0)?),
         };
         bench.obey_standard_input(context, &canceller);
@@ -116,9 +130,18 @@ impl Serve {
     }
 }
 
-fn serve_usbip(context: &Context, address: SocketAddr, readers: &[Served]) -> Result<UsbIpServer> {
+fn serve_usbip(
+    context: &Context,
+    address: SocketAddr,
+    readers: &[Served],
+    timed: bool,
+) -> Result<UsbIpServer> {
     let transport = |served: &Served| Arc::new(served.link.clone()) as Arc<dyn Transport>;
     let server = UsbIpServer::start(address, readers.iter().map(transport).collect())?;
+    if timed {
+        let readers: Vec<_> = readers.iter().map(|served| served.reader.clone()).collect();
+        server.on_resume(move |index| readers[index].resume());
+    }
     let address = server.address();
     for (bus_id, Served { reader, .. }) in server.bus_ids().iter().zip(readers) {
         let model = reader.model().id();

@@ -1,28 +1,13 @@
 //! `read`, `write` and `value`.
 
+use nearwire::tag::{AccessBits, KeyTypes};
 use nearwire::{Result, hex};
 use serde_json::json;
-use zeroize::Zeroizing;
 
 use super::access::{Access, ClassicKeys, Consent, Secret};
+use super::numbers::{hex_number, number};
 use crate::context::Context;
-
-/// A number in decimal, or in hex after `0x`.
-pub fn number<T: TryFrom<u32>>(text: &str) -> Result<T, String> {
-    let parsed = match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
-        Some(digits) => u32::from_str_radix(digits, 16),
-        None => text.parse(),
-    };
-    let number = parsed.map_err(|_| "give a number from 0 up, such as 4 or 0x2C")?;
-    number.try_into().map_err(|_| "the number is too large".to_owned())
-}
-
-/// An id of at most 32 bits, in hex with or without `0x`.
-pub fn hex_number<T: TryFrom<u32>>(text: &str) -> Result<T, String> {
-    let digits = text.strip_prefix("0x").or(text.strip_prefix("0X")).unwrap_or(text);
-    number(&format!("0x{}", digits.replace([' ', ':'], "")))
-        .map_err(|_| "give the id in hex, at its usual length".into())
-}
+use crate::output::note;
 
 #[derive(Debug, clap::Args)]
 pub struct Read {
@@ -45,17 +30,24 @@ pub struct Read {
 impl Read {
     pub fn run(self, context: &Context) -> Result<()> {
         let count = self.count.into();
-        let data = self.access.with_tag(context, |tag| match self.service {
-            Some(service) => tag.felica()?.read_service(service, self.block, count),
-            None => tag.read(self.block, count),
+        let (data, is_classic) = self.access.with_tag(context, |tag| match self.service {
+            Some(service) => Ok((tag.felica()?.read_service(service, self.block, count)?, false)),
+            None => Ok((tag.read(self.block, count)?, tag.classic().is_ok())),
         })?;
         let line = |(number, block): (usize, &[u8])| {
             let shown = |&byte: &u8| {
                 if byte.is_ascii_graphic() || byte == b' ' { byte.into() } else { '.' }
             };
+            let digits = |(at, byte)| {
+                if is_classic && is_hidden_key(number, block, at) {
+                    "??".to_owned()
+                } else {
+                    hex::encode(&[byte])
+                }
+            };
             format!(
                 "{number:3}: {}  |{}|",
-                hex::Spaced(block),
+                block.iter().copied().enumerate().map(digits).collect::<Vec<_>>().join(" "),
                 block.iter().map(shown).collect::<String>()
             )
         };
@@ -63,6 +55,16 @@ impl Read {
             (self.block.into()..).zip(data.chunks(data.len() / count)).map(line).collect();
         context.emit(json!({ "block": self.block, "data": hex::encode(&data) }), lines.join("\n"))
     }
+}
+
+/// Whether byte `at` of a Classic's block belongs to a key that the card shows as zeros.
+fn is_hidden_key(number: usize, block: &[u8], at: usize) -> bool {
+    let is_trailer = (number + 1).is_multiple_of(if number < 128 { 4 } else { 16 });
+    let hides_key_b = || {
+        let bits = AccessBits::from_bytes([block[6], block[7], block[8]]);
+        bits.is_ok_and(|bits| bits.trailer().read_key_b == KeyTypes::Neither)
+    };
+    is_trailer && (at < 6 || at >= 10 && hides_key_b())
 }
 
 #[derive(Debug, clap::Args)]
@@ -84,14 +86,13 @@ pub struct Write {
 
 impl Write {
     pub fn run(self, context: &Context) -> Result<()> {
-        let mut data = Zeroizing::new(Vec::new());
-        for piece in &self.hex {
-            data.extend_from_slice(&piece.bytes()?);
-        }
+        let data = Secret::joined(&self.hex)?;
         let mut json = json!({ "block": self.block, "length": data.len() });
         if self.consent.permanent {
             // The data may hold keys, so it is not echoed.
-            self.access.with_tag(context, |tag| tag.write_permanently(self.block, &data))?;
+            self.access.with_tag(context, |tag| {
+                tag.write_permanently_announcing(self.block, &data, |what| note(what))
+            })?;
         } else {
             self.access.with_tag(context, |tag| tag.write(self.block, &data))?;
             json["data"] = hex::encode(&data).into();

@@ -4,7 +4,8 @@ use nearwire::tag::{AccessBits, KeyTypes, SectorInfo};
 use nearwire::{Result, hex};
 use serde_json::{Value, json};
 
-use super::access::{Access, ClassicKeys};
+use super::access::{Access, ClassicKeys, Consent, Secret};
+use super::numbers::number;
 use crate::context::Context;
 use crate::output::{table, usage};
 
@@ -15,6 +16,48 @@ pub enum Command {
     Sectors(ClassicKeys),
     /// Explain access bits, or build them; no reader is needed
     Access(Bits),
+    /// Replace a sector's keys, keep its access bits, and prove the new keys
+    SetKeys(SetKeys),
+}
+
+#[derive(Debug, clap::Args)]
+#[command(group = clap::ArgGroup::new("new").required(true).multiple(true))]
+pub struct SetKeys {
+    /// The sector's number
+    #[arg(value_parser = number::<u8>)]
+    sector: u8,
+
+    /// The new key A [default: it stays]
+    #[arg(long, value_name = "HEX", group = "new")]
+    key_a: Option<Secret>,
+
+    /// The new key B [default: it stays]
+    #[arg(long, value_name = "HEX", group = "new")]
+    key_b: Option<Secret>,
+
+    #[command(flatten)]
+    consent: Consent,
+
+    #[command(flatten)]
+    present: ClassicKeys,
+}
+
+impl SetKeys {
+    fn run(self, context: &Context) -> Result<()> {
+        let [key_a, key_b] =
+            [self.key_a, self.key_b].map(|key| key.map(|key| key.array("a key")).transpose());
+        let (key_a, key_b, sector) = (key_a?, key_b?, self.sector);
+        self.consent.announce(&format!(
+            "the keys of sector {sector} are replaced, and the sector is lost if the new ones are"
+        ))?;
+        Access::from(self.present).with_tag(context, |tag| {
+            tag.classic()?.set_keys_permanently(sector, key_a.as_deref(), key_b.as_deref())
+        })?;
+        context.emit(
+            json!({ "sector": sector }),
+            format_args!("sector {sector} has its new keys, and they work"),
+        )
+    }
 }
 
 #[derive(Debug, clap::Args)]
@@ -48,6 +91,7 @@ impl Command {
                     Access::from(keys).with_tag(context, |tag| tag.classic()?.sectors())?;
                 sectors.iter().try_for_each(|sector| show_sector(context, sector))
             }
+            Self::SetKeys(args) => args.run(context),
             Self::Access(bits) => {
                 let bits = bits.parse()?;
                 let mut rows = vec![("Access bits", bits.to_string())];

@@ -4,13 +4,14 @@ use std::path::PathBuf;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use nearwire::dump::{CardImage, Format};
-use nearwire::tag::{Certainty, Progress, Restored};
+use nearwire::tag::{Progress, Restored};
 use nearwire::{CardKind, ErrorKind, Result, internal};
 use serde_json::json;
 
 use super::access::{Access, Consent};
 use crate::commands::files::{size_and_unknown, warn};
 use crate::context::Context;
+use crate::output;
 
 /// Draws on standard error if that is a terminal, and clears itself when dropped.
 fn progress_bar() -> impl FnMut(Progress) {
@@ -42,12 +43,19 @@ impl Dump {
         let image = tag.dump(progress_bar())?;
         let mut warnings = warn(&self.file, &image.save(&self.file, context.existing())?);
         // An unknown Type 2 chip passes for an Ultralight. The dump has asked already.
-        if image.kind == CardKind::MifareUltralight
-            && tag.identify()?.certainty == Certainty::Family
-        {
-            let warning = "the chip is unknown, and may have more memory than the dump holds";
-            crate::output::warn(warning);
-            warnings.push(warning.to_owned());
+        let is_open_ended =
+            image.kind == CardKind::MifareUltralight && tag.identify()?.memory.is_none();
+        let open_ended = is_open_ended.then(|| {
+            "the chip is unknown, and may have more memory than the dump holds".to_owned()
+        });
+        let shut = tag
+            .classic()
+            .is_ok()
+            .then(|| shut_sectors(&image, self.access.replaces_standard_keys()))
+            .flatten();
+        for warning in open_ended.into_iter().chain(shut) {
+            output::warn(&warning);
+            warnings.push(warning);
         }
 
         let (size, unknown) = size_and_unknown(&image);
@@ -68,6 +76,38 @@ impl Dump {
     }
 }
 
+/// Names the sectors of a Classic that no key opened.
+fn shut_sectors(image: &CardImage, has_own_keys: bool) -> Option<String> {
+    let blocks = |sector: usize| {
+        if sector < 32 {
+            4 * sector..4 * sector + 4
+        } else {
+            16 * (sector - 24)..16 * (sector - 23)
+        }
+    };
+    let bytes = |sector| 16 * blocks(sector).start..16 * blocks(sector).end;
+    let all = (0..).take_while(|&sector| bytes(sector).end <= image.memory.len());
+    let shut: Vec<_> =
+        all.filter(|&sector| bytes(sector).all(|at| image.memory.byte(at).is_none())).collect();
+    let run = |run: &[usize]| {
+        if run.len() == 1 {
+            run[0].to_string()
+        } else {
+            format!("{}-{}", run[0], run[run.len() - 1])
+        }
+    };
+    let runs: Vec<_> = shut.chunk_by(|one, next| one + 1 == *next).map(run).collect();
+    let advice = match has_own_keys {
+        true => {
+            "--key and --keys replace the standard keys, so add those too, as in --key FFFFFFFFFFFF"
+        }
+        false => "give the card's keys with --key or --keys",
+    };
+    let plural = if shut.len() == 1 { "" } else { "s" };
+    (!shut.is_empty())
+        .then(|| format!("no key opened sector{plural} {}; {advice}", runs.join(", ")))
+}
+
 #[derive(Debug, clap::Args)]
 pub struct Restore {
     /// A dump in any format, whatever its extension
@@ -86,7 +126,9 @@ impl Restore {
         let mut warnings = warn(&self.file, &warnings);
         let restored = self.access.with_tag(context, |tag| {
             if self.consent.permanent {
-                return tag.restore_permanently(&image, progress_bar());
+                return tag.restore_permanently_announcing(&image, progress_bar(), |what| {
+                    output::note(what)
+                });
             }
             let restored = tag.restore(&image, progress_bar())?;
             if matches!(image.ndef(), Ok(Some(_)))
@@ -94,7 +136,7 @@ impl Restore {
             {
                 let warning =
                     "the dump's NDEF message can be read only after a restore with --permanent";
-                crate::output::warn(warning);
+                output::warn(warning);
                 warnings.push(warning.to_owned());
             }
             Ok(restored)

@@ -3,44 +3,59 @@
 mod access;
 mod blocks;
 mod classic;
-mod compose;
 mod desfire;
 mod image;
 mod ndef;
 mod ntag;
-mod render;
+mod ntag424;
+mod numbers;
+mod signature;
 
-pub use compose::MessageArgs;
 use nearwire::Result;
 use nearwire::ndef::Message;
-pub use render::{message_json, message_text};
 
+use crate::commands::message::{message_json, message_text};
 use crate::context::Context;
 use crate::values::{Explained, Values};
 
 #[derive(Debug, clap::Subcommand)]
 #[command(defer = true)]
 pub enum Command {
-    /// Read, write, format or lock a tag's NDEF message
+    /// Read, write, erase, format or lock a tag's NDEF message
+    #[command(after_help = "Example:\n  nearwire ndef write --uri https://example.com")]
     Ndef(ndef::Args),
     /// Read blocks or pages of a tag
+    #[command(after_help = "Example:\n  nearwire read 4 --count 4")]
     Read(blocks::Read),
     /// Write blocks or pages of a tag
+    #[command(after_help = "Example:\n  nearwire write 4 CAFEF00D")]
     Write(blocks::Write),
     /// Read or change a MIFARE Classic value block
+    #[command(after_help = "Example:\n  nearwire value dec 5 30 --key A1A2A3A4A5A6")]
     Value(blocks::Value),
     /// Save all that can be read of a tag to a file
+    #[command(after_help = "Example:\n  nearwire dump badge.json --keys office.dic")]
     Dump(image::Dump),
     /// Write a dump back to a tag's user memory
+    #[command(after_help = "Example:\n  nearwire restore badge.json")]
     Restore(image::Restore),
-    /// Show a MIFARE Classic's sectors, or explain access bits
+    /// Show a MIFARE Classic's sectors, set its keys, or explain access bits
     #[command(subcommand)]
+    #[command(
+        after_help = "Example:\n  nearwire classic set-keys 1 --key-a A1A2A3A4A5A6 --key-b B1B2B3B4B5B6 --permanent"
+    )]
     Classic(classic::Command),
-    /// Use the password, counters and signature of an NTAG or Ultralight EV1
+    /// Use the password, key, mirror and signature of an NTAG or Ultralight
+    #[command(after_help = "Example:\n  nearwire ntag password set 1A2B3C4D --permanent")]
     Ntag(ntag::Args),
-    /// List and read the applications and plain files of a MIFARE DESFire
+    /// Set up an NTAG 424 DNA, and verify its taps
     #[command(subcommand)]
-    Desfire(desfire::Command),
+    #[command(
+        after_help = "Example:\n  nearwire ntag424 verify \"$LINK\" --template 'https://example.com/t?p={picc}&m={mac}' --key-file tag.keys"
+    )]
+    Ntag424(ntag424::Command),
+    /// Use the applications, files and keys of a MIFARE DESFire
+    Desfire(desfire::Args),
 }
 
 impl Command {
@@ -54,6 +69,7 @@ impl Command {
             Self::Restore(args) => args.run(context),
             Self::Classic(args) => args.run(context),
             Self::Ntag(args) => args.run(context),
+            Self::Ntag424(args) => args.run(context),
             Self::Desfire(args) => args.run(context),
         }
     }
@@ -64,11 +80,16 @@ impl Command {
 pub enum Decode {
     /// Explain an NDEF message
     Ndef(Values),
+    /// Verify NXP's signature of a UID
+    Signature(signature::Decode),
 }
 
 impl Decode {
     pub fn run(self, context: &Context) -> Result<()> {
-        let Self::Ndef(values) = self;
+        let values = match self {
+            Self::Ndef(values) => values,
+            Self::Signature(args) => return args.run(context),
+        };
         values.explain(context, |bytes| {
             let message = Message::parse(bytes)?;
             message.records().iter().try_for_each(|record| record.content().map(drop))?;

@@ -1,13 +1,16 @@
 //! `ntag`.
 
-use nearwire::tag::{Protection, Tag, Type2};
-use nearwire::{Result, hex};
+use std::path::PathBuf;
+
+use nearwire::Result;
+use nearwire::tag::{Mirror, MirrorContent, Protection, Tag, Type2};
 use serde_json::json;
 
-use super::access::{Access, Consent, Secret, TagPassword};
-use super::blocks::number;
+use super::access::{Access, Consent, GivenKeys, LongKey, Secret, TagPassword, long_key};
+use super::numbers::number;
+use super::signature;
 use crate::context::Context;
-use crate::output::{names, table};
+use crate::output::{names, table, usage};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -16,6 +19,12 @@ pub struct Args {
 
     #[command(flatten)]
     password: TagPassword,
+
+    #[command(flatten)]
+    given: GivenKeys,
+
+    #[command(flatten)]
+    long: LongKey,
 }
 
 #[derive(Debug, clap::Subcommand)]
@@ -33,7 +42,44 @@ enum Action {
         #[command(flatten)]
         consent: Consent,
     },
-    /// Print the maker's signature of the UID
+    /// Have an NTAG show its UID or its counter inside the message, or stop that
+    Mirror {
+        /// What it shows
+        #[arg(value_name = "WHAT", value_parser = ["uid", "counter", "both", "off"])]
+        content: String,
+        /// The address of its first byte [default: that of the message's first run of enough zeros]
+        #[arg(long, value_name = "BYTE", value_parser = number::<usize>)]
+        at: Option<usize>,
+        #[command(flatten)]
+        consent: Consent,
+    },
+    /// Replace the key of an Ultralight C; --key gives the present one
+    #[command(group = clap::ArgGroup::new("new").required(true))]
+    SetKey {
+        /// The new key: 16 bytes, in the order that the cipher takes them
+        #[arg(long, value_name = "HEX", group = "new")]
+        new_key: Option<Secret>,
+        /// Take the new key from this file
+        #[arg(long, value_name = "FILE", group = "new")]
+        new_key_file: Option<PathBuf>,
+        #[command(flatten)]
+        consent: Consent,
+    },
+    /// Set what the key of an Ultralight C protects; --key gives that key
+    Protect {
+        /// Protect from this page on
+        #[arg(long, value_name = "PAGE", default_value = "4", value_parser = number::<u8>)]
+        from: u8,
+        /// Protect against reading too
+        #[arg(long)]
+        reads: bool,
+        /// Open the tag to all again
+        #[arg(long, conflicts_with_all = ["from", "reads"])]
+        off: bool,
+        #[command(flatten)]
+        consent: Consent,
+    },
+    /// Print the maker's signature of the UID, and verify it
     Signature,
 }
 
@@ -62,7 +108,7 @@ enum Password {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
-        let access = Access::from(self.password);
+        let access = Access { classic: self.given.into(), long: self.long, type2: self.password };
         let change = |job: &dyn Fn(&mut Type2) -> Result<()>| {
             access.with_tag(context, |tag| {
                 job(tag.type2()?)?;
@@ -73,10 +119,8 @@ impl Args {
             Action::Info => change(&|_| Ok(())),
             Action::Password(Password::Set { new, pack, from, reads, consent }) => {
                 let (new, pack) = (new.array("a password")?, pack.array("an acknowledgement")?);
-                consent.require("what a forgotten password protects is lost")?;
-                let mut protection = Protection::default();
-                (protection.first_page, protection.reads_too) = (*from, *reads);
-                change(&|tag| tag.set_password_permanently(&new, *pack, protection))
+                consent.announce("what a forgotten password protects is lost")?;
+                change(&|tag| tag.set_password_permanently(&new, *pack, protection(*from, *reads)))
             }
             Action::Password(Password::Remove(consent)) => {
                 consent.require("this writes the tag's configuration")?;
@@ -90,13 +134,66 @@ impl Args {
                 let counters = access.with_tag(context, |tag| tag.type2()?.counters())?;
                 context.emit(json!({ "counters": counters }), names(&counters).join(" "))
             }
+            Action::Mirror { content, at, consent } => {
+                consent.require("this writes the tag's configuration")?;
+                access.with_tag(context, |tag| {
+                    let mirror = mirror(tag, content, *at)?;
+                    tag.type2()?.set_mirror_permanently(mirror)?;
+                    show_settings(context, tag)
+                })
+            }
+            Action::SetKey { new_key, new_key_file, consent } => {
+                let key = long_key(new_key.as_ref(), new_key_file.as_deref(), 0)?
+                    .ok_or_else(|| usage("give --new-key"))?;
+                consent.announce(
+                    "the key is replaced, and what it protects is lost if the new key is",
+                )?;
+                change(&|tag| tag.set_key_permanently(&key))
+            }
+            Action::Protect { from, reads, off, consent } => {
+                consent.announce("this writes AUTH0, and what a forgotten key protects is lost")?;
+                change(&|tag| {
+                    tag.set_protection_permanently((!off).then(|| protection(*from, *reads)))
+                })
+            }
             Action::Signature => {
-                let signature =
-                    hex::encode(&access.with_tag(context, |tag| tag.type2()?.signature())?);
-                context.emit(json!({ "signature": signature }), &signature)
+                let credentials = access.credentials()?;
+                let mut card = context.card()?;
+                let uid = card.uid()?;
+                let mut tag = credentials.open(&mut card)?;
+                match tag.desfire() {
+                    Ok(mut card) => super::desfire::signature(context, &mut card, false),
+                    Err(_) => signature::show(context, uid.as_bytes(), &tag.type2()?.signature()?),
+                }
             }
         }
     }
+}
+
+fn protection(first_page: u8, reads_too: bool) -> Protection {
+    let mut protection = Protection::default();
+    (protection.first_page, protection.reads_too) = (first_page, reads_too);
+    protection
+}
+
+const CONTENTS: [(&str, MirrorContent); 3] = [
+    ("uid", MirrorContent::Uid),
+    ("counter", MirrorContent::Counter),
+    ("both", MirrorContent::UidAndCounter),
+];
+
+fn mirror(tag: &mut Tag, name: &str, at: Option<usize>) -> Result<Option<Mirror>> {
+    let Some(&(_, content)) = CONTENTS.iter().find(|row| row.0 == name) else { return Ok(None) };
+    let mut find = || {
+        let (memory, len) = (tag.dump(|_| ())?.memory, content.text_len());
+        let is_room = |bytes: &[u8]| {
+            bytes.iter().enumerate().all(|(at, &byte)| byte == b'0' || (at, byte) == (14, b'x'))
+        };
+        memory.zero_filled().windows(len).position(is_room).ok_or_else(|| {
+            usage(format!("the message has no run of {len} zeros for the mirror; write one that has, or give --at"))
+        })
+    };
+    Ok(Some(Mirror { content, start: at.map_or_else(&mut find, Ok)? }))
 }
 
 fn show_settings(context: &Context, tag: &mut Tag) -> Result<()> {
@@ -106,9 +203,17 @@ fn show_settings(context: &Context, tag: &mut Tag) -> Result<()> {
         format!("{what} from page {}", protection.first_page)
     });
     let yes_or_no = |flag| if flag { "yes" } else { "no" }.to_owned();
+    let mirror = settings.mirror.map(|mirror| {
+        (
+            CONTENTS.iter().find(|row| row.1 == mirror.content).map_or("tamper", |row| row.0),
+            mirror.start,
+            mirror.content.text_len(),
+        )
+    });
+    let is_keyed = identity.kind == nearwire::CardKind::MifareUltralightC;
     let rows = [
         ("Product", identity.product.clone()),
-        ("Password protects", protects),
+        (if is_keyed { "Key protects" } else { "Password protects" }, protects),
         (
             "Wrong attempts",
             settings
@@ -116,6 +221,12 @@ fn show_settings(context: &Context, tag: &mut Tag) -> Result<()> {
                 .map_or("unlimited".to_owned(), |limit| format!("limited ({limit})")),
         ),
         ("Counts reads", yes_or_no(settings.counts_reads)),
+        (
+            "Mirror",
+            mirror.map_or("off".to_owned(), |(name, start, len)| {
+                format!("{name}, {len} characters from byte {start} (page {})", start / 4)
+            }),
+        ),
         ("Settings locked", yes_or_no(settings.is_locked)),
     ];
     let json = json!({
@@ -126,6 +237,7 @@ fn show_settings(context: &Context, tag: &mut Tag) -> Result<()> {
         "attempt_limit": settings.attempt_limit,
         "counts_reads": settings.counts_reads,
         "locked": settings.is_locked,
+        "mirror": mirror.map(|(name, start, length)| json!({ "content": name, "start": start, "length": length })),
     });
     context.emit(json, table(&rows))
 }

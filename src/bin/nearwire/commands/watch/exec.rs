@@ -9,10 +9,13 @@ use std::sync::mpsc::{self, SyncSender};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use nearwire::{Canceller, Result};
+use nearwire::{Canceller, ErrorKind, Reader, Result};
 use serde_json::Value;
 
+use super::feedback;
+use super::report::lookup;
 use crate::context::Context;
+use crate::hints;
 use crate::output::{self, usage};
 
 /// Events that may wait for a slow program.
@@ -21,31 +24,46 @@ const BACKLOG: usize = 1024;
 const LONGEST_VALUE: usize = 100_000;
 
 pub struct Runner {
-    events: Option<SyncSender<Value>>,
+    events: Option<SyncSender<(Value, Option<Reader>)>>,
     thread: Option<JoinHandle<()>>,
+    gives_feedback: bool,
 }
 
 impl Runner {
-    pub fn start(program: PathBuf, context: &Context) -> Result<Self> {
+    /// With `shares_output` the program prints to our standard output, and else to standard error.
+    pub fn start(
+        program: PathBuf,
+        shares_output: bool,
+        gives_feedback: bool,
+        context: &Context,
+    ) -> Result<Self> {
         if !is_runnable(&program) {
             return Err(usage(format!(
                 "--exec {program:?} is not a program that can be run; it is started with no shell and no \
                  arguments, so put those in a script"
             )));
         }
-        let (events, queue) = mpsc::sync_channel(BACKLOG);
-        let (json, interrupted) = (context.options.json, context.canceller());
+        let (events, queue) = mpsc::sync_channel::<(Value, Option<Reader>)>(BACKLOG);
+        let interrupted = context.canceller();
         let thread = thread::spawn(move || {
-            for event in queue.iter().take_while(|_| !interrupted.is_cancelled()) {
-                if let Err(error) = run(&program, &event, json, &interrupted) {
+            for (event, reader) in queue.iter().take_while(|_| !interrupted.is_cancelled()) {
+                let outcome = run(&program, &event, shares_output, &interrupted);
+                if let Err(error) = &outcome {
                     output::note(format_args!("nearwire: {}: {error}", program.display()));
+                }
+                if let Some(mut reader) = reader
+                    && let Err(error) = feedback::give(&mut reader, outcome.is_ok())
+                    && error.kind() != ErrorKind::Cancelled
+                {
+                    output::warn(format_args!("no feedback: {}", hints::explain(&error)));
                 }
             }
         });
-        Ok(Self { events: Some(events), thread: Some(thread) })
+        Ok(Self { events: Some(events), thread: Some(thread), gives_feedback })
     }
 
-    pub fn queue(&self, event: Value) {
+    pub fn queue(&self, event: Value, tapped: Option<Reader>) {
+        let event = (event, tapped.filter(|_| self.gives_feedback));
         if self.events.as_ref().is_some_and(|events| events.try_send(event).is_err()) {
             output::note(format_args!(
                 "nearwire: the --exec program is {BACKLOG} events behind and misses this one"
@@ -75,11 +93,16 @@ fn is_runnable(program: &Path) -> bool {
     }
 }
 
-fn run(program: &Path, event: &Value, json: bool, interrupted: &Canceller) -> io::Result<()> {
+fn run(
+    program: &Path,
+    event: &Value,
+    shares_output: bool,
+    interrupted: &Canceller,
+) -> io::Result<()> {
     let mut command = Command::new(program);
     command.stdin(Stdio::null()).envs(variables(event));
-    if json {
-        command.stdout(io::stderr()); // Standard output stays one object per line.
+    if !shares_output {
+        command.stdout(io::stderr());
     }
     let mut child = command.spawn()?;
     let mut pause = Duration::from_millis(1);
@@ -96,20 +119,12 @@ fn run(program: &Path, event: &Value, json: bool, interrupted: &Canceller) -> io
 
 /// Every variable is always set, so that none is inherited by mistake.
 fn variables(event: &Value) -> Vec<(String, String)> {
-    let records = event["records"].as_array().map_or(&[][..], Vec::as_slice);
-    let of_event = ["event", "selector", "time", "uid", "atr", "kind", "message"]
-        .map(|key| (key, event[key].as_str()));
-    let of_records =
-        ["uri", "text"].map(|key| (key, records.iter().find_map(|record| record[key].as_str())));
+    let keys = ["event", "selector", "time", "uid", "atr", "kind", "message", "uri", "text"];
     let whole = event.to_string();
     let variable = |(key, value): (&str, Option<&str>)| {
         let value = value.filter(|value| value.len() <= LONGEST_VALUE).unwrap_or_default();
         (format!("NEARWIRE_{}", key.to_uppercase()), value.replace('\0', "\u{FFFD}"))
     };
-    of_event
-        .into_iter()
-        .chain(of_records)
-        .chain([("json", Some(&whole[..]))])
-        .map(variable)
-        .collect()
+    let values = keys.into_iter().map(|key| (key, lookup(event, key)));
+    values.chain([("json", Some(&whole[..]))]).map(variable).collect()
 }

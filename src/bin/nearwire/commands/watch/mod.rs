@@ -1,6 +1,9 @@
 //! `watch`.
 
 mod exec;
+mod feedback;
+mod hold_off;
+mod outlets;
 mod report;
 
 use std::num::NonZeroU64;
@@ -8,12 +11,17 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
+use std::time::{Duration, Instant};
 
 use nearwire::{Error, ErrorKind, Result, Watch, WatchEvent};
 
 use self::exec::Runner;
-use self::report::Report;
+use self::hold_off::HoldOff;
+use self::outlets::{Outlets, Style};
+pub use self::report::{Details, Report};
 use crate::context::Context;
+use crate::keyboard::{Keyboard, Layout};
+use crate::options::seconds;
 use crate::output;
 
 #[derive(Debug, clap::Args)]
@@ -26,18 +34,40 @@ pub struct Args {
     #[arg(long, value_name = "N")]
     count: Option<NonZeroU64>,
 
-    /// Read each tag's NDEF message
+    #[command(flatten)]
+    details: Details,
+
+    /// Pass over a card that comes back within this time of leaving
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    hold_off: Option<Duration>,
+
+    /// Print a header, and a row of CSV for each event
     #[arg(long)]
-    ndef: bool,
+    csv: bool,
 
     /// Run this program for each card event, with no shell. It gets the event in NEARWIRE_EVENT,
     /// NEARWIRE_UID, NEARWIRE_URI, NEARWIRE_TEXT, NEARWIRE_JSON and more
     #[arg(long, value_name = "PROGRAM")]
     exec: Option<PathBuf>,
+
+    /// Answer each tap by the program's exit status: green and a short beep for 0, else red and a
+    /// long one
+    #[arg(long, requires = "exec")]
+    feedback: bool,
+
+    /// Type each UID and Enter on a virtual keyboard
+    #[arg(long = "type")]
+    types: bool,
+
+    /// The desktop's keyboard layout [default: the system's]
+    #[arg(long, requires = "types", ignore_case = true)]
+    layout: Option<Layout>,
 }
 
-#[derive(Default)]
+/// What the readers' threads share.
 struct Progress {
+    outlets: Outlets,
+    hold_off: Option<HoldOff>,
     saw_reader: bool,
     card_events: u64,
     ended: bool,
@@ -46,15 +76,23 @@ struct Progress {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
-        let runner =
-            self.exec.clone().map(|program| Runner::start(program, context)).transpose()?;
         let selector = context.selector()?.clone();
+        let outlets = self.outlets(context)?;
         let stop = context.canceller().child();
         let options = context.open_options()?.canceller(stop.clone());
         let watch =
             if self.all { Watch::all(selector, options) } else { Watch::one(selector, options) };
+        outlets.print_header()?;
 
-        let (progress, changed) = (Mutex::new(Progress::default()), Condvar::new());
+        let progress = Mutex::new(Progress {
+            outlets,
+            hold_off: self.hold_off.map(HoldOff::new),
+            saw_reader: false,
+            card_events: 0,
+            ended: false,
+            failure: None,
+        });
+        let changed = Condvar::new();
         let watched = thread::scope(|scope| {
             if context.options.wait.is_some_and(|wait| !wait.is_zero()) {
                 scope.spawn(|| {
@@ -69,7 +107,7 @@ impl Args {
                 });
             }
             let watched = watch.run(|reader, event| {
-                let flow = self.handle(context, runner.as_ref(), &progress, reader, event);
+                let flow = self.handle(&progress, reader, event);
                 changed.notify_all();
                 flow
             });
@@ -77,24 +115,34 @@ impl Args {
             changed.notify_all();
             watched
         });
-        drop(runner);
         watched?;
         lock(&progress).failure.take().map_or(Ok(()), Err)
     }
 
+    fn outlets(&self, context: &Context) -> Result<Outlets> {
+        let style = match (self.csv, context.options.json) {
+            (true, true) => return Err(output::usage("give --csv or --json, not both")),
+            (true, false) => Style::Csv,
+            (false, true) => Style::Json,
+            (false, false) => Style::Text,
+        };
+        let start = |path| Runner::start(path, style == Style::Text, self.feedback, context);
+        let runner = self.exec.clone().map(start).transpose()?;
+        let keyboard = || Keyboard::new(self.layout.map_or_else(Layout::of_system, Ok)?);
+        Ok(Outlets { style, runner, keyboard: self.types.then(keyboard).transpose()? })
+    }
+
     fn handle(
         &self,
-        context: &Context,
-        runner: Option<&Runner>,
         progress: &Mutex<Progress>,
         reader: &str,
         event: WatchEvent,
     ) -> ControlFlow<()> {
-        if let WatchEvent::Trouble(error) = &event {
-            output::note(format_args!("nearwire: still watching {reader}: {error}"));
+        if lock(progress).is_repeat(reader, &event) {
+            return ControlFlow::Continue(());
         }
-        // Before the lock: reading a tag must not hold up the other readers.
-        let Some(report) = Report::of(reader, event, self.ndef) else {
+        // Outside the lock: reading a tag must not hold up the other readers.
+        let Some(report) = Report::of(reader, event, self.details) else {
             return ControlFlow::Continue(());
         };
         let mut progress = lock(progress);
@@ -105,16 +153,29 @@ impl Args {
         if !is_done(&progress) {
             progress.saw_reader = true;
             progress.card_events += u64::from(report.is_about_card);
-            let printed = match context.options.json {
-                true => output::json(&report.json()),
-                false => output::line(&report),
-            };
-            progress.failure = printed.err();
-            if let Some(runner) = runner.filter(|_| report.is_about_card) {
-                runner.queue(report.json());
-            }
+            progress.failure = progress.outlets.deliver(report).err();
         }
-        if is_done(&progress) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if !is_done(&progress) {
+            return ControlFlow::Continue(());
+        }
+        // The last tap gets its feedback while the reader is still open.
+        if self.feedback {
+            progress.outlets.runner = None;
+        }
+        ControlFlow::Break(())
+    }
+}
+
+impl Progress {
+    fn is_repeat(&mut self, reader: &str, event: &WatchEvent) -> bool {
+        let (Some(hold_off), now) = (&mut self.hold_off, Instant::now()) else { return false };
+        match event {
+            WatchEvent::CardInserted(card) => {
+                card.uid().is_ok_and(|uid| hold_off.arrival_is_repeat(reader, uid, now))
+            }
+            &WatchEvent::CardRemoved(Some(uid)) => hold_off.removal_is_repeat(reader, uid, now),
+            _ => false,
+        }
     }
 }
 

@@ -1,36 +1,54 @@
-//! One event of `watch`, as JSON or as text. Only the form that is asked for is built.
+//! One event of `watch`, as JSON, text or cells. Only the form that is asked for is built.
 
 use std::fmt;
 
 use jiff::Timestamp;
 use nearwire::ndef::Message;
 use nearwire::tag::Tag;
-use nearwire::{Atr, CardKind, Result, Uid, WatchEvent, hex};
+use nearwire::{Atr, CardKind, Reader, Result, Uid, WatchEvent, hex};
 use serde_json::{Value, json};
 
-use crate::commands::tag::{message_json, message_text};
+use crate::commands::message::{message_json, message_text};
+use crate::uid_format::UidFormat;
+use crate::{hints, output};
+
+pub const CSV_HEADER: [&str; 7] = ["time", "selector", "event", "uid", "kind", "uri", "text"];
+
+#[derive(Debug, Clone, Copy, clap::Args)]
+pub struct Details {
+    /// Read each tag's NDEF message as it arrives
+    #[arg(long)]
+    ndef: bool,
+
+    /// Write the UID of an event in this form
+    #[arg(long, value_enum, default_value_t)]
+    format: UidFormat,
+}
 
 pub struct Report<'a> {
     pub is_about_card: bool,
+    /// The reader that a card has come to.
+    pub tapped: Option<Reader>,
     event: &'static str,
     selector: &'a str,
     time: Timestamp,
-    uid: Option<Uid>,
+    uid: Option<String>,
     card: Option<(Atr, CardKind)>,
     /// A tag with no message to give is still an event, and the watch goes on.
     message: Option<Result<Message>>,
 }
 
 impl<'a> Report<'a> {
-    /// `None` for what is no event to a script.
-    pub fn of(selector: &'a str, event: WatchEvent, with_ndef: bool) -> Option<Self> {
+    /// `None` for what is no event to a script. Trouble is told on standard error.
+    pub fn of(selector: &'a str, event: WatchEvent, details: Details) -> Option<Self> {
         let time = Timestamp::now();
-        let start = |event, is_about_card, uid| Self {
+        let start = |event, is_about_card, uid: Option<Uid>| Self {
             is_about_card,
+            tapped: None,
             event,
             selector,
             time,
-            uid,
+            uid: uid.map(|uid| details.format.of(uid)),
             card: None,
             message: None,
         };
@@ -39,12 +57,28 @@ impl<'a> Report<'a> {
             WatchEvent::ReaderRemoved => start("reader-removed", false, None),
             WatchEvent::CardRemoved(uid) => start("card-removed", true, uid),
             WatchEvent::CardInserted(mut card) => Self {
+                tapped: Some(card.reader()),
                 card: Some((card.atr().clone(), card.kind())),
-                message: with_ndef.then(|| Tag::new(&mut card).read_ndef()),
+                message: details.ndef.then(|| Tag::new(&mut card).read_ndef()),
                 ..start("card-inserted", true, card.uid().ok())
             },
+            WatchEvent::Trouble(error) => {
+                let problem = hints::explain(&error);
+                output::note(format_args!("nearwire: still watching {selector}: {problem}"));
+                return None;
+            }
             _ => return None,
         })
+    }
+
+    pub fn arrived_uid(&self) -> Option<&str> {
+        self.uid.as_deref().filter(|_| self.card.is_some())
+    }
+
+    /// In the order of [`CSV_HEADER`].
+    pub fn cells(&self) -> [String; 7] {
+        let json = self.json();
+        CSV_HEADER.map(|key| lookup(&json, key).unwrap_or_default().to_owned())
     }
 
     pub fn json(&self) -> Value {
@@ -52,7 +86,7 @@ impl<'a> Report<'a> {
             "event": self.event,
             "selector": self.selector,
             "time": format!("{:.3}", self.time),
-            "uid": self.uid.map(|uid| uid.to_string()),
+            "uid": self.uid,
         });
         if let Some((atr, kind)) = &self.card {
             json["atr"] = hex::encode(atr.as_bytes()).into();
@@ -72,10 +106,16 @@ impl<'a> Report<'a> {
     }
 }
 
+/// A text of the event's object, or else of the first of its records that has the key.
+pub fn lookup<'a>(event: &'a Value, key: &str) -> Option<&'a str> {
+    let records = event["records"].as_array().into_iter().flatten();
+    [event].into_iter().chain(records).find_map(|object| object[key].as_str())
+}
+
 impl fmt::Display for Report<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:.3}  {}  {}", self.time, self.selector, self.event)?;
-        if let Some(uid) = self.uid {
+        if let Some(uid) = &self.uid {
             write!(f, "  {uid}")?;
         }
         if let Some((_, kind)) = &self.card {

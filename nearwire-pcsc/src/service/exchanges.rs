@@ -1,0 +1,97 @@
+//! What a handle is for: APDUs, escapes, status and attributes.
+
+use super::shared::{Locked, Service};
+use crate::code::{Code, Result};
+use crate::properties;
+use crate::table::{Power, SlotId};
+use crate::values::{Dword, HandleId, Protocols};
+
+const ABSENT: Dword = 0x02;
+const PRESENT: Dword = 0x04;
+/// Present, powered and negotiable.
+const POWERED: Dword = 0x34;
+
+/// The answer of `SCardStatus`.
+#[derive(Debug)]
+pub struct Status {
+    pub name: String,
+    pub state: Dword,
+    pub protocol: Protocols,
+    pub atr: Vec<u8>,
+}
+
+impl Service {
+    /// Sends `command` once, and gives the answer as it came.
+    pub fn transmit(
+        &self,
+        handle: HandleId,
+        protocol: Protocols,
+        command: &[u8],
+    ) -> Result<Vec<u8>> {
+        let (mut table, id) = self.take_turn(handle)?;
+        let slot = table.slot(id)?;
+        slot.warning_for(handle)?;
+        let card = slot.card.as_mut().ok_or(Code::NoSmartcard)?;
+        let fits = protocol == card.protocol && !protocol.is_empty();
+        if !fits && protocol != Protocols::RAW && protocol != Protocols::ANY {
+            return Err(Code::ProtoMismatch);
+        }
+        if !card.is_powered() {
+            return Err(Code::NotTransacted);
+        }
+        card.power = Power::InUse;
+        Ok(self.with_card(table, id, |card| card.transmit_raw(command))?.1)
+    }
+
+    pub fn control(&self, handle: HandleId, code: Dword, command: &[u8]) -> Result<Vec<u8>> {
+        let is_escape = properties::is_escape(code);
+        let (table, id) = self.unless_held(handle, is_escape)?;
+        if !is_escape {
+            return table.subject(id)?.control(code);
+        }
+        let (_table, answer) = self.using(table, id, |link| link.reader.escape(command))?;
+        answer.map_err(|error| match Code::from(error) {
+            Code::RemovedCard => Code::NotTransacted,
+            code => code,
+        })
+    }
+
+    pub fn attribute(&self, handle: HandleId, attribute: Dword) -> Result<Vec<u8>> {
+        self.refresh_for(handle)?;
+        let (mut table, id) = self.unless_held(handle, false)?;
+        table.slot(id)?.warning_for(handle)?;
+        table.subject(id)?.attribute(attribute)
+    }
+
+    /// No attribute can be set.
+    pub fn set_attribute(&self, handle: HandleId) -> Result<()> {
+        let (mut table, id) = self.unless_held(handle, false)?;
+        table.slot(id)?.warning_for(handle)?;
+        Err(Code::UnsupportedFeature)
+    }
+
+    pub fn status(&self, handle: HandleId) -> Result<Status> {
+        self.refresh_for(handle)?;
+        let found = self.slot_when(handle, |slot| Ok(!slot.is_held_against(handle)));
+        let (mut table, id) = found.map_err(|code| match code {
+            Code::InvalidValue => Code::ReaderUnavailable,
+            code => code,
+        })?;
+        let slot = table.slot(id)?;
+        slot.warning_for(handle)?;
+        let (state, atr) = match &slot.card {
+            Some(card) => (if card.is_powered() { POWERED } else { PRESENT }, card.atr.clone()),
+            None => (ABSENT, Vec::new()),
+        };
+        let state = Dword::from(slot.events) << 16 | state;
+        Ok(Status { name: slot.name.clone(), state, protocol: slot.protocol(), atr })
+    }
+
+    /// For the calls that fail, and do not wait, during another handle's transaction.
+    fn unless_held(&self, handle: HandleId, needs_link: bool) -> Result<(Locked<'_>, SlotId)> {
+        self.slot_when(handle, |slot| match slot.is_held_against(handle) {
+            true => Err(Code::SharingViolation),
+            false => Ok(!needs_link || slot.link.is_some()),
+        })
+    }
+}

@@ -1,0 +1,188 @@
+//! `SCardGetStatusChange`.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::claim::Retry;
+use super::shared::{Locked, Service};
+use crate::code::{Code, Result};
+use crate::table::{Claim, SlotId, Table};
+use crate::values::{ContextId, Flags, State};
+
+/// The name that stands for readers coming and going.
+const PLUG_AND_PLAY: &[u8] = br"\\?PnP?\Notification";
+/// Hotplug events do not reach containers, so the readers are listed anew this often.
+const RESCAN_INTERVAL: Duration = Duration::from_millis(250);
+
+/// One `SCARD_READERSTATE`.
+#[derive(Debug)]
+pub struct Entry {
+    pub name: Vec<u8>,
+    /// What the program takes the state to be.
+    pub believed: State,
+    /// The state and the ATR, once the call has got far enough to know them.
+    pub found: Option<(State, Vec<u8>)>,
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Target {
+    Ignored,
+    /// With the count of reader events at the start of the call.
+    PlugAndPlay(u16),
+    /// With the count of card events when the call first saw it.
+    Slot(SlotId, Option<u16>),
+}
+
+impl Service {
+    /// Returns when any entry differs from what the program believes. `None` waits for good.
+    pub fn wait_for_change(
+        self: &Arc<Self>,
+        context: ContextId,
+        timeout: Option<Duration>,
+        entries: &mut [Entry],
+    ) -> Result<()> {
+        if entries.iter().all(|entry| entry.believed.flags.contains(Flags::IGNORE)) {
+            return Ok(());
+        }
+        let start = Instant::now();
+        let cancels = self.lock().context(context)?.cancels;
+        self.scan_for(entries.iter().map(|entry| &entry.name[..]));
+        let mut table = self.lock();
+        let mut targets: Vec<_> =
+            entries.iter().map(|entry| target(&table, entry)).collect::<Result<_>>()?;
+        let slots: Vec<_> = targets.iter().filter_map(Target::slot).collect();
+        let is_cancelled =
+            |table: &mut Table| !table.context(context).is_ok_and(|it| it.cancels == cancels);
+        let claim_all = |table: &mut Table| {
+            slots.iter().for_each(|slot| self.claim(table, slot.device, context, Retry::WhenDue));
+        };
+
+        // Even a call with no time gets the readers' true state.
+        table = self.wait_until(table, |table| {
+            if is_cancelled(table) {
+                return Err(Code::Cancelled);
+            }
+            claim_all(table);
+            let mut claims = slots.iter().filter_map(|slot| table.devices.get(&slot.device));
+            Ok(!claims.any(|device| matches!(device.claim, Claim::Opening | Claim::Closing)))
+        })?;
+        for &slot in &slots {
+            table = self.refresh(table, slot);
+        }
+
+        self.count_waiters(&mut table, &slots, 1);
+        let mut scanned = Instant::now();
+        let result = loop {
+            let mut has_changed = false;
+            for (entry, target) in entries.iter_mut().zip(&mut targets) {
+                let (state, atr) = target.look(&table, entry.believed);
+                has_changed |= state.flags.contains(Flags::CHANGED);
+                entry.found = Some((state, atr));
+            }
+            let left = timeout.map_or(Duration::MAX, |time| time.saturating_sub(start.elapsed()));
+            if has_changed {
+                break Ok(());
+            } else if is_cancelled(&mut table) {
+                break Err(Code::Cancelled);
+            } else if left.is_zero() {
+                break Err(Code::Timeout);
+            }
+            claim_all(&mut table);
+            table = self.pause_or_scan(table, &targets, left, &mut scanned);
+        };
+        self.count_waiters(&mut table, &slots, -1);
+        result
+    }
+
+    fn pause_or_scan<'a>(
+        &'a self,
+        table: Locked<'a>,
+        targets: &[Target],
+        left: Duration,
+        scanned: &mut Instant,
+    ) -> Locked<'a> {
+        let until_scan = RESCAN_INTERVAL.saturating_sub(scanned.elapsed());
+        if !targets.iter().any(|target| target.needs_scans(&table)) {
+            return self.pause(table, left);
+        } else if !until_scan.is_zero() {
+            return self.pause(table, left.min(until_scan));
+        }
+        drop(table);
+        self.scan();
+        *scanned = Instant::now();
+        self.lock()
+    }
+
+    fn count_waiters(&self, table: &mut Table, slots: &[SlotId], step: isize) {
+        for &id in slots {
+            if let Ok(slot) = table.slot(id) {
+                slot.waiters = slot.waiters.saturating_add_signed(step);
+            }
+        }
+        self.announce();
+    }
+}
+
+fn target(table: &Table, entry: &Entry) -> Result<Target> {
+    let target = match table.named(&entry.name) {
+        Some(slot) => Target::Slot(slot, None),
+        None if entry.name.eq_ignore_ascii_case(PLUG_AND_PLAY) => {
+            Target::PlugAndPlay(table.reader_events)
+        }
+        None => return Err(Code::UnknownReader),
+    };
+    Ok(if entry.believed.flags.contains(Flags::IGNORE) { Target::Ignored } else { target })
+}
+
+impl Target {
+    fn slot(&self) -> Option<SlotId> {
+        match *self {
+            Self::Slot(slot, _) => Some(slot),
+            _ => None,
+        }
+    }
+
+    fn needs_scans(&self, table: &Table) -> bool {
+        match self {
+            Self::Ignored => false,
+            Self::PlugAndPlay(_) => true,
+            Self::Slot(slot, _) => {
+                table.devices.get(&slot.device).is_some_and(|it| !it.is_watched())
+            }
+        }
+    }
+
+    /// The state and ATR to report, with `CHANGED` if `believed` is wrong.
+    fn look(&mut self, table: &Table, believed: State) -> (State, Vec<u8>) {
+        let miscounts = |events: u16| believed.events != 0 && believed.events != events;
+        let out_of_reach = |flags: Flags, telling: Flags| {
+            (State { flags, events: 0 }, !believed.flags.contains(telling))
+        };
+        let mut atr = Vec::new();
+        let (mut state, has_changed) = match self {
+            Self::Ignored => (State::UNAWARE, false),
+            Self::PlugAndPlay(at_start) => {
+                let events = table.reader_events;
+                (State { flags: Flags::empty(), events }, events != *at_start || miscounts(events))
+            }
+            Self::Slot(id, first_seen) => match table.devices.get(&id.device) {
+                None => out_of_reach(Flags::UNKNOWN | Flags::UNAVAILABLE, Flags::UNKNOWN),
+                Some(device) if device.claim != Claim::Open => {
+                    out_of_reach(Flags::UNAVAILABLE, Flags::UNAVAILABLE)
+                }
+                Some(device) => {
+                    let slot = &device.slots[id.index];
+                    let (state, refuted) = slot.state();
+                    atr = slot.card.as_ref().map_or(atr, |card| card.atr.clone());
+                    // A card may come and go before this thread gets its turn.
+                    let was_missed = *first_seen.get_or_insert(state.events) != state.events
+                        && believed.flags.intersects(Flags::EMPTY | Flags::PRESENT);
+                    let is_wrong = believed.flags.intersects(refuted) || miscounts(state.events);
+                    (state, is_wrong || was_missed || believed == State::UNAWARE)
+                }
+            },
+        };
+        state.flags.set(Flags::CHANGED, has_changed);
+        (state, atr)
+    }
+}

@@ -1,0 +1,125 @@
+//! Placeholders such as `{uid}` and `{column}`, and what goes in their place.
+
+use nearwire::Result;
+
+use crate::output::usage;
+use crate::sheet::column_name;
+
+pub const UID: &str = "uid";
+
+/// What a value is filled into, which decides how it is kept in its place.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Place {
+    Text,
+    Link,
+    Contact,
+}
+
+#[derive(Default)]
+pub struct Filling<'a> {
+    pub uid: Option<String>,
+    /// By the name of their column.
+    pub cells: &'a [(String, String)],
+}
+
+/// The text before the next placeholder, the placeholder with its braces, and the rest. The
+/// braces of JSON hold quotes, and are none.
+fn split(text: &str) -> Option<(&str, &str, &str)> {
+    text.match_indices('{').find_map(|(start, _)| {
+        let end = start + 1 + text[start + 1..].find(['{', '}', '"', '\n'])?;
+        let is_name =
+            text[end..].starts_with('}') && text[start..end].contains(char::is_alphanumeric);
+        is_name.then(|| (&text[..start], &text[start..=end], &text[end + 1..]))
+    })
+}
+
+fn name_of(placeholder: &str) -> String {
+    column_name(placeholder.trim_matches(['{', '}']))
+}
+
+pub fn names_in(mut text: &str) -> impl Iterator<Item = String> {
+    std::iter::from_fn(move || {
+        let (_, placeholder, rest) = split(text)?;
+        text = rest;
+        Some(name_of(placeholder))
+    })
+}
+
+impl<'a> Filling<'a> {
+    /// With a UID of the usual length, before there is a tag.
+    pub fn for_checking(cells: &'a [(String, String)]) -> Self {
+        Self { uid: Some("00".repeat(7)), cells }
+    }
+
+    pub fn value(&self, name: &str) -> Option<&str> {
+        let cell = self.cells.iter().find(|cell| cell.0 == name).map(|cell| &cell.1[..]);
+        cell.or(self.uid.as_deref().filter(|_| name == UID))
+    }
+
+    /// A placeholder with no value stays as it is. A value is never searched for more.
+    pub fn fill(&self, mut text: &str, place: Place) -> Result<String> {
+        let mut filled = String::new();
+        while let Some((before, placeholder, rest)) = split(text) {
+            filled += before;
+            match (self.value(&name_of(placeholder)), place) {
+                (None, _) => filled += placeholder,
+                // It is the link itself, or its start.
+                (Some(value), Place::Link) if filled.is_empty() => {
+                    filled += &value.replace(' ', "%20")
+                }
+                // Browsers take these for steps in the path, even when they are encoded.
+                (Some("." | ".."), Place::Link) => {
+                    return Err(usage(format!(
+                        "{placeholder} is only dots, which would change the link's path"
+                    )));
+                }
+                (Some(value), Place::Link) => filled.extend(value.bytes().map(percent_encoded)),
+                (Some(value), Place::Contact) => {
+                    filled += &value
+                        .replace('\\', r"\\")
+                        .replace(';', r"\;")
+                        .replace(',', r"\,")
+                        .replace('\n', r"\n");
+                }
+                (Some(value), Place::Text) => filled += value,
+            }
+            text = rest;
+        }
+        Ok(filled + text)
+    }
+}
+
+fn percent_encoded(byte: u8) -> String {
+    if byte.is_ascii_alphanumeric() || b"-._~".contains(&byte) {
+        char::from(byte).into()
+    } else {
+        format!("%{byte:02X}")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cell_stays_in_its_place() {
+        for (template, cell, place, filled) in [
+            (
+                "https://a.example/{ID}?u={Uid}",
+                "é/?#&{uid}",
+                Place::Link,
+                "https://a.example/%C3%A9%2F%3F%23%26%7Buid%7D?u=00000000000000",
+            ),
+            ("{ id }", "https://a.example/?x=1&y=2", Place::Link, "https://a.example/?x=1&y=2"),
+            ("FN:{id}", "a;b\nTEL:1", Place::Contact, r"FN:a\;b\nTEL:1"),
+            (r#"{"n": {id}} {} {other}"#, "1", Place::Text, r#"{"n": 1} {} {other}"#),
+        ] {
+            let cells = [("id".to_owned(), cell.to_owned())];
+            assert_eq!(Filling::for_checking(&cells).fill(template, place).unwrap(), filled);
+        }
+        let dots = [("id".to_owned(), "..".to_owned())];
+        assert!(
+            Filling::for_checking(&dots).fill("https://a.example/x/{id}", Place::Link).is_err()
+        );
+    }
+}

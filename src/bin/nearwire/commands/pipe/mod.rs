@@ -1,0 +1,60 @@
+//! `pipe`: events out, and subcommands in, as one JSON line each.
+
+mod input;
+mod request;
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
+
+use nearwire::internal::SharedReader;
+use nearwire::{Canceller, Result, Watch, WatchEvent};
+
+use self::input::Lines;
+use super::watch::{Details, Report};
+use crate::context::Context;
+use crate::output;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    details: Details,
+}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<()> {
+        let (shared, stop) = (Arc::<SharedReader>::default(), context.canceller().child());
+        let options = context.open_options()?.canceller(stop.clone());
+        let watch = Watch::lending(context.selector()?.clone(), options, Arc::clone(&shared));
+        let (served, watched) = thread::scope(|scope| {
+            let watcher = scope.spawn(|| {
+                let watched = watch.run(|reader, event| self.report(reader, event));
+                stop.cancel();
+                watched
+            });
+            let served = serve(context, &shared, &stop);
+            stop.cancel();
+            (served, watcher.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        });
+        watched.and(served)
+    }
+
+    fn report(&self, reader: &str, event: WatchEvent) -> ControlFlow<()> {
+        match Report::of(reader, event, self.details).map(|report| output::json(&report.json())) {
+            Some(Err(_)) => ControlFlow::Break(()),
+            _ => ControlFlow::Continue(()),
+        }
+    }
+}
+
+/// Answers the requests in the order of their lines.
+fn serve(context: &Context, shared: &Arc<SharedReader>, stop: &Canceller) -> Result<()> {
+    let lines = Lines::of_standard_input();
+    // What is there at the start is reported before any answer, and even if no request comes.
+    shared.borrow(None, Duration::ZERO, stop)?;
+    while let Some(line) = lines.next(stop)? {
+        request::answer(line, |options| context.for_request(options, shared, stop))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,7 @@
+//! Spreadsheets, as text with one row on each line.
+
+mod read;
+mod write;
+
+pub use read::{Row, Sheet, column_name};
+pub use write::{csv_row, inert};

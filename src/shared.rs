@@ -1,0 +1,113 @@
+//! Lending the reader that a watch holds to another thread.
+
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use crate::error::Result;
+use crate::reader::{Card, Reader, Slot};
+use crate::wait::{CANCEL_LATENCY, Canceller, Deadline, lock};
+
+/// A watch's reader, which can be borrowed whenever the watch only waits for a notice.
+///
+/// The watch sends nothing during a loan, so it cannot break into a job of several commands.
+#[derive(Debug, Default)]
+pub struct SharedReader {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    reader: Option<Reader>,
+    /// The watch has tried to open the reader, so having none means something.
+    has_tried: bool,
+    watch_is_idle: bool,
+    is_lent: bool,
+}
+
+impl SharedReader {
+    /// Waits for its turn, and up to `wait` for a reader. `None` if there is none by then.
+    pub fn borrow(
+        self: &Arc<Self>,
+        slot: Option<Slot>,
+        wait: Duration,
+        canceller: &Canceller,
+    ) -> Result<Option<Loan>> {
+        let deadline = Deadline::after(wait);
+        let mut state = lock(&self.state);
+        let reader = loop {
+            canceller.check()?;
+            match &state.reader {
+                Some(reader) if state.watch_is_idle && !state.is_lent => break reader.duplicate(),
+                None if state.has_tried && deadline.has_passed() => return Ok(None),
+                _ => state = self.await_change(state),
+            }
+        };
+        state.is_lent = true;
+        drop(state);
+        let mut loan = Loan { reader, owner: Arc::clone(self) };
+        if let Some(slot) = slot {
+            loan.reader = loan.reader.slot(slot)?;
+        }
+        Ok(Some(loan))
+    }
+
+    /// Tells borrowers of the reader that the watch has opened, or that it has none.
+    pub(crate) fn offer(&self, reader: Option<&Reader>) {
+        self.update(|state| {
+            (state.reader, state.has_tried) = (reader.map(Reader::duplicate), true)
+        });
+    }
+
+    /// Allows loans until the guard is dropped, which waits for the loan that is out.
+    pub(crate) fn idle(&self) -> Idle<'_> {
+        self.update(|state| state.watch_is_idle = true);
+        Idle(self)
+    }
+
+    fn update(&self, change: impl FnOnce(&mut State)) {
+        change(&mut lock(&self.state));
+        self.changed.notify_all();
+    }
+
+    fn await_change<'a>(&self, state: MutexGuard<'a, State>) -> MutexGuard<'a, State> {
+        self.changed.wait_timeout(state, CANCEL_LATENCY).unwrap_or_else(PoisonError::into_inner).0
+    }
+}
+
+pub(crate) struct Idle<'a>(&'a SharedReader);
+
+impl Drop for Idle<'_> {
+    fn drop(&mut self) {
+        let mut state = lock(&self.0.state);
+        state.watch_is_idle = false;
+        while state.is_lent {
+            state = self.0.await_change(state);
+        }
+    }
+}
+
+/// The sole use of a [`SharedReader`], until this is dropped.
+#[derive(Debug)]
+pub struct Loan {
+    reader: Reader,
+    owner: Arc<SharedReader>,
+}
+
+impl Loan {
+    /// A handle that must not outlive the loan.
+    pub fn reader(&self) -> Reader {
+        self.reader.duplicate()
+    }
+
+    /// The card as its last user left it, with no reset. `None` if none is powered.
+    pub fn powered_card(&self) -> Option<Card> {
+        self.reader.powered_card()
+    }
+}
+
+impl Drop for Loan {
+    fn drop(&mut self) {
+        self.owner.update(|state| state.is_lent = false);
+    }
+}

@@ -1,0 +1,231 @@
+//! Proving a key, and the session that follows.
+
+use super::{Bytes, Desfire, parsed, refusal};
+use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::tag::credential::{Credential, random_bytes};
+use crate::tag::problem::{Problem, unless_refused};
+use crate::wire::range::{check_range, invalid};
+use crate::wire::secure::{Handshake, Message, Scheme, SecretKey, Session};
+use crate::wire::tag::desfire::codes::{ADDITIONAL_FRAME, status};
+use crate::wire::tag::desfire::{
+    ApplicationKeys, Cipher, FileMode, Generation, MOST_KEYS, Request,
+};
+
+/// A tag in LRP mode puts a byte before its challenge.
+const LRP_CHALLENGE_LEN: usize = 17;
+
+/// A key as one application has it.
+#[derive(Debug, Clone)]
+pub struct CardKey {
+    pub number: u8,
+    pub key: SecretKey,
+    pub scheme: Scheme,
+}
+
+#[derive(Debug, Default)]
+pub struct Keys {
+    /// Offered to each application that asks for a key.
+    given: Option<Credential>,
+    /// The applications that it was offered to in vain.
+    refused_by: Vec<Option<u32>>,
+    /// The selected application has accepted it, so it starts a new session when one has ended.
+    proved: Option<CardKey>,
+    pub session: Option<Session>,
+}
+
+impl Keys {
+    pub fn leave_application(&mut self) {
+        (self.proved, self.session) = (None, None);
+    }
+
+    pub fn session_key(&self) -> Option<u8> {
+        self.proved.as_ref().map(|key| key.number)
+    }
+
+    pub fn named_mode(&self) -> Option<FileMode> {
+        self.given.as_ref()?.mode
+    }
+
+    pub fn reader_id(&self) -> Option<[u8; 16]> {
+        self.given.as_ref()?.reader_id
+    }
+}
+
+impl Desfire<'_> {
+    /// Proves a key of the selected application, once. Until the next selection, every command is
+    /// protected as the card asks.
+    ///
+    /// ```
+    /// use nearwire::keys::{Cipher, Credential, SecretKey};
+    ///
+    /// let mut card = nearwire::open("sim:acr122u+desfire-ev3")?.card()?;
+    /// let mut tag = nearwire::tag::Tag::new(&mut card);
+    /// let mut desfire = tag.desfire()?;
+    /// desfire.authenticate(&Credential::new(SecretKey::factory(Cipher::Des), 0))?;
+    /// assert_eq!(desfire.real_uid()?[0], 0x04);
+    /// # Ok::<(), nearwire::Error>(())
+    /// ```
+    pub fn authenticate(&mut self, credential: &Credential) -> Result<()> {
+        let cipher = self.cipher(credential)?;
+        let key = self.card_key(credential, cipher)?;
+        self.state.keys.given = Some(credential.clone());
+        self.handshake(key).inspect_err(|_| self.state.keys.refused_by.push(self.state.application))
+    }
+
+    pub(in crate::tag) fn keep_key(&mut self, credential: Credential) -> Result<()> {
+        self.generation()?;
+        self.state.keys = Keys { given: Some(credential), ..Keys::default() };
+        Ok(())
+    }
+
+    pub(in crate::tag) fn has_key(&self) -> bool {
+        self.state.keys.given.is_some()
+    }
+
+    /// Proves the key that the tag was given, unless this application has refused it before.
+    pub(in crate::tag) fn prove_key(&mut self) -> Result<()> {
+        match self.state.keys.given.clone() {
+            Some(given) if self.state.keys.refused_by.contains(&self.state.application) => {
+                Err(wrong_key(given.number))
+            }
+            Some(given) => self.authenticate(&given),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether the given key has just opened a session. Other applications have other keys, so a
+    /// failure is only logged.
+    pub(super) fn offer_key(&mut self) -> Result<bool> {
+        let (keys, application) = (&self.state.keys, self.state.application);
+        if keys.given.is_none() || keys.proved.is_some() || keys.refused_by.contains(&application) {
+            return Ok(false);
+        }
+        match self.prove_key() {
+            Err(error) if matches!(error.kind(), ErrorKind::Refused | ErrorKind::InvalidInput) => {
+                log::warn!("application {:06X}: {error}", application.unwrap_or_default());
+                self.state.keys.refused_by.push(application);
+                Ok(false)
+            }
+            outcome => outcome.map(|()| true),
+        }
+    }
+
+    /// The type of the selected application's keys: as the card says, or else as the user does.
+    pub(super) fn cipher(&mut self, credential: &Credential) -> Result<Cipher> {
+        let told = match self.generation()? {
+            Generation::Original => Some(Cipher::Des),
+            Generation::Light | Generation::Ntag424 => Some(Cipher::Aes),
+            Generation::Ev1 | Generation::Ev2 => {
+                let data =
+                    unless_refused(self.exchange(&Request::KeySettings, FileMode::Plain, None))?;
+                let keys =
+                    data.map(|data| parsed(&Request::KeySettings, ApplicationKeys::parse, &data));
+                keys.transpose()?.map(|keys| keys.cipher)
+            }
+        };
+        told.or(credential.cipher).or(credential.key.only_cipher()).ok_or_else(|| {
+            invalid("the card does not say whether its keys are AES or DES, and it is not found out by trial")
+                .with_remedy(Remedy::NameKeyType)
+        })
+    }
+
+    pub(super) fn card_key(&mut self, credential: &Credential, cipher: Cipher) -> Result<CardKey> {
+        check_range("the key's number", credential.number, 0..=MOST_KEYS - 1)?;
+        let scheme = credential.scheme.unwrap_or(match (self.generation()?, cipher) {
+            (Generation::Original, _) => Scheme::Legacy,
+            (Generation::Ev1, Cipher::Aes) => Scheme::Aes,
+            (_, Cipher::Aes) => Scheme::Ev2,
+            _ => Scheme::Iso,
+        });
+        if !scheme.takes(cipher) {
+            return Err(invalid(format!("the {scheme} scheme takes no {cipher} key")));
+        }
+        Ok(CardKey {
+            number: credential.number,
+            key: credential.for_card(&credential.key, cipher)?,
+            scheme,
+        })
+    }
+
+    pub(super) fn handshake(&mut self, key: CardKey) -> Result<()> {
+        let keys = &mut self.state.keys;
+        let handshake = Handshake::new(key.scheme, &key.key, keys.session.as_ref());
+        keys.leave_application();
+        let (code, parameters) = handshake.request(key.number);
+        let challenge = self.transmit(|card| card.desfire_frame(code, &parameters))?;
+        match (challenge.status, challenge.data.len()) {
+            (status::MORE, LRP_CHALLENGE_LEN) => {
+                return Err(Error::new(
+                    ErrorKind::Unsupported,
+                    "the tag uses LRP, which is not supported",
+                ));
+            }
+            (status::MORE, _) => {}
+            (status, _) => return Err(self.no_challenge(code, status, key.number)),
+        }
+        let (answered, answer) = handshake.answer(&challenge.data, &*random_bytes()?)?;
+        let proof = self.transmit(|card| card.desfire_frame(ADDITIONAL_FRAME, &answer))?;
+        match proof.status {
+            status::DONE => self.state.keys.session = Some(answered.finish(&proof.data)?),
+            status::AUTHENTICATION_ERROR => return Err(wrong_key(key.number)),
+            status => return Err(refusal(code, status)),
+        }
+        self.state.keys.proved = Some(key);
+        Ok(())
+    }
+
+    fn no_challenge(&self, code: u8, status: u8, number: u8) -> Error {
+        let problem = match status {
+            status::AUTHENTICATION_ERROR => {
+                let problem = format!("key {number} is of another type, so it was not tried");
+                return Problem::Refused(problem).with_remedy(Remedy::NameKeyType);
+            }
+            status::AUTHENTICATION_DELAY => {
+                format!(
+                    "after many wrong keys the card delays key {number}; leave it on the reader, and run this again"
+                )
+            }
+            status::PERMISSION_DENIED if self.is_fixed() => {
+                format!(
+                    "the tag uses LRP, which is not supported, or has blocked key {number} after too many wrong ones"
+                )
+            }
+            _ => return refusal(code, status),
+        };
+        Problem::Refused(problem).into()
+    }
+
+    /// Takes the session, which a refusal may have ended. It is put back after a sound reply.
+    pub(super) fn take_session(&mut self) -> Result<Option<Session>> {
+        let keys = &self.state.keys;
+        if let Some(key) =
+            keys.proved.clone().filter(|_| keys.session.as_ref().is_none_or(Session::is_spent))
+        {
+            self.handshake(key)?;
+        }
+        Ok(self.state.keys.session.take())
+    }
+
+    /// Runs a command, in the session if there is one. `len` is that of the reply, where it is known.
+    pub(super) fn exchange(
+        &mut self,
+        request: &Request,
+        mode: FileMode,
+        len: Option<usize>,
+    ) -> Result<Bytes> {
+        let Some(mut session) = self.take_session()? else { return self.exchange_plain(request) };
+        let mut message = Message::new(request, mode);
+        message.reply_len = message.reply_len.or(len);
+        let answer = self.send(message.code, &session.protect(&message))?;
+        let data = session.open(&message, answer.status, &Bytes::new(answer.data))?;
+        self.state.keys.session = Some(session);
+        Ok(data)
+    }
+}
+
+fn wrong_key(number: u8) -> Error {
+    Problem::Refused(format!(
+        "the card refused key {number}; do not guess, as it may limit the attempts"
+    ))
+    .into()
+}

@@ -1,0 +1,115 @@
+//! The key of an Ultralight C, and what it protects.
+
+use super::link::Secret;
+use super::{Protection, Type2};
+use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::tag::driver::HasCard;
+use crate::tag::problem::Problem;
+use crate::tag::writing::{self, Step};
+use crate::wire::kind::CardKind;
+use crate::wire::range::check_range;
+use crate::wire::secure::{SecretKey, ultralight_c};
+use crate::wire::tag::desfire::Cipher;
+use crate::wire::tag::type2::{CONTAINER_PAGE, PAGE_LEN};
+
+/// The AUTH0 that protects nothing.
+const UNPROTECTED: u8 = 0x30;
+
+impl Type2<'_> {
+    /// Proves the key of an Ultralight C, once. It then holds for all calls on this
+    /// [`Tag`](crate::tag::Tag). The tag protects nothing that travels after it.
+    ///
+    /// ```
+    /// use nearwire::keys::SecretKey;
+    /// use nearwire::tag::{Protection, Tag};
+    ///
+    /// let key: SecretKey = "000102030405060708090A0B0C0D0E0F".parse()?;
+    /// let mut card = nearwire::open("sim:acr122u+mifare-ultralight-c")?.card()?;
+    /// let mut tag = Tag::new(&mut card);
+    /// tag.type2()?.set_key_permanently(&key)?;
+    /// tag.type2()?.set_protection_permanently(Some(Protection::default()))?;
+    /// # Ok::<(), nearwire::Error>(())
+    /// ```
+    pub fn authenticate_with_key(&mut self, key: &SecretKey) -> Result<()> {
+        let secret = key_secret(key)?;
+        self.attend(|tag| {
+            tag.auth0_of_keyed_chip()?;
+            tag.forget_guards();
+            tag.link.open(secret)
+        })
+    }
+
+    /// Replaces the key, and proves the new one. What it protects is lost if it is forgotten.
+    ///
+    /// A key takes four writes. So that a tag which leaves between them is not lost, the
+    /// protection is off meanwhile. If it is on, [authenticate](Self::authenticate_with_key) first.
+    pub fn set_key_permanently(&mut self, key: &SecretKey) -> Result<()> {
+        let secret = key_secret(key)?;
+        let pages = ultralight_c::key_pages(key.for_cipher(Cipher::Des)?.as_bytes());
+        self.attend(|tag| {
+            let auth0 = tag.auth0_of_keyed_chip()?;
+            let steps = Step::run(auth0 + 2, &pages, PAGE_LEN);
+            writing::plan(tag, &mut Default::default(), steps.clone())?;
+            let may_lift = tag.obstacle(auth0)?.is_none();
+            let protected = tag.guard::<8>(Some(auth0))?.map(|it| it[0]).filter(|&first| may_lift && first < UNPROTECTED);
+            let set_auth0 = |tag: &mut Self, first| writing::write(tag, vec![Step::new(auth0, [first, 0, 0, 0])]);
+            let change = || {
+                protected.map(|_| set_auth0(tag, UNPROTECTED)).transpose()?;
+                writing::write(tag, steps)?;
+                tag.link.reselect()?;
+                tag.link.open(secret)?;
+                protected.map(|first| set_auth0(tag, first)).transpose().map(drop)
+            };
+            change().map_err(|error| match protected {
+                Some(first) => error.context(format_args!(
+                    "if the old key no longer works, the tag is open: set the key without it, then protect the tag from page {first}"
+                )),
+                None => error,
+            })
+        })
+    }
+
+    /// Sets what the key protects, or with `None` opens the tag to all. The key must have been
+    /// proved on this [`Tag`](crate::tag::Tag), so that nobody is shut out by a key they lack.
+    pub fn set_protection_permanently(&mut self, protection: Option<Protection>) -> Result<()> {
+        self.attend(|tag| {
+            let auth0 = tag.auth0_of_keyed_chip()?;
+            let Protection { first_page, reads_too } =
+                protection.unwrap_or(Protection { first_page: UNPROTECTED, reads_too: false });
+            if protection.is_some() {
+                // From a later page on, anyone could switch the protection off or replace the key.
+                check_range(
+                    "the first protected page",
+                    first_page,
+                    CONTAINER_PAGE as u8..=auth0 as u8,
+                )?;
+            }
+            if tag.link.secret.is_none() {
+                return Err(Problem::Invalid("the tag's key has to be proved first".into())
+                    .with_remedy(Remedy::GiveKey));
+            }
+            let auth1 = protection.map(|_| Step::new(auth0 + 1, [u8::from(!reads_too), 0, 0, 0]));
+            writing::write(
+                tag,
+                [Step::new(auth0, [first_page, 0, 0, 0])].into_iter().chain(auth1).collect(),
+            )
+        })
+    }
+
+    fn auth0_of_keyed_chip(&mut self) -> Result<usize> {
+        self.link.frames()?;
+        let chip = self.model()?.layout.chip;
+        chip.key_config_page().ok_or_else(|| match chip.kind {
+            CardKind::MifareUltralightAes => Error::new(
+                ErrorKind::Unsupported,
+                "the keys of a MIFARE Ultralight AES are not supported",
+            ),
+            kind => Problem::Lacks { kind, feature: "key" }
+                .with_remedy(chip.config_page().map(|_| Remedy::GivePassword)),
+        })
+    }
+}
+
+fn key_secret(key: &SecretKey) -> Result<Secret> {
+    key.for_cipher(Cipher::Des).map(Secret::Key)
+}

@@ -1,0 +1,104 @@
+//! The two ways to an ISO 15693 tag: frames in a session, and the reader's own command.
+
+use std::time::Duration;
+
+use crate::device::Policy;
+use crate::error::{Error, ErrorKind, Result};
+use crate::reader::Card;
+use crate::reader::acs::{FrameOptions, RawFrames};
+use crate::tag::problem::Problem;
+use crate::wire::acs::Iso15693Command;
+use crate::wire::apdu::StatusWord;
+use crate::wire::codec::reply;
+use crate::wire::tag::type5::{
+    Answer, Frame, Request, TagError, UID_LEN, needs_option_flag, parse_answer,
+};
+
+/// Above the 20 ms of a write. Its four bytes read the same from either end, which matters since
+/// the manual and the programs that use it disagree on their order.
+const TIMEOUT: Duration = Duration::from_micros(0x01_0100);
+
+#[derive(Debug, thiserror::Error)]
+#[error("the tag refused {command}: {reason}")]
+pub struct Refusal {
+    command: &'static str,
+    pub reason: TagError,
+}
+
+#[derive(Debug)]
+enum Route<'a> {
+    /// The way that logs of real readers show.
+    Frames(RawFrames<'a>),
+    Command(&'a mut Card),
+    Broken,
+}
+
+#[derive(Debug)]
+pub struct Link<'a> {
+    route: Route<'a>,
+    pub uid: Option<[u8; UID_LEN]>,
+    /// Writes and locks need the option flag.
+    pub needs_option: bool,
+}
+
+impl<'a> Link<'a> {
+    pub fn new(card: &'a mut Card) -> Self {
+        let uid = card.uid().ok().and_then(|uid| uid.as_bytes().try_into().ok());
+        let route = match card.has_raw_frames() {
+            true => card.raw_frames().map_or(Route::Broken, Route::Frames),
+            false => Route::Command(card),
+        };
+        Self {
+            route,
+            uid,
+            needs_option: uid.is_some_and(|uid: [u8; UID_LEN]| needs_option_flag(&uid)),
+        }
+    }
+
+    pub fn card(&mut self) -> Result<&mut Card> {
+        match &mut self.route {
+            Route::Frames(frames) => frames.card(),
+            Route::Command(card) => Ok(card),
+            Route::Broken => Err(no_way()),
+        }
+    }
+
+    /// Sends a request once. A refusal leaves the tag selected.
+    pub fn request(&mut self, request: &Request) -> Result<Vec<u8>> {
+        let command = request.name();
+        self.send(request)?
+            .map_err(|reason| Error::new(ErrorKind::Refused, Refusal { command, reason }))
+    }
+
+    fn send(&mut self, request: &Request) -> Result<Answer> {
+        match &mut self.route {
+            Route::Frames(frames) => {
+                let option = if self.needs_option && request.writes() { Frame::OPTION } else { 0 };
+                // An NXP tag refuses aloud only what is addressed to it.
+                let frame = Frame {
+                    flags: Frame::HIGH_DATA_RATE | option,
+                    uid: self.uid,
+                    request: request.clone(),
+                };
+                let options = FrameOptions { timeout: TIMEOUT, ..FrameOptions::default() };
+                reply(
+                    request.name(),
+                    parse_answer,
+                    &frames.transceive_with(&frame.encode(), &options)?,
+                )
+            }
+            Route::Command(card) => card
+                .call(&Iso15693Command(request.encode()), Policy::ONCE)
+                .map_err(|error| match StatusWord::of_error(&error) {
+                    Some(StatusWord::FAILED) | None => error,
+                    Some(_) => no_way(),
+                }),
+            Route::Broken => Err(no_way()),
+        }
+    }
+}
+
+fn no_way() -> Error {
+    let problem = "this reader has no known way to the memory of an ISO 15693 tag; use an ACR1552U";
+    Error::new(ErrorKind::Unsupported, Problem::Refused(problem.into()))
+}

@@ -1,0 +1,193 @@
+//! The only unsafe code of the library: libusb's asynchronous transfers, and file descriptors.
+//!
+//! rusb has only synchronous transfers. In libusb 1.0.25 and 1.0.26 those can read freed memory
+//! when two threads use one context, so none is used.
+
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::io;
+use std::ops::Deref;
+use std::os::fd::{AsRawFd, BorrowedFd};
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use rusb::constants::*;
+use rusb::{Context, DeviceHandle, TransferType, UsbContext, ffi};
+use zeroize::Zeroize;
+
+use super::pump::Pump;
+use crate::wait::Deadline;
+
+/// The kernel ends a cancelled transfer at once, so this only bounds what should not happen.
+const CANCEL_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// A libusb handle with the device node that it works on.
+#[derive(Debug)]
+pub struct Handle {
+    // Fields drop in order, and libusb must be done before the file closes.
+    usb: DeviceHandle<Context>,
+    _node: File,
+    pub pump: Pump,
+}
+
+impl Handle {
+    pub fn wrap(context: &Context, node: File) -> rusb::Result<Self> {
+        // SAFETY: `node` stays open for as long as the handle lives.
+        let usb = unsafe { context.open_device_with_fd(node.as_raw_fd()) }?;
+        Ok(Self { usb, _node: node, pump: Pump::default() })
+    }
+
+    /// Returns when `end` has come or the deadline has passed.
+    pub fn wait(&self, end: &End, deadline: Deadline) {
+        self.pump.run(self.usb.context(), deadline, || end.has_come());
+    }
+}
+
+impl Deref for Handle {
+    type Target = DeviceHandle<Context>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.usb
+    }
+}
+
+/// The end of one transfer, which any thread may wait for.
+#[derive(Debug, Clone, Default)]
+pub struct End(Arc<AtomicBool>);
+
+impl End {
+    fn has_come(&self) -> bool {
+        self.0.load(Ordering::Acquire)
+    }
+}
+
+extern "system" fn announce_end(transfer: *mut ffi::libusb_transfer) {
+    // SAFETY: this takes back the count that `submit` gave libusb, which calls once. The owner may
+    // free the transfer as soon as the flag is set, and neither we nor libusb touch it after that.
+    let end = unsafe { Arc::from_raw((*transfer).user_data.cast::<AtomicBool>()) };
+    end.store(true, Ordering::Release);
+}
+
+/// A transfer that has been submitted. Dropping it cancels it.
+#[derive(Debug)]
+pub struct Transfer {
+    raw: NonNull<ffi::libusb_transfer>,
+    /// The kernel's until the end has come.
+    buffer: Vec<u8>,
+    end: End,
+    handle: Arc<Handle>,
+}
+
+// SAFETY: libusb lets any thread cancel and free a transfer.
+unsafe impl Send for Transfer {}
+
+impl Transfer {
+    /// Sends or fills `buffer`. That of a control transfer starts with the setup packet.
+    pub fn submit(
+        handle: &Arc<Handle>,
+        kind: TransferType,
+        endpoint: u8,
+        buffer: Vec<u8>,
+    ) -> rusb::Result<Self> {
+        let length = buffer.len().try_into().map_err(|_| rusb::Error::InvalidParam)?;
+        // SAFETY: this only allocates.
+        let raw = NonNull::new(unsafe { ffi::libusb_alloc_transfer(0) });
+        let raw = raw.ok_or(rusb::Error::NoMem)?;
+        let mut transfer = Self { raw, buffer, end: End::default(), handle: Arc::clone(handle) };
+        let raw = raw.as_ptr();
+        // SAFETY: `raw` is zeroed, which means no timeout and no flags, and is ours alone until it
+        // is submitted. `Drop` keeps the buffer and the handle for as long as libusb has it.
+        let status = unsafe {
+            (*raw).dev_handle = handle.as_raw();
+            (*raw).endpoint = endpoint;
+            (*raw).transfer_type = match kind {
+                TransferType::Control => LIBUSB_TRANSFER_TYPE_CONTROL,
+                TransferType::Interrupt => LIBUSB_TRANSFER_TYPE_INTERRUPT,
+                _ => LIBUSB_TRANSFER_TYPE_BULK,
+            };
+            (*raw).buffer = transfer.buffer.as_mut_ptr();
+            (*raw).length = length;
+            (*raw).callback = announce_end;
+            (*raw).user_data = Arc::into_raw(Arc::clone(&transfer.end.0)).cast_mut().cast();
+            ffi::libusb_submit_transfer(raw)
+        };
+        if status == LIBUSB_SUCCESS {
+            return Ok(transfer);
+        }
+        announce_end(raw); // libusb never will.
+        Err(if status == LIBUSB_ERROR_NO_DEVICE { rusb::Error::NoDevice } else { rusb::Error::Io })
+    }
+
+    pub fn end(&self) -> End {
+        self.end.clone()
+    }
+
+    /// How it ended, and the data that it moved even so. `None` until then.
+    pub fn outcome(&self) -> Option<(rusb::Result<()>, &[u8])> {
+        if !self.end.has_come() {
+            return None;
+        }
+        // SAFETY: libusb has finished with the transfer.
+        let raw = unsafe { self.raw.as_ref() };
+        let status = match raw.status {
+            LIBUSB_TRANSFER_COMPLETED => Ok(()),
+            LIBUSB_TRANSFER_CANCELLED => Err(rusb::Error::Timeout),
+            LIBUSB_TRANSFER_STALL => Err(rusb::Error::Pipe),
+            LIBUSB_TRANSFER_NO_DEVICE => Err(rusb::Error::NoDevice),
+            LIBUSB_TRANSFER_OVERFLOW => Err(rusb::Error::Overflow),
+            _ => Err(rusb::Error::Io),
+        };
+        let start = if raw.transfer_type == LIBUSB_TRANSFER_TYPE_CONTROL { 8 } else { 0 };
+        let moved = usize::try_from(raw.actual_length).unwrap_or(0);
+        Some((status, self.buffer.get(start..start + moved).unwrap_or_default()))
+    }
+
+    /// Waits for the outcome. At the deadline it cancels the transfer, which gives `Timeout`.
+    pub fn finish(&self, deadline: Deadline) -> (rusb::Result<()>, &[u8]) {
+        self.handle.wait(&self.end, deadline);
+        self.cancel();
+        self.outcome().unwrap_or((Err(rusb::Error::Other), &[]))
+    }
+
+    /// The buffer of a transfer that has ended, for the next one. It is empty before the end.
+    pub fn into_buffer(mut self) -> Vec<u8> {
+        if self.end.has_come() { std::mem::take(&mut self.buffer) } else { Vec::new() }
+    }
+
+    fn cancel(&self) {
+        if !self.end.has_come() {
+            // SAFETY: the transfer is allocated, and libusb refuses one that has ended meanwhile.
+            unsafe { ffi::libusb_cancel_transfer(self.raw.as_ptr()) };
+            self.handle.wait(&self.end, Deadline::after(CANCEL_TIMEOUT));
+        }
+    }
+}
+
+impl Drop for Transfer {
+    fn drop(&mut self) {
+        self.cancel();
+        if !self.end.has_come() {
+            // The kernel may still write to it, so a leak is the only safe way out.
+            return std::mem::forget((std::mem::take(&mut self.buffer), Arc::clone(&self.handle)));
+        }
+        // SAFETY: libusb has finished with the transfer, and the handle is still open.
+        let endpoint = unsafe {
+            let endpoint = self.raw.as_ref().endpoint;
+            ffi::libusb_free_transfer(self.raw.as_ptr());
+            endpoint
+        };
+        if endpoint & LIBUSB_ENDPOINT_DIR_MASK == LIBUSB_ENDPOINT_OUT {
+            self.buffer.as_mut_slice().zeroize(); // A command may hold a key.
+        }
+    }
+}
+
+/// A copy of inherited descriptor `number`, which itself stays open.
+pub fn duplicate(number: u16) -> io::Result<File> {
+    // SAFETY: the number is not -1 and is only given to the kernel to copy, which refuses a closed one.
+    let inherited = unsafe { BorrowedFd::borrow_raw(number.into()) };
+    inherited.try_clone_to_owned().map(File::from)
+}

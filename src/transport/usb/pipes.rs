@@ -1,0 +1,193 @@
+//! The transfers of one CCID interface, and going on with them after a system sleep.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
+
+use rusb::TransferType::{Bulk, Control, Interrupt};
+
+use super::access::transfer_error;
+use super::attached::Attached;
+use super::claim::Claim;
+use super::ffi::Handle;
+use super::notice_queue::{Heard, NoticeQueue};
+use crate::error::{Error, ErrorKind, Result};
+use crate::wait::{Deadline, lock};
+use crate::wire::usb::{CcidInterface, Endpoint};
+
+const CONTROL_TIMEOUT: Duration = Duration::from_secs(2);
+/// A transfer needs a frame of the bus before it can have done anything.
+const SHORTEST_WAIT: Duration = Duration::from_millis(1);
+
+#[derive(Debug)]
+pub struct Pipes {
+    handle: Arc<Handle>,
+    reader: Arc<Attached>,
+    interface: CcidInterface,
+    state: Mutex<State>,
+}
+
+/// Locked to submit a transfer, and never while waiting for one.
+#[derive(Debug)]
+pub struct State {
+    pub claim: Claim,
+    notices: NoticeQueue,
+    /// That of the last read. Allocating one for each read would slow every APDU.
+    spare_buffer: Vec<u8>,
+}
+
+impl State {
+    pub fn release(&mut self) -> rusb::Result<()> {
+        // In this order, the kernel ends all reads in one go.
+        let released = self.claim.release();
+        self.notices = NoticeQueue::default();
+        released
+    }
+}
+
+impl Pipes {
+    pub fn new(handle: Arc<Handle>, reader: Arc<Attached>, interface: CcidInterface) -> Self {
+        let claim = Claim::new(Arc::clone(&handle), Arc::clone(&reader), interface.number);
+        let state =
+            Mutex::new(State { claim, notices: NoticeQueue::default(), spare_buffer: Vec::new() });
+        Self { handle, reader, interface, state }
+    }
+
+    pub fn number(&self) -> u8 {
+        self.interface.number
+    }
+
+    pub fn state(&self) -> MutexGuard<'_, State> {
+        lock(&self.state)
+    }
+
+    pub fn send(&self, message: &[u8], timeout: Duration) -> Result<()> {
+        let endpoint = self.interface.bulk_out.address;
+        let write = self.state().claim.submit(Bulk, endpoint, || message.to_vec())?;
+        match write.finish(Deadline::after(timeout.max(SHORTEST_WAIT))) {
+            // Whatever its length: some virtual devices report none.
+            (Ok(()), _) => Ok(()),
+            (Err(rusb::Error::Timeout), sent) if sent.len() == message.len() => Ok(()),
+            (Err(source), _) => Err(self.error(source)),
+        }
+    }
+
+    pub fn receive(&self, buffer: &mut [u8], timeout: Duration) -> Result<Option<usize>> {
+        let Endpoint { address, packet_size } = self.interface.bulk_in;
+        // A read that ends inside a packet overflows.
+        let len = match buffer.len() - buffer.len() % packet_size {
+            0 => buffer.len(),
+            whole_packets => whole_packets,
+        };
+        let mut has_slept = false;
+        loop {
+            let mut state = self.state();
+            // From the first read on: a waiting notice that came only after the card was powered would
+            // cost a second look at the card. `notice` reports a failure to those who need notices.
+            let _ = self.listen(&mut state, false);
+            let mut spare = std::mem::take(&mut state.spare_buffer);
+            let read = state.claim.submit(Bulk, address, || {
+                spare.resize(len, 0);
+                std::mem::take(&mut spare)
+            })?;
+            drop(state);
+            let (status, bytes) = read.finish(Deadline::after(timeout.max(SHORTEST_WAIT)));
+            match status {
+                Ok(()) => {}
+                Err(rusb::Error::Timeout) if bytes.is_empty() => return Ok(None),
+                Err(rusb::Error::Timeout) => {}
+                // The reader may still have the reply, and has had no time to give it.
+                Err(rusb::Error::NoDevice) if !has_slept && self.is_plugged_in() => {
+                    has_slept = true;
+                    if bytes.is_empty() {
+                        continue;
+                    }
+                }
+                Err(source) => return Err(self.error(source)),
+            }
+            let received = bytes.len();
+            buffer[..received].copy_from_slice(bytes);
+            self.state().spare_buffer = read.into_buffer();
+            return Ok(Some(received));
+        }
+    }
+
+    pub fn notice(&self, timeout: Duration) -> Result<Option<Vec<u8>>> {
+        let mut looking_until = None;
+        loop {
+            let mut state = self.state();
+            match state.notices.take() {
+                Some(Heard::Notice(notice)) => {
+                    // A failure waits for the next call, so that the notice is not lost.
+                    let _ = self.listen(&mut state, false);
+                    return Ok(Some(notice));
+                }
+                Some(Heard::CutOff) => {
+                    self.listen(&mut state, false)?;
+                    log::info!("the system has slept; the card will be checked");
+                    return Ok(Some(Vec::new()));
+                }
+                None => self.listen(&mut state, !timeout.is_zero())?,
+            }
+            let is_fresh = || timeout.is_zero() && self.handle.pump.has_just_looked();
+            if looking_until.map_or_else(is_fresh, Deadline::has_passed) {
+                return Ok(None);
+            }
+            let deadline = *looking_until.get_or_insert_with(|| Deadline::after(timeout));
+            let (end, rest) = (state.notices.next_end(), state.notices.rest());
+            drop(state);
+            match end {
+                Some(end) => self.handle.wait(&end, deadline),
+                None if self.interface.interrupt.is_none() => {
+                    std::thread::sleep(deadline.remaining());
+                }
+                None => std::thread::sleep(deadline.remaining().min(rest)),
+            }
+        }
+    }
+
+    fn listen(&self, State { claim, notices, .. }: &mut State, is_idle: bool) -> Result<()> {
+        claim.take()?;
+        let Some(Endpoint { address, packet_size }) = self.interface.interrupt else {
+            return Ok(());
+        };
+        if notices.take_stall() {
+            // If this fails, so does the next read, which brings us back here.
+            let _ = self.handle.clear_halt(address);
+        }
+        // One packet: a longer read would wait on after a notice that fills its packet.
+        notices.fill(is_idle, || claim.submit(Interrupt, address, || vec![0; packet_size]))
+    }
+
+    /// A request of the CCID class, which reads up to `length` bytes or else has no data.
+    pub fn class_request(&self, request: [u8; 2], value: [u8; 2], length: u16) -> Result<Vec<u8>> {
+        let setup = [request, value, [self.number(), 0], length.to_le_bytes()];
+        let packet = || [setup.concat(), vec![0; length.into()]].concat();
+        let transfer = self.state().claim.submit(Control, 0, packet)?;
+        let (status, bytes) = transfer.finish(Deadline::after(CONTROL_TIMEOUT));
+        status.map(|()| bytes.to_vec()).map_err(|source| self.error(source))
+    }
+
+    pub fn clear_halts(&self) -> Result<()> {
+        self.state().claim.take()?;
+        let out = self.handle.clear_halt(self.interface.bulk_out.address);
+        let cleared = self.handle.clear_halt(self.interface.bulk_in.address).and(out);
+        cleared.map_err(|source| self.error(source))
+    }
+
+    /// A system sleep ends pending transfers just as an unplugging does. This asks only the kernel.
+    fn is_plugged_in(&self) -> bool {
+        self.handle.kernel_driver_active(self.number()) != Err(rusb::Error::NoDevice)
+    }
+
+    fn error(&self, source: rusb::Error) -> Error {
+        if source == rusb::Error::NoDevice && self.is_plugged_in() {
+            let problem = format!(
+                "the system slept during a transfer with {}, so the command may or may not have \
+                 run; check the card before you try again",
+                self.reader.description.selector
+            );
+            return Error::new(ErrorKind::Io, problem);
+        }
+        transfer_error(&self.reader, source)
+    }
+}

@@ -1,0 +1,70 @@
+//! Collects finished transfers from the kernel, on the threads that wait for them.
+
+use std::sync::{Condvar, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use rusb::{Context, UsbContext};
+
+use crate::wait::{Deadline, lock};
+
+/// libusb counts its waits in 32-bit milliseconds.
+const LONGEST_WAIT: Duration = Duration::from_secs(3600);
+/// No endpoint is polled more often than once in a microframe, so a look is good for that long.
+const MICROFRAME: Duration = Duration::from_micros(125);
+
+/// Lets one thread at a time collect for all. A thread that is alone is never switched.
+#[derive(Debug, Default)]
+pub struct Pump {
+    turn: Mutex<Turn>,
+    collected: Condvar,
+}
+
+#[derive(Debug, Default)]
+struct Turn {
+    taken: bool,
+    waiting: usize,
+    last_look: Option<Instant>,
+}
+
+impl Pump {
+    /// Whether another look could find nothing new yet.
+    pub fn has_just_looked(&self) -> bool {
+        lock(&self.turn).last_look.is_some_and(|it| it.elapsed() < MICROFRAME)
+    }
+
+    /// Returns when `is_done` or at the deadline. Even a deadline that has passed allows one look.
+    pub fn run(&self, context: &Context, deadline: Deadline, is_done: impl Fn() -> bool) {
+        let mut turn = lock(&self.turn);
+        while !is_done() {
+            let time = deadline.remaining().min(LONGEST_WAIT);
+            if turn.taken {
+                turn.waiting += 1;
+                let woken = self.collected.wait_timeout(turn, time);
+                turn = woken.unwrap_or_else(PoisonError::into_inner).0;
+                turn.waiting -= 1;
+            } else {
+                turn.taken = true;
+                drop(turn);
+                collect(context, time);
+                turn = lock(&self.turn);
+                (turn.taken, turn.last_look) = (false, Some(Instant::now()));
+                if turn.waiting > 0 {
+                    self.collected.notify_all();
+                }
+            }
+            if is_done() || deadline.has_passed() {
+                break;
+            }
+        }
+    }
+}
+
+fn collect(context: &Context, time: Duration) {
+    match context.handle_events(Some(time)) {
+        Ok(()) | Err(rusb::Error::Interrupted) => {}
+        Err(error) => {
+            log::debug!("libusb cannot collect transfers: {error}");
+            std::thread::sleep(time.min(Duration::from_millis(10)));
+        }
+    }
+}
