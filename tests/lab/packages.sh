@@ -13,17 +13,29 @@ install_packages() {
     apt-get install -qq -y --no-install-recommends "${missing[@]}" >&2
 }
 
-# The peers: other people's software, to judge the driver and the simulator by. Sets $venv.
+# Unpacked, not installed: it is to run in the guest alone.
+unpack_udev() {
+  local work
+  work=$(mktemp -d -p "${1%/*}")
+  ((EUID != 0)) || apt-get update -qq
+  (cd "$work" && apt-get download -qq udev && dpkg -x udev_*.deb tree)
+  mv "$work/tree" "$1" && rm -r "$work"
+}
+
+# install_peers [PACKAGE]...: other people's software, to judge the driver and the simulator by.
+# Sets $venv and $udev_tree.
 install_peers() {
   local cache=${XDG_CACHE_HOME:-$HOME/.cache}/usb-lab requirements pins
   requirements=$(dirname "${BASH_SOURCE[0]}")/requirements.txt
   pins=$(sha256sum <"$requirements")
   venv=$cache/venv-${pins:0:16}
+  udev_tree=$cache/udev
   mkdir -p "$cache"
   (
     flock 9
     install_packages pcscd libccid pcsc-tools libnfc-bin libnfc-examples libfreefare-bin tshark \
-      usbip usbutils python3-pyscard python3-venv jq strace
+      usbip usbutils python3-pyscard python3-venv jq strace acl "$@"
+    [[ -d $udev_tree ]] || unpack_udev "$udev_tree"
     [[ ! -f $venv/ready ]] || exit 0
     /usr/bin/python3 -m venv --clear --system-site-packages "$venv"
     "$venv/bin/pip" install -q -r "$requirements"

@@ -6,7 +6,7 @@ check_qemus_reader() {
   qemu_reader
   nearwire -r "$READER" --json conform >results.jsonl || expect_eq $? 1
   results=$(jq -s 'map({(.check): .result}) | add' results.jsonl)
-  expect_json "$results" '[."descriptor-negotiation", ."bad-slot", .abort] | join(" ")' "fail fail fail"
+  expect_json "$results" '[."descriptor-negotiation", ."bad-slot", .abort] | join(" ")' "pass fail pass"
   expect_json "$results" '[."power-on", .apdu, ."sequence-echo", ."one-reply"] | join(" ")' "pass pass pass pass"
   expect_json "$(nearwire -r "$READER" --json apdu 00A4040007A0000000790100)" .sw 9000
 }

@@ -1,0 +1,74 @@
+# The udev rule, the package's postinst and the container example, under real udevd and podman.
+
+source "$ROOT/tests/lab/watching.sh"
+
+# udevd is udevadm under another name. It reads the rules in /run, which the check fills.
+start_udevd() {
+  mount -t tmpfs none /etc/udev/rules.d 2>/dev/null || true
+  mkdir -p bin /run/udev/rules.d
+  cp "$(find "$UDEV_TREE" -name udevadm -type f -path '*bin/*')" bin/udevadm
+  ln -s udevadm bin/systemd-udevd
+  PATH=$PWD/bin:$PATH
+  systemd-udevd >udevd.log 2>&1 &
+  wait_for "udevd to listen" test -S /run/udev/control
+  trap 'rm -rf /run/udev' EXIT
+}
+
+group_id() { getent group "$1" | cut -d: -f3; }
+
+# opens_as GROUP: whether a user with nothing but that group gets the card's UID.
+opens_as() { setpriv --reuid 65534 --regid 65534 --groups "$(group_id "$1")" /run/nearwire -r "$READER" uid >/dev/null 2>&1; }
+
+check_plugdev_and_an_unprivileged_pcscd_both_keep_access() {
+  groupadd -f plugdev && groupadd -f pcscd && public_copy
+  start_udevd
+  cp "$ROOT/udev/70-nearwire.rules" /run/udev/rules.d/
+  # What libccid 1.7 does for every CCID reader.
+  echo 'SUBSYSTEM=="usb", ENV{DEVTYPE}=="usb_device", ATTR{idVendor}=="072f", GROUP="pcscd"' >/run/udev/rules.d/92_pcscd_ccid.rules
+  udevadm control --reload
+  sim_reader acr1252u+felica
+  udevadm settle
+  expect_eq "$(stat -c %G "$(node_of "$READER")")" pcscd
+  opens_as plugdev || fail "plugdev has lost the reader"
+  opens_as pcscd || fail "pcscd has lost the reader"
+  expect_status 3 as_nobody /run/nearwire -r "$READER" uid
+}
+
+check_postinst_opens_a_reader_that_is_plugged_in_and_no_boot_loader() {
+  public_copy
+  start_udevd
+  start() { /usr/bin/python3 -IS "$ROOT/tests/lab/checks/usb_device.py" 072f:b504 reader >loader.log 2>&1 & }
+  plug start
+  local loader=$READER
+  sim_reader acr1252u+felica
+  groupdel plugdev 2>/dev/null || true
+  cp "$ROOT/udev/70-nearwire.rules" /run/udev/rules.d/
+  sh "$ROOT/packaging/debian/postinst" configure
+  udevadm settle
+  opens_as plugdev || fail "plugdev has not got the reader"
+  expect_eq "$(stat -c %G "$(node_of "$loader")")" root
+}
+
+# With the options of examples/container/compose.yaml. The image is the binary with its libraries.
+packages_the_container_example_sees_a_tap="podman crun"
+limit_the_container_example_sees_a_tap=600
+long_the_container_example_sees_a_tap() {
+  groupadd -f plugdev && public_copy
+  start_udevd
+  cp "$ROOT/udev/70-nearwire.rules" /run/udev/rules.d/
+  udevadm control --reload
+  mountpoint -q /sys/fs/cgroup || mount -t cgroup2 none /sys/fs/cgroup
+  mkdir -p /dev/shm && mount -t tmpfs none /dev/shm
+  local podman=(podman --runtime crun --storage-driver vfs --cgroup-manager cgroupfs --events-backend none --root /run/images --runroot /run/containers)
+  tar -chf image.tar -C /run nearwire -C / $(ldd /run/nearwire | grep -o '/[^ ]*' | cut -c2-)
+  "${podman[@]}" import -q image.tar nearwire >podman.log 2>&1
+  mkfifo events
+  "${podman[@]}" run --rm --user 65534:65534 --group-add "$(group_id plugdev)" --cap-drop ALL --security-opt no-new-privileges \
+    --read-only --network none -v /dev/bus/usb:/dev/bus/usb --device-cgroup-rule 'c 189:* rw' \
+    nearwire /nearwire watch --all --json --count 1 >events 2>>podman.log &
+  exec {EVENTS}<events
+  sim_reader acr1252u+felica
+  read -r -t 300 -u "$EVENTS" EVENT || fail "the container saw no reader"
+  expect_event card-inserted $FELICA_IDM
+  wait $! || true
+}
