@@ -1,6 +1,7 @@
 //! The floor: each job in the fewest libusb calls, with no discovery, no checks and no recovery.
 //!
-//! `bare JOB NODE [FILE]`, where NODE is the reader's device node.
+//! `bare JOB NODE [FILE SCRIPT]`, where NODE is the reader's device node. For a job that is not
+//! built in, it sends the APDUs of SCRIPT.
 
 mod laps;
 
@@ -15,6 +16,7 @@ const TIMEOUT: Duration = Duration::from_secs(30);
 const FOR_EVER: Duration = Duration::ZERO;
 const HEADER_LEN: usize = 10;
 const POWER_ON: u8 = 0x62;
+const POWER_OFF: u8 = 0x63;
 const ESCAPE: u8 = 0x6B;
 const XFR_BLOCK: u8 = 0x6F;
 
@@ -116,6 +118,27 @@ impl Reader {
         pages
     }
 
+    /// Gives the data of each READ BINARY, and the last answer.
+    fn play(&mut self, script: &[Vec<u8>]) -> (Vec<u8>, Vec<u8>) {
+        let (mut read, mut last) = (Vec::new(), Vec::new());
+        for apdu in script {
+            if apdu.is_empty() {
+                self.exchange(POWER_OFF, &[]);
+                while self.exchange(POWER_ON, &[]).is_empty() {
+                    self.usb
+                        .read_interrupt(self.interrupt, &mut [0; 8], Duration::from_millis(10))
+                        .ok();
+                }
+                continue;
+            }
+            last = self.exchange(XFR_BLOCK, apdu).to_vec();
+            if apdu[1] == 0xB0 {
+                read.extend(&last[..last.len() - 2]);
+            }
+        }
+        (read, last)
+    }
+
     fn listen_on_a_thread(&self) {
         let (usb, endpoint) = (Arc::clone(&self.usb), self.interrupt);
         std::thread::spawn(
@@ -123,7 +146,7 @@ impl Reader {
         );
     }
 
-    fn watch(&mut self) -> ! {
+    fn watch(&mut self, script: &[Vec<u8>]) -> ! {
         println!("ready");
         loop {
             let mut notice = [0; 8];
@@ -132,6 +155,7 @@ impl Reader {
                 println!("removed");
             } else {
                 self.exchange(POWER_ON, &[]);
+                self.play(script);
                 self.print_uid();
             }
         }
@@ -147,8 +171,17 @@ fn main() {
     let [_, job, node, rest @ ..] = &arguments[..] else { return };
     let node = File::options().read(true).write(true).open(node).unwrap();
     let mut reader = Reader::open(Box::leak(Box::new(node))).unwrap();
-    if job == "watch" {
-        reader.watch();
+    let script = || {
+        let bytes = |line: &str| {
+            (0..line.len())
+                .step_by(2)
+                .map(|at| u8::from_str_radix(&line[at..at + 2], 16).unwrap())
+                .collect()
+        };
+        std::fs::read_to_string(&rest[1]).unwrap().lines().map(bytes).collect::<Vec<_>>()
+    };
+    if job == "watch" || job == "batch" {
+        reader.watch(&script());
     }
     if job == "apdu-listening" {
         reader.listen_on_a_thread();
@@ -161,6 +194,10 @@ fn main() {
         "apdu" | "apdu-listening" => {
             laps::print_median(|apdu, answer| reader.exchange(XFR_BLOCK, apdu) == answer)
         }
-        _ => panic!("no job is called {job}"),
+        _ => {
+            let (read, last) = reader.play(&script());
+            std::fs::write(&rest[0], read).unwrap();
+            print_hex(&last);
+        }
     }
 }

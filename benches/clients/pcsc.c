@@ -1,4 +1,4 @@
-/* The leanest client of pcscd: `pcsc JOB [FILE]`, on the first reader. In C, which starts fastest. */
+/* The leanest client of pcscd: `pcsc JOB [FILE SCRIPT]`, on the first reader. In C, which starts fastest. */
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -102,12 +102,30 @@ static void print_median_round_trip(void) {
     printf("%ld\n", laps[LAPS / 2]);
 }
 
-static void watch(void) {
+/* Sends each line of the script, and saves the data of each READ BINARY. Gives the last length. */
+static ulong play(const char *path, const char *script_path) {
+    FILE *file = fopen(path, "w"), *script = fopen(script_path, "r");
+    char line[600];
+    ulong len = 0;
+    check(!file || !script, script_path);
+    while (fgets(line, sizeof line, script)) {
+        byte apdu[300];
+        ulong apdu_len = 0;
+        while (sscanf(line + 2 * apdu_len, "%2hhx", apdu + apdu_len) == 1) apdu_len++;
+        len = sizeof answer;
+        check(SCardTransmit(card, &pci, apdu, apdu_len, NULL, answer, &len), "transmitting");
+        if (apdu[1] == 0xB0) fwrite(answer, 1, len - 2, file);
+    }
+    return len;
+}
+
+static void watch(char **files) {
     setlinebuf(stdout);
     puts("ready");
     for (;;) {
         wait_until(PRESENT);
         check(try_to_connect(), "connecting");
+        if (files) play(files[0], files[1]);
         print_uid();
         SCardDisconnect(card, LEAVE_CARD);
         wait_until(EMPTY);
@@ -120,7 +138,8 @@ int main(int count, char **arguments) {
     ulong len = sizeof readers;
     check(SCardEstablishContext(SCOPE_SYSTEM, NULL, NULL, &context), "reaching pcscd");
     check(SCardListReaders(context, NULL, readers, &len), "listing readers");
-    if (!strcmp(job, "watch")) watch();
+    if (!strcmp(job, "watch")) watch(NULL);
+    if (!strcmp(job, "batch")) watch(arguments + 2);
     /* A daemon that has just started may not have found the card yet. */
     if (try_to_connect()) {
         wait_until(PRESENT);
@@ -130,5 +149,5 @@ int main(int count, char **arguments) {
     else if (!strcmp(job, "dump")) dump_classic_1k(arguments[2]);
     else if (!strcmp(job, "ndef")) read_ndef();
     else if (!strcmp(job, "apdu")) print_median_round_trip();
-    else check(1, "no such job");
+    else print_answer(play(arguments[2], arguments[3]));
 }

@@ -1,4 +1,4 @@
-"""Does one job with nfcpy: uid, ndef or watch."""
+"""Does one job with nfcpy: uid, ndef, watch, or link or write with the file of a message."""
 
 import sys
 
@@ -17,4 +17,6 @@ with nfc.ContactlessFrontend("usb") as reader:
     else:
         options.update(iterations=1, interval=0, targets=["106A"])
     tag = reader.connect(rdwr=options)
+    if job in ("link", "write"):
+        tag.ndef.octets = open(sys.argv[2], "rb").read()
     print((tag.ndef.octets if job == "ndef" else tag.identifier).hex(), flush=True)

@@ -6,7 +6,8 @@ use std::process::Command;
 use nearwire::sim::SimModel;
 
 use crate::Result;
-use crate::job::{ANSWER_FILE, Job};
+use crate::floor::SCRIPT_FILE;
+use crate::job::{ANSWER_FILE, DUMP_FILE, Job, KEY_FILE, MESSAGE_FILE};
 use crate::process::command;
 use crate::stage::Plugged;
 
@@ -14,6 +15,10 @@ use crate::stage::Plugged;
 pub enum Program {
     Nearwire,
     Library,
+    /// A `nearwire pipe` that is running and has reported the card.
+    Pipe,
+    /// The client of pcscd, on our PC/SC library.
+    PcscLibrary,
     Bare,
     /// With a read pending for card notices, as any driver needs to tell that the card was swapped.
     BareListening,
@@ -22,18 +27,22 @@ pub enum Program {
     /// A client of a daemon that is running and has powered the card.
     Pcscd,
     Libnfc,
+    Libfreefare,
     Nfcpy,
 }
 
 impl Program {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 11] = [
         Self::Nearwire,
         Self::Library,
+        Self::Pipe,
+        Self::PcscLibrary,
         Self::Bare,
         Self::BareListening,
         Self::PcscdCold,
         Self::Pcscd,
         Self::Libnfc,
+        Self::Libfreefare,
         Self::Nfcpy,
     ];
 
@@ -41,11 +50,14 @@ impl Program {
         match self {
             Self::Nearwire => "nearwire",
             Self::Library => "library",
+            Self::Pipe => "pipe",
+            Self::PcscLibrary => "pcsc-library",
             Self::Bare => "bare",
             Self::BareListening => "bare-listening",
             Self::PcscdCold => "pcscd-cold",
             Self::Pcscd => "pcscd",
             Self::Libnfc => "libnfc",
+            Self::Libfreefare => "libfreefare",
             Self::Nfcpy => "nfcpy",
         }
     }
@@ -59,23 +71,41 @@ impl Program {
         matches!(self, Self::Nearwire | Self::Library)
     }
 
-    /// libnfc and nfcpy drive a PN532, which only the ACR122U has.
+    /// libnfc, libfreefare and nfcpy drive a PN532, which only the ACR122U has.
     pub fn enters(self, job: Job, model: SimModel) -> bool {
         match self {
             Self::Nearwire => job != Job::Apdu,
             Self::Library => matches!(job, Job::Uid | Job::Apdu | Job::Watch),
-            Self::Bare | Self::Pcscd => true,
+            Self::Pipe => matches!(job, Job::Uid | Job::Watch),
+            Self::PcscLibrary => matches!(job, Job::Uid | Job::Apdu | Job::Watch),
+            Self::Bare => true,
+            // Its libccid does not list the ACR1552U, and a script cannot switch a card off and on.
+            Self::Pcscd => job != Job::Type5 && (job != Job::Keys || model == SimModel::Acr122u),
             Self::BareListening => job == Job::Apdu,
             Self::PcscdCold => job == Job::Uid,
-            Self::Libnfc => model == SimModel::Acr122u && job != Job::Apdu,
-            Self::Nfcpy => model == SimModel::Acr122u && !matches!(job, Job::Apdu | Job::Dump),
+            // What `nfc-mfclassic w` 1.8.0 restores fails the check.
+            Self::Libnfc => {
+                model == SimModel::Acr122u
+                    && matches!(job, Job::Uid | Job::Watch | Job::Dump | Job::Ndef)
+            }
+            Self::Libfreefare => {
+                model == SimModel::Acr122u
+                    && matches!(
+                        job,
+                        Job::Dump | Job::Keys | Job::Restore | Job::Link | Job::Desfire
+                    )
+            }
+            Self::Nfcpy => {
+                model == SimModel::Acr122u
+                    && matches!(job, Job::Uid | Job::Watch | Job::Ndef | Job::Link | Job::Write)
+            }
         }
     }
 
     /// Words of the line that it prints when it starts to wait for cards.
     pub fn ready_words(self) -> &'static str {
         match self {
-            Self::Nearwire => "reader-added",
+            Self::Nearwire | Self::Pipe => "reader-added",
             _ => "ready",
         }
     }
@@ -98,27 +128,61 @@ impl Contestant {
         Self { name: format!("{} ({folder})", program.name()), ..Self::new(program, build) }
     }
 
+    /// A build that was kept may be one that knows only the first jobs.
+    pub fn enters(&self, job: Job, model: SimModel) -> bool {
+        let is_kept = self.name != self.program.name();
+        self.program.enters(job, model) && !(is_kept && matches!(job, Job::Desfire | Job::Type5))
+    }
+
     pub fn command(&self, job: Job, reader: &Plugged) -> Command {
         let (name, selector) = (&job.name(), &reader.selector);
         let built = |program, arguments: &[&str]| command(self.build.join(program), arguments);
+        let nearwire = |words: &str| {
+            built(
+                "nearwire",
+                &[&["-r", selector][..], &words.split(' ').collect::<Vec<_>>()].concat(),
+            )
+        };
         match (self.program, job) {
-            (Program::Nearwire, Job::Dump) => {
-                built("nearwire", &["-r", selector, name, ANSWER_FILE])
+            (Program::Nearwire, Job::Dump) => nearwire(&format!("dump {ANSWER_FILE}")),
+            (Program::Nearwire, Job::Keys) => {
+                nearwire(&format!("dump {ANSWER_FILE} --keys {KEY_FILE} --key-type a"))
             }
-            (Program::Nearwire, Job::Ndef) => {
-                built("nearwire", &["-r", selector, name, "read", "--json"])
+            (Program::Nearwire, Job::Ndef | Job::Type5) => nearwire("ndef read --json"),
+            (Program::Nearwire, Job::Link | Job::Write) => {
+                nearwire(&format!("ndef write --file {MESSAGE_FILE}"))
             }
-            (Program::Nearwire, _) => built("nearwire", &["-r", selector, name]),
+            (Program::Nearwire, Job::Batch) => {
+                nearwire(&format!("ndef write --batch --file {MESSAGE_FILE}"))
+            }
+            (Program::Nearwire, Job::Restore) => nearwire(&format!("restore {DUMP_FILE}")),
+            (Program::Nearwire, Job::Desfire) => {
+                nearwire(&format!("desfire read 1 1 --key {}", "00".repeat(16)))
+            }
+            (Program::Nearwire, _) => nearwire(name),
+            (Program::Pipe, _) => nearwire("pipe"),
             (Program::Library, _) => built("library", &[name, selector]),
-            (Program::Bare, _) => built("bare", &[name, &reader.node, ANSWER_FILE]),
+            (Program::Bare, _) => built("bare", &[name, &reader.node, ANSWER_FILE, SCRIPT_FILE]),
             (Program::BareListening, _) => built("bare", &["apdu-listening", &reader.node]),
-            (Program::PcscdCold | Program::Pcscd, _) => built("pcsc", &[name, ANSWER_FILE]),
+            (Program::PcscdCold | Program::Pcscd, _) => {
+                built("pcsc", &[name, ANSWER_FILE, SCRIPT_FILE])
+            }
+            (Program::PcscLibrary, _) => {
+                let mut client = built("pcsc", &[name]);
+                client.env("LD_LIBRARY_PATH", self.build.join("lib"));
+                client
+            }
+
             (Program::Libnfc, Job::Dump) => command("nfc-mfclassic", &["r", "a", "u", ANSWER_FILE]),
             (Program::Libnfc, Job::Ndef) => command("nfc-mfultralight", &["r", ANSWER_FILE]),
             (Program::Libnfc, _) => built("with_libnfc", &[name]),
-            (Program::Nfcpy, _) => {
-                command("python3", &[&self.build.join("with_nfcpy.py").to_string_lossy(), name])
-            }
+            (Program::Libfreefare, Job::Restore) => built("with_libfreefare", &[name, DUMP_FILE]),
+            (Program::Libfreefare, Job::Link) => built("with_libfreefare", &[name, MESSAGE_FILE]),
+            (Program::Libfreefare, _) => built("with_libfreefare", &[name, ANSWER_FILE]),
+            (Program::Nfcpy, _) => command(
+                "python3",
+                &[&self.build.join("with_nfcpy.py").to_string_lossy(), name, MESSAGE_FILE],
+            ),
         }
     }
 }

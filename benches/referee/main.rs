@@ -2,6 +2,7 @@
 //! every answer and prints the figures as Markdown. `benches/run` starts it.
 
 mod contestant;
+mod floor;
 mod growth;
 mod job;
 mod process;
@@ -16,11 +17,18 @@ use crate::contestant::{Contestant, Program};
 type Result<T, E = Box<dyn std::error::Error>> = std::result::Result<T, E>;
 type Row = (&'static str, fn(&Plan) -> Result<()>);
 
-const ROWS: [Row; 10] = [
+const ROWS: [Row; 17] = [
     ("uid", races::uid),
     ("memory", races::memory),
     ("dump", races::dump),
     ("ndef", races::ndef),
+    ("link", races::link),
+    ("write", races::write),
+    ("restore", races::restore),
+    ("keys", races::keys),
+    ("desfire", races::desfire),
+    ("type5", races::type5),
+    ("batch", races::batch),
     ("apdu", races::apdu),
     ("tap", races::tap),
     ("idle", races::idle),
@@ -34,6 +42,7 @@ const ROWS: [Row; 10] = [
 struct Plan {
     rows: Vec<Row>,
     rounds: Option<usize>,
+    is_timed: bool,
     contestants: Vec<Contestant>,
     /// The folder of the programs that were just built.
     build: PathBuf,
@@ -43,7 +52,7 @@ impl Plan {
     fn parse(mut arguments: impl Iterator<Item = String>) -> Result<Self> {
         let build = std::env::current_exe()?.with_file_name("");
         let (mut rows, mut rounds, mut programs) = (vec![], None, Program::ALL.to_vec());
-        let mut kept_builds = Vec::new();
+        let (mut kept_builds, mut is_timed) = (Vec::new(), false);
         while let Some(argument) = arguments.next() {
             let mut value = || arguments.next().ok_or(format!("{argument} needs a value"));
             match argument.as_str() {
@@ -54,6 +63,7 @@ impl Plan {
                 "--only" => {
                     programs = value()?.split(',').map(Program::named).collect::<Result<_>>()?;
                 }
+                "--timed" => is_timed = true,
                 "--against" => kept_builds.push(PathBuf::from(value()?)),
                 name => {
                     let row = ROWS.into_iter().find(|row| row.0 == name);
@@ -70,6 +80,7 @@ impl Plan {
         Ok(Self {
             rows: if rows.is_empty() { ROWS.into() } else { rows },
             rounds,
+            is_timed,
             contestants,
             build,
         })

@@ -1,7 +1,7 @@
 //! Starting programs, timing them and weighing them.
 
 use std::ffi::OsStr;
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver};
@@ -45,6 +45,7 @@ pub fn time(command: Command) -> Result<(String, f64)> {
 pub fn weigh(inner: Command) -> Result<(String, f64)> {
     let mut outer = command("time", &["-f", "%M", "-o", "peak"]);
     outer.arg(inner.get_program()).args(inner.get_args());
+    outer.envs(inner.get_envs().filter_map(|(name, value)| Some((name, value?))));
     let printed = finish(outer)?;
     Ok((printed, fs::read_to_string("peak")?.trim().parse::<f64>()? / KIB_PER_MIB))
 }
@@ -69,7 +70,7 @@ pub struct Running {
 
 impl Running {
     pub fn start(mut command: Command) -> Result<Self> {
-        let mut child = command.stdout(Stdio::piped()).spawn()?;
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
         let output = BufReader::new(child.stdout.take().ok_or("no pipe")?);
         let (sender, lines) = mpsc::channel();
         thread::spawn(move || {
@@ -98,6 +99,12 @@ impl Running {
                 Err(error) => return Err(format!("no line with {words}: {error}").into()),
             }
         }
+    }
+
+    /// Sends a line, and gives the next that comes.
+    pub fn answers(&self, request: &str) -> Result<String> {
+        self.child.stdin.as_ref().ok_or("no pipe")?.write_all(format!("{request}\n").as_bytes())?;
+        Ok(self.lines.recv_timeout(PATIENCE)?.1)
     }
 
     /// The peak resident size so far, in MiB.

@@ -3,16 +3,13 @@
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use nearwire::sim::{SimCard, SimModel};
+use nearwire::sim::{SimCard, SimModel, SimTotals};
 
 use crate::contestant::{Contestant, Program};
 use crate::job::{Job, hex};
 use crate::process::{self, Running, milliseconds};
 use crate::stage::Plugged;
 use crate::{Plan, Result, table};
-
-const MODELS: [(SimModel, &str); 2] =
-    [(SimModel::Acr122u, "ACR122U"), (SimModel::Acr1252u, "ACR1252U")];
 
 pub fn uid(plan: &Plan) -> Result<()> {
     race(plan, "Start to exit, for a UID", "ms", Job::Uid, 11, Turn::time)
@@ -30,6 +27,34 @@ pub fn ndef(plan: &Plan) -> Result<()> {
     race(plan, "400 bytes of NDEF from an NTAG215", "ms", Job::Ndef, 7, Turn::time)
 }
 
+pub fn link(plan: &Plan) -> Result<()> {
+    race(plan, "A link of 27 bytes to an NTAG215", "ms", Job::Link, 7, Turn::time)
+}
+
+pub fn write(plan: &Plan) -> Result<()> {
+    race(plan, "400 bytes of NDEF to an NTAG215", "ms", Job::Write, 7, Turn::time)
+}
+
+pub fn restore(plan: &Plan) -> Result<()> {
+    race(plan, "Restore of a Classic 1K", "ms", Job::Restore, 7, Turn::time)
+}
+
+pub fn keys(plan: &Plan) -> Result<()> {
+    race(plan, "Dump of a Classic 1K, with the last of 50 keys", "ms", Job::Keys, 3, Turn::time)
+}
+
+pub fn desfire(plan: &Plan) -> Result<()> {
+    race(plan, "200 enciphered bytes from a DESFire", "ms", Job::Desfire, 7, Turn::time)
+}
+
+pub fn type5(plan: &Plan) -> Result<()> {
+    race(plan, "200 bytes of NDEF from a SLIX2", "ms", Job::Type5, 7, Turn::time)
+}
+
+pub fn batch(plan: &Plan) -> Result<()> {
+    race(plan, "A sticker in a batch, from its tap", "ms", Job::Batch, 7, Turn::sticker)
+}
+
 pub fn apdu(plan: &Plan) -> Result<()> {
     race(plan, "APDU round trip", "ms", Job::Apdu, 11, Turn::round_trip)
 }
@@ -45,13 +70,16 @@ pub fn tap(plan: &Plan) -> Result<()> {
 pub fn idle(plan: &Plan) -> Result<()> {
     table::begin("Waiting on an empty reader", &["Reader", "Program", "Commands a minute"]);
     let card = Job::Watch.card()?;
-    for (model, model_name) in MODELS {
-        let reader = Plugged::new(model)?;
+    for &model in Job::Watch.models() {
+        let (reader, model_name) = (Plugged::new(model)?, model.id());
         let contestants = entrants(plan, Job::Watch, model);
         // The command is the library and more, and `bare` cannot poll.
-        for who in
-            contestants.iter().filter(|it| !matches!(it.program, Program::Library | Program::Bare))
-        {
+        for who in contestants.iter().filter(|it| {
+            !matches!(
+                it.program,
+                Program::Library | Program::Pipe | Program::PcscLibrary | Program::Bare
+            )
+        }) {
             let turn = Turn { who, job: Job::Watch, reader: &reader, card: &card };
             let count = turn.idle().map_err(|error| format!("{}: {error}", who.name))?;
             table::row(&[model_name.to_owned(), who.name.clone(), count.to_string()]);
@@ -61,7 +89,7 @@ pub fn idle(plan: &Plan) -> Result<()> {
 }
 
 fn entrants(plan: &Plan, job: Job, model: SimModel) -> Vec<&Contestant> {
-    plan.contestants.iter().filter(|it| it.program.enters(job, model)).collect()
+    plan.contestants.iter().filter(|it| it.enters(job, model)).collect()
 }
 
 fn race(
@@ -72,10 +100,17 @@ fn race(
     rounds: usize,
     measure: fn(Turn) -> Result<Score>,
 ) -> Result<()> {
-    table::begin(title, &["Reader", "Program", "Commands", unit, "Times bare", "Times nearwire"]);
+    table::begin(
+        title,
+        &["Reader", "Program", "Commands", "Power cycles", unit, "Times bare", "Times nearwire"],
+    );
     let card = job.card()?;
-    for (model, model_name) in MODELS {
-        let reader = Plugged::new(model)?;
+    for &model in job.models() {
+        let (mut reader, model_name) = (Plugged::new(model)?, model.id());
+        if plan.is_timed {
+            reader.take_time();
+        }
+        job.lay_out(model, &card)?;
         let entrants = entrants(plan, job, model);
         let scores = plan.take_turns(rounds, &entrants, |who| {
             let score = measure(Turn { who, job, reader: &reader, card: &card });
@@ -91,6 +126,7 @@ fn race(
                 model_name.to_owned(),
                 who.name.clone(),
                 table::range(scores.iter().map(|it| it.commands)),
+                table::range(scores.iter().map(|it| it.power_cycles)),
                 table::spread(figures.iter().copied()),
                 table::ratio(figures, figures_of(|it| it == Program::Bare)),
                 table::ratio(figures, figures_of(Program::is_ours)),
@@ -103,6 +139,18 @@ fn race(
 pub struct Score {
     pub figure: f64,
     pub commands: usize,
+    pub power_cycles: usize,
+}
+
+impl Score {
+    fn since(before: SimTotals, reader: &Plugged, figure: f64) -> Self {
+        let now = reader.sim.totals();
+        Self {
+            figure,
+            commands: now.commands - before.commands,
+            power_cycles: now.power_cycles - before.power_cycles,
+        }
+    }
 }
 
 /// One contestant doing one job once.
@@ -117,8 +165,11 @@ pub struct Turn<'a> {
 /// The turns, as functions that take one of any lifetime.
 impl Turn<'_> {
     pub fn time(turn: Turn) -> Result<Score> {
-        turn.one_shot(|_, start| {
-            let printed = process::finish(turn.command())?;
+        turn.one_shot(|daemon, start| {
+            let printed = match daemon.filter(|_| turn.who.program == Program::Pipe) {
+                Some(pipe) => pipe.answers(r#"{"id": 1, "args": ["uid"]}"#)?,
+                None => process::finish(turn.command())?,
+            };
             Ok((printed, milliseconds(start.elapsed())))
         })
     }
@@ -126,6 +177,9 @@ impl Turn<'_> {
     /// With the daemon's memory, where there is one.
     pub fn weigh(turn: Turn) -> Result<Score> {
         turn.one_shot(|daemon, _| {
+            if let Some(pipe) = daemon.filter(|_| turn.who.program == Program::Pipe) {
+                return Ok((pipe.answers(r#"{"id": 1, "args": ["uid"]}"#)?, pipe.peak()?));
+            }
             let (printed, peak) = process::weigh(turn.command())?;
             Ok((printed, peak + daemon.map_or(Ok(0.0), Running::peak)?))
         })
@@ -144,6 +198,24 @@ impl Turn<'_> {
         median_tap(&watcher, turn.reader, turn.card)
     }
 
+    /// The wait for the reader's next poll is left out, since it depends on the moment of the tap.
+    fn sticker(turn: Turn) -> Result<Score> {
+        turn.reader.clear()?;
+        let _daemon = (turn.who.program == Program::Pcscd).then(Running::pcscd).transpose()?;
+        let writer = Running::start(turn.command())?;
+        sleep(Duration::from_secs(3));
+        let before = turn.reader.sim.totals();
+        turn.reader.sim.place(turn.card.clone())?;
+        while turn.reader.sim.command_count() == before.commands {
+            sleep(Duration::from_micros(500));
+        }
+        let start = Instant::now();
+        let time = writer.prints(&hex(turn.card.uid()))? - start;
+        let score = Score::since(before, turn.reader, milliseconds(time));
+        turn.job.check(&turn.reader.card()?, "")?;
+        Ok(score)
+    }
+
     fn command(&self) -> std::process::Command {
         self.who.command(self.job, self.reader)
     }
@@ -158,17 +230,19 @@ impl Turn<'_> {
         if self.who.program == Program::Pcscd {
             daemon = Some(Running::pcscd()?);
             process::finish(self.who.command(Job::Uid, self.reader))?;
+        } else if self.who.program == Program::Pipe {
+            daemon.insert(Running::start(self.command())?).prints("card-inserted")?;
         }
         // Lets whatever the preparations set off come to rest.
         sleep(Duration::from_millis(50));
-        let (before, start) = (self.reader.sim.command_count(), Instant::now());
+        let (before, start) = (self.reader.sim.totals(), Instant::now());
         if self.who.program == Program::PcscdCold {
             daemon = Some(Running::pcscd()?);
         }
         let (printed, figure) = run(daemon.as_ref(), start)?;
-        let commands = self.reader.sim.command_count() - before;
-        self.job.check(self.card, &printed)?;
-        Ok(Score { figure, commands })
+        let score = Score::since(before, self.reader, figure);
+        self.job.check(&self.reader.card()?, &printed)?;
+        Ok(score)
     }
 
     fn start_watching(&self) -> Result<(Option<Running>, Running)> {
@@ -210,5 +284,5 @@ pub fn median_tap(watcher: &Running, reader: &Plugged, card: &SimCard) -> Result
         watcher.prints("removed")?;
         sleep(REST);
     }
-    Ok(Score { figure: table::median(&times), commands })
+    Ok(Score { figure: table::median(&times), commands, power_cycles: 0 })
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nearwire::OpenOptions;
-use nearwire::sim::{SimCard, SimModel, SimReader, UsbIpServer};
+use nearwire::sim::{SimCard, SimClock, SimModel, SimReader, UsbIpServer};
 
 use crate::Result;
 use crate::process::{command, finish, wait_for};
@@ -17,6 +17,8 @@ pub struct Plugged {
     pub selector: String,
     pub node: String,
     server: Option<UsbIpServer>,
+    /// How long the reader takes to find a card.
+    polling_time: Duration,
 }
 
 impl Plugged {
@@ -34,7 +36,23 @@ impl Plugged {
         // This one can be read only when the kernel has finished with the device.
         wait_for("its interfaces", || number("bNumInterfaces").ok())?;
         let node = format!("/dev/bus/usb/{:03}/{:03}", number("busnum")?, number("devnum")?);
-        Ok(Self { sim, selector: format!("usb:{port}"), node, server: Some(server) })
+        Ok(Self {
+            sim,
+            selector: format!("usb:{port}"),
+            node,
+            server: Some(server),
+            polling_time: Duration::ZERO,
+        })
+    }
+
+    /// From now on it takes as long as the simulator's model of a real reader.
+    pub fn take_time(&mut self) {
+        self.sim.set_clock(&SimClock::real());
+        self.polling_time = Duration::from_millis(600);
+    }
+
+    pub fn card(&self) -> Result<SimCard> {
+        Ok(self.sim.card().ok_or("the card has gone")?)
     }
 
     /// Undoes all that the last contestant did: the firmware restarts, with no card and nothing to say.
@@ -51,7 +69,9 @@ impl Plugged {
     /// As a user would leave it: the card is on the reader, and the notice of that is unread.
     pub fn present(&self, card: &SimCard) -> Result<()> {
         self.clear()?;
-        Ok(self.sim.place(card.clone())?)
+        self.sim.place(card.clone())?;
+        std::thread::sleep(self.polling_time);
+        Ok(())
     }
 }
 
