@@ -95,6 +95,8 @@ pub enum Remedy {
     ExportSettings,
     /// Record a trace, as for a report of the fault.
     RecordTrace,
+    /// Take a name from the list of conformance checks.
+    ListChecks,
     /// Say whether the key is for DES or AES.
     NameKeyType,
     /// Give the key with the number that the card asks for.

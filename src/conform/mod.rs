@@ -23,7 +23,7 @@ mod subject;
 use std::fmt;
 use std::time::{Duration, Instant};
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::{Model, Slot};
 use crate::transport::Transport;
 use crate::wait::Canceller;
@@ -152,9 +152,8 @@ pub fn run(
     mut progress: impl FnMut(Event<'_>),
 ) -> Result<Vec<CheckResult>> {
     if let Some(name) = options.only.iter().find(|&name| checks().all(|check| check.name != name)) {
-        let problem =
-            format!("there is no check named {name:?}; `nearwire conform --list` names them");
-        return Err(Error::new(ErrorKind::InvalidInput, problem));
+        let problem = format!("there is no check named {name:?}");
+        return Err(Error::new(ErrorKind::InvalidInput, problem).with_remedy(Remedy::ListChecks));
     }
     let mut subject = Subject::new(transport, options, &mut progress)?;
     let wanted = |name| options.only.is_empty() || options.only.iter().any(|only| only == name);

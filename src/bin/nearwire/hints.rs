@@ -44,6 +44,7 @@ fn hint(remedy: Remedy) -> Option<&'static str> {
         Remedy::UseAsKeyList => "give it to --keys, or convert it to .dic or .keys",
         Remedy::ExportSettings => "`nearwire config export` writes a file to start from",
         Remedy::RecordTrace => "--trace FILE records the traffic for a report",
+        Remedy::ListChecks => "`nearwire conform --list` names them",
         Remedy::NameKeyType => "name it with --key-type aes, des or 3k3des",
         Remedy::NameKeyNumber => "--key-number says which key --key is",
         Remedy::NameMode => "name it with --mode plain, mac or full",
