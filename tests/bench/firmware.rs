@@ -3,7 +3,7 @@
 use crate::support::{Run, nearwire};
 
 fn case(name: &str) -> String {
-    format!("{}/tests/fixtures/firmware/{name}.pcapng", env!("CARGO_MANIFEST_DIR"))
+    format!("{}/tests/fixtures/cases/{name}.pcapng", env!("CARGO_MANIFEST_DIR"))
 }
 
 fn replay(name: &str, args: &[&str]) -> Run {
