@@ -65,6 +65,8 @@ pub struct CardImage {
     pub vicinity: Option<Vicinity>,
     /// Zeros in the memory that may stand for what the file's maker could not read.
     pub(crate) doubtful: Vec<Range<usize>>,
+    /// Type 2: the tag has accepted a password or key of zeros. Any tag shows its own as zeros.
+    pub(crate) has_zero_secret: bool,
     pub(crate) chip_state: ChipState,
 }
 
@@ -92,6 +94,7 @@ impl CardImage {
             applications: Vec::new(),
             vicinity: None,
             doubtful: Vec::new(),
+            has_zero_secret: false,
             chip_state: ChipState::default(),
         }
     }

@@ -64,7 +64,7 @@ impl fmt::Display for Warning {
             }
             Self::UnknownAsZeros(count) => write!(
                 f,
-                "{count} unknown bytes were written as zeros, which another tool will write to a card; a .json file keeps them unknown"
+                "{count} unknown bytes were written as zeros, which another tool will write to a card, and so may nearwire; a .json file keeps them unknown"
             ),
             Self::UnknownMarked(count) => {
                 write!(

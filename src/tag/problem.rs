@@ -46,7 +46,9 @@ pub enum Problem {
     Mirror(std::ops::Range<usize>),
     #[error("{place} cannot be written: {reason}")]
     Unwritable { place: String, reason: String },
-    #[error("{0} does not read back as it was written; the tag may be locked or worn out")]
+    #[error(
+        "{0} does not read back as it was written; the tag may be locked or worn out, or have a mirror there"
+    )]
     ReadBack(String),
     #[error("{0}")]
     Invalid(String),

@@ -15,8 +15,6 @@ const UNKNOWN_IN_IMAGE: &str = "not known in the dump";
 /// Raw images cannot mark a byte as unknown.
 const MAY_BE_UNREAD: &str = "zeros that may stand for what could not be read; `write` sets them";
 
-const UNDER_MIRROR: &str = "the tag's mirror shows its UID or counter there";
-
 pub fn wrong_image(image: &CardImage, tag: CardKind) -> Error {
     let problem =
         format!("the dump ({}) does not fit this tag ({tag}); use a tag of its kind", image.kind);
@@ -38,7 +36,7 @@ pub fn run(
         let bytes = geometry.bytes(cell..cell + 1);
         let (data, is_known) =
             (vouched.get(bytes.clone()), image.memory.get(bytes.clone()).is_some());
-        let role = tag.role_of_write(cell, &image.memory.zero_filled()[bytes.clone()])?;
+        let role = tag.role_of_write(cell, &image.memory.zero_filled()[bytes])?;
         let reason = match (tag.never_restored(image, cell)?, role, data) {
             (Some(reason), ..) => reason.to_owned(),
             (_, Role::Fixed(role), _) => format!("{role}, set at the factory"),
@@ -47,10 +45,6 @@ pub fn run(
                 format!("{role}, needs --permanent")
             }
             (.., None) => UNKNOWN_IN_IMAGE.to_owned(),
-            // With the configuration, a permanent restore replaces the mirror too.
-            (.., Some(data)) if !scope.is_permanent() && is_spoilt(tag, bytes, data)? => {
-                UNDER_MIRROR.to_owned()
-            }
             (.., Some(data)) => {
                 wanted.push(Step::new(cell, data));
                 continue;
@@ -60,6 +54,10 @@ pub fn run(
             Some((cells, last)) if cells.end == cell && *last == reason => cells.end += 1,
             _ => left_out.push((cell..cell + 1, reason)),
         }
+    }
+    // With the configuration, a permanent restore replaces the mirror too.
+    if !scope.is_permanent() {
+        check_mirror(tag, &wanted)?;
     }
     let count = wanted.len();
     let steps = writing::plan(tag, &mut Memory::default(), wanted)?;
@@ -76,11 +74,12 @@ pub fn run(
     Ok(restored)
 }
 
-fn is_spoilt(tag: &mut dyn Blocks, bytes: Range<usize>, data: &[u8]) -> Result<bool> {
-    match writing::check_mirror(tag, bytes.zip(data.iter().copied())) {
-        Err(error) if error.remedy() == Some(Remedy::AvoidMirror) => Ok(true),
-        outcome => outcome.map(|()| false),
-    }
+/// Hex digits under a mirror are what a mirror showed when the dump was made.
+fn check_mirror(tag: &mut dyn Blocks, wanted: &[Step]) -> Result<()> {
+    let cell_len = tag.geometry().cell_len;
+    let bytes =
+        wanted.iter().flat_map(|step| (cell_len * step.cell..).zip(step.data.iter().copied()));
+    writing::check_mirror(tag, bytes.filter(|(_, byte)| !matches!(byte, b'0'..=b'9' | b'A'..=b'F')))
 }
 
 fn part(geometry: Geometry, cells: Range<usize>) -> String {

@@ -1,6 +1,7 @@
 //! Files and cards that users have met, from tests/fixtures/cases.
 
-use crate::support::Desk;
+use crate::rig::MODELS;
+use crate::support::{Desk, nearwire_with_input};
 
 fn on_122(card: &str) -> Desk {
     Desk::new("acr122u", card)
@@ -106,6 +107,31 @@ fn unusual_cards_are_read() {
 }
 
 #[test]
+fn a_classic_is_one_with_any_of_its_saks() {
+    let original = include_str!("../fixtures/cases/sak-01.nfc");
+    for (model, sak) in
+        MODELS.into_iter().flat_map(|model| ["01", "28", "38", "88"].map(|sak| (model, sak)))
+    {
+        let desk = Desk::new(model, "ntag213");
+        desk.write("card.json", original.replace("SAK: 01", &format!("SAK: {sak}")));
+        assert_eq!(desk.json("read 4")["data"], "04".repeat(16), "{model} {sak}");
+    }
+    // With an ATS the reader speaks ISO 14443-4 to it, unless it is told not to.
+    for model in MODELS {
+        let desk = Desk::new(model, "sak-01.nfc");
+        let card = desk
+            .read("card.json")
+            .replace("\"SAK\": \"01\"", "\"SAK\": \"28\", \"ATS\": \"0578807002\"");
+        desk.write("card.json", card);
+        desk.run("read 4").fails(1, "iso-dep is off");
+        let requests =
+            [r#"{"args": ["config", "set", "iso-dep=off"]}"#, r#"{"args": ["read", "4"]}"#];
+        let reader = format!("sim:{model}+{}", desk.path("card.json"));
+        nearwire_with_input(&["-r", &reader, "pipe"], requests.join("\n")).says(&"04".repeat(16));
+    }
+}
+
+#[test]
 fn other_tools_files_are_read() {
     let desk = on_122("ntag215");
     for (file, words) in [
@@ -169,12 +195,14 @@ fn errors_say_what_happened() {
 fn endless_input_ends_at_a_limit_and_not_at_the_end_of_memory() {
     let desk = on_122("ntag213");
     desk.write("array.json", format!("[{}0]", "0,".repeat(15 << 19)));
-    for line in ["-r sim:acr122u+ntag213 shell </dev/zero", "decode dump array.json"] {
+    let on_reader = ["shell </dev/zero", "run - </dev/zero", "config apply array.json"];
+    let on_reader = on_reader.map(|line| format!("-r sim:acr122u+ntag213 {line}"));
+    for line in on_reader.into_iter().chain(["decode dump array.json".into()]) {
         let mut shell = assert_cmd::Command::new("bash");
         shell
             .current_dir(desk.path(""))
             .arg("-c")
-            .arg(format!("ulimit -v 500000; exec \"$0\" {line}"));
+            .arg(format!("ulimit -v 307200; exec \"$0\" {line}"));
         let output = shell.arg(env!("CARGO_BIN_EXE_nearwire")).output().unwrap();
         assert_eq!(output.status.code(), Some(2), "{line}: {output:?}");
     }

@@ -17,6 +17,39 @@ fn a_wifi_key_is_shown_only_on_request() {
 }
 
 #[test]
+fn no_part_of_a_wifi_key_reaches_a_trace_or_a_log() {
+    const KEY: &str = "QzXjKvWyPmGhRt";
+    let any_reader = ["ntag213", "mifare-classic-1k", "desfire"];
+    let models = MODELS.into_iter().chain(["acr122u-v1"]);
+    let others = [
+        ("acr122u", "topaz-512"),
+        ("acr122u-v1", "topaz-512"),
+        ("acr1252u", "felica-lite-s"),
+        ("acr1552u", "icode-slix2"),
+    ];
+    for (model, card) in models.flat_map(|model| any_reader.map(|card| (model, card))).chain(others)
+    {
+        let desk = Desk::new(model, card);
+        let write = format!("ndef write --format-blank --wifi G --wifi-key {KEY}");
+        for line in [&write, "ndef read", "dump copy.json", "ndef erase", "restore copy.json"] {
+            let run = desk.run(&format!("{line} -vvv --trace trace.pcapng"));
+            let trace = std::fs::read(desk.path("trace.pcapng")).unwrap();
+            let log = run.stderr.replace(' ', "");
+            let is_shown = |part: &[u8]| {
+                trace.windows(4).any(|it| it == part) || log.contains(&nearwire::hex::encode(part))
+            };
+            assert!(
+                run.status == 0 && !KEY.as_bytes().windows(4).any(is_shown),
+                "{model} {card} {line}: {}",
+                run.status
+            );
+        }
+    }
+    let unquoted = nearwire(&["ndef", "write", "--wifi", "G", "--wifi-key", "correct", "horse"]);
+    assert!(unquoted.status == 2 && !unquoted.stderr.contains("horse"), "{unquoted:?}");
+}
+
+#[test]
 fn other_tools_records_are_named() {
     for (message, words) in [
         (include_str!("../fixtures/cases/wifi-mixed-mode.hex"), "Wi-Fi: Guest (WPA/WPA2"),

@@ -21,3 +21,4 @@ mod support;
 mod tearing;
 mod type2;
 mod type5;
+mod unmet;

@@ -14,8 +14,10 @@ struct Design {
     /// The page after the user memory.
     user_end: usize,
     version: Option<[u8; 8]>,
-    /// Whether lock and configuration pages follow it.
-    has_tail: bool,
+    /// How many pages follow it, of which the first are for locks and configuration.
+    tail: Option<usize>,
+    /// Whether its lock page ends in NXP's `BD`.
+    has_filler: bool,
     /// How many bytes more than the user memory the container claims; `None` on a blank tag.
     excess: Option<isize>,
     /// The first page that takes a password, and whether reading does.
@@ -25,8 +27,8 @@ struct Design {
 
 impl Design {
     fn card(&self) -> SimCard {
-        let lock_page = self.has_tail.then_some(self.user_end);
-        let pages = lock_page.map_or(self.user_end, |page| page + 5);
+        let lock_page = self.tail.map(|_| self.user_end);
+        let pages = self.user_end + self.tail.unwrap_or(0);
         SimCard::custom_type2(
             pages,
             |chip| {
@@ -40,6 +42,9 @@ impl Design {
                     memory.set(CONTAINER.start, &[0xE1, 0x10, size as u8, 0, 0x03, 0, 0xFE]);
                 }
                 let Some(config) = lock_page.map(|page| 4 * (page + 1)) else { return };
+                if !self.has_filler {
+                    memory.set(config - 1, &[0]);
+                }
                 if let Some(page) = self.mirror_page {
                     memory.set(config, &[0x44, 0, page]);
                 }
@@ -68,18 +73,14 @@ fn design() -> impl Strategy<Value = Design> {
     (
         17..230_usize,
         of(version),
-        prop::bool::weighted(0.8),
+        weighted(0.8, prop_oneof![Just(5), 5..=20_usize]),
+        any::<bool>(),
         weighted(0.8, excess),
         protection,
         weighted(0.2, 6..14_u8),
     )
-        .prop_map(|(user_end, version, has_tail, excess, protection, mirror_page)| Design {
-            user_end,
-            version,
-            has_tail,
-            excess,
-            protection,
-            mirror_page,
+        .prop_map(|(user_end, version, tail, has_filler, excess, protection, mirror_page)| {
+            Design { user_end, version, tail, has_filler, excess, protection, mirror_page }
         })
 }
 
@@ -92,7 +93,7 @@ proptest! {
         let before = design.rest(&card.image());
         let mut donor = Rig::new("acr122u", "ntag213");
         donor.tag().write_ndef(&message(130, 9)).unwrap();
-        for model in MODELS {
+        for model in MODELS.into_iter().chain(["acr122u-v1"]) {
             let mut rig = Rig::with(model, card.clone());
             let _ = rig.tag().format_ndef(|_| ());
             let capacity = rig.tag().ndef_info().map_or(6, |info| info.capacity.max(6));
@@ -106,8 +107,12 @@ proptest! {
                     prop_assert_eq!(rig.bytes(4 * page, 4), b"data", "{}", model);
                 }
             }
-            let _ = rig.tag().erase_ndef();
-            let _ = rig.tag().restore(&donor.image(), drop);
+            if rig.tag().erase_ndef().is_ok() {
+                prop_assert_eq!(rig.tag().ndef_info().unwrap().length, 0, "{}", model);
+            }
+            if rig.tag().restore(&donor.image(), drop).is_ok() {
+                prop_assert_eq!(rig.bytes(16, 48), donor.bytes(16, 48), "{}", model);
+            }
             prop_assert_eq!(design.rest(&rig.image()), before.clone(), "{}", model);
         }
     }
@@ -132,11 +137,8 @@ proptest! {
         }
         for format in [Format::Json, Format::Raw, Format::Eml, Format::Flipper, Format::Mct] {
             let Ok((bytes, warnings)) = dump.encode(format) else { continue };
-            // A raw file cannot tell an NTAG's unread pages from zeros, and says so when it is made.
-            if format == Format::Raw && name == "ntag213" {
-                prop_assert!(warnings.iter().any(|it| it.to_string().contains("written as zeros")));
-                continue;
-            }
+            let warns = warnings.iter().any(|it| it.to_string().contains("written as zeros"));
+            prop_assert!(warns || format != Format::Raw);
             let card = filled(0xCA);
             let mut rig = Rig::with("acr122u", SimCard::from_image(&card).unwrap());
             rig.tag().restore_permanently(&CardImage::parse(&bytes).unwrap().0, drop).unwrap();

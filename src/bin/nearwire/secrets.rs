@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use clap::error::{ContextKind, ContextValue};
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use nearwire::hex;
 
 const MASK: &str = "****";
@@ -30,6 +30,12 @@ pub fn masked(error: &clap::Error, words: &[OsString]) -> String {
     let Some(typed) = refused_word(error) else { return text };
     if is_plain_number(typed, error, has_secret) {
         return text;
+    }
+    // A Wi-Fi key that lacks its quotes falls into words of any kind.
+    let has_wifi_key =
+        words.iter().any(|word| word.to_string_lossy().split('=').next() == Some("--wifi-key"));
+    if has_wifi_key && error.kind() == ErrorKind::UnknownArgument && !typed.starts_with("--") {
+        return text.replace(&format!("'{typed}'"), &format!("'{MASK}'"));
     }
     // With `has_secret` any hex goes, since it may be one byte of a key that lacks its quotes.
     if could_be_secret(typed) || has_secret && hex::decode(typed).is_ok_and(|it| !it.is_empty()) {

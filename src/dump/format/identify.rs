@@ -72,7 +72,12 @@ pub fn looks_classic(memory: &Memory) -> bool {
     let bits: Vec<_> = trailers
         .filter_map(|at| memory.get(at + ACCESS.start..at + ACCESS.end)?.try_into().ok())
         .collect();
-    let is_unread = bits.iter().all(|bits| *bits == [0; 3]) && vicinity(memory).is_none();
+    let (first, rest) = memory.zero_filled().split_at(memory.len().min(16));
+    let has_uid = first.get(..5).is_some_and(|uid| xor(uid) == 0 && uid != [0; 5])
+        || claimed_classic(memory).is_some();
+    let is_unread = bits.iter().all(|bits| *bits == [0; 3])
+        && (has_uid || rest.iter().all(|&byte| byte == 0))
+        && vicinity(memory).is_none();
     is_unread || bits.into_iter().any(|bits| AccessBits::from_bytes(bits).is_ok())
 }
 

@@ -35,12 +35,20 @@ pub fn read(bytes: &[u8], warnings: &mut Vec<Warning>) -> Result<CardImage, Prob
 
 /// Proxmark saves its own structure for an ISO 15693 tag, at one size whatever the tag's.
 fn proxmark_vicinity(bytes: &[u8]) -> Option<CardImage> {
-    const ROOM_FOR_LOCKS: usize = 160;
+    /// Of each version: the bytes of the count of blocks, and the room for their locks.
+    const VERSIONS: [(usize, usize); 3] = [(1, 64), (1, 160), (2, 256)];
     const ROOM_FOR_DATA: usize = 2048;
     const STATE_LEN: usize = 12;
-    let fields = (array::<8>, array, take(ROOM_FOR_LOCKS), take(ROOM_FOR_DATA), take(STATE_LEN));
-    let (uid, [dsfid, _, afi, _, block_len, blocks, ic], locks, data, _) = whole(fields, bytes)?;
-    let (block_len, blocks) = (usize::from(block_len), usize::from(blocks));
+    let (uid, [dsfid, _, afi, _, block_len], count, ic, locks, data, _) =
+        VERSIONS.into_iter().find_map(|(count_len, room_for_locks)| {
+            let (count, locks) = (take(count_len), take(room_for_locks));
+            whole(
+                (array::<8>, array, count, byte, locks, take(ROOM_FOR_DATA), take(STATE_LEN)),
+                bytes,
+            )
+        })?;
+    let blocks = count.iter().rfold(0, |count, &byte| count << 8 | usize::from(byte));
+    let block_len = usize::from(block_len);
     let mut vicinity =
         Vicinity::with_locks(block_len, locks.get(..blocks)?).filter(|_| uid[7] == 0xE0)?;
     (vicinity.dsfid, vicinity.afi, vicinity.ic_reference) = (Some(dsfid), Some(afi), Some(ic));

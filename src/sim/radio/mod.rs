@@ -21,7 +21,7 @@ const TOPAZ_ATQA: [u8; 2] = [0x0C, 0x00];
 pub struct Activated {
     pub target: Target,
     pub modulation: Modulation,
-    /// Which stay in the field this was.
+    /// Which of its visits to the field this was.
     pub visit: u64,
 }
 
@@ -81,7 +81,7 @@ impl Field {
         Some((self.card.as_mut().filter(|card| self.on && !card.has_left())?, &mut self.air))
     }
 
-    /// Tells one stay of a card in the field from the next; `None` while no card is powered.
+    /// Tells one visit of a card to the field from the next; `None` while no card is powered.
     pub fn visit(&mut self) -> Option<u64> {
         let visit = self.visits;
         self.powered().map(|_| visit)
@@ -171,7 +171,12 @@ impl Field {
                 let answers =
                     if wanted.is_empty() { !card.is_halted() } else { wanted == cascaded(&uid) };
                 (answers && air.select(card)).then(|| {
-                    let ats = (rats && sak & SAK_ISO_DEP != 0).then(|| air.rats(card)).flatten();
+                    let ats = (rats && sak & SAK_ISO_DEP != 0).then(|| air.rats(card));
+                    // A card that has no ATS is reported as selected, so it has to be.
+                    if ats == Some(None) {
+                        air.select(card);
+                    }
+                    let ats = ats.flatten();
                     Target::TypeA { atqa: atqa.to_be_bytes(), sak, uid, ats }
                 })
             }

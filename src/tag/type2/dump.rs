@@ -40,6 +40,9 @@ impl Type2<'_> {
             let pages = crate::wire::secure::ultralight_c::key_pages(key.as_bytes());
             image.memory.set(PAGE_LEN * chip.secret_pages().start, &pages);
         }
+        let secret = image.memory.get(PAGES.bytes(chip.secret_pages()));
+        image.has_zero_secret =
+            self.link.secret.is_some() && secret.is_some_and(|it| it.iter().all(|&byte| byte == 0));
         if model.version.is_some() {
             if chip.has_signature() {
                 image.signature = unless_declined(self.read_signature())?;

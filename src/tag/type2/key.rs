@@ -14,6 +14,8 @@ use crate::wire::tag::type2::{CONTAINER_PAGE, PAGE_LEN};
 
 /// The AUTH0 that protects nothing.
 const UNPROTECTED: u8 = 0x30;
+const CANNOT_LIFT: &str = "the protection is locked on; if the tag leaves now, its key is a \
+    mixture of the old one and the new one";
 
 impl Type2<'_> {
     /// Proves the key of an Ultralight C, once. It then holds for all calls on this
@@ -42,7 +44,7 @@ impl Type2<'_> {
     /// Replaces the key, and proves the new one. What it protects is lost if it is forgotten.
     ///
     /// A key takes four writes. So that a tag which leaves between them is not lost, the
-    /// protection is off meanwhile. If it is on, [authenticate](Self::authenticate_with_key) first.
+    /// protection is off meanwhile, unless it is locked. If it is on, [authenticate](Self::authenticate_with_key) first.
     pub fn set_key_permanently(&mut self, key: &SecretKey) -> Result<()> {
         let secret = key_secret(key)?;
         let pages = ultralight_c::key_pages(key.for_cipher(Cipher::Des)?.as_bytes());
@@ -51,7 +53,11 @@ impl Type2<'_> {
             let steps = Step::run(auth0 + 2, &pages, PAGE_LEN);
             writing::plan(tag, &mut Default::default(), steps.clone())?;
             let may_lift = tag.obstacle(auth0)?.is_none();
-            let protected = tag.guard::<8>(Some(auth0))?.map(|it| it[0]).filter(|&first| may_lift && first < UNPROTECTED);
+            let first_protected = tag.guard::<8>(Some(auth0))?.map(|it| it[0]);
+            let mut protected = first_protected.filter(|&first| first < UNPROTECTED);
+            if protected.take_if(|_| !may_lift).is_some() {
+                log::warn!("{CANNOT_LIFT}");
+            }
             let set_auth0 = |tag: &mut Self, first| writing::write(tag, vec![Step::new(auth0, [first, 0, 0, 0])]);
             let change = || {
                 protected.map(|_| set_auth0(tag, UNPROTECTED)).transpose()?;

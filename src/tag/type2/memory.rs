@@ -11,8 +11,10 @@ use crate::error::{Remedy, Result};
 use crate::tag::blocks::{Blocks, Geometry, Role};
 use crate::tag::problem::{Problem, unless_declined};
 use crate::tag::restore::wrong_image;
+use crate::wire::codec::whole;
 use crate::wire::hex;
 use crate::wire::kind::CardKind;
+use crate::wire::tag::container::Container;
 use crate::wire::tag::type2::{
     self, CONTAINER_PAGE, Chip, Claim, Config, FIRST_DYNAMIC_PAGE, Layout, MOST_PAGES, Mirror,
     PAGE_LEN, PageRole, STATIC_LOCK_PAGE,
@@ -30,6 +32,20 @@ fn source_chip(image: &CardImage, target: Chip) -> Option<Chip> {
         }
         _ => None,
     })
+}
+
+/// Whether what `image` has in `lock_page` makes `page` read-only.
+fn locks(chip: Chip, image: &CardImage, lock_page: usize, page: usize) -> bool {
+    let content = image.memory.get(PAGES.bytes(lock_page..lock_page + 1));
+    let Some(&bits) = content.and_then(<[u8]>::first_chunk) else { return false };
+    match chip.role(lock_page) {
+        PageRole::StaticLock => type2::is_statically_locked(bits, page),
+        PageRole::Container => whole(Container::parse, &bits).is_some_and(Container::is_read_only),
+        PageRole::DynamicLock => {
+            chip.dynamic_lock_bit(page).is_some_and(|bit| u32::from_le_bytes(bits) & bit != 0)
+        }
+        _ => false,
+    }
 }
 
 /// The first protected page that a chip's first configuration page names.
@@ -265,7 +281,8 @@ impl Blocks for Type2<'_> {
             |pages: Range<usize>| !pages.is_empty() && image.vouches_for(PAGES.bytes(pages));
         // A tag shows its password as zeros, and so does every dump that was read from one.
         let secret = image.memory.get(PAGES.bytes(source.secret_pages())).unwrap_or_default();
-        let has_secret = is_vouched(source.secret_pages()) && secret.iter().any(|&byte| byte != 0);
+        let has_secret = is_vouched(source.secret_pages())
+            && (image.has_zero_secret || secret.iter().any(|&byte| byte != 0));
         let protects = source.protection_page().is_some_and(|page| {
             image
                 .memory
@@ -276,6 +293,12 @@ impl Blocks for Type2<'_> {
             PageRole::User | PageRole::Uid => None,
             PageRole::Unknown => Some("may be the configuration of a chip that is not known"),
             _ if source != chip => Some("not user memory, and from another chip"),
+            _ if source
+                .user_pages()
+                .any(|page| locks(source, image, cell, page) && !is_vouched(page..page + 1)) =>
+            {
+                Some("would lock pages that are not known in the dump")
+            }
             PageRole::Counter => Some("counter, which can only be added to"),
             PageRole::Reserved => Some("reserved"),
             role if role.is_secret() && !has_secret => {

@@ -3,7 +3,7 @@
 use super::Type2;
 use super::link::PAGES_PER_READ;
 use crate::dump::Memory;
-use crate::error::{Remedy, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::tag::blocks::{fetch_one, load};
 use crate::tag::formatting::Formatting;
 use crate::tag::problem::{Problem, unless_refused};
@@ -25,7 +25,10 @@ impl Type2<'_> {
     /// The writes that set every dynamic lock bit.
     fn dynamic_locks(&mut self, stream: &Stream) -> Result<Vec<Step>> {
         let Layout { chip, user_end, are_locks_known, .. } = self.model()?.layout;
-        if are_locks_known {
+        if are_locks_known && chip.dynamic_lock_page().is_none() && user_end > FIRST_DYNAMIC_PAGE {
+            let problem = "this chip has its lock bits in its second sector, which is out of reach";
+            return Err(Error::new(ErrorKind::Unsupported, problem));
+        } else if are_locks_known {
             let step = |page| Step::new(page, chip.all_dynamic_locks());
             return Ok(chip.dynamic_lock_page().map(step).into_iter().collect());
         }

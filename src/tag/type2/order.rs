@@ -82,13 +82,21 @@ pub fn effect(chip: Chip, page: usize, data: &[u8]) -> Option<String> {
             )
         }
         PageRole::Config if is_auth0 => return None,
-        PageRole::Config if sets_cfglck(chip, data) => {
-            "setting CFGLCK, which freezes the configuration for good".into()
-        }
-        PageRole::Config
-            if chip.config_page().is_some() && Config::with_access(data[0]).attempt_limit() > 0 =>
-        {
-            "setting AUTHLIM, after which wrong passwords shut the tag for good".into()
+        PageRole::Config => {
+            let limits =
+                chip.config_page().is_some() && Config::with_access(data[0]).attempt_limit() > 0;
+            let steps = [
+                limits.then_some(
+                    "setting AUTHLIM, after which wrong passwords shut the tag for good",
+                ),
+                sets_cfglck(chip, data)
+                    .then_some("setting CFGLCK, which freezes the configuration for good"),
+            ];
+            return steps
+                .into_iter()
+                .flatten()
+                .map(String::from)
+                .reduce(|one, other| format!("{one}, and {other}"));
         }
         _ => return None,
     })

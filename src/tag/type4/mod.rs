@@ -99,7 +99,13 @@ impl Driver for Type4<'_> {
     }
 
     fn blocks(&mut self) -> Result<&mut dyn Blocks> {
-        Err(self.lacks("numbered blocks").with_remedy(Remedy::UseApdus))
+        let feature = match self.is_type_a() {
+            true => {
+                "numbered blocks (a card that is also a MIFARE Classic shows those once the reader's setting iso-dep is off)"
+            }
+            false => "numbered blocks",
+        };
+        Err(self.lacks(feature).with_remedy(Remedy::UseApdus))
     }
 
     fn dump(&mut self, progress: OnProgress) -> Result<CardImage> {

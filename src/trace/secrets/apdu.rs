@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::ranges::TO_THE_END;
+use crate::wire::acs::tlv;
 
 /// CLA, INS, P1, P2 and Lc.
 pub const APDU_HEAD: usize = 5;
@@ -11,6 +12,8 @@ const CHAINING_BIT: u8 = 0x10;
 const ENVELOPE: u8 = 0xC2;
 const GET_DATA: u8 = 0xCB;
 const PUT_DATA: u8 = 0xDB;
+/// The tag with which OpenPGP's key import starts.
+const KEY_IMPORT: u8 = 0x4D;
 
 /// The PIV object in which YubiKeys keep the management key behind the PIN.
 const PRINTED_INFORMATION: &[u8] = &[0x5C, 0x03, 0x5F, 0xC1, 0x09];
@@ -41,6 +44,8 @@ impl Apdus {
         }
         let open = self.open.filter(|open| open.0 == instruction).map(|open| open.1);
         let is_secret = match instruction {
+            // The open chain may have been given up, or be another channel's.
+            PUT_DATA if starts_secret_object(apdu) => true,
             PUT_DATA => open.unwrap_or_else(|| carries_secret(apdu)),
             ENVELOPE => open == Some(true) || carries_secret(data(apdu)),
             _ => carries_secret(apdu),
@@ -61,6 +66,13 @@ pub fn asks_for_key(apdu: &[u8]) -> bool {
     matches!(apdu, [_, GET_DATA, 0x3F, 0xFF, ..]) && data(apdu).starts_with(PRINTED_INFORMATION)
 }
 
+fn starts_secret_object(apdu: &[u8]) -> bool {
+    let is_chained = apdu[0] & CHAINING_BIT != 0;
+    let is_import =
+        data(apdu).starts_with(&[KEY_IMPORT]) && (is_chained || tlv::parse(data(apdu)).is_ok());
+    is_import || data(apdu).starts_with(PRINTED_INFORMATION)
+}
+
 fn carries_secret(apdu: &[u8]) -> bool {
     let [class, instruction, p1, p2, ..] = *apdu else { return false };
     let is_proprietary = class & 0x80 != 0;
@@ -69,8 +81,8 @@ fn carries_secret(apdu: &[u8]) -> bool {
         (0x20 | 0x21 | 0x24 | 0x25 | 0x26 | 0x28 | 0x2C | 0x2D, ..) => true,
         // The rest is for cards, and class FF is the reader's.
         _ if class == 0xFF => false,
-        // DESFire's ChangeKey and MIFARE Plus's WritePerso, wrapped.
-        (0xC4 | 0xC6 | 0xA8, ..) => class == 0x90,
+        // DESFire's ChangeKey and SetConfiguration, and MIFARE Plus's WritePerso, wrapped.
+        (0xC4 | 0xC6 | 0x5C | 0xA8, ..) => class == 0x90,
         // The reader's half of a DESFire's handshake.
         (0xAF, ..) => class == 0x90 && matches!(apdu.get(4), Some(16 | 32)),
         // GlobalPlatform's PUT KEY.
@@ -88,6 +100,8 @@ fn carries_secret(apdu: &[u8]) -> bool {
         (0xFE, ..) | (0xFF, 0xFF, _) | (0x87, _, 0x9B) => true,
         // OATH's PUT, SET CODE and VALIDATE, and the keys of a YubiKey's OTP slots.
         (0x01, 0x00 | 0x01 | 0x03..=0x05, 0x00) | (0x03 | 0xA3, 0x00, 0x00) => true,
+        // A YubiKey's settings with their lock code, and the management key of YubiHSM Auth.
+        (0x1C | 0x08, 0x00, 0x00) => class == 0x00,
         _ => false,
     }
 }

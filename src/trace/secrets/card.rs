@@ -7,7 +7,7 @@ use super::native;
 use super::ranges::{TO_THE_END, shifted};
 use crate::wire::kind::CardKind;
 use crate::wire::tag::classic::{self, ACCESS, AccessBits, BLOCK_LEN, KEY_A, KEY_B};
-use crate::wire::tag::type2::{Chip, PAGE_LEN};
+use crate::wire::tag::type2::{Chip, PAGE_LEN, may_be_config};
 
 /// What is known of a card. The less that is, the more is masked.
 #[derive(Debug, Clone, Copy, Default)]
@@ -21,6 +21,21 @@ pub struct Card {
     /// The last ISO-DEP block held a secret, and more blocks follow it.
     in_secret_blocks: bool,
     pub apdus: Apdus,
+    /// The pages that follow what has read as NXP's configuration, as an unlisted chip's password does.
+    after_config: PageSet,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct PageSet([u128; 2]);
+
+impl PageSet {
+    fn insert(&mut self, page: usize) {
+        self.0.get_mut(page / 128).into_iter().for_each(|half| *half |= 1 << (page % 128));
+    }
+
+    fn contains(self, page: usize) -> bool {
+        self.0.get(page / 128).is_some_and(|half| half >> (page % 128) & 1 == 1)
+    }
 }
 
 /// What a card was asked for.
@@ -28,6 +43,7 @@ pub struct Card {
 pub enum Answer {
     /// `len` bytes of memory. `trailers` are where sector trailers would start in it.
     Memory {
+        first: u8,
         len: usize,
         trailers: Vec<usize>,
         secret_pages: Vec<Range<usize>>,
@@ -76,14 +92,27 @@ impl Answer {
 }
 
 impl Card {
-    pub fn of_kind(kind: CardKind) -> Self {
-        let is_classic = classic::sector_count(kind).is_some();
-        Self { is_classic, is_type2: Chip::of(kind, 0).is_some(), ..Self::default() }
+    /// It may be the same card after a power cycle, so what only adds to the masks is kept.
+    pub fn start_over(&mut self, kind: CardKind) {
+        let (is_classic, is_type2) =
+            (classic::sector_count(kind).is_some(), Chip::of(kind, 0).is_some());
+        *self = Self { is_classic, is_type2, after_config: self.after_config, ..Self::default() };
     }
 
     pub fn learn(&mut self, answer: &Answer, frame: &[u8]) {
-        if *answer == Answer::Version {
-            self.chip = Chip::with_version(frame);
+        match *answer {
+            Answer::Version => {
+                self.chip = Chip::with_version(frame).filter(|_| Chip::is_vouched_for(frame));
+            }
+            Answer::Memory { first, .. } if !self.is_classic => {
+                let pairs = (usize::from(first)..).zip(frame.as_chunks().0.windows(2));
+                for (page, _) in
+                    pairs.filter(|(page, pair)| may_be_config(*page, &pair[0], &pair[1]))
+                {
+                    (page + 2..page + 4).for_each(|page| self.after_config.insert(page));
+                }
+            }
+            _ => {}
         }
     }
 
@@ -95,9 +124,15 @@ impl Card {
         }
         if len < BLOCK_LEN || !self.is_classic {
             // Of a whole block, a Type 2 tag takes the first page. Some readers write them all.
-            let chips = self.chip.as_ref().map_or(Chip::ALL, std::slice::from_ref);
+            let is_secret = |page| match self.chip {
+                Some(chip) => has_secret_in(chip, page),
+                None => {
+                    self.after_config.contains(page)
+                        || Chip::listed().any(|it| has_secret_in(it, page))
+                }
+            };
             let padded = len >= BLOCK_LEN && !self.is_type2;
-            secrets.extend(secret_pages(chips, first, if padded { PAGE_LEN } else { len }));
+            secrets.extend(secret_pages(is_secret, first, if padded { PAGE_LEN } else { len }));
         }
         if first == native::FELICA_CARD_KEY
             && len >= BLOCK_LEN
@@ -113,9 +148,14 @@ impl Card {
     pub fn read(&self, first: u8, len: usize) -> Answer {
         let may_be_classic = !self.is_type2 && self.chip.is_none() && len >= BLOCK_LEN;
         Answer::Memory {
+            first,
             len,
             trailers: trailers(first, len).filter(|_| may_be_classic).collect(),
-            secret_pages: secret_pages(self.chip.as_slice(), first, len),
+            secret_pages: secret_pages(
+                |page| self.chip.is_some_and(|it| has_secret_in(it, page)),
+                first,
+                len,
+            ),
         }
     }
 
@@ -140,7 +180,9 @@ impl Card {
             (&[0x1B, ..], ..=7, _) => return (only(1..TO_THE_END), Some(Answer::Acknowledgement)),
             (&[0x60 | 0x61, ..], 5..=15, _) => {
                 self.is_classic = !self.is_type2;
-                only(shifted(KEY_A, 2))
+                // These are also the classes of secure messaging on logical channels 4 and 5.
+                let in_apdu = self.apdus.secret_in(frame, Certainty::Possible);
+                [shifted(KEY_A, 2)].into_iter().chain(in_apdu).collect()
             }
             (&[0xA2, page, ..], ..=8, _) => {
                 with_crc(at(2, self.in_write(page, PAGE_LEN)), 6, frame)
@@ -206,9 +248,12 @@ fn trailers(first: u8, len: usize) -> impl Iterator<Item = usize> {
     blocks.filter(|&(block, _)| classic::is_trailer(block)).map(|(_, start)| start)
 }
 
-/// The pages, in `len` bytes from page `first` on, that are secret on any of `chips`.
-fn secret_pages(chips: &[Chip], first: u8, len: usize) -> Vec<Range<usize>> {
-    let is_secret = |page| chips.iter().any(|it| page < it.pages && it.role(page).is_secret());
+fn has_secret_in(chip: Chip, page: usize) -> bool {
+    page < chip.pages && chip.role(page).is_secret()
+}
+
+/// Where the secret pages are, in `len` bytes from page `first` on.
+fn secret_pages(is_secret: impl Fn(usize) -> bool, first: u8, len: usize) -> Vec<Range<usize>> {
     let pages = (usize::from(first)..).zip((0..len).step_by(PAGE_LEN));
     pages.filter(|&(page, _)| is_secret(page)).map(|(_, start)| start..start + PAGE_LEN).collect()
 }

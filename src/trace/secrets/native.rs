@@ -58,6 +58,7 @@ pub fn in_felica_blocks(count: u8, list: &[u8]) -> Option<Range<usize>> {
 
 /// In an ISO 15693 request from its command code on: NXP's and ST's password commands.
 pub fn in_vicinity_command(command: &[u8]) -> Option<Range<usize>> {
-    let is_password = matches!(command, [0xB3 | 0xB4, 0x04, ..] | [0xB1 | 0xB3, 0x02, ..]);
+    let is_password =
+        matches!(command, [0xB3 | 0xB4 | 0xB9 | 0xBA, 0x04, ..] | [0xB1 | 0xB3, 0x02, ..]);
     is_password.then_some(2..TO_THE_END)
 }

@@ -13,6 +13,7 @@ use crate::wire::acs::tlv;
 use crate::wire::atr::Atr;
 use crate::wire::ccid::Chain;
 use crate::wire::contact::PROLOGUE_LEN;
+use crate::wire::kind::CardKind;
 use crate::wire::pn532::{
     ChipCommand, InAutoPoll, InCommunicateThru, InDataExchange, InListPassiveTarget, TO_CHIP,
 };
@@ -73,7 +74,7 @@ impl Expectation {
 
     pub fn learn(&self, reply: &[u8], card: &mut Card) {
         if *self == Self::Atr {
-            *card = Card::of_kind(Atr::reported(reply).kind());
+            card.start_over(Atr::reported(reply).kind());
         }
         for (frame, answer) in self.answers(reply) {
             card.learn(answer, clamped(reply, &frame));
@@ -124,7 +125,7 @@ pub struct Slot {
 
 impl Slot {
     pub fn card_may_have_changed(&mut self) {
-        self.card = Card::default();
+        self.card.start_over(CardKind::Unknown);
     }
 
     /// The secrets in the data of one CCID message, whose wLevelParameter is `level`.

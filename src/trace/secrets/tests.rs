@@ -297,6 +297,17 @@ fn follows_a_pin_through_chains_blocks_and_characters() {
 }
 
 #[test]
+fn a_secret_is_found_whatever_came_before_it() {
+    let mut bench = Bench::new();
+    for class in ["00", "01"] {
+        bench.send("10 DB 3F FF 0A 5C035FC105538200FF01");
+        bench.send(&format!("{class} DB 3F FF 0A [4D085EC2E7AB5EC2E7AB]"));
+    }
+    bench.send("60 20 [00 81 08 5EC2E7AB5EC2E7AB]");
+    bench.send("FF FB 00 00 06 BA 04 [5EC2E7AB]");
+}
+
+#[test]
 fn narrows_to_the_card_that_it_has_seen() {
     let mut classic = Bench::with_card(CLASSIC_ATR);
     classic.send("FF D6 00 12 10 000102030405060708090A0B0C0D0E0F");

@@ -33,6 +33,10 @@ fn after_type(bytes: &[u8]) -> Option<usize> {
 
 impl WifiWatch {
     pub fn in_command(&mut self, command: &[u8]) -> Option<Range<usize>> {
+        // A first-generation ACR122U gets one between any two writes.
+        if matches!(command, [0xFF, 0xC0, _, _, _]) {
+            return None;
+        }
         self.is_uid_asked = command.starts_with(&[0xFF, 0xCA, 0x00]);
         let has_page =
             TYPE_END.windows(PAGE_LEN).any(|page| command.windows(PAGE_LEN).any(|it| it == page));

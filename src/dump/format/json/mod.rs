@@ -86,7 +86,7 @@ pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Proble
         ("mfcard" | "mfc v2" | "mfc v3", _) => Family::Classic,
         ("mfu", _) => Family::Type2,
         ("topaz", _) => Family::Topaz,
-        ("15693" | "15693 v2" | "15693 v3" | "15693 v4", _) => Family::Vicinity,
+        ("15693" | "15693 v2" | "15693 v3" | "15693 v4" | "15693 v5", _) => Family::Vicinity,
         ("nearwire", Some(kind)) => Family::of(kind),
         _ => return Err(Problem::foreign(file_type)),
     };
@@ -133,6 +133,8 @@ pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Proble
         None => {}
     }
     read_identity(&mut image, card)?;
+    image.has_zero_secret =
+        ours.field("ZeroSecret", "true or false", Value::as_bool)? == Some(true);
     image.chip_state = chip_state::read(ours.object("Chip")?)?;
     image.failed_passwords = ours.byte("FailedPasswords")?.unwrap_or(0);
     image.system_blocks = ours.memory("SystemBlocks")?;
@@ -223,6 +225,7 @@ pub fn write(image: &CardImage) -> String {
             "Kind": image.kind.id(),
             "Unknown": pairs(&unknown_ranges(&image.memory)),
             "Doubtful": pairs(&image.doubtful),
+            "ZeroSecret": image.has_zero_secret.then_some(true),
             "Chip": chip_state::write(&image.chip_state),
             "FailedPasswords": spelled((image.failed_passwords != 0).then_some([image.failed_passwords])),
             "SystemBlocks": Spelling::DASHES.write(&image.system_blocks),

@@ -104,7 +104,7 @@ impl Chip {
     /// The first Ultralight. No chip has anything but user memory where it has its own.
     pub const SMALLEST: Self = Self::ALL[0];
 
-    fn listed() -> impl Iterator<Item = Self> {
+    pub fn listed() -> impl Iterator<Item = Self> {
         Self::ALL.iter().chain(Self::RARE).copied()
     }
 

@@ -48,7 +48,13 @@ fn is_config(first: &Page, second: &Page) -> bool {
     matches!((first, second), ([_, 0, ..], [_, 0 | 5, 0, 0]))
 }
 
-/// The same on a chip whose lock page has no filler.
+/// Whether `first`, which is page number `page`, could hold AUTH0 and `second` the rest.
+#[cfg(feature = "formats")]
+pub fn may_be_config(page: usize, first: &Page, second: &Page) -> bool {
+    page >= FIRST_DYNAMIC_PAGE && first[3] != 0 && is_config(first, second)
+}
+
+/// The same as [`starts_tail`] on a chip whose lock page has no filler.
 fn starts_bare_tail(pages: &[Page]) -> bool {
     matches!(pages, [_, first @ [.., 1..=0xFF], second, [0, 0, 0, 0] | [0xFF, 0xFF, 0xFF, 0xFF], [.., 0, 0], ..]
         if is_config(first, second))
@@ -107,11 +113,7 @@ impl<'a> Evidence<'a> {
             (None, Some(lock)) => lock.min(claimed),
             // Two claims that agree come from someone who knew the chip.
             _ if self.named_lock == Some(claimed) && claimed <= end => claimed,
-            _ => claimed.min(end.saturating_sub(if claimed < end {
-                LONG_TAIL
-            } else {
-                LONGEST_TAIL
-            })),
+            _ => claimed.min(end.saturating_sub(LONGEST_TAIL)),
         };
         let locks = self.named_lock.into_iter().chain(self.marked_lock);
         locks.fold(by_place, usize::min).max(FIRST_DYNAMIC_PAGE)
@@ -133,9 +135,17 @@ impl<'a> Evidence<'a> {
                 Some(config) => self.tail == Some(config - 1),
                 None if chip == Chip::SMALLEST => fits || !may_hide,
                 None => {
-                    self.tail.is_none() && fits && self.allows_lock_at(chip.dynamic_lock_page())
+                    let lock = chip.dynamic_lock_page();
+                    let may_be_ntag =
+                        self.tail.is_some() || lock.is_some_and(|it| self.ends_at_auth0(it));
+                    !may_be_ntag && fits && self.allows_lock_at(lock)
                 }
             }
+    }
+
+    /// Whether the page after `lock` reads as an NTAG's whose password hides all further pages.
+    fn ends_at_auth0(&self, lock: usize) -> bool {
+        self.pages.get(lock + 1).is_some_and(|page| usize::from(page[3]) == self.pages.len())
     }
 
     /// Only an EV1 has a virtual card type, in its second configuration page.

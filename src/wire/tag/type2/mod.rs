@@ -8,6 +8,8 @@ mod role;
 
 pub use chip::Chip;
 pub use config::{Config, Mirror, MirrorContent};
+#[cfg(feature = "formats")]
+pub use layout::may_be_config;
 pub use layout::{Claim, Layout, starts_tail};
 pub use request::{Request, count};
 pub use role::PageRole;
