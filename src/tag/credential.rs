@@ -21,7 +21,7 @@ pub struct Credential {
     /// The mode of files whose settings the card does not show.
     pub mode: Option<FileMode>,
     /// The input with which AN10922 derives the card's own key from [`Self::key`], and from the
-    /// keys of a change. A key of zeros is the factory's, and stays as it is.
+    /// keys of a change. The factory's key stays as it is.
     pub diversifier: Option<Vec<u8>>,
     /// Sent before each commit, for an application whose transaction MAC asks for it.
     pub reader_id: Option<[u8; 16]>,

@@ -282,10 +282,14 @@ impl<'a> Tag<'a> {
     #[cfg(feature = "keys")]
     pub fn use_key(&mut self, credential: &super::credential::Credential) -> Result<()> {
         use crate::error::ErrorKind::{InvalidInput, Unsupported};
+        use crate::wire::secure::ultralight_c::is_factory_key;
         use crate::wire::tag::desfire::Cipher;
         let unsupported =
             |name| Error::new(Unsupported, format!("the keys of {name} are not supported"));
         match &mut self.family {
+            Family::Type2(tag) if is_factory_key(&credential.key) => {
+                tag.authenticate_with_key(&credential.key)
+            }
             Family::Type2(tag) => {
                 tag.authenticate_with_key(&credential.for_card(&credential.key, Cipher::Des)?)
             }

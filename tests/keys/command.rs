@@ -162,3 +162,78 @@ fn signatures_are_verified() {
         assert_eq!(Desk::new("acr122u", card).json(line)["genuine"], false);
     }
 }
+
+#[test]
+fn locking_the_message_leaves_the_other_files_of_its_application_alone() {
+    let desk = Desk::new("acr122u", "desfire");
+    desk.json("desfire create-file 1 3 --size 8 --iso-id E105 --read free --mode mac");
+    desk.json("desfire create-file 1 0 --type value --read free --change free");
+    let writers = || {
+        let files = desk.run_json("desfire list").objects()[0]["files"].as_array().unwrap().clone();
+        let is_frozen = |file: &&serde_json::Value| file["change"] == "never";
+        files.iter().filter(is_frozen).map(|file| file["number"].clone()).collect::<Vec<_>>()
+    };
+    assert!(writers().is_empty());
+    desk.json(&format!("ndef lock --key {ZEROS} --permanent"));
+    assert_eq!(writers(), [1, 2]);
+}
+
+#[test]
+fn an_ultralight_c_gets_its_own_key_and_never_the_master_key() {
+    for old in ["", " --key 49454D4B41455242214E4143554F5946"] {
+        let desk = Desk::new("acr122u", "mifare-ultralight-c");
+        desk.json(&format!("ntag set-key --new-key {KEY} --diversify {{uid}} --permanent{old}"));
+        desk.json(&format!("ntag info --key {KEY} --diversify {{uid}}"));
+        desk.run(&format!("ntag info --key {KEY}")).fails(1, "refused the key");
+    }
+}
+
+fn set_up() -> Desk {
+    let desk = Desk::new("acr122u", "ntag424");
+    desk.json(&format!("ntag424 setup --uri {TEMPLATE} --key-file tag.keys --permanent"));
+    desk
+}
+
+#[test]
+fn what_would_spoil_the_taps_of_a_tag_is_named() {
+    let desk = set_up();
+    let new_rights = "desfire file-settings 1 2 --read-write never --key-file tag.keys";
+    desk.fails_unchanged(new_rights, 2, "counter of taps");
+
+    let write = |link: &str| desk.run(&format!("ndef write --key-file tag.keys --uri {link}"));
+    write(&format!("https://example.org/{}", "a".repeat(60))).says("mirrors cover");
+    let blank = TEMPLATE.replace("{picc}", &"0".repeat(32)).replace("{mac}", &"0".repeat(16));
+    assert_eq!(write(&blank).says("wrote").stderr, "");
+}
+
+#[test]
+fn no_output_replaces_a_key_file() {
+    let desk = set_up();
+    let keys = desk.read("tag.keys");
+    for line in
+        ["desfire read 1 2 --output tag.keys", "ndef read --output tag.keys", "dump tag.keys"]
+    {
+        desk.run(&format!("{line} --key-file tag.keys")).fails(2, "named twice");
+    }
+    assert_eq!(desk.read("tag.keys"), keys);
+}
+
+#[test]
+fn a_tag_that_another_program_set_up_is_reset_once_its_keys_have_our_versions() {
+    let desk = set_up();
+    let mut card: serde_json::Value = serde_json::from_str(&desk.read("card.json")).unwrap();
+    let keys = card["Nearwire"]["Chip"]["Keys"].as_array_mut().unwrap();
+    for key in keys {
+        let is_ours = key["Version"] == "01";
+        key["Version"] = if is_ours { "02" } else { "01" }.into();
+    }
+    desk.write("card.json", format!("{card:#}\n"));
+    let reset = "ntag424 reset --key-file tag.keys --permanent";
+    desk.fails_unchanged(reset, 1, "change each key to itself");
+    for number in 0..5 {
+        let files = "--key-file tag.keys --old-key-file tag.keys --new-key-file tag.keys";
+        desk.json(&format!("desfire change-key 1 {number} {files} --permanent"));
+    }
+    desk.json(reset);
+    assert!(!crate::has_failures(&desk.image()));
+}

@@ -161,3 +161,30 @@ fn the_ntag424_crate_runs_a_session_with_our_tag_and_verifies_its_taps() {
     card.authenticate(&nearwire::keys::Credential::new(keys.key(2).unwrap().clone(), 2)).unwrap();
     assert_eq!(card.read_data(3, 2, 14).unwrap(), b"from the crate");
 }
+
+#[test]
+fn a_locked_tag_keeps_its_keys_and_goes_on_signing() {
+    let (mut rig, keys) = set_up("acr122u", TEMPLATE);
+    let mut tag = rig.tag();
+    tag.use_key(&nearwire::keys::Credential::new(keys.key(0).unwrap().clone(), 0)).unwrap();
+    tag.lock_ndef_permanently().unwrap();
+    drop(tag);
+    let other = TEMPLATE.replace(".com", ".org").parse().unwrap();
+    rig.refuses(ErrorKind::Refused, "nothing was changed", |tag| {
+        tag.ntag424()?.reset_permanently(&keys)
+    });
+    rig.refuses(ErrorKind::Refused, "nothing was changed", |tag| {
+        tag.ntag424()?.set_up_permanently(&other, &keys)
+    });
+    let verifier =
+        TapVerifier::new(TEMPLATE.parse().unwrap(), keys.key(1).unwrap(), keys.key(2).unwrap());
+    verifier.unwrap().verify(&tap(&mut rig)).unwrap();
+}
+
+#[test]
+fn a_set_up_takes_no_key_of_the_factory() {
+    let keys = KeyFile::parse("00".repeat(16).as_bytes()).unwrap();
+    Rig::new("acr122u", "ntag424").refuses(ErrorKind::InvalidInput, "the factory's", |tag| {
+        tag.ntag424()?.set_up_permanently(&TEMPLATE.parse()?, &keys)
+    });
+}

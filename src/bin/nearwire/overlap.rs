@@ -23,13 +23,22 @@ pub fn check_apart(options: &Options, matches: &ArgMatches) -> Result<()> {
     let in_selector = in_selector.map(Path::new).filter(|path| path.exists());
     let not_trace = named.iter().copied().chain(options.sim_save.as_deref()).chain(in_selector);
     check_not_among("--trace", options.trace.as_deref(), not_trace)?;
-    check_not_among("--sim-save", options.sim_save.as_deref(), named)
+    check_not_among("--sim-save", options.sim_save.as_deref(), named)?;
+    // A key that is lost may take a card with it.
+    let is_key_file = |id: &str| id.ends_with("key_file");
+    let others = files_of(matches, &|id| !is_key_file(id));
+    let mut key_files = files_of(matches, &is_key_file).into_iter();
+    key_files.try_for_each(|keys| check_not_among("the key", Some(keys), others.iter().copied()))
 }
 
 /// The paths among the subcommand's own arguments.
 pub fn named_files(matches: &ArgMatches) -> Vec<&Path> {
-    let mut paths = matches.subcommand().map_or_else(Vec::new, |(_, below)| named_files(below));
-    for id in matches.ids().map(|id| id.as_str()).filter(|id| !["trace", "sim_save"].contains(id)) {
+    files_of(matches, &|id| !["trace", "sim_save"].contains(&id))
+}
+
+fn files_of<'a>(matches: &'a ArgMatches, is_wanted: &dyn Fn(&str) -> bool) -> Vec<&'a Path> {
+    let mut paths = matches.subcommand().map_or_else(Vec::new, |it| files_of(it.1, is_wanted));
+    for id in matches.ids().map(|id| id.as_str()).filter(|id| is_wanted(id)) {
         let values = matches.try_get_many::<PathBuf>(id).into_iter().flatten().flatten();
         paths.extend(values.map(PathBuf::as_path));
     }

@@ -1,10 +1,10 @@
 //! Making, listing and deleting applications and files, and their settings.
 
-use super::{Desfire, check_id};
+use super::{Desfire, check_id, status_of};
 use crate::error::{Error, ErrorKind, Result};
 use crate::tag::problem::Problem;
 use crate::wire::range::check_range;
-use crate::wire::tag::desfire::codes::option;
+use crate::wire::tag::desfire::codes::{option, status};
 use crate::wire::tag::desfire::mirrors::Mirrors;
 use crate::wire::tag::desfire::{
     ApplicationKeys, CARD_LEVEL, FileAccess, FileKind, FileLayout, FileMode, FileRight,
@@ -99,7 +99,13 @@ impl Desfire<'_> {
 
     /// The number of the file with this ISO id.
     pub(in crate::tag) fn file_with_id(&mut self, iso_id: u16) -> Result<u8> {
-        let (mut numbers, ids) = (self.files()?, self.iso_file_ids()?);
+        let (mut numbers, ids) = match (self.files()?, self.iso_file_ids()) {
+            // The first DESFire has no list of ids, and takes an id's low digit for the number.
+            (_, Err(error)) if status_of(&error) == Some(status::ILLEGAL_COMMAND) => {
+                return Ok(iso_id as u8 & 0x0F);
+            }
+            (numbers, ids) => (numbers, ids?),
+        };
         for number in numbers.clone().into_iter().filter(|_| !ids.is_empty()) {
             if numbers.len() > ids.len()
                 && matches!(self.file_settings(number)?.kind, FileKind::Value | TRANSACTION_MAC)

@@ -63,6 +63,22 @@ struct Slot {
     wanted: CardKey,
 }
 
+fn check_secrecy(slots: &[Slot]) -> Result<()> {
+    let key = |number: u8| &slots[usize::from(number)].wanted.key;
+    if let Some(number) = (0..KeyFile::NTAG424_KEYS).find(|&number| key(number).is_factory()) {
+        return Err(Problem::Invalid(format!(
+            "key {number} of the key file is the factory's, which everyone knows; use random keys"
+        ))
+        .into());
+    }
+    if [KeyFile::META_KEY, KeyFile::FILE_KEY].map(key).contains(&key(MASTER_KEY)) {
+        log::warn!(
+            "key 0 is also a key that verifies taps, so whoever verifies can change the tag"
+        );
+    }
+    Ok(())
+}
+
 impl<'a> Ntag424<'a> {
     pub(in crate::tag) fn new(mut card: Desfire<'a>) -> Result<Self> {
         match card.generation() {
@@ -83,7 +99,10 @@ impl<'a> Ntag424<'a> {
         let (content, mirrors) =
             (template.file()?, template.mirrors(KeyFile::META_KEY, KeyFile::FILE_KEY)?);
         let slots = self.slots(keys, true)?;
-        self.between_keys(&slots, |tag| {
+        check_secrecy(&slots)?;
+        self.check_changeable(MESSAGE_FILE, GUARDED, Some(mirrors))?;
+        self.finish_with_master_key(&slots[0], |tag| {
+            tag.change_other_keys(&slots)?;
             // Whatever the rights were, key 0 may then write the file.
             if tag.0.file_settings(MESSAGE_FILE)?.access() != GUARDED {
                 tag.set(MESSAGE_FILE, GUARDED, None)?;
@@ -96,8 +115,13 @@ impl<'a> Ntag424<'a> {
     /// Brings back the factory's keys, rights and files. The link and its counter are lost.
     pub fn reset_permanently(&mut self, keys: &KeyFile) -> Result<()> {
         let slots = self.slots(keys, false)?;
-        self.between_keys(&slots, |tag| {
+        AS_SOLD
+            .iter()
+            .try_for_each(|&(file, access, ..)| self.check_changeable(file, access, None))?;
+        self.finish_with_master_key(&slots[0], |tag| {
+            // The mirrors go first, so that the tag never signs a link with the factory's key.
             AS_SOLD.iter().try_for_each(|&(file, access, ..)| tag.set(file, access, None))?;
+            tag.change_other_keys(&slots)?;
             for (file, _, writer, start) in AS_SOLD {
                 if writer != MASTER_KEY {
                     tag.0.handshake(slots[usize::from(writer)].wanted.clone())?;
@@ -122,7 +146,8 @@ impl<'a> Ntag424<'a> {
             if !has_own && version != 0 {
                 let problem = format!(
                     "key {number} of the tag is neither the factory's nor the key file's, going by its \
-                     version, so no key was tried; give the key file that the tag was set up with"
+                     version, so no key was tried; give the key file that the tag was set up with, or if \
+                     another program did that, first change each key to itself"
                 );
                 return Err(Problem::Refused(problem).into());
             }
@@ -135,27 +160,49 @@ impl<'a> Ntag424<'a> {
         (0..).zip(self.versions()?).zip(own).map(slot).collect()
     }
 
-    /// Changes and proves keys 1 to 4, runs `work` with key 0, and then changes and proves that.
-    fn between_keys(
+    /// A job that a locked file would stop halfway must not begin.
+    fn check_changeable(
         &mut self,
-        slots: &[Slot],
+        file: u8,
+        access: FileAccess,
+        mirrors: Option<Mirrors>,
+    ) -> Result<()> {
+        let now = self.0.file_settings(file)?;
+        match now.change {
+            Free | Key(MASTER_KEY) => Ok(()),
+            _ if (now.access(), now.mirrors) == (access, mirrors) => Ok(()),
+            right => Err(Problem::Refused(format!(
+                "key 0 cannot change the settings of file {file}, since the right to is \"{right}\"; \
+                 nothing was changed"
+            ))
+            .into()),
+        }
+    }
+
+    /// Runs `work` in a session of key 0, and then changes and proves that key.
+    fn finish_with_master_key(
+        &mut self,
+        master: &Slot,
         work: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<()> {
-        let (master, others) = (&slots[0], &slots[1..]);
         self.0.handshake(master.now.clone())?;
         let steps = || {
-            others.iter().try_for_each(|slot| self.change(slot))?;
-            others.iter().try_for_each(|slot| self.0.prove_new(slot.wanted.clone()))?;
-            self.0.handshake(master.now.clone())?;
             work(self)?;
             self.change(master)?;
             self.0.prove_new(master.wanted.clone())
         };
         steps().map_err(|error| match error.kind() {
-            ErrorKind::Refused => error,
+            ErrorKind::Refused => error.context("the tag may be half done, so keep its keys"),
             _ if error.to_string().contains(UNFINISHED) => error,
             _ => error.context(format_args!("the tag is half done ({UNFINISHED})")),
         })
+    }
+
+    /// Changes and proves keys 1 to 4, and comes back to a session of key 0.
+    fn change_other_keys(&mut self, slots: &[Slot]) -> Result<()> {
+        slots[1..].iter().try_for_each(|slot| self.change(slot))?;
+        slots[1..].iter().try_for_each(|slot| self.0.prove_new(slot.wanted.clone()))?;
+        self.0.handshake(slots[0].now.clone())
     }
 
     fn change(&mut self, Slot { now, wanted }: &Slot) -> Result<()> {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::Type4;
 use crate::error::{ErrorKind, Remedy, Result};
 use crate::tag::problem::{Problem, unless_declined, unless_refused};
+use crate::tag::writing::is_placeholder;
 use crate::wire::apdu::{Apdu, StatusWord};
 use crate::wire::codec::malformed_reply;
 use crate::wire::tag::type4::{
@@ -21,6 +22,8 @@ const READ: &str = "READ BINARY";
 const NEEDS_KEY: StatusWord = StatusWord(0x6982);
 /// The number of the only file that can have mirrors.
 const MIRRORED_FILE: u8 = 2;
+const UNDER_MIRRORS: &str =
+    "the tag's mirrors cover a part of the new message, which phones will see changed";
 
 /// The file that reads and writes go to.
 #[derive(Debug, Clone, Copy)]
@@ -174,17 +177,27 @@ impl Type4<'_> {
         let settings = unless_declined(self.desfire().file_settings(MIRRORED_FILE))?;
         self.select_application()?;
         self.select_file(application, file)?;
-        let has_room = bytes.iter().all(|it| crate::tag::writing::is_placeholder(it.2));
+        let has_room = bytes.iter().all(|it| is_placeholder(it.2));
         let Some(places) = settings.map(|settings| settings.mirrored()) else {
             return Ok(has_room);
         };
         let are_mirrors = bytes.iter().all(|it| places.iter().any(|place| place.contains(&it.0)));
         if are_mirrors && !has_room {
-            log::warn!(
-                "the tag's mirrors cover a part of the new message, which phones will see changed"
-            );
+            log::warn!("{UNDER_MIRRORS}");
         }
         Ok(are_mirrors)
+    }
+
+    /// In a session a tag shows no mirrors, so the read-back of `message` cannot find them.
+    pub(super) fn warn_of_hidden_mirrors(&mut self, offset: usize, message: &[u8]) -> Result<()> {
+        let Some(Selected::Keyed(file)) = self.selected else { return Ok(()) };
+        let settings = unless_refused(self.desfire().file_settings(file))?;
+        let mut mirrored = settings.into_iter().flat_map(|it| it.mirrored()).flatten();
+        let byte = |at: usize| message.get(at.checked_sub(offset)?);
+        if mirrored.any(|at| byte(at).is_some_and(|&byte| !is_placeholder(byte))) {
+            log::warn!("{UNDER_MIRRORS}");
+        }
+        Ok(())
     }
 
     /// Writes a few bytes and reads them back.

@@ -35,6 +35,7 @@ impl Type4<'_> {
         info.check_takes(message.len())?;
         let (container, most) = (opened.container, opened.most_written());
         let start = container.length_len();
+        self.warn_of_hidden_mirrors(start, message)?;
         // ST's tags refuse a read past the end of the message.
         let old = self.read(start..start + message.len().min(info.length), opened.most_read())?;
         let pieces = (0..).step_by(most).zip(message.chunks(most));

@@ -84,7 +84,8 @@ impl Type4<'_> {
         let is_desfire = self.version()?.is_some();
         let opened = self.open_without_key()?;
         self.desfire().prove_key()?;
-        let unlocked = if is_desfire { self.files_to_freeze()? } else { Vec::new() };
+        let unlocked =
+            if is_desfire { self.files_to_freeze(opened.container.file)? } else { Vec::new() };
         if opened.container.write_access != NEVER {
             match self.desfire().has_key() {
                 true => {
@@ -109,10 +110,11 @@ impl Type4<'_> {
         Ok(())
     }
 
-    /// The files of the selected application that anyone can still write.
-    fn files_to_freeze(&mut self) -> Result<Vec<u8>> {
+    /// The container and the message's file, where their rights can still be changed.
+    fn files_to_freeze(&mut self, message_file: u16) -> Result<Vec<u8>> {
         let (mut card, mut unlocked) = (self.desfire(), Vec::new());
-        for file in card.files()? {
+        for iso_id in [CONTAINER_FILE, message_file] {
+            let file = card.file_with_id(iso_id)?;
             let settings = card.file_settings(file)?;
             let is_open = [settings.write, settings.read_write].contains(&FileRight::Free);
             match settings.change {

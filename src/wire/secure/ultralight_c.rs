@@ -1,6 +1,6 @@
 //! The handshake of MIFARE Ultralight C, after which nothing is protected.
 
-use super::cipher::{Bytes, join};
+use super::cipher::{Bytes, is_equal, join};
 use super::handshake::{Handshake, Scheme};
 use super::key::SecretKey;
 use crate::error::Result;
@@ -9,6 +9,11 @@ use crate::wire::tag::desfire::Cipher;
 use crate::wire::tag::desfire::codes::{ADDITIONAL_FRAME, status};
 
 const NAME: &str = "AUTHENTICATE";
+
+/// Whether a new tag has this key.
+pub fn is_factory_key(key: &SecretKey) -> bool {
+    is_equal(key.as_bytes(), b"IEMKAERB!NACUOYF")
+}
 
 /// Runs the handshake over `exchange`, which sends one frame. A tag refuses a wrong key with a NAK
 /// or with silence, so that error is `exchange`'s own, at its second call.

@@ -272,6 +272,11 @@ impl FileSettings {
             || self.kind == FileKind::Value && is_free(self.write)
     }
 
+    /// Whether an NTAG 424 DNA counts the file's reads, or fills anything in.
+    pub fn has_mirrors(self) -> bool {
+        self.mirrors.is_some()
+    }
+
     /// The bytes of the file that the card fills in anew for each reader without a key.
     pub(crate) fn mirrored(self) -> Vec<Range<usize>> {
         self.mirrors.map_or_else(Vec::new, Mirrors::places)

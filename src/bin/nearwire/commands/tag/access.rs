@@ -206,10 +206,7 @@ impl LongKey {
         let Some(key) =
             long_key(given.first().copied(), self.key_file.as_deref(), self.key_number)?
         else {
-            return match self.diversify {
-                Some(_) => Err(usage("--diversify needs the master key, in --key or --key-file")),
-                None => Ok(None),
-            };
+            return Ok(None);
         };
         let mut credential = Credential::new(key, self.key_number);
         (credential.cipher, credential.mode) = (cipher, self.mode());
@@ -240,6 +237,15 @@ const UID_MARK: &str = "{uid}";
 
 impl Access {
     pub fn credentials(&self) -> Result<Credentials> {
+        let credentials = self.credentials_beside_new_key()?;
+        if credentials.diversifier.is_some() && credentials.long.is_none() {
+            return Err(usage("--diversify needs the master key, in --key or --key-file"));
+        }
+        Ok(credentials)
+    }
+
+    /// The same for a command in which --diversify may be meant for a new key alone.
+    pub fn credentials_beside_new_key(&self) -> Result<Credentials> {
         let ClassicKeys { given: GivenKeys { key: given, key_type }, keys: files } = &self.classic;
         let is_long = |key: &&Secret| key.bytes().is_ok_and(|key| SecretKey::new(&key).is_ok());
         let (long, short): (Vec<_>, Vec<_>) = given.iter().partition(is_long);
@@ -300,16 +306,20 @@ impl Credentials {
     /// The long key, with what diversifies it for this card.
     pub fn long_key(&self, card: &Card) -> Result<Option<Credential>> {
         let Some(mut credential) = self.long.clone() else { return Ok(None) };
-        if let Some(input) = &self.diversifier {
-            let uid = card.uid()?;
-            if input.contains(UID_MARK) && (uid.is_random() || uid.as_bytes().len() == 4) {
-                return Err(usage(
-                    "the card hides its UID; put the one from `nearwire desfire uid` in place of {uid}",
-                ));
-            }
-            credential.diversifier = Some(hex::decode(&input.replace(UID_MARK, &uid.to_string()))?);
-        }
+        credential.diversifier = self.diversifier(card)?;
         Ok(Some(credential))
+    }
+
+    /// The input of --diversify for this card.
+    pub fn diversifier(&self, card: &Card) -> Result<Option<Vec<u8>>> {
+        let Some(input) = &self.diversifier else { return Ok(None) };
+        let uid = card.uid()?;
+        if input.contains(UID_MARK) && (uid.is_random() || uid.as_bytes().len() == 4) {
+            return Err(usage(
+                "the card hides its UID; put the one from `nearwire desfire uid` in place of {uid}",
+            ));
+        }
+        hex::decode(&input.replace(UID_MARK, &uid.to_string())).map(Some)
     }
 
     pub fn open<'a>(&self, card: &'a mut Card) -> Result<Tag<'a>> {

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use nearwire::Result;
+use nearwire::keys::Cipher;
 use nearwire::tag::{Mirror, MirrorContent, Protection, Tag, Type2};
 use serde_json::json;
 
@@ -148,7 +149,15 @@ impl Args {
                 consent.announce(
                     "the key is replaced, and what it protects is lost if the new key is",
                 )?;
-                change(&|tag| tag.set_key_permanently(&key))
+                let credentials = access.credentials_beside_new_key()?;
+                let mut card = context.card()?;
+                let key = match credentials.diversifier(&card)? {
+                    Some(input) => key.diversified(Cipher::Des, &input)?,
+                    None => key,
+                };
+                let mut tag = credentials.open(&mut card)?;
+                tag.type2()?.set_key_permanently(&key)?;
+                show_settings(context, &mut tag)
             }
             Action::Protect { from, reads, off, consent } => {
                 consent.announce("this writes AUTH0, and what a forgotten key protects is lost")?;

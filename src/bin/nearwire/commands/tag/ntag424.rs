@@ -1,5 +1,6 @@
 //! `ntag424`.
 
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
 use nearwire::keys::{KeyFile, TapTemplate, TapVerifier};
@@ -9,7 +10,7 @@ use serde_json::json;
 
 use super::access::{Consent, Secret, load_key_file, long_key};
 use crate::context::Context;
-use crate::output::{note, usage};
+use crate::output::{note, usage, warn};
 
 const EXAMPLE: &str = "\
 Example:
@@ -105,6 +106,9 @@ impl Setup {
         template.check_writable()?;
         let saved =
             key_file.symlink_metadata().is_ok().then(|| load_key_file(&key_file)).transpose()?;
+        if key_file.metadata().is_ok_and(|file| file.mode() & 0o044 != 0) {
+            warn(format_args!("other users can read {key_file:?}; chmod 600 prevents that"));
+        }
         consent.announce(&format!("all five keys are replaced, and without {key_file:?} the tag can never be changed again"))?;
         let mut card = context.card()?;
         let uid = card.uid()?.to_string();

@@ -287,6 +287,11 @@ impl Settings {
             if access == now.access() {
                 return Ok(now);
             }
+            if now.has_mirrors() {
+                self.rights.consent.announce(
+                    "the tag's counter of taps starts again, so a server will refuse its next links",
+                )?;
+            }
             card.set_file_access_permanently(file, access).and_then(|()| card.file_settings(file))
         })?;
         let (json, text) = show::describe(file, settings);
