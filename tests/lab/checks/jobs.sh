@@ -40,7 +40,7 @@ check_fifty_rows_reach_fifty_stickers() {
     case $number in
       1) ;;
       10) sticker 9 && wait_for "the repeat to be named" grep -q "0009 has been written already" batch.log ;;&
-      20) sticker 999 0 && wait_for "the torn tag to be named" grep -q "03E7: .*stopped" batch.log && control place 0 ntag213 >/dev/null ;;&
+      20) sticker 999 3 && wait_for "the torn tag to be named" grep -q "03E7: .*stopped after [1-9]" batch.log && control place 0 ntag213 >/dev/null ;;&
       30) kill -KILL "$batch" && start && wait_for "the last sticker to be known" grep -q "001D has been written already" batch.log ;;&
       20) wait_for "row 20" has_lines written 20 && continue ;;
       *) sticker "$number" ;;

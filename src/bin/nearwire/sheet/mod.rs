@@ -1,5 +1,6 @@
 //! Spreadsheets, as text with one row on each line.
 
+mod quoting;
 mod read;
 mod write;
 

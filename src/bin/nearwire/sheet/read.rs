@@ -3,6 +3,7 @@
 use nearwire::Result;
 use nearwire::internal::{transcode, typed};
 
+use super::quoting::Quoting;
 use crate::output::{usage, warn};
 
 /// A file of one column has none, so its cells may hold any of the others.
@@ -13,6 +14,11 @@ const MOST_TITLE_ROWS: usize = 20;
 const MOST_ROWS: usize = 100_000;
 /// Excel's own limit is 16,384.
 const LONGEST_ROW: usize = 1 << 16;
+/// In English, German and French.
+const FORMULA_ERRORS: [&str; 13] = [
+    "#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#NV", "#BEZUG!", "#WERT!",
+    "#ZAHL!", "#VALEUR!", "#NOM?",
+];
 
 /// The cells that are wanted of one row, by the names of their columns.
 pub struct Row {
@@ -34,12 +40,7 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = (u64, Vec<String>)> {
         .flexible(true)
         .delimiter(delimiter)
         .from_reader(text.as_bytes());
-    // A quote after a space is no quote to a CSV reader, but it is to whoever typed it.
-    let clean = |cell: &str| {
-        let bare = typed::trim(cell);
-        let quoted = bare.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
-        quoted.filter(|_| cell.starts_with(typed::is_blank)).unwrap_or(bare).to_owned()
-    };
+    let clean = |cell: &str| typed::trim(cell).to_owned();
     let row = move |record: csv::StringRecord| {
         let (line, start) = record.position().map_or((0, 0), |at| (at.line(), at.byte() as usize));
         let empty_lines = text.bytes().skip(start).take_while(|&byte| byte == b'\n').count();
@@ -54,34 +55,34 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = (u64, Vec<String>)> {
 
 struct Header {
     delimiter: u8,
-    /// How many rows come before it.
-    place: usize,
+    line: u64,
     columns: Vec<String>,
 }
 
 impl Header {
-    /// The first row that names the most of `wanted`, read with the delimiter that splits it most.
+    /// Of the rows that name the most of `wanted`, the first with the most names. A title may be
+    /// a column's name too, but has no others beside it.
     fn find(text: &str, wanted: &[String]) -> Option<Self> {
         let candidates = DELIMITERS.into_iter().flat_map(|delimiter| {
-            let rows = rows(text, delimiter).take(MOST_TITLE_ROWS).enumerate();
-            rows.filter(|(_, row)| !row.1[0].starts_with("sep=")).map(move |(place, (_, cells))| {
-                Self {
-                    delimiter,
-                    place,
-                    columns: cells.iter().map(|cell| column_name(cell)).collect(),
-                }
-            })
+            let text = Quoting::of(text, delimiter).text;
+            let rows = rows(&text, delimiter).take(MOST_TITLE_ROWS);
+            let header = |(line, cells): (u64, Vec<String>)| Self {
+                delimiter,
+                line,
+                columns: cells.iter().map(|cell| column_name(cell)).collect(),
+            };
+            rows.filter(|row| !row.1[0].starts_with("sep=")).map(header).collect::<Vec<_>>()
         });
         candidates.max_by_key(|header| {
             let named = wanted.iter().filter(|name| header.columns.contains(name)).count();
-            // With nothing to go by, it is the first of the widest rows.
-            let width = if named == 0 {
-                header.columns.iter().filter(|it| !it.is_empty()).count()
-            } else {
-                0
-            };
-            (named, width, std::cmp::Reverse(header.place), header.columns.len())
+            let width = header.columns.iter().filter(|it| !it.is_empty()).count();
+            (named, width, std::cmp::Reverse(header.line), header.columns.len())
         })
+    }
+
+    /// As where two files were joined, or the title of a single column is its name.
+    fn is_repeated_by(&self, row: &[String]) -> bool {
+        row.iter().map(|cell| column_name(cell)).eq(self.columns.iter().cloned())
     }
 
     fn describe(&self) -> String {
@@ -133,8 +134,17 @@ impl Sheet {
         if places.iter().any(|place| place.0 == optional) {
             warn(format_args!("{{{optional}}} stands for the column of that name"));
         }
+        let Quoting { text, last_fault } = Quoting::of(&text, header.delimiter);
+        if let Some(line) = last_fault.filter(|&line| line >= header.line) {
+            return Err(usage(format!(
+                "line {line}: a cell starts with a quote that does not end it; put quotes around \
+                 the whole cell, and double those inside it"
+            )));
+        }
+        let is_data =
+            |(line, row): &(u64, Vec<String>)| *line > header.line && !header.is_repeated_by(row);
         let mut found = Vec::new();
-        for (line, row) in rows(&text, header.delimiter).skip(header.place + 1) {
+        for (line, row) in rows(&text, header.delimiter).filter(is_data) {
             let fail = |problem: &str| {
                 usage(format!("row {}, on line {line}: {problem}", found.len() + 1))
             };
@@ -149,6 +159,9 @@ impl Sheet {
                 .get(at)
                 .filter(|cell| !cell.is_empty())
             {
+                Some(cell) if FORMULA_ERRORS.contains(&&cell[..]) => {
+                    Err(fail(&format!("the cell {{{name}}} holds {cell}, the error of a formula")))
+                }
                 Some(cell) => Ok((name.clone(), cell.clone())),
                 None => Err(fail(&format!("the cell {{{name}}} is empty"))),
             };
@@ -200,10 +213,16 @@ mod tests {
             "Stickers, spring;;\n\n ID ; NAME ;\n;;\n 007 ;Zoé, Ltd;\r".as_bytes(),
             b"sep=;\r\nid;name\r\n007;Zo\xE9, Ltd\r\n",
             "name,x,id\n\"Zoé, Ltd\",, \"007\"".as_bytes(),
+            "id, name, x\n007, \"Zoé, Ltd\" , \"a \"\"b\"\"\"\n".as_bytes(),
+            "\"Spring\" roll\nid,name\n007,\"Zoé, Ltd\"\nID,Name\n".as_bytes(),
             &wide,
         ] {
             assert_eq!(read(saved, &["id", "name", "uid"]).unwrap(), ["007|Zoé, Ltd"]);
         }
+        for titled in ["Id\nid,name\n7,a\n", "Id,\nname,id\na,7\n", "Id\nid\n7\n"] {
+            assert_eq!(read(titled.as_bytes(), &["id"]).unwrap(), ["7"], "{titled:?}");
+        }
+        assert_eq!(read(b"id\n7\" nail\n\"a\nb\"\n", &["id"]).unwrap(), ["7\" nail", "a\nb"]);
         assert_eq!(
             read(b"Link\nhttps://a.example/?x=1,2;3\n", &["link"]).unwrap(),
             ["https://a.example/?x=1,2;3"]
@@ -216,6 +235,9 @@ mod tests {
             ("Title\nserial;name\n1;a", "no column {id}; the columns are {serial}, {name}"),
             ("id,name\n1,a\n\n,b", "row 2, on line 4: the cell {id} is empty"),
             ("id,name\n1,a,b", "more cells than the header"),
+            ("id,name\n1,a\n2,\"b\n3,c\n", "line 3: a cell starts with a quote"),
+            ("id,name\n1,\"a\n2,\"b\"\n", "line 2: a cell starts with a quote"),
+            ("id\n#N/A\n", "row 1, on line 2: the cell {id} holds #N/A"),
             ("id,ID\n1,2", "two columns"),
             ("id\n", "no row"),
             ("", "empty"),

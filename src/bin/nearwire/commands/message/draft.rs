@@ -2,6 +2,7 @@
 
 use std::sync::Once;
 
+use nearwire::internal::typed;
 use nearwire::ndef::{Encoding, Message, Record, SmartPoster, Text};
 use nearwire::{Result, hex};
 use zeroize::Zeroizing;
@@ -173,7 +174,10 @@ fn check_uri(uri: &str) -> Result<()> {
     };
     if !uri.split_once(':').is_some_and(|(name, _)| is_scheme(name)) {
         WARNED.call_once(|| {
-            warn("the URI has no scheme, such as https://, so a phone may not open it")
+            let uri = typed::excerpt(uri);
+            warn(format_args!(
+                "the URI has no scheme, such as https://, so a phone may not open it: {uri}"
+            ))
         });
     }
     Ok(())

@@ -73,6 +73,13 @@ impl<'a> Filling<'a> {
                         "{placeholder} is only dots, which would change the link's path"
                     )));
                 }
+                (Some(_), Place::Link)
+                    if name_of(placeholder) != UID && ends_host(&filled, rest) =>
+                {
+                    return Err(usage(format!(
+                        "{placeholder} would become part of the link's host; put a / before it"
+                    )));
+                }
                 (Some(value), Place::Link) => filled.extend(value.bytes().map(percent_encoded)),
                 (Some(value), Place::Contact) => {
                     filled += &value
@@ -87,6 +94,16 @@ impl<'a> Filling<'a> {
         }
         Ok(filled + text)
     }
+}
+
+/// Whether what comes between these two would turn `example.com` into another domain.
+fn ends_host(before: &str, after: &str) -> bool {
+    const HOST_ENDS: [char; 4] = ['/', '?', '#', ':'];
+    let host = before.split_once("://").map_or("", |(_, host)| host);
+    let is_whole = host.contains('.') && host.ends_with(char::is_alphanumeric);
+    is_whole
+        && !host.contains(HOST_ENDS)
+        && (after.is_empty() || after.starts_with(HOST_ENDS) || after.starts_with('{'))
 }
 
 fn percent_encoded(byte: u8) -> String {
@@ -117,9 +134,17 @@ mod tests {
             let cells = [("id".to_owned(), cell.to_owned())];
             assert_eq!(Filling::for_checking(&cells).fill(template, place).unwrap(), filled);
         }
-        let dots = [("id".to_owned(), "..".to_owned())];
-        assert!(
-            Filling::for_checking(&dots).fill("https://a.example/x/{id}", Place::Link).is_err()
-        );
+        for (template, cell, is_taken) in [
+            ("https://a.example/x/{id}", "..", false),
+            ("https://a.example{id}", ".evil.example", false),
+            ("https://a.example{id}/x", "s", false),
+            ("https://{id}.a.example/", "shop", true),
+            ("https://www.shop{id}.example/", "7", true),
+            ("https://a.example/x{id}", ".html", true),
+        ] {
+            let cells = [("id".to_owned(), cell.to_owned())];
+            let link = Filling::for_checking(&cells).fill(template, Place::Link);
+            assert_eq!(link.is_ok(), is_taken, "{template}");
+        }
     }
 }

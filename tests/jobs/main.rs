@@ -1,0 +1,9 @@
+//! The commands that keep running, while cards come and go on a simulated serial reader.
+
+#![cfg(feature = "cli")]
+
+mod counter;
+mod kiosk;
+mod roll;
+#[path = "../support/mod.rs"]
+mod support;
