@@ -164,8 +164,12 @@ pcscd_start() {
 
 pcscd_lists_readers() { [[ -S /run/pcscd/pcscd.comm && $(pcsc_scan -r 2>&1) == *"0: "* ]]; }
 
-# SIGINT lets it power the cards down and release the readers.
+# SIGINT lets it power the cards down and release the readers. One that then hangs is no fault of ours.
 pcscd_stop() {
+  local end=$((SECONDS + 15))
   kill -INT "$PCSCD_PID"
+  while kill -0 "$PCSCD_PID" 2>/dev/null && ((SECONDS < end)); do sleep 0.1; done
+  if kill -KILL "$PCSCD_PID" 2>/dev/null; then echo "pcscd did not end, and was killed" >&2; fi
   wait "$PCSCD_PID" || true
+  rm -rf /run/pcscd
 }

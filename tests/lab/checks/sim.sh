@@ -67,7 +67,9 @@ check_pcscd_reads_the_same_atr_and_uid_from_each_model() {
 import time
 from smartcard.System import readers
 
+end = time.monotonic() + 40
 while len(slots := [slot for slot in readers() if "SAM" not in str(slot)]) < 4:
+    assert time.monotonic() < end, slots
     time.sleep(0.1)
 for slot in slots:
     card = slot.createConnection()
