@@ -84,6 +84,25 @@ fn design() -> impl Strategy<Value = Design> {
         })
 }
 
+#[test]
+fn a_chip_with_the_size_of_an_ntag203_or_an_ultralight_c_need_not_be_one() {
+    for (model, tail) in [("acr122u", 12), ("acr1251u", 14)] {
+        let design = Design {
+            user_end: 30,
+            version: None,
+            tail: Some(tail),
+            has_filler: false,
+            excess: None,
+            protection: None,
+            mirror_page: None,
+        };
+        let mut rig = Rig::with(model, design.card());
+        rig.refuses(nearwire::ErrorKind::InvalidInput, "AllowPermanent", |tag| {
+            tag.write(30, b"lock")
+        });
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 48, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 

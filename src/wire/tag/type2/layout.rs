@@ -138,9 +138,16 @@ impl<'a> Evidence<'a> {
                     let lock = chip.dynamic_lock_page();
                     let may_be_ntag =
                         self.tail.is_some() || lock.is_some_and(|it| self.ends_at_auth0(it));
-                    !may_be_ntag && fits && self.allows_lock_at(lock)
+                    let is_in_doubt = !self.shows_lock_at(lock) && self.may_have_long_tail();
+                    !may_be_ntag && !is_in_doubt && fits && self.allows_lock_at(lock)
                 }
             }
+    }
+
+    /// Whether lock and configuration pages seem to start too early for any known chip of this size.
+    fn may_have_long_tail(&self) -> bool {
+        let first = self.pages.len().saturating_sub(LONGEST_TAIL).max(FIRST_DYNAMIC_PAGE);
+        (first..self.pages.len()).any(|page| starts_bare_tail(&self.pages[page..]))
     }
 
     /// Whether the page after `lock` reads as an NTAG's whose password hides all further pages.
