@@ -28,9 +28,10 @@ sticker() {
 limit_fifty_rows_reach_fifty_stickers=400
 check_fifty_rows_reach_fifty_stickers() {
   local number batch
-  { echo "Spring roll"; echo "ID;Name"; for number in {1..50}; do echo "$((1000 + number));x"; done; } >rows.csv
+  # Each sticker starts with the last one's content, so only a long name makes several writes.
+  { echo "Spring roll"; echo "ID;Name"; for number in {1001..1050}; do echo "$number;$number$number$number$number"; done; } >rows.csv
   start() {
-    nearwire -r "$READER" --json ndef write --batch --from rows.csv --log log.csv --uri 'https://example.com/{id}' >>written 2>>batch.log &
+    nearwire -r "$READER" --json ndef write --batch --from rows.csv --log log.csv --uri 'https://example.com/{id}' --text '{name}' >>written 2>>batch.log &
     batch=$!
   }
   sim_reader acr1252u+ntag213
