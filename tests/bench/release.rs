@@ -1,4 +1,4 @@
-//! Traces that the first release made, with what it printed when it replayed them.
+//! The traces and files that each release made, with what it printed when it read them.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -8,18 +8,25 @@ use serde_json::Value;
 use crate::Scratch;
 use crate::support::nearwire;
 
-fn folder() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/release")
+const FIRST: &str = "release";
+const SECOND: &str = "release-0.1.0";
+
+fn folder(release: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(release)
 }
 
-/// Each line of `runs.jsonl`, with the path of its trace.
+/// Each line of a release's `list`, with the path of the file that its `key` names in `files`.
+fn listed(list: PathBuf, files: PathBuf, key: &str) -> Vec<(String, Value)> {
+    let lines = std::fs::read_to_string(list).unwrap();
+    let rows = lines.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    rows.map(|row| (files.join(row[key].as_str().unwrap()).display().to_string(), row)).collect()
+}
+
 fn runs() -> Vec<(String, Value)> {
-    let lines = std::fs::read_to_string(folder().join("runs.jsonl")).unwrap();
-    let runs = lines.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
-    let path = |run: &Value| folder().join(run["trace"].as_str().unwrap()).display().to_string();
-    let runs: Vec<_> = runs.map(|run| (path(&run), run)).collect();
-    assert!(runs.len() > 50);
-    runs
+    let of = |release| listed(folder(release).join("runs.jsonl"), folder(release), "trace");
+    let runs = [FIRST, SECOND].map(of);
+    assert!(runs.iter().all(|runs| runs.len() > 50));
+    runs.concat()
 }
 
 /// Whether `now` holds all that `then` did. Keys may be added, and warnings reworded.
@@ -36,7 +43,7 @@ fn keeps(then: &Value, now: &Value) -> bool {
 }
 
 #[test]
-fn its_traces_decode_whole() {
+fn their_traces_decode_whole() {
     for (trace, run) in runs() {
         let entries = nearwire(&["--json", "decode", "trace", &trace]).objects();
         assert_eq!(entries.len(), run["transfers"], "{trace}");
@@ -44,10 +51,10 @@ fn its_traces_decode_whole() {
 }
 
 #[test]
-fn its_traces_replay_to_the_same_output() {
-    let problems = runs().into_iter().filter_map(|(trace, run)| {
-        Some(format!("{}: {}", run["trace"], difference(&trace, &run)?))
-    });
+fn their_traces_replay_to_the_same_output() {
+    let problems = runs()
+        .into_iter()
+        .filter_map(|(trace, run)| Some(format!("{trace}: {}", difference(&trace, &run)?)));
     let problems: Vec<_> = problems.collect();
     assert!(problems.is_empty(), "{}", problems.join("\n"));
 }
@@ -55,7 +62,7 @@ fn its_traces_replay_to_the_same_output() {
 fn difference(trace: &str, run: &Value) -> Option<String> {
     let scratch = Scratch::new();
     for script in ["apdu.script", "classic.script"] {
-        std::fs::copy(folder().join(script), scratch.path(script)).unwrap();
+        std::fs::copy(folder(FIRST).join(script), scratch.path(script)).unwrap();
     }
     let args = run["args"].as_array().unwrap().iter().map(|arg| arg.as_str().unwrap());
     let mut command = assert_cmd::Command::new(env!("CARGO_BIN_EXE_nearwire"));
@@ -81,9 +88,11 @@ fn difference(trace: &str, run: &Value) -> Option<String> {
 fn a_replay_that_differs_says_if_another_version_made_the_trace() {
     const EARLIER: &str = "an earlier version of nearwire made the trace";
     let replay = |trace: &str| nearwire(&["-r", &format!("replay:{trace}"), "apdu", "00B0000001"]);
-    let release = |name| folder().join(name).display().to_string();
+    let release = |name| folder(FIRST).join(name).display().to_string();
     replay(&release("acr1252u_iso14443-4a.apdu.pcapng")).fails(1, EARLIER);
     replay(&release("acr1252u_ntag213.uid.pcapng")).fails(1, EARLIER);
+    replay(&folder(SECOND).join("acr1252u_ntag213.uid.pcapng").display().to_string())
+        .fails(1, EARLIER);
 
     let scratch = Scratch::new();
     nearwire(&["-r", "sim:acr1252u+ntag213", "--trace", &scratch.path("t"), "uid"]);
@@ -98,4 +107,51 @@ fn a_replay_that_differs_says_if_another_version_made_the_trace() {
     bytes[major] = b'9';
     replay(&scratch.file("later", bytes))
         .fails(1, "a later version of nearwire made the trace (9.");
+}
+
+fn stored(name: &str) -> String {
+    folder(SECOND).join("files").join(name).display().to_string()
+}
+
+#[test]
+fn the_newer_kinds_of_dump_open_whole() {
+    let dumps = listed(folder(SECOND).join("dumps.jsonl"), stored("").into(), "file");
+    assert_eq!(dumps.len(), 17);
+    for (file, then) in dumps {
+        let now = nearwire(&["--json", "decode", "dump", &file]).object();
+        assert!(keeps(&then["output"], &now), "{file}: {now}");
+        if file.ends_with(".json") {
+            let scratch = Scratch::new();
+            assert_eq!(nearwire(&["convert", &file, &scratch.path("again.json")]).status, 0);
+            let json = |path| serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+            assert!(keeps(&json(file.clone()), &json(scratch.path("again.json"))), "{file}");
+        }
+    }
+}
+
+#[test]
+fn a_key_file_still_opens_its_tag() {
+    let reader = format!("sim:acr122u+{}", stored("ntag424.json"));
+    let keys = stored("ntag424.keys");
+    let reset = ["--json", "-r", &reader, "ntag424", "reset", "--key-file", &keys, "--permanent"];
+    assert_eq!(nearwire(&reset).object()["uid"], "04525A1CB21B80");
+}
+
+#[test]
+fn a_batch_goes_on_from_its_log() {
+    let scratch = Scratch::new();
+    let batch = |name: &str, card: &str, words: &[&str]| {
+        let log = scratch.file(name, std::fs::read(stored(name)).unwrap());
+        let reader = format!("sim:acr122u+{card}");
+        let batch = ["--json", "-r", &reader, "ndef", "write", "--batch", "--count", "1"];
+        nearwire(&[&batch[..], &["--wait", "0.2", "--log", &log], words].concat())
+    };
+    let items = stored("items.csv");
+    let rows = ["--from", &items, "--uri", "https://example.com/{item}", "--text", "{name}"];
+    let written = batch("items.log.csv", "ntag216", &rows).object();
+    assert_eq!((&written["row"], &written["records"][1]["text"]), (&3.into(), &"Cara".into()));
+
+    let roll = ["--uri", "https://example.com/{uid}"];
+    assert_eq!(batch("roll.log.csv", "ntag215", &roll).status, 4, "it is in the log");
+    assert_eq!(batch("roll.log.csv", "ntag216", &roll).status, 0);
 }
