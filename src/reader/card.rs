@@ -15,6 +15,8 @@ use crate::wire::uid::Uid;
 
 /// Enough for the longest response in pieces of 64 bytes.
 const MOST_FETCHES: usize = 1024;
+/// Bounds the memory of a program that never takes them.
+const MOST_WARNINGS: usize = 100;
 
 /// One card, from its insertion to its removal.
 ///
@@ -34,11 +36,13 @@ pub struct Card {
     insertion: u64,
     atr: Atr,
     uid: Option<Uid>,
+    warnings: Vec<String>,
 }
 
 impl Card {
     pub(super) fn new(port: Port, card: &ActiveCard) -> Self {
-        Self { port, insertion: card.insertion, atr: card.activation.atr.clone(), uid: card.uid }
+        let atr = card.activation.atr.clone();
+        Self { port, insertion: card.insertion, atr, uid: card.uid, warnings: Vec::new() }
     }
 
     pub(crate) fn port(&self) -> &Port {
@@ -190,6 +194,23 @@ impl Card {
             Ok(_) => Ok(true),
             Err(error) if error.kind() == ErrorKind::CardRemoved => Ok(false),
             Err(error) => Err(error),
+        }
+    }
+
+    /// What went amiss in the work on this card without stopping it, in words for people.
+    ///
+    /// Each is given once, and is also logged. The first 100 are kept until they are taken.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.warnings)
+    }
+
+    pub(crate) fn warn(&mut self, warning: impl std::fmt::Display) {
+        let warning = warning.to_string();
+        if !self.warnings.contains(&warning) {
+            log::warn!("{warning}");
+            if self.warnings.len() < MOST_WARNINGS {
+                self.warnings.push(warning);
+            }
         }
     }
 

@@ -83,6 +83,11 @@ impl RawFrames<'_> {
         answer
     }
 
+    #[cfg(feature = "keys")]
+    pub(crate) fn warn(&mut self, warning: impl std::fmt::Display) {
+        self.card.warn(warning);
+    }
+
     pub(crate) fn needs_session(&self) -> bool {
         self.link.needs_session()
     }

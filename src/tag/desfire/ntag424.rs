@@ -3,6 +3,7 @@
 use super::session::CardKey;
 use super::{Desfire, FIXED_APPLICATION};
 use crate::error::{Error, ErrorKind, Result};
+use crate::reader::Card;
 use crate::tag::key_file::KeyFile;
 use crate::tag::problem::Problem;
 use crate::tag::writing::UNFINISHED;
@@ -63,7 +64,7 @@ struct Slot {
     wanted: CardKey,
 }
 
-fn check_secrecy(slots: &[Slot]) -> Result<()> {
+fn check_secrecy(slots: &[Slot], card: &mut Card) -> Result<()> {
     let key = |number: u8| &slots[usize::from(number)].wanted.key;
     if let Some(number) = (0..KeyFile::NTAG424_KEYS).find(|&number| key(number).is_factory()) {
         return Err(Problem::Invalid(format!(
@@ -72,9 +73,7 @@ fn check_secrecy(slots: &[Slot]) -> Result<()> {
         .into());
     }
     if [KeyFile::META_KEY, KeyFile::FILE_KEY].map(key).contains(&key(MASTER_KEY)) {
-        log::warn!(
-            "key 0 is also a key that verifies taps, so whoever verifies can change the tag"
-        );
+        card.warn("key 0 is also a key that verifies taps, so whoever verifies can change the tag");
     }
     Ok(())
 }
@@ -99,7 +98,7 @@ impl<'a> Ntag424<'a> {
         let (content, mirrors) =
             (template.file()?, template.mirrors(KeyFile::META_KEY, KeyFile::FILE_KEY)?);
         let slots = self.slots(keys, true)?;
-        check_secrecy(&slots)?;
+        check_secrecy(&slots, self.0.card)?;
         self.check_changeable(MESSAGE_FILE, GUARDED, Some(mirrors))?;
         self.finish_with_master_key(&slots[0], |tag| {
             tag.change_other_keys(&slots)?;

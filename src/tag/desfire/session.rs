@@ -94,7 +94,7 @@ impl Desfire<'_> {
     }
 
     /// Whether the given key has just opened a session. Other applications have other keys, so a
-    /// failure is only logged.
+    /// failure is only a warning.
     pub(super) fn offer_key(&mut self) -> Result<bool> {
         let (keys, application) = (&self.state.keys, self.state.application);
         if keys.given.is_none() || keys.proved.is_some() || keys.refused_by.contains(&application) {
@@ -102,7 +102,8 @@ impl Desfire<'_> {
         }
         match self.prove_key() {
             Err(error) if matches!(error.kind(), ErrorKind::Refused | ErrorKind::InvalidInput) => {
-                log::warn!("application {:06X}: {error}", application.unwrap_or_default());
+                let id = application.unwrap_or_default();
+                self.card.warn(format_args!("application {id:06X}: {error}"));
                 self.state.keys.refused_by.push(application);
                 Ok(false)
             }

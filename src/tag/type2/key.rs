@@ -56,7 +56,7 @@ impl Type2<'_> {
             let first_protected = tag.guard::<8>(Some(auth0))?.map(|it| it[0]);
             let mut protected = first_protected.filter(|&first| first < UNPROTECTED);
             if protected.take_if(|_| !may_lift).is_some() {
-                log::warn!("{CANNOT_LIFT}");
+                tag.link.warn(CANNOT_LIFT);
             }
             let set_auth0 = |tag: &mut Self, first| writing::write(tag, vec![Step::new(auth0, [first, 0, 0, 0])]);
             let change = || {

@@ -109,6 +109,16 @@ impl<'a> Link<'a> {
         }
     }
 
+    /// Unlike a warning through [`card`](Self::card), this ends no session.
+    #[cfg(feature = "keys")]
+    pub fn warn(&mut self, warning: impl fmt::Display) {
+        match &mut self.route {
+            Route::Plain(card) => card.warn(warning),
+            Route::Raw(frames) => frames.warn(warning),
+            Route::Broken => {}
+        }
+    }
+
     /// Whether `page` has the content of page 0, as it does where a READ has wrapped around.
     pub fn is_first_page(&self, page: &[u8]) -> bool {
         self.uid.get(..3).is_some_and(|start| page.starts_with(start))

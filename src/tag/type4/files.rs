@@ -183,7 +183,7 @@ impl Type4<'_> {
         };
         let are_mirrors = bytes.iter().all(|it| places.iter().any(|place| place.contains(&it.0)));
         if are_mirrors && !has_room {
-            log::warn!("{UNDER_MIRRORS}");
+            self.card.warn(UNDER_MIRRORS);
         }
         Ok(are_mirrors)
     }
@@ -195,7 +195,7 @@ impl Type4<'_> {
         let mut mirrored = settings.into_iter().flat_map(|it| it.mirrored()).flatten();
         let byte = |at: usize| message.get(at.checked_sub(offset)?);
         if mirrored.any(|at| byte(at).is_some_and(|&byte| !is_placeholder(byte))) {
-            log::warn!("{UNDER_MIRRORS}");
+            self.card.warn(UNDER_MIRRORS);
         }
         Ok(())
     }

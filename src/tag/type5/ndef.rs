@@ -5,6 +5,7 @@ use super::link::Refusal;
 use crate::dump::Memory;
 use crate::error::Result;
 use crate::tag::blocks::{Blocks, load};
+use crate::tag::driver::HasCard;
 use crate::tag::formatting::Formatting;
 use crate::tag::problem::{Problem, unless_refused};
 use crate::tag::stream::StreamTag;
@@ -76,9 +77,9 @@ impl StreamTag for Type5<'_> {
             let reason = error.detail::<Refusal>().map(|refusal| refusal.reason);
             // An ST25DV locks only the blocks of its container, and some tags lock none.
             if matches!(reason, Some(TagError::Unsupported | TagError::NoSuchBlock)) {
-                log::warn!(
+                self.card()?.warn(format_args!(
                     "this tag cannot lock its blocks from {block} on, so only its container says read-only"
-                );
+                ));
                 break;
             }
             return Err(writing::cut_short(
