@@ -36,7 +36,7 @@ impl Context {
         Self { options, started: Instant::now(), selector, trace, pipe: None }
     }
 
-    /// For one request of `pipe`, whose own `--wait` and `--force` are the defaults.
+    /// For one request of `pipe`, whose own `--wait`, `--force` and `--card` are the defaults.
     pub fn for_request(
         &self,
         options: Options,
@@ -45,11 +45,12 @@ impl Context {
     ) -> Self {
         let (wait, force) =
             (options.wait.or(self.options.wait), options.force || self.options.force);
+        let card = options.card.or(self.options.card);
         let pipe = Pipe { shared: Arc::clone(shared), stop: stop.clone(), loan: OnceLock::new() };
         Self {
             selector: self.selector.clone(),
             pipe: Some(pipe),
-            ..Self::new(Options { json: true, wait, force, ..options })
+            ..Self::new(Options { json: true, wait, force, card, ..options })
         }
     }
 
@@ -120,7 +121,15 @@ impl Context {
         Ok(self.trace.get())
     }
 
+    /// The reader, which with `--card` has to hold that card.
     pub fn reader(&self) -> Result<Reader> {
+        match self.options.card {
+            Some(_) => self.card_as_left().map(|card| card.reader()),
+            None => self.any_reader(),
+        }
+    }
+
+    fn any_reader(&self) -> Result<Reader> {
         if let Some(loan) = self.loan()? {
             return Ok(loan.reader());
         }
@@ -143,18 +152,40 @@ impl Context {
 
     /// As [`card`](Self::card), but a dialogue with the card can span several requests of `pipe`.
     pub fn card_as_left(&self) -> Result<Card> {
-        self.loan()?.and_then(Loan::powered_card).map_or_else(|| self.card(), Ok)
+        match self.loan()?.and_then(Loan::powered_card) {
+            Some(card) => self.admit(&card).map(|()| card),
+            None => self.card(),
+        }
     }
 
     /// Opens the reader and powers its card, within `--wait`.
     pub fn card(&self) -> Result<Card> {
-        self.reader()?.wait_for_card(self.wait()).map_err(|error| match self.options.wait {
+        self.card_in(&mut self.any_reader()?)
+    }
+
+    /// Powers the card of an open reader, within `--wait`.
+    pub fn card_in(&self, reader: &mut Reader) -> Result<Card> {
+        let card = reader.wait_for_card(self.wait()).map_err(|error| match self.options.wait {
             Some(wait) if error.kind() == ErrorKind::NoCard && !wait.is_zero() => {
                 let problem = format!("no card came within {} s", wait.as_secs_f64());
                 Error::new(ErrorKind::NoCard, problem)
             }
             _ => error,
-        })
+        })?;
+        self.admit(&card).map(|()| card)
+    }
+
+    /// Fails if `--card` names another card.
+    pub fn admit(&self, card: &Card) -> Result<()> {
+        let Some(wanted) = self.options.card else { return Ok(()) };
+        let found = match card.uid() {
+            Ok(uid) if uid == wanted => return Ok(()),
+            Ok(uid) if uid.is_random() => format!("{uid}, which makes up a UID at each tap"),
+            Ok(uid) => uid.to_string(),
+            Err(_) => "a card with no UID".to_owned(),
+        };
+        let problem = format!("the reader holds {found}, not {wanted}; place that card");
+        Err(Error::new(ErrorKind::NoCard, problem))
     }
 
     /// Prints one result: `json` with `--json`, else `text`, unless that is empty.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{ArgAction, Args};
-use nearwire::{Model, Slot};
+use nearwire::{Model, Slot, Uid, hex};
 
 use crate::paths;
 
@@ -20,6 +20,10 @@ pub struct Options {
     /// Use this slot: picc, sam, icc or a number [default: the contactless slot, else the first]
     #[arg(long, global = true)]
     pub slot: Option<Slot>,
+
+    /// Run only on the card with this UID, in hex. Another card gives exit status 4
+    #[arg(long = "card", id = "card_uid", global = true, value_name = "UID", value_parser = uid)]
+    pub card: Option<Uid>,
 
     /// Wait this long for the reader and the card [default: do not wait]
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
@@ -56,6 +60,11 @@ pub struct Options {
     /// Log to standard error; twice shows every exchange
     #[arg(short, long, global = true, action = ArgAction::Count)]
     pub verbose: u8,
+}
+
+fn uid(text: &str) -> Result<Uid, String> {
+    let uid = hex::decode(text).ok().and_then(|bytes| Uid::new(&bytes));
+    uid.ok_or_else(|| "give 4 to 10 bytes in hex, as `nearwire uid` prints them".to_owned())
 }
 
 /// A time such as `10` or `0.5`.

@@ -96,7 +96,7 @@ impl<'a> Console<'a> {
     fn card(&mut self) -> Result<&mut Card> {
         let card = match self.card.take() {
             Some(card) => card,
-            None => self.reader.wait_for_card(self.context.wait())?,
+            None => self.context.card_in(&mut self.reader)?,
         };
         Ok(self.card.insert(card))
     }
