@@ -5,4 +5,4 @@ mod read;
 mod write;
 
 pub use read::{Row, Sheet, column_name};
-pub use write::{csv_row, inert};
+pub use write::csv_row;

@@ -13,7 +13,7 @@ pub fn csv_row<T: AsRef<str>>(cells: impl IntoIterator<Item = T>) -> String {
 }
 
 /// The cell as [`csv_row`] stores it.
-pub fn inert(cell: &str) -> String {
+fn inert(cell: &str) -> String {
     let defused = |piece: &str| {
         let first = piece.chars().find(|&it| !it.is_whitespace() && it != '"');
         let is_formula = first.is_some_and(|first| "=+-@＝＋－＠".contains(first));

@@ -1,6 +1,7 @@
 //! Subcommands for tags.
 
 mod access;
+mod batch;
 mod blocks;
 mod classic;
 mod desfire;

@@ -1,7 +1,6 @@
 //! `ndef`.
 
-mod batch;
-mod ledger;
+mod roll;
 mod write;
 
 use std::num::NonZeroUsize;

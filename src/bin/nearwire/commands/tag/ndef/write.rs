@@ -8,11 +8,11 @@ use nearwire::{Card, Result, Uid};
 use serde_json::Value;
 
 use super::super::access::Credentials;
-use super::batch::Batch;
+use super::super::batch::BatchArgs;
+use super::roll;
 use crate::commands::message::{Draft, Filling, MessageArgs, message_json};
 use crate::context::Context;
 use crate::output::{note, warn};
-use crate::paths;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -30,21 +30,12 @@ pub struct Write {
     #[arg(long)]
     format_blank: bool,
 
-    /// Write one tag after another and beep for each; --wait limits the time between tags
-    #[arg(long)]
-    batch: bool,
-
-    /// Write a batch that ends after this many tags
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    pub count: Option<u32>,
-
     /// Give each row of this spreadsheet its own tag; {column} stands for that cell
     #[arg(long, value_name = "FILE")]
-    pub from: Option<PathBuf>,
+    from: Option<PathBuf>,
 
-    /// Record each row and its tag's UID in this file, and go on where it ends
-    #[arg(long, value_name = "FILE", value_parser = paths::output())]
-    pub log: Option<PathBuf>,
+    #[command(flatten)]
+    batch: BatchArgs,
 }
 
 /// What each tag of a run shares.
@@ -67,8 +58,8 @@ impl Write {
             writer.draft.warn_of_unknown_names(true);
             writer.draft.message(&Filling::for_checking(&[]))?;
         }
-        if self.batch || self.count.is_some() || self.from.is_some() || self.log.is_some() {
-            return Batch::prepare(self, &writer)?.run();
+        if self.batch.is_wanted() || self.from.is_some() {
+            return roll::run(&writer, self.from.as_deref(), &self.batch);
         }
         let mut card = context.card()?;
         let uid = card.uid()?;

@@ -1,0 +1,113 @@
+//! A batch's history, kept in step with its log.
+//!
+//! A line is begun before its tag is written and finished afterwards. So a log that ends in half
+//! a line names the one tag that may or may not hold its row.
+
+use std::fs::{File, TryLockError};
+use std::io::{self, BufReader, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+
+use nearwire::{Error, ErrorKind, Result, Uid};
+
+use super::history::{History, Repair, UNSURE, WRITTEN};
+use crate::output::{note, usage, warn};
+use crate::sheet::csv_row;
+
+pub struct Ledger {
+    pub history: History,
+    log: Option<Log>,
+    /// Why the last line could not be finished.
+    failure: Option<Error>,
+}
+
+struct Log {
+    file: File,
+    path: PathBuf,
+    /// Where the line that was last begun starts.
+    line_start: u64,
+}
+
+impl Log {
+    fn open(path: &Path, history: &mut History) -> Result<(Self, Repair)> {
+        let file = File::options().read(true).append(true).create(true).mode(0o600).open(path);
+        let file = file.map_err(|error| usage(error.to_string()))?;
+        if !file.metadata().is_ok_and(|found| found.is_file()) {
+            return Err(usage("it is no regular file"));
+        } else if matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
+            return Err(usage("another batch is using it"));
+        }
+        let repair = history.read(BufReader::new(&file))?;
+        Ok((Self { file, path: path.into(), line_start: 0 }, repair))
+    }
+
+    fn failure(&self, error: io::Error) -> Error {
+        Error::new(ErrorKind::Io, format!("cannot write the log {:?}: {error}", self.path))
+    }
+
+    fn begin_line(&mut self, text: &str) -> Result<()> {
+        self.line_start = self.file.metadata().map_err(|error| self.failure(error))?.len();
+        self.add(text)
+    }
+
+    fn add(&mut self, text: &str) -> Result<()> {
+        let added = self.file.write_all(text.as_bytes()).and_then(|()| self.file.sync_data());
+        added.map_err(|error| self.failure(error))
+    }
+
+    fn cut(&mut self, len: u64) -> Result<()> {
+        self.file.set_len(len).map_err(|error| self.failure(error))
+    }
+}
+
+impl Ledger {
+    pub fn open(path: Option<&Path>, labels: Option<Vec<String>>) -> Result<Self> {
+        let stored = |labels: Vec<String>| labels.into_iter().map(|it| csv_row([it])).collect();
+        let mut history = History::new(labels.map(stored));
+        let Some(path) = path else { return Ok(Self { history, log: None, failure: None }) };
+        let (mut log, Repair { keep, add, interrupted }) = Log::open(path, &mut history)
+            .map_err(|error| error.context(format_args!("cannot use {path:?} as the log")))?;
+        log.cut(keep).and_then(|()| log.add(&add))?;
+        if let Some((row, uid)) = interrupted {
+            note(format_args!(
+                "the batch stopped while {uid} was being written with row {row}; put that tag on again"
+            ));
+        }
+        Ok(Self { history, log: Some(log), failure: None })
+    }
+
+    /// Fails if the log can take no further tag.
+    pub fn check_log(&mut self) -> Result<()> {
+        let stopped = "the batch stops here, and goes on when it is run again";
+        self.failure.take().map_or(Ok(()), |error| Err(error.context(stopped)))
+    }
+
+    pub fn begin(&mut self, row: usize, uid: Uid) -> Result<()> {
+        self.log.as_mut().map_or(Ok(()), |log| log.begin_line(&format!("{row},{uid},")))
+    }
+
+    /// The tag does not hold the row.
+    pub fn abandon(&mut self) {
+        self.failure = self.log.as_mut().and_then(|log| log.cut(log.line_start).err());
+    }
+
+    /// The tag may hold the row.
+    pub fn doubt(&mut self, row: usize, uid: Uid) {
+        self.history.note_unsure(row, uid);
+        self.end_line(row, UNSURE);
+    }
+
+    /// The tag holds the row. Gives the other tags that may hold it too.
+    pub fn finish(&mut self, row: usize, uid: Uid) -> Vec<Uid> {
+        self.end_line(row, WRITTEN);
+        if let Some(error) = &self.failure {
+            warn(format_args!("{uid} is written, but its line is unfinished: {error}"));
+        }
+        self.history.note_written(row, uid)
+    }
+
+    fn end_line(&mut self, row: usize, status: &str) {
+        let end = self.history.line_end(row, status);
+        self.failure = self.log.as_mut().and_then(|log| log.add(&end).err());
+    }
+}
