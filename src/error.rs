@@ -118,6 +118,7 @@ pub enum Remedy {
 pub struct Error {
     kind: ErrorKind,
     remedy: Option<Remedy>,
+    may_have_landed: bool,
     detail: Box<dyn StdError + Send + Sync>,
 }
 
@@ -125,7 +126,7 @@ impl Error {
     /// Makes an error from a message or from another error, as a
     /// [`Transport`](crate::transport::Transport) of your own has to.
     pub fn new(kind: ErrorKind, detail: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
-        Self { kind, remedy: None, detail: detail.into() }
+        Self { kind, remedy: None, may_have_landed: false, detail: detail.into() }
     }
 
     /// The sort of failure.
@@ -144,7 +145,22 @@ impl Error {
 
     /// Puts what was being done in front of the message, and keeps the kind and the remedy.
     pub fn context(self, doing: impl fmt::Display) -> Self {
-        Self::new(self.kind, format!("{doing}: {self}")).with_remedy(self.remedy)
+        Self { detail: format!("{doing}: {self}").into(), ..self }
+    }
+
+    /// Whether the tag may hold what a failed write was to leave on it. It serves the command.
+    #[doc(hidden)]
+    pub fn may_have_landed(&self) -> bool {
+        self.may_have_landed
+    }
+
+    pub(crate) fn in_doubt(self) -> Self {
+        Self { may_have_landed: true, ..self }
+    }
+
+    /// The same failure, found to have another cause.
+    pub(crate) fn caused_by(self, kind: ErrorKind, cause: &str) -> Self {
+        Self { kind, remedy: None, detail: format!("{cause}; {self}").into(), ..self }
     }
 
     /// The layer's own error, for the few callers that decide on its fields.

@@ -33,7 +33,7 @@ pub fn blame(card: Result<&mut Card>, error: Error) -> Error {
     });
     match presence {
         Err(gone) if gone.kind() == ErrorKind::CardRemoved && error.kind() != gone.kind() => {
-            Error::new(gone.kind(), format!("the card left; {error}"))
+            error.caused_by(gone.kind(), "the card left")
         }
         _ => error,
     }

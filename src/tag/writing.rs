@@ -55,6 +55,10 @@ impl Phase {
 
 /// Adds to `error` how far a write had come.
 pub fn cut_short(error: Error, done: impl fmt::Display, aftermath: &str) -> Error {
+    let error = match aftermath {
+        WHILE_CLEARING | WHILE_FILLING => error,
+        _ => error.in_doubt(),
+    };
     match error.kind() {
         // Another try would meet the same refusal.
         ErrorKind::Refused if aftermath == UNFINISHED => {
@@ -62,6 +66,15 @@ pub fn cut_short(error: Error, done: impl fmt::Display, aftermath: &str) -> Erro
         }
         _ => error.context(format_args!("the write stopped after {done} ({aftermath})")),
     }
+}
+
+/// For a later step of a job that has changed the tag already, as `done` says.
+pub fn after<T>(done: &str, step: Result<T>) -> Result<T> {
+    step.map_err(|error| match error.may_have_landed() {
+        // The step has said how far it came.
+        true => error,
+        false => cut_short(error, done, UNFINISHED),
+    })
 }
 
 /// The steps that change something, in the order to take them, once the tag permits them all.

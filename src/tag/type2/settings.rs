@@ -156,11 +156,14 @@ impl Type2<'_> {
             writing::plan(tag, &mut Default::default(), pages.clone())?;
             writing::write(tag, secret_pages(first, password, acknowledgement))
                 .map_err(|error| error.context("the tag has the old password or the new one"))?;
-            tag.link.reselect()?;
-            if tag.link.authenticate(password)? != acknowledgement {
-                return Err(Problem::ReadBack("the password acknowledgement".into()).into());
-            }
-            writing::write(tag, pages)
+            let mut protect = || {
+                tag.link.reselect()?;
+                if tag.link.authenticate(password)? != acknowledgement {
+                    return Err(Problem::ReadBack("the password acknowledgement".into()).into());
+                }
+                writing::write(tag, pages.clone())
+            };
+            writing::after("the tag got the new password", protect())
         })
     }
 
