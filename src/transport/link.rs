@@ -159,6 +159,7 @@ pub trait Transport: fmt::Debug + Send + Sync {
     /// Takes the oldest interrupt message not yet taken, or `None` if the time ran out.
     ///
     /// The driver calls this with a zero timeout before each card command, so that must be cheap.
+    /// Only a link that has not been listening may outstay it, to fetch what the reader has held back.
     /// An empty message says that some may have been lost, as in a system sleep.
     fn notice(&self, interface: usize, timeout: Duration) -> Result<Option<Vec<u8>>>;
 

@@ -4,6 +4,7 @@
 //! doubt is settled by asking for the last reply, which runs nothing.
 
 use std::collections::VecDeque;
+use std::fmt;
 use std::time::Duration;
 
 use super::port::{Heard, Port};
@@ -48,7 +49,6 @@ struct Awaited {
     damaged: usize,
 }
 
-#[derive(Debug)]
 pub struct Line {
     pub port: Port,
     /// The last mode that the reader confirmed, until taken.
@@ -56,6 +56,13 @@ pub struct Line {
     pub replies: VecDeque<Vec<u8>>,
     pub notices: VecDeque<Vec<u8>>,
     awaited: Option<Awaited>,
+}
+
+/// Leaves out the replies.
+impl fmt::Debug for Line {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Line").field("port", &self.port).finish_non_exhaustive()
+    }
 }
 
 impl Line {

@@ -1,5 +1,6 @@
 //! A serial port that gives frames instead of bytes. The simulator's end of a pty is one too.
 
+use std::fmt;
 use std::io::{self, Read, Write};
 use std::time::Duration;
 
@@ -23,7 +24,6 @@ pub enum Heard {
     Noise,
 }
 
-#[derive(Debug)]
 pub struct Port {
     tty: TTYPort,
     path: String,
@@ -33,6 +33,13 @@ pub struct Port {
     unread: Vec<u8>,
     /// When the frame in `unread` counts as broken off.
     stalled: Deadline,
+}
+
+/// Leaves out the unread bytes, which may be a reply.
+impl fmt::Debug for Port {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Port({}, {} bit/s)", self.path, self.speed)
+    }
 }
 
 impl Port {

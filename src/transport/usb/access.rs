@@ -56,6 +56,11 @@ pub enum AccessError {
         "cannot use {selector} ({source}); open it for reading and writing, or plug it in again"
     )]
     Unusable { selector: String, source: rusb::Error },
+    #[error(
+        "libusb cannot wait for {selector} ({source}), so a command that was sent may or may not \
+         have run; if this is a sandbox, let it poll and use ioctls on {NODE_ROOT}"
+    )]
+    CannotWait { selector: String, source: rusb::Error },
     #[error("{selector} is busy: {holder}")]
     Held { selector: String, holder: Holder },
     #[error(

@@ -5,11 +5,13 @@
 
 #![allow(unsafe_code)]
 
+use std::ffi::c_int;
+use std::fmt;
 use std::fs::File;
 use std::io;
 use std::ops::Deref;
 use std::os::fd::{AsRawFd, BorrowedFd};
-use std::ptr::NonNull;
+use std::ptr::{self, NonNull};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -30,6 +32,7 @@ pub struct Handle {
     // Fields drop in order, and libusb must be done before the file closes.
     usb: DeviceHandle<Context>,
     _node: File,
+    timeval: Timeval,
     pub pump: Pump,
 }
 
@@ -37,12 +40,58 @@ impl Handle {
     pub fn wrap(context: &Context, node: File) -> rusb::Result<Self> {
         // SAFETY: `node` stays open for as long as the handle lives.
         let usb = unsafe { context.open_device_with_fd(node.as_raw_fd()) }?;
-        Ok(Self { usb, _node: node, pump: Pump::default() })
+        Ok(Self { usb, _node: node, timeval: Timeval::of(context), pump: Pump::default() })
     }
 
-    /// Returns when `end` has come or the deadline has passed.
-    pub fn wait(&self, end: &End, deadline: Deadline) {
-        self.pump.run(self.usb.context(), deadline, || end.has_come());
+    /// Returns when `end` has come or the deadline has passed, and fails if libusb cannot wait.
+    pub fn wait(&self, end: &End, deadline: Deadline) -> rusb::Result<()> {
+        let collect = |time| self.timeval.handle_events(self.usb.context(), time);
+        self.pump.run(deadline, || end.has_come(), collect)
+    }
+}
+
+/// The `struct timeval` that libusb was built with. On a 32-bit system that need not be Rust's:
+/// Debian 12 has the narrow one, and Debian 13 and musl have the wide one.
+#[derive(Debug, Clone, Copy)]
+enum Timeval {
+    Narrow,
+    Wide,
+}
+
+impl Timeval {
+    fn of(context: &Context) -> Self {
+        // A wide libusb refuses a million microseconds. A narrow one reads only the zeros.
+        // SAFETY: this is large enough for either.
+        let is_wide = cfg!(target_pointer_width = "64")
+            || unsafe { handle_events(context, &[0_i64, 1_000_000]) } == LIBUSB_ERROR_INVALID_PARAM;
+        if is_wide { Self::Wide } else { Self::Narrow }
+    }
+
+    fn handle_events(self, context: &Context, time: Duration) -> rusb::Result<()> {
+        let seconds = i32::try_from(time.as_secs()).unwrap_or(i32::MAX);
+        let fields = [seconds, time.subsec_micros().cast_signed()];
+        // SAFETY: `self` is the layout that libusb reads.
+        let status = unsafe {
+            match self {
+                Self::Narrow => handle_events(context, &fields),
+                Self::Wide => handle_events(context, &fields.map(i64::from)),
+            }
+        };
+        match status {
+            0.. | LIBUSB_ERROR_INTERRUPTED => Ok(()),
+            LIBUSB_ERROR_INVALID_PARAM => Err(rusb::Error::InvalidParam),
+            LIBUSB_ERROR_NO_MEM => Err(rusb::Error::NoMem),
+            _ => Err(rusb::Error::Io),
+        }
+    }
+}
+
+/// `timeval` must be at least as large as libusb's.
+unsafe fn handle_events<T>(context: &Context, timeval: &[T; 2]) -> c_int {
+    let timeval = timeval.as_ptr().cast();
+    // SAFETY: the context is alive, and libusb only reads the time.
+    unsafe {
+        ffi::libusb_handle_events_timeout_completed(context.as_raw(), timeval, ptr::null_mut())
     }
 }
 
@@ -71,8 +120,10 @@ extern "system" fn announce_end(transfer: *mut ffi::libusb_transfer) {
     end.store(true, Ordering::Release);
 }
 
+/// How a transfer ended, and the data that it moved even so.
+pub type Outcome<'a> = (rusb::Result<()>, &'a [u8]);
+
 /// A transfer that has been submitted. Dropping it cancels it.
-#[derive(Debug)]
 pub struct Transfer {
     raw: NonNull<ffi::libusb_transfer>,
     /// The kernel's until the end has come.
@@ -125,8 +176,8 @@ impl Transfer {
         self.end.clone()
     }
 
-    /// How it ended, and the data that it moved even so. `None` until then.
-    pub fn outcome(&self) -> Option<(rusb::Result<()>, &[u8])> {
+    /// `None` until its end.
+    pub fn outcome(&self) -> Option<Outcome<'_>> {
         if !self.end.has_come() {
             return None;
         }
@@ -146,10 +197,11 @@ impl Transfer {
     }
 
     /// Waits for the outcome. At the deadline it cancels the transfer, which gives `Timeout`.
-    pub fn finish(&self, deadline: Deadline) -> (rusb::Result<()>, &[u8]) {
-        self.handle.wait(&self.end, deadline);
-        self.cancel();
-        self.outcome().unwrap_or((Err(rusb::Error::Other), &[]))
+    /// It fails if the outcome cannot be had.
+    pub fn finish(&self, deadline: Deadline) -> rusb::Result<Outcome<'_>> {
+        self.handle.wait(&self.end, deadline)?;
+        self.cancel()?;
+        self.outcome().ok_or(rusb::Error::Timeout)
     }
 
     /// The buffer of a transfer that has ended, for the next one. It is empty before the end.
@@ -157,18 +209,26 @@ impl Transfer {
         if self.end.has_come() { std::mem::take(&mut self.buffer) } else { Vec::new() }
     }
 
-    fn cancel(&self) {
-        if !self.end.has_come() {
-            // SAFETY: the transfer is allocated, and libusb refuses one that has ended meanwhile.
-            unsafe { ffi::libusb_cancel_transfer(self.raw.as_ptr()) };
-            self.handle.wait(&self.end, Deadline::after(CANCEL_TIMEOUT));
+    fn cancel(&self) -> rusb::Result<()> {
+        if self.end.has_come() {
+            return Ok(());
         }
+        // SAFETY: the transfer is allocated, and libusb refuses one that has ended meanwhile.
+        unsafe { ffi::libusb_cancel_transfer(self.raw.as_ptr()) };
+        self.handle.wait(&self.end, Deadline::after(CANCEL_TIMEOUT))
+    }
+}
+
+/// Leaves out the buffer, which libusb may be writing.
+impl fmt::Debug for Transfer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Transfer").field("end", &self.end).finish_non_exhaustive()
     }
 }
 
 impl Drop for Transfer {
     fn drop(&mut self) {
-        self.cancel();
+        let _ = self.cancel();
         if !self.end.has_come() {
             // The kernel may still write to it, so a leak is the only safe way out.
             return std::mem::forget((std::mem::take(&mut self.buffer), Arc::clone(&self.handle)));

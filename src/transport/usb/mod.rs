@@ -8,7 +8,7 @@ mod ffi;
 mod hand_back;
 mod inquiry;
 mod link;
-mod notice_queue;
+mod listener;
 mod pipes;
 mod pump;
 mod scan;

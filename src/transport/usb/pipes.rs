@@ -1,15 +1,16 @@
 //! The transfers of one CCID interface, and going on with them after a system sleep.
 
+use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use rusb::TransferType::{Bulk, Control, Interrupt};
 
-use super::access::transfer_error;
+use super::access::{AccessError, transfer_error};
 use super::attached::Attached;
 use super::claim::Claim;
-use super::ffi::Handle;
-use super::notice_queue::{Heard, NoticeQueue};
+use super::ffi::{Handle, Outcome, Transfer};
+use super::listener::{Heard, Listener};
 use crate::error::{Error, ErrorKind, Result};
 use crate::wait::{Deadline, lock};
 use crate::wire::usb::{CcidInterface, Endpoint};
@@ -27,20 +28,26 @@ pub struct Pipes {
 }
 
 /// Locked to submit a transfer, and never while waiting for one.
-#[derive(Debug)]
 pub struct State {
     pub claim: Claim,
-    notices: NoticeQueue,
+    notices: Listener,
     /// That of the last read. Allocating one for each read would slow every APDU.
     spare_buffer: Vec<u8>,
 }
 
 impl State {
     pub fn release(&mut self) -> rusb::Result<()> {
-        // In this order, the kernel ends all reads in one go.
+        // In this order the kernel ends the read, and no wait for that is needed.
         let released = self.claim.release();
-        self.notices = NoticeQueue::default();
+        self.notices = Listener::default();
         released
+    }
+}
+
+/// Leaves out the buffer, which holds the last reply.
+impl fmt::Debug for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("State").field("claim", &self.claim).finish_non_exhaustive()
     }
 }
 
@@ -48,7 +55,7 @@ impl Pipes {
     pub fn new(handle: Arc<Handle>, reader: Arc<Attached>, interface: CcidInterface) -> Self {
         let claim = Claim::new(Arc::clone(&handle), Arc::clone(&reader), interface.number);
         let state =
-            Mutex::new(State { claim, notices: NoticeQueue::default(), spare_buffer: Vec::new() });
+            Mutex::new(State { claim, notices: Listener::default(), spare_buffer: Vec::new() });
         Self { handle, reader, interface, state }
     }
 
@@ -63,7 +70,7 @@ impl Pipes {
     pub fn send(&self, message: &[u8], timeout: Duration) -> Result<()> {
         let endpoint = self.interface.bulk_out.address;
         let write = self.state().claim.submit(Bulk, endpoint, || message.to_vec())?;
-        match write.finish(Deadline::after(timeout.max(SHORTEST_WAIT))) {
+        match self.finish(&write, timeout)? {
             // Whatever its length: some virtual devices report none.
             (Ok(()), _) => Ok(()),
             (Err(rusb::Error::Timeout), sent) if sent.len() == message.len() => Ok(()),
@@ -83,14 +90,14 @@ impl Pipes {
             let mut state = self.state();
             // From the first read on: a waiting notice that came only after the card was powered would
             // cost a second look at the card. `notice` reports a failure to those who need notices.
-            let _ = self.listen(&mut state, false);
+            let _ = self.listen(&mut state);
             let mut spare = std::mem::take(&mut state.spare_buffer);
             let read = state.claim.submit(Bulk, address, || {
                 spare.resize(len, 0);
                 std::mem::take(&mut spare)
             })?;
             drop(state);
-            let (status, bytes) = read.finish(Deadline::after(timeout.max(SHORTEST_WAIT)));
+            let (status, bytes) = self.finish(&read, timeout)?;
             match status {
                 Ok(()) => {}
                 Err(rusb::Error::Timeout) if bytes.is_empty() => return Ok(None),
@@ -112,40 +119,45 @@ impl Pipes {
     }
 
     pub fn notice(&self, timeout: Duration) -> Result<Option<Vec<u8>>> {
+        let mut state = self.state();
+        let mut was_unattended = state.notices.is_unattended();
         let mut looking_until = None;
         loop {
-            let mut state = self.state();
-            match state.notices.take() {
+            match state.notices.take(was_unattended) {
                 Some(Heard::Notice(notice)) => {
                     // A failure waits for the next call, so that the notice is not lost.
-                    let _ = self.listen(&mut state, false);
+                    let _ = self.listen(&mut state);
                     return Ok(Some(notice));
                 }
                 Some(Heard::CutOff) => {
-                    self.listen(&mut state, false)?;
+                    self.listen(&mut state)?;
                     log::info!("the system has slept; the card will be checked");
                     return Ok(Some(Vec::new()));
                 }
-                None => self.listen(&mut state, !timeout.is_zero())?,
+                None => self.listen(&mut state)?,
             }
+            was_unattended &= state.notices.is_unattended();
+            let catching_up = state.notices.time_to_catch_up();
             let is_fresh = || timeout.is_zero() && self.handle.pump.has_just_looked();
-            if looking_until.map_or_else(is_fresh, Deadline::has_passed) {
+            if catching_up.is_zero() && looking_until.map_or_else(is_fresh, Deadline::has_passed) {
+                state.notices.mark_caught_up();
                 return Ok(None);
             }
             let deadline = *looking_until.get_or_insert_with(|| Deadline::after(timeout));
-            let (end, rest) = (state.notices.next_end(), state.notices.rest());
+            let time = deadline.remaining().max(catching_up);
+            let (end, rest) = (state.notices.end(), state.notices.rest());
             drop(state);
             match end {
-                Some(end) => self.handle.wait(&end, deadline),
-                None if self.interface.interrupt.is_none() => {
-                    std::thread::sleep(deadline.remaining());
-                }
-                None => std::thread::sleep(deadline.remaining().min(rest)),
+                Some(end) => (self.handle.wait(&end, Deadline::after(time)))
+                    .map_err(|source| self.cannot_wait(source))?,
+                None if self.interface.interrupt.is_none() => std::thread::sleep(time),
+                None => std::thread::sleep(time.min(rest)),
             }
+            state = self.state();
         }
     }
 
-    fn listen(&self, State { claim, notices, .. }: &mut State, is_idle: bool) -> Result<()> {
+    fn listen(&self, State { claim, notices, .. }: &mut State) -> Result<()> {
         claim.take()?;
         let Some(Endpoint { address, packet_size }) = self.interface.interrupt else {
             return Ok(());
@@ -155,7 +167,7 @@ impl Pipes {
             let _ = self.handle.clear_halt(address);
         }
         // One packet: a longer read would wait on after a notice that fills its packet.
-        notices.fill(is_idle, || claim.submit(Interrupt, address, || vec![0; packet_size]))
+        notices.listen(|| claim.submit(Interrupt, address, || vec![0; packet_size]))
     }
 
     /// A request of the CCID class, which reads up to `length` bytes or else has no data.
@@ -163,7 +175,7 @@ impl Pipes {
         let setup = [request, value, [self.number(), 0], length.to_le_bytes()];
         let packet = || [setup.concat(), vec![0; length.into()]].concat();
         let transfer = self.state().claim.submit(Control, 0, packet)?;
-        let (status, bytes) = transfer.finish(Deadline::after(CONTROL_TIMEOUT));
+        let (status, bytes) = self.finish(&transfer, CONTROL_TIMEOUT)?;
         status.map(|()| bytes.to_vec()).map_err(|source| self.error(source))
     }
 
@@ -172,6 +184,17 @@ impl Pipes {
         let out = self.handle.clear_halt(self.interface.bulk_out.address);
         let cleared = self.handle.clear_halt(self.interface.bulk_in.address).and(out);
         cleared.map_err(|source| self.error(source))
+    }
+
+    fn finish<'a>(&self, transfer: &'a Transfer, timeout: Duration) -> Result<Outcome<'a>> {
+        let deadline = Deadline::after(timeout.max(SHORTEST_WAIT));
+        transfer.finish(deadline).map_err(|source| self.cannot_wait(source))
+    }
+
+    /// The fault is the host's, so this error starts no recovery of the reader.
+    fn cannot_wait(&self, source: rusb::Error) -> Error {
+        AccessError::CannotWait { selector: self.reader.description.selector.clone(), source }
+            .into()
     }
 
     /// A system sleep ends pending transfers just as an unplugging does. This asks only the kernel.

@@ -3,8 +3,6 @@
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use rusb::{Context, UsbContext};
-
 use crate::wait::{Deadline, lock};
 
 /// libusb counts its waits in 32-bit milliseconds.
@@ -32,8 +30,14 @@ impl Pump {
         lock(&self.turn).last_look.is_some_and(|it| it.elapsed() < MICROFRAME)
     }
 
-    /// Returns when `is_done` or at the deadline. Even a deadline that has passed allows one look.
-    pub fn run(&self, context: &Context, deadline: Deadline, is_done: impl Fn() -> bool) {
+    /// Returns when `is_done`, at the deadline, or when `collect` fails. That is given the time that
+    /// it may wait. Even a deadline that has passed allows one look.
+    pub fn run(
+        &self,
+        deadline: Deadline,
+        is_done: impl Fn() -> bool,
+        collect: impl Fn(Duration) -> rusb::Result<()>,
+    ) -> rusb::Result<()> {
         let mut turn = lock(&self.turn);
         while !is_done() {
             let time = deadline.remaining().min(LONGEST_WAIT);
@@ -45,26 +49,20 @@ impl Pump {
             } else {
                 turn.taken = true;
                 drop(turn);
-                collect(context, time);
+                let collected = collect(time);
                 turn = lock(&self.turn);
                 (turn.taken, turn.last_look) = (false, Some(Instant::now()));
                 if turn.waiting > 0 {
                     self.collected.notify_all();
+                }
+                if !is_done() {
+                    collected?;
                 }
             }
             if is_done() || deadline.has_passed() {
                 break;
             }
         }
-    }
-}
-
-fn collect(context: &Context, time: Duration) {
-    match context.handle_events(Some(time)) {
-        Ok(()) | Err(rusb::Error::Interrupted) => {}
-        Err(error) => {
-            log::debug!("libusb cannot collect transfers: {error}");
-            std::thread::sleep(time.min(Duration::from_millis(10)));
-        }
+        Ok(())
     }
 }
