@@ -152,7 +152,9 @@ impl Conversation {
             }
             if self.sent.front().is_some_and(|sent| sent.expectation != Expectation::Atr)
                 && let Ok((data, header)) = Header::parse(&part.reply)
-                && let Some(range) = self.wifi.in_reply(data, header.length as usize)
+                // A damaged length must not overflow a 32-bit `usize`.
+                && let len = (header.length as usize).min(usize::MAX - HEADER_LEN)
+                && let Some(range) = self.wifi.in_reply(data, len)
             {
                 transfer.mask(
                     part.place(HEADER_LEN + range.start)..part.place(HEADER_LEN + range.end),
