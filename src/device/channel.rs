@@ -11,10 +11,11 @@ use super::recovery::{is_link_trouble, tolerate};
 use super::timeouts::{Timeouts, Timer};
 use super::{chaining, contact};
 use crate::error::Result;
-use crate::wire::atr::Atr;
+use crate::wire::atr::{Atr, Speed};
 use crate::wire::ccid::{
     CardState, Command, Descriptor, Features, Level, Outcome, Reply, SlotError, Voltage,
 };
+use crate::wire::contact::Parameters;
 
 /// Whether a command may be sent again, and how long it may take.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -28,6 +29,8 @@ impl Policy {
     /// For whatever may change a card or a reader: never sent twice.
     pub const ONCE: Self =
         Self { repeatable: false, timeouts: Timeouts::USUAL, extra: Duration::ZERO };
+    /// For a user's APDU, which may have the card make a key with no word from the reader.
+    pub const PATIENT: Self = Self { timeouts: Timeouts::PATIENT, ..Self::ONCE };
     /// For what is known to do no harm twice: sent again after the link has failed and recovered.
     pub const REPEATABLE: Self = Self { repeatable: true, ..Self::ONCE };
     /// A repeatable question that the reader answers at once. It can serve as the opening command.
@@ -54,6 +57,15 @@ impl Activation {
         let may_use_t1 = atr.specific_mode().is_none() && atr.protocols().contains(&1);
         let protocol = if may_use_t1 { 1 } else { atr.initial_mode().0 };
         Self { atr, protocol, contact: None }
+    }
+
+    /// The longest that the ATR lets one exchange take, whether or not its speed was agreed on.
+    /// That goes for a contactless card's made-up ATR too, as it does in libccid.
+    fn longest_silence(&self, clock_khz: u32) -> Duration {
+        let at = |speed| {
+            Parameters::from_atr(&self.atr, self.protocol, speed).longest_timeout(clock_khz)
+        };
+        at(self.atr.speed()).max(at(Speed::DEFAULT)).max(Timeouts::PATIENT.silence)
     }
 
     fn negotiated(contact: contact::Activation, descriptor: &Descriptor) -> Self {
@@ -233,13 +245,17 @@ impl<'a> Channel<'a> {
         policy: Policy,
     ) -> Result<Vec<u8>> {
         let descriptor = self.address.descriptor;
-        let mut policy = policy;
-        if let Some(contact) = &mut card.contact {
-            if descriptor.level() <= Level::Tpdu {
-                self.card_extensions = None;
-                return contact.transmit(self, apdu);
-            }
-            policy.timeouts = Timeouts::extensible(contact.timeout());
+        let silence = match &card.contact {
+            _ if policy == Policy::PATIENT => Some(card.longest_silence(descriptor.default_clock)),
+            contact => contact.as_ref().map(contact::Activation::timeout),
+        };
+        let timeouts = silence.map_or(policy.timeouts, Timeouts::extensible);
+        let policy = Policy { timeouts, ..policy };
+        if let Some(contact) = &mut card.contact
+            && descriptor.level() <= Level::Tpdu
+        {
+            self.card_extensions = None;
+            return contact.transmit_within(self, apdu, timeouts.silence);
         }
         let reply = chaining::transmit(&descriptor, apdu, |command| {
             // A piece sent twice would corrupt its chain.

@@ -24,6 +24,8 @@ impl Timeouts {
     pub const BRIEF: Self = Self::flat(Duration::from_secs(2));
     /// Past the 5 s after which an ACR122 gives up on its chip, so that the reader times out first.
     pub const USUAL: Self = Self::extensible(Duration::from_secs(8));
+    /// The least for a user's APDU, and the most that libccid allows where the ATR has no say.
+    pub const PATIENT: Self = Self::extensible(Duration::from_secs(90));
     /// ISO 7816-3 lets an ATR take 29 s at 4 MHz, and a reader may try several voltages.
     pub const POWER_ON: Self = Self::extensible(Duration::from_secs(60));
     /// For a slot that is busy with another program's command.
@@ -35,7 +37,8 @@ impl Timeouts {
 
     /// Making an RSA key takes a token minutes.
     pub const fn extensible(silence: Duration) -> Self {
-        Self { silence, total: Duration::from_secs(15 * 60) }
+        const TOTAL: Duration = Duration::from_secs(15 * 60);
+        Self { silence, total: if silence.as_secs() < TOTAL.as_secs() { TOTAL } else { silence } }
     }
 
     pub fn plus(self, extra: Duration) -> Self {

@@ -15,6 +15,8 @@ use crate::wire::uid::Uid;
 
 /// Enough for the longest response in pieces of 64 bytes.
 const MOST_FETCHES: usize = 1024;
+/// The class, the instruction in that class, or its channel is not supported.
+const WRONG_CLASS: [[u8; 2]; 3] = [[0x6E, 0x00], [0x6D, 0x00], [0x68, 0x81]];
 /// Bounds the memory of a program that never takes them.
 const MOST_WARNINGS: usize = 100;
 
@@ -81,15 +83,21 @@ impl Card {
 
     /// Sends an APDU, fetches what `61 xx` announces, and corrects Le once after `6C xx`.
     ///
-    /// Any status word is `Ok`. An APDU that fails on the way is never sent again.
+    /// A GSM card's `9F xx` is followed too. Any status word is `Ok`. An APDU that fails on the way
+    /// is never sent again. [`Reader::set_timeout`] says how long it may take.
     pub fn transmit(&mut self, apdu: &[u8]) -> Result<Response> {
+        self.exchange(apdu, Policy::PATIENT)
+    }
+
+    /// [`transmit`](Self::transmit) under `policy`, as for an APDU of our own making.
+    pub(crate) fn exchange(&self, apdu: &[u8], policy: Policy) -> Result<Response> {
         let mut state = self.port.state();
         let mut send = |bytes: &[u8]| {
             self.note_user_bytes(bytes)?;
             reply(
                 "the APDU",
                 Response::parse,
-                &self.port.transmit(&mut state, self.insertion, bytes, Policy::ONCE)?,
+                &self.port.transmit(&mut state, self.insertion, bytes, policy)?,
             )
         };
         // `6C xx` says that the command did not run, so this is no repeat.
@@ -104,11 +112,18 @@ impl Card {
             return send(apdu);
         };
         let mut response = send_with_right_le(&command)?;
+        let (mut class, mut other_class) = command.fetching_classes();
         for _ in 0..MOST_FETCHES {
-            let [0x61, count] = response.status.to_bytes() else {
+            let Some(count) = command.announced(response.status) else {
                 return Ok(response);
             };
-            let mut more = send_with_right_le(&Apdu::get_response(command.cla, count))?;
+            let mut more = send_with_right_le(&Apdu::get_response(class, count))?;
+            if let Some(other) = other_class.take()
+                && WRONG_CLASS.contains(&more.status.to_bytes())
+            {
+                class = other;
+                continue;
+            }
             response.data.append(&mut more.data);
             response.status = more.status;
             if response.data.len() > MAX_PAYLOAD_LEN {
@@ -125,7 +140,7 @@ impl Card {
     /// [`Error::is_empty_answer`] tells apart from a card that the reader calls mute.
     pub fn transmit_raw(&mut self, command: &[u8]) -> Result<Vec<u8>> {
         self.note_user_bytes(command)?;
-        self.send(command, Policy::ONCE)
+        self.send(command, Policy::PATIENT)
     }
 
     /// Switches the card off and on, which ends any authentication or selection.

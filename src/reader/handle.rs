@@ -113,8 +113,12 @@ impl Reader {
 
     /// How long a command may take, on every slot.
     ///
-    /// Without this it is 8 s, or 30 s if the reader keeps asking for more time. Questions to the
-    /// reader itself, such as for its status or firmware, always get 2 s and three tries.
+    /// Without this, the reader may be silent on an APDU of [`Card::transmit`] or
+    /// [`Card::transmit_raw`] for as long as the card's ATR allows, which is usually 3 to 4 minutes
+    /// and at least 90 s. The driver's own commands get 8 s, or up to 30 s with a contact card, and a
+    /// power-on 60 s. While the reader asks for more time, any of them may take 15 minutes.
+    ///
+    /// Questions to the reader itself, such as for its status, always get 2 s and three tries.
     pub fn set_timeout(&mut self, timeout: Duration) {
         self.port.device().set_timeout(timeout);
     }

@@ -26,6 +26,21 @@ fn a_command_may_take_a_quarter_of_an_hour_and_no_longer() {
 }
 
 #[test]
+fn a_silent_token_is_given_what_its_atr_allows_unless_a_timeout_is_set() {
+    let token = Token::new(Firmware::Conforming);
+    token.state().pace = 3600 * SECOND;
+    let mut reader = OpenOptions::new().open_transport(token.clone()).unwrap();
+    let mut card = reader.card().unwrap();
+    // libccid gives this card 224 s at the token's 3.58 MHz.
+    serves(&mut card, 224);
+    assert!(card.transmit_raw(&slow_apdu(224)).is_ok());
+    assert_eq!(card.transmit(&slow_apdu(300)).unwrap_err().kind(), ErrorKind::Timeout);
+    serves(&mut card, 0);
+    reader.set_timeout(5 * SECOND);
+    assert_eq!(card.transmit(&slow_apdu(6)).unwrap_err().kind(), ErrorKind::Timeout);
+}
+
+#[test]
 fn a_flood_of_time_extensions_is_an_error() {
     let token = Token::new(Firmware::Conforming);
     token.state().pace = Duration::from_millis(1);

@@ -222,6 +222,45 @@ fn follows_61_and_6c_unless_raw() {
 }
 
 #[test]
+fn get_response_goes_in_the_class_that_the_card_knows() {
+    // The command's class, its answer, and the classes of GET RESPONSE. All but the last are refused.
+    for (class, announcement, fetches) in [
+        ("C0", "61 01", &["C0"][..]),
+        ("A0", "9F 01", &["A0"]),
+        ("F0", "61 01", &["F0"]),
+        ("84", "61 01", &["00"]),
+        ("C0", "61 01", &["C0", "40"]),
+        ("BC", "61 01", &["00", "BC"]),
+    ] {
+        let command = format!("{class} A4 00 00 00");
+        let send = |apdu: &str| format!("> 6F 05000000 00 ss 000000 {apdu}");
+        let fetches: Vec<_> = fetches.iter().map(|it| send(&format!("{it} C0 00 00 01"))).collect();
+        let lines = [
+            &send(&command)[..],
+            &format!("< 80 02000000 00 ss 000000 {announcement}"),
+            &fetches.join("\n < 80 02000000 00 ss 000000 6E 00 \n"),
+            "< 80 03000000 00 ss 000000 AA 90 00",
+        ];
+        play(&lines, |card| {
+            assert_eq!(card.transmit(&hex(&command)).unwrap().encode(), hex("AA 90 00"));
+        });
+    }
+}
+
+#[test]
+fn only_a_gsm_card_announces_data_with_9f() {
+    play(&[SEND_READ, "< 80 02000000 00 ss 000000  9F 14"], |card| {
+        assert_eq!(card.transmit(&READ).unwrap().encode(), hex("9F 14"));
+    });
+}
+
+#[test]
+fn a_contactless_card_may_be_silent_for_as_long_as_libccid_allows() {
+    // That is 201 s for this ATR at 4 MHz. Each read that times out counts for a quarter of a second.
+    reads_the_answer(&[&"~\n".repeat(4 * 201), ANSWER]);
+}
+
+#[test]
 fn a_card_that_announces_data_for_ever_is_an_error() {
     let again =
         "> 6F 05000000 00 ss 000000  00 C0 00 00 01 \n < 80 02000000 00 ss 000000  61 01 \n";

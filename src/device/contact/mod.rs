@@ -23,7 +23,7 @@ use line::Line;
 pub use link::Link;
 pub use power::voltages;
 
-/// A card's own waiting time can come to minutes. Past this it has to ask for more.
+/// A card's own waiting time can come to minutes. Our own commands are not given that long.
 const LONGEST_SILENCE: Duration = Duration::from_secs(30);
 
 /// A powered contact card whose protocol and speed are settled.
@@ -99,7 +99,17 @@ impl Activation {
     /// Sends an APDU through a reader of TPDU or character level. `61 xx` and `6C xx` come back as
     /// they are. Whatever goes wrong, the card runs the command at most once.
     pub fn transmit(&mut self, link: &mut dyn Link, apdu: &[u8]) -> Result<Vec<u8>> {
-        let mut line = Line::new(link, self.level, self.timeout);
+        self.transmit_within(link, apdu, self.timeout)
+    }
+
+    /// [`transmit`](Self::transmit), with another timeout for each XfrBlock.
+    pub fn transmit_within(
+        &mut self,
+        link: &mut dyn Link,
+        apdu: &[u8],
+        timeout: Duration,
+    ) -> Result<Vec<u8>> {
+        let mut line = Line::new(link, self.level, timeout);
         match &mut self.t1 {
             Some(session) => line.transmit_t1(session, apdu),
             None => line.transmit_t0(apdu),

@@ -10,7 +10,10 @@ use nom::multi::length_data;
 use nom::number::complete::{be_u16, u8 as byte};
 use nom::sequence::preceded;
 
+use super::StatusWord;
 use crate::wire::codec::{Parsed, array};
+
+const GSM_CLASS: u8 = 0xA0;
 
 /// A command APDU. `Debug` leaves the data out, since it may be a key or a PIN.
 #[derive(Clone, PartialEq, Eq)]
@@ -34,15 +37,34 @@ impl Apdu {
         Self { cla, ins, p1, p2, data, le, extended }
     }
 
-    /// Asks for the `count` bytes that `61 count` announced, on the channel of class byte `cla`.
+    /// Asks in class `cla` for the `count` bytes that a card has announced.
     pub fn get_response(cla: u8, count: u8) -> Self {
-        let cla = match cla {
-            // ACS readers and GSM cards want their own class back.
-            0xFF | 0xA0 => cla,
-            _ if cla & 0x40 != 0 => cla & 0x4F,
-            _ => cla & 0x03,
-        };
         Self::new([cla, 0xC0, 0, 0], [], Some(short_le(count)))
+    }
+
+    /// The classes in which a card may want GET RESPONSE after this command, the likelier first.
+    /// They are ISO's class for the command's channel, and the command's own if it is proprietary.
+    pub fn fetching_classes(&self) -> (u8, Option<u8>) {
+        let own = self.cla;
+        let iso = if own & 0x40 == 0 { own & 0x03 } else { own & 0x4F };
+        match own {
+            0x00..=0x7F => (iso, None),
+            // Readers and GSM cards know no other.
+            0xFF | GSM_CLASS => (own, None),
+            // EMV and GlobalPlatform, which has channels 5 to 19 in `Cx` and `Ex`.
+            0x80..=0xBF | 0xC1..=0xCF | 0xE1..=0xEF => (iso, Some(own)),
+            // `C0` and `E0` are its channel 4, but far more often a card's own class.
+            0xC0 | 0xE0 => (own, Some(iso)),
+            _ => (own, Some(0x00)),
+        }
+    }
+
+    /// How many bytes `status` announces after this command. A GSM card says `9F xx` for `61 xx`.
+    pub fn announced(&self, status: StatusWord) -> Option<u8> {
+        match (status.to_bytes(), self.cla) {
+            ([0x61, count], _) | ([0x9F, count], GSM_CLASS) => Some(count),
+            _ => None,
+        }
     }
 
     /// The same command with the Le that `6C count` asked for.

@@ -34,8 +34,8 @@ fn rejects_lengths_that_do_not_add_up() {
 
 #[test]
 fn get_response_stays_on_the_channel() {
-    for (cla, expected) in [(0x00, 0x00), (0x8D, 0x01), (0xC5, 0x45), (0xA0, 0xA0), (0xFF, 0xFF)] {
-        assert_eq!(Apdu::get_response(cla, 8).encode(), [expected, 0xC0, 0, 0, 8]);
+    for (cla, expected) in [(0x00, 0x00), (0x8D, 0x01), (0xC5, 0x45), (0x65, 0x45), (0x94, 0x00)] {
+        assert_eq!(Apdu::new([cla, 0, 0, 0], [], None).fetching_classes().0, expected);
     }
 }
 

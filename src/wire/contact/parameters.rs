@@ -101,8 +101,17 @@ impl Parameters {
     /// The reader should give up on the card first, because its late reply would otherwise stay in
     /// the pipe. A card may pause for minutes between bytes in theory only, so that part is capped.
     pub fn timeout(self, clock_khz: u32) -> Duration {
-        const MARGIN: Duration = Duration::from_secs(5);
         const LONGEST_TRANSFER: Duration = Duration::from_secs(30);
+        self.time_for_message(clock_khz, LONGEST_TRANSFER)
+    }
+
+    /// [`timeout`](Self::timeout) for a card that takes every pause that it may, as libccid reckons.
+    pub fn longest_timeout(self, clock_khz: u32) -> Duration {
+        self.time_for_message(clock_khz, Duration::MAX)
+    }
+
+    fn time_for_message(self, clock_khz: u32, longest_transfer: Duration) -> Duration {
+        const MARGIN: Duration = Duration::from_secs(5);
         const LONGEST_MESSAGE: u64 = 261;
         // No card runs below 1 MHz, whatever the descriptor says.
         let time = |cycles| Duration::from_micros(cycles * 1000 / u64::from(clock_khz.max(1000)));
@@ -117,6 +126,6 @@ impl Parameters {
             ),
         };
         let each_byte = bits(12 + u64::from(self.extra_guard_time)) + next_byte;
-        time(first_byte) + time(LONGEST_MESSAGE * each_byte).min(LONGEST_TRANSFER) + MARGIN
+        time(first_byte) + time(LONGEST_MESSAGE * each_byte).min(longest_transfer) + MARGIN
     }
 }

@@ -59,6 +59,20 @@ fn the_timeout_outlasts_the_cards_waiting_time() {
     assert!((Duration::from_secs(46)..Duration::from_secs(60)).contains(&slow), "{slow:?}");
 }
 
+#[test]
+fn the_longest_timeout_is_at_least_libccids() {
+    // Seconds by the formulas of its T0_card_timeout and T1_card_timeout, at 4 MHz.
+    for (protocol, parameters, libccid) in [
+        (0, "11 00 00 0A 00", 232.2),
+        (0, "96 00 FF FF 00", 8147.0),
+        (1, "11 10 00 4D 00 20 00", 201.1),
+        (1, "18 10 FF 75 00 FE 00", 13.1),
+    ] {
+        let ours = Parameters::parse(protocol, &hex(parameters)).unwrap().longest_timeout(4000);
+        assert!((libccid..libccid * 1.01 + 6.0).contains(&ours.as_secs_f64()), "{ours:?}");
+    }
+}
+
 fn control() -> impl Strategy<Value = Control> {
     prop_oneof![
         Just(Control::Resynchronise),
