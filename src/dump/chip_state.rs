@@ -11,6 +11,8 @@ pub struct ChipState {
     pub keys: BTreeMap<(u32, u8), StoredKey>,
     /// The two bytes that GetKeySettings returns for the card itself.
     pub card_key_settings: Option<[u8; 2]>,
+    /// The ISO 7816-4 ids of the applications, by their own ids.
+    pub iso_ids: BTreeMap<u32, u16>,
     /// The data that SetConfiguration last gave for each option.
     pub configuration: BTreeMap<u8, Vec<u8>>,
     /// The originality signature.
@@ -32,6 +34,6 @@ pub struct StoredKey {
     /// Failed authentications, less what successes have refunded.
     pub failures: u32,
     pub failures_in_a_row: u32,
-    /// How many more requests for this key are answered with a delay.
+    /// How many requests for this key are answered with a delay, in each activation.
     pub delays: u32,
 }

@@ -1,6 +1,8 @@
 //! Helpers for the unit tests.
 
 pub mod atr;
+#[cfg(feature = "sim")]
+pub mod recordings;
 #[cfg(feature = "keys")]
 pub mod vectors;
 

@@ -15,10 +15,10 @@ pub const WRONG_LENGTH: Refusal = 0x6700;
 pub const UNKNOWN_INSTRUCTION: Refusal = 0x6D00;
 pub const UNKNOWN_CLASS: Refusal = 0x6E00;
 const DENIED: Refusal = 0x6982;
-const NO_FILE_SELECTED: Refusal = 0x6986;
+pub const NO_FILE_SELECTED: Refusal = 0x6986;
 const NOT_FOUND: Refusal = 0x6A82;
-const WRONG_PARAMETERS: Refusal = 0x6A86;
-const OUTSIDE_FILE: Refusal = 0x6B00;
+pub const WRONG_PARAMETERS: Refusal = 0x6A86;
+pub const OUTSIDE_FILE: Refusal = 0x6B00;
 
 const NDEF_APPLICATION: &[u8] = &[0xD2, 0x76, 0x00, 0x00, 0x85, 0x01, 0x01];
 const CAPABILITY_FILE: u16 = 0xE103;

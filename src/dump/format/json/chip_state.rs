@@ -23,7 +23,17 @@ pub fn read(object: Object<'_>) -> Result<ChipState, Problem> {
     let option = |option: Object<'_>| {
         Ok((option.byte("Option")?.unwrap_or(0), option.bytes("Data")?.unwrap_or_default()))
     };
+    let iso_id = |entry: Object<'_>| {
+        let [a, b, c] = entry.array("Application")?.unwrap_or_default();
+        let id = u16::from_be_bytes(entry.array("IsoId")?.unwrap_or_default());
+        Ok((u32::from_be_bytes([0, a, b, c]), id))
+    };
     Ok(ChipState {
+        iso_ids: object
+            .objects("IsoIds")?
+            .into_iter()
+            .map(iso_id)
+            .collect::<Result<_, Problem>>()?,
         keys: object.objects("Keys")?.into_iter().map(key).collect::<Result<_, Problem>>()?,
         card_key_settings: object.array("KeySettings")?,
         configuration: object
@@ -52,7 +62,9 @@ pub fn write(state: &ChipState) -> Value {
         })
     };
     let option = |(&option, data): (&u8, &Vec<u8>)| json!({ "Option": hex::encode(&[option]), "Data": hex::encode(data) });
+    let iso_id = |(application, id): (&u32, &u16)| json!({ "Application": format!("{application:06X}"), "IsoId": format!("{id:04X}") });
     json!({
+        "IsoIds": (!state.iso_ids.is_empty()).then(|| state.iso_ids.iter().map(iso_id).collect::<Vec<_>>()),
         "Keys": state.keys.iter().map(key).collect::<Vec<_>>(),
         "KeySettings": spelled(state.card_key_settings),
         "Configuration": state.configuration.iter().map(option).collect::<Vec<_>>(),

@@ -36,6 +36,10 @@ impl Channel {
         matches!(self.messaging, Messaging::Ev2 { .. })
     }
 
+    pub fn is_legacy(&self) -> bool {
+        matches!(self.messaging, Messaging::Legacy)
+    }
+
     pub fn crc(&self, bytes: &[u8]) -> Vec<u8> {
         match self.messaging {
             Messaging::Legacy => crc16(bytes).into(),
@@ -44,7 +48,7 @@ impl Channel {
     }
 
     fn mac_len(&self) -> usize {
-        if matches!(self.messaging, Messaging::Legacy) { 4 } else { 8 }
+        if self.is_legacy() { 4 } else { 8 }
     }
 
     /// What `len` bytes of data grow to.

@@ -30,6 +30,8 @@ pub struct Desfire {
     pub(super) unfinished: Option<Unfinished>,
     pub(super) pending: Pending,
     pub(super) dice: Dice,
+    /// The requests for a key that were answered with a delay, since the last try of one.
+    pub(super) delays_served: u32,
     /// The code of the last command if that read the mirrors, and the file as it was shown.
     pub(super) tap: Option<(u8, Vec<u8>)>,
 }
@@ -77,6 +79,7 @@ impl Desfire {
             unfinished: None,
             pending: Pending::default(),
             dice: Dice::default(),
+            delays_served: 0,
             tap: None,
         }
     }
@@ -86,7 +89,7 @@ impl Desfire {
         generation(image) == Some(Generation::Ntag424)
     }
 
-    /// What every error and every selection does.
+    /// What a selection does, and an error outside a legacy session.
     pub(super) fn start_over(&mut self) {
         (self.channel, self.pending) = (None, Pending::default());
     }

@@ -20,6 +20,15 @@ fn find(image: &CardImage, id: u32) -> Result<usize, Status> {
     found.ok_or(status::NO_SUCH_APPLICATION)
 }
 
+/// The id, the ISO id and the name of each application that has an ISO id.
+pub fn iso_names(image: &CardImage) -> Vec<Vec<u8>> {
+    let entry = |application: &Application| {
+        let iso_id = image.chip_state.iso_ids.get(&application.id?)?;
+        Some([&number(application.id?)[..], &iso_id.to_le_bytes(), &application.name].concat())
+    };
+    image.applications.iter().filter_map(entry).collect()
+}
+
 impl Desfire {
     fn need_card_level(&self) -> Result<(), Status> {
         require(self.selection.application.is_none(), status::PERMISSION_DENIED)
@@ -41,7 +50,10 @@ impl Desfire {
     }
 
     pub(super) fn real_uid(&self, image: &CardImage) -> Result<Vec<u8>, Status> {
-        require(self.channel.is_some(), status::AUTHENTICATION_ERROR).map(|()| image.uid.clone())
+        require(self.channel.is_some(), status::AUTHENTICATION_ERROR)?;
+        // An image with a shorter UID is of a card that shows a random one.
+        let made_with = image.version.as_ref().and_then(|version| version.get(14..21));
+        Ok(made_with.filter(|_| image.uid.len() != 7).unwrap_or(&image.uid).to_vec())
     }
 
     pub(super) fn signature(&self, image: &CardImage) -> Result<Vec<u8>, Status> {
@@ -95,6 +107,7 @@ impl Desfire {
         require(!is_barred, status::PERMISSION_DENIED)?;
         store.commit(|image| {
             image.applications.clear();
+            image.chip_state.iso_ids.clear();
             image.chip_state.keys.retain(|&(id, _), _| id == CARD_LEVEL);
             image.chip_state.lost_memory = 0;
         });
@@ -126,7 +139,7 @@ impl Desfire {
         let (image, key_settings) = (&store.image, Some(new.key_bytes()));
         self.need_card_level()?;
         self.need_master_key(self.keys(image).settings.creating_is_free)?;
-        let name = new.iso_name.map_or_else(Vec::new, |(_, name)| name);
+        let (iso_id, name) = new.iso_name.map(|(id, name)| (Some(id), name)).unwrap_or_default();
         let has_cipher = new.cipher == Cipher::Des || self.generation != Generation::Original;
         let is_sound = new.id != CARD_LEVEL && new.key_count <= MOST_KEYS && name.len() <= 16;
         require(is_sound && has_cipher, status::PARAMETER_ERROR)?;
@@ -137,7 +150,10 @@ impl Desfire {
             < MOST_APPLICATIONS * if self.generation == Generation::Ev2 { 4 } else { 1 };
         require(has_room, status::COUNT_ERROR)?;
         let application = Application { id: Some(new.id), name, key_settings, files: Vec::new() };
-        store.commit(|image| image.applications.push(application));
+        store.commit(|image| {
+            image.applications.push(application);
+            image.chip_state.iso_ids.extend(iso_id.map(|iso_id| (new.id, iso_id)));
+        });
         Ok(())
     }
 
@@ -156,6 +172,7 @@ impl Desfire {
             let lost: usize = image.applications.remove(index).files.iter().map(memory_of).sum();
             image.chip_state.lost_memory = image.chip_state.lost_memory.saturating_add(lost as u32);
             image.chip_state.keys.retain(|&(owner, _), _| owner != id);
+            image.chip_state.iso_ids.remove(&id);
         });
         Ok(())
     }

@@ -10,10 +10,11 @@ use crate::wire::tag::desfire::codes::{self, status};
 use crate::wire::tag::desfire::mirrors::{HAS_MIRRORS, Mirrors};
 use crate::wire::tag::desfire::{
     FileAccess, FileKind, FileLayout, FileMode, FileRight, FileSettings, Generation,
-    TRANSACTION_MAC,
+    HAS_MORE_RIGHTS, HIGHEST_FILE, TRANSACTION_MAC,
 };
 
-const HIGHEST_FILE: u8 = 0x1F;
+/// The bits of a file's options that mean nothing.
+const RESERVED_OPTIONS: u8 = 0x3C;
 /// No card has more memory.
 const LARGEST_FILE: u64 = 1 << 16;
 /// The only file of an NTAG 424 DNA that can have mirrors.
@@ -63,6 +64,13 @@ impl Desfire {
             && self.channel.is_none()
             && mirrors::open_to_all(settings)
         {
+            return Ok(Some(FileMode::Plain));
+        }
+        // No recording shows the mode of a value that is free to read. The simulated DESFire takes
+        // it for plain and the Light for the file's, so that a host meets both.
+        let is_free_value =
+            code == codes::GET_VALUE && settings.limits.is_some_and(|it| it.is_free_to_read);
+        if is_free_value && !self.generation.is_fixed() {
             return Ok(Some(FileMode::Plain));
         }
         Ok(match (self.exercise(&rights(settings))?, code) {
@@ -134,7 +142,7 @@ impl Desfire {
         store: &mut Store,
         number: u8,
         iso_id: Option<u16>,
-        access: FileAccess,
+        (access, options): (FileAccess, u8),
         layout: FileLayout,
     ) -> Result<(), Status> {
         let (image, application) = (&store.image, self.application(&store.image)?);
@@ -156,13 +164,19 @@ impl Desfire {
                 (record_size > 0 && capacity > 1, 0)
             }
         };
+        let is_standard = layout.kind() == FileKind::Standard;
+        require(options & HAS_MIRRORS == 0 || !is_standard, status::PERMISSION_DENIED)?;
+        let is_sound = is_sound && options & (HAS_MIRRORS | RESERVED_OPTIONS) == 0;
         require(is_sound && number <= HIGHEST_FILE, status::PARAMETER_ERROR)?;
         let clashes = |other: &CardFile| {
             other.number == Some(number) || iso_id.is_some() && other.iso_id == iso_id
         };
         require(!application.files.iter().any(clashes), status::DUPLICATE)?;
         require(LARGEST_FILE >= size, status::OUT_OF_MEMORY)?;
-        let file = new_file(number, iso_id, access, layout);
+        let mut file = new_file(number, iso_id, access, layout);
+        file.settings[1] = options;
+        // The count of the further sets of rights.
+        file.settings.extend((options & HAS_MORE_RIGHTS != 0).then_some(0));
         require(memory_of(&file) <= self.free_memory(image), status::OUT_OF_MEMORY)?;
         let index = self.selection.application.ok_or(status::PERMISSION_DENIED)?;
         store.commit(|image| image.applications[index].files.push(file));

@@ -4,6 +4,7 @@ use super::super::iso_files::{self, UNKNOWN_CLASS, WRONG_LENGTH};
 use super::super::store::Store;
 use super::channel::{Expected, Status};
 use super::chip::{Desfire, Unfinished, require};
+use super::directory::iso_names;
 use crate::wire::apdu::Apdu;
 use crate::wire::codec::whole;
 use crate::wire::tag::desfire::codes::{self, status};
@@ -30,6 +31,7 @@ const NEW_IN_EV1: &[u8] = &[
     codes::AUTHENTICATE_ISO,
     codes::AUTHENTICATE_AES,
     codes::FREE_MEMORY,
+    codes::GET_DF_NAMES,
     codes::GET_UID,
     codes::CONFIGURE,
 ];
@@ -111,9 +113,7 @@ impl Desfire {
             Some(_) if self.generation.is_fixed() => Err(status::ABORTED),
             _ if !knows(self.generation, code) => Err(status::ILLEGAL_COMMAND),
             _ if data.len() > FRAME_SIZE && !IN_ONE.contains(&code) => Err(status::LENGTH_ERROR),
-            _ if codes::AUTHENTICATIONS.contains(&code) => {
-                self.challenge(&mut store.image, code, data)
-            }
+            _ if codes::AUTHENTICATIONS.contains(&code) => self.challenge(&store.image, code, data),
             _ if code == codes::CHANGE_KEY => self.change_key(store, data),
             _ => self.command(store, code, data.into()),
         };
@@ -121,7 +121,11 @@ impl Desfire {
             Ok(data) if self.unfinished.is_some() => (status::MORE, data),
             Ok(data) => (success(code), data),
             Err(status) => {
+                // A legacy session outlasts a refusal, since it has no state that could slip.
+                let is_handshake = is_more || codes::AUTHENTICATIONS.contains(&code);
+                let kept = self.channel.take().filter(|it| it.is_legacy() && !is_handshake);
                 self.start_over();
+                self.channel = kept;
                 (status, Vec::new())
             }
         }
@@ -153,14 +157,16 @@ impl Desfire {
             whole(|input| Request::parse(code, input), &parameters).ok_or(status::LENGTH_ERROR)?;
         let (marks_end, selected) =
             (matches!(request, Request::Read { count: 0, .. }), self.selection.application);
-        let mut reply = self.run(store, request)?;
-        if let Some(channel) = &mut self.channel {
-            reply = channel.send(success(code), &reply, reply_mode, marks_end);
-        }
-        // The application was deleted by its own key.
+        let mut reply = self.run(store, request, &parameters)?;
+        // The application was deleted by its own key, which leaves none to make a MAC with.
         if self.selection.application != selected {
             self.start_over();
         }
+        if let Some(channel) = &mut self.channel {
+            reply = channel.send(success(code), &reply, reply_mode, marks_end);
+        }
+        let is_in_blocks = reply_mode != FileMode::Plain
+            && self.channel.as_ref().is_some_and(|channel| channel.is_legacy());
         let frames = match code {
             codes::GET_VERSION if reply.len() > 14 => {
                 vec![&reply[..7], &reply[7..14], &reply[14..]]
@@ -171,7 +177,9 @@ impl Desfire {
             _ if self.generation.is_fixed() || IN_ONE.contains(&code) => vec![&reply[..]],
             codes::READ_SIGNATURE => vec![&reply[..]],
             codes::GET_APPLICATION_IDS => reply.chunks(FRAME_SIZE / 3 * 3).collect(),
-            codes::GET_ISO_FILE_IDS => reply.chunks(54).collect(),
+            codes::GET_ISO_FILE_IDS => reply.chunks(FRAME_SIZE / 2 * 2).collect(),
+            codes::GET_DF_NAMES => one_for_each(&iso_names(&store.image), &reply),
+            _ if is_in_blocks => reply.chunks(FRAME_SIZE / 8 * 8).collect(),
             _ => reply.chunks(FRAME_SIZE).collect(),
         };
         Ok(self.first_of(frames.into_iter().map(Vec::from).collect()))
@@ -205,7 +213,12 @@ impl Desfire {
         })
     }
 
-    fn run(&mut self, store: &mut Store, request: Request) -> Result<Vec<u8>, Status> {
+    fn run(
+        &mut self,
+        store: &mut Store,
+        request: Request,
+        parameters: &[u8],
+    ) -> Result<Vec<u8>, Status> {
         let image = &store.image;
         match request {
             Request::Version => return Ok(self.version(image)),
@@ -213,6 +226,9 @@ impl Desfire {
             Request::RealUid => return self.real_uid(image),
             Request::Signature => return self.signature(image),
             Request::ApplicationIds => return self.application_ids(image),
+            Request::IsoNames => {
+                return self.application_ids(image).map(|_| iso_names(image).concat());
+            }
             Request::KeySettings => return self.key_settings(image),
             Request::KeyVersion(number) => {
                 return self.key_version(image, number).map(|it| vec![it]);
@@ -237,7 +253,8 @@ impl Desfire {
                 self.change_file_settings(store, file, access, mirrors)
             }
             Request::CreateFile { file, iso_id, access, layout } => {
-                self.create_file(store, file, iso_id, access, layout)
+                let options = parameters[if iso_id.is_some() { 3 } else { 1 }];
+                self.create_file(store, file, iso_id, (access, options), layout)
             }
             Request::DeleteFile(file) => self.delete_file(store, file),
             Request::Write { to, data } => self.write(store, to, &data),
@@ -249,6 +266,14 @@ impl Desfire {
         }
         .map(|()| Vec::new())
     }
+}
+
+/// A frame for each entry. The last also has the MAC, if there is one.
+fn one_for_each<'a>(entries: &[Vec<u8>], mut reply: &'a [u8]) -> Vec<&'a [u8]> {
+    let lengths = entries.iter().map(Vec::len).take(entries.len().saturating_sub(1));
+    let mut frames: Vec<_> = lengths.filter_map(|len| reply.split_off(..len)).collect();
+    frames.push(reply);
+    frames
 }
 
 fn success(code: u8) -> u8 {

@@ -59,7 +59,7 @@ impl Desfire {
 
     pub(super) fn challenge(
         &mut self,
-        image: &mut CardImage,
+        image: &CardImage,
         code: u8,
         data: &[u8],
     ) -> Result<Vec<u8>, Status> {
@@ -82,8 +82,8 @@ impl Desfire {
         require(fits, status::AUTHENTICATION_ERROR)?;
         let is_lrp = is_configured(image, option::CAPABILITIES, 4, option::LRP);
         require(!is_lrp && stored.failures < failure_rules(image).0, status::PERMISSION_DENIED)?;
-        if stored.delays > 0 {
-            self.count(image, number, |key| key.delays -= 1);
+        if self.delays_served < stored.delays {
+            self.delays_served += 1;
             return Err(status::AUTHENTICATION_DELAY);
         }
         let follows_manual = code == codes::AUTHENTICATE_LEGACY && self.dice.loaded.is_empty();
@@ -116,11 +116,13 @@ impl Desfire {
     ) -> Result<Vec<u8>, Status> {
         let (number, (_, refund)) = (challenge.key_number, failure_rules(image));
         let outcome = challenge.check(answer);
+        self.delays_served = 0;
         // No counter is known of the other chips.
         if self.generation.is_fixed() {
             self.count(image, number, |key| match outcome {
                 Ok(_) => {
-                    (key.failures, key.failures_in_a_row) = (key.failures.saturating_sub(refund), 0)
+                    key.failures = key.failures.saturating_sub(refund);
+                    (key.failures_in_a_row, key.delays) = (0, 0);
                 }
                 Err(_) => {
                     key.failures = key.failures.saturating_add(1);

@@ -1,5 +1,9 @@
+use super::super::store::Store;
+use super::Desfire;
 use super::channel::{Channel, Expected, Messaging};
 use super::handshake::{Challenge, Dice};
+use crate::sim::SimCard;
+use crate::testing::recordings::{Recording, wrapped_answer};
 use crate::testing::vectors::Vector;
 use crate::wire::secure::Scheme;
 use crate::wire::secure::cipher::xor;
@@ -60,4 +64,40 @@ fn the_card_accepts_and_answers_every_published_session() {
             }
         }
     }
+}
+
+fn wrapped(frame: &[u8]) -> Vec<u8> {
+    match frame {
+        [code] => vec![0x90, *code, 0, 0, 0],
+        _ => [&[0x90, frame[0], 0, 0, frame.len() as u8 - 1], &frame[1..], &[0]].concat(),
+    }
+}
+
+#[test]
+fn the_card_answers_as_real_ones_did() {
+    let (mut count, mut differences) = (0, Vec::new());
+    for Recording { name, chip, activations } in Recording::all() {
+        let product = if chip == "ev1" { "desfire-blank" } else { "desfire-ev3" };
+        let mut store = Store::new(product.parse::<SimCard>().unwrap().image());
+        store.image.chip_state.card_key_settings = (chip == "ev3-aes").then_some([0x0F, 0x81]);
+        for commands in activations {
+            let mut card = Desfire::new(&store.image);
+            for command in commands {
+                card.dice.loaded = command.bytes("drawn").unwrap_or_default();
+                for (sent, answered) in &command.frames {
+                    let (apdu, real) = match command.is_iso() {
+                        true => (sent.clone(), answered.clone()),
+                        false => (wrapped(sent), wrapped_answer(answered)),
+                    };
+                    let ours = card.answer(&mut store, &apdu);
+                    count += usize::from(command.is_recorded());
+                    if ours != real {
+                        differences.push(format!("{name}: {apdu:02X?}: {ours:02X?}"));
+                    }
+                }
+            }
+        }
+    }
+    println!("{} of {count} exchanges differ", differences.len());
+    assert!(differences.is_empty() && count > 400, "of {count}: {differences:#?}");
 }

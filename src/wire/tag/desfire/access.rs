@@ -47,8 +47,8 @@ impl FileRight {
     }
 }
 
-/// How a file's data travels when a key has opened the file.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+/// How a file's data travels when a key has opened the file. A weaker mode compares as less.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum FileMode {
     /// As it is.
     Plain,

@@ -38,6 +38,7 @@ commands! {
     CONFIGURE 0x5C "SetConfiguration",
     FORMAT 0xFC "FormatPICC",
     GET_APPLICATION_IDS 0x6A "GetApplicationIDs",
+    GET_DF_NAMES 0x6D "GetDFNames",
     SELECT_APPLICATION 0x5A "SelectApplication",
     CREATE_APPLICATION 0xCA "CreateApplication",
     DELETE_APPLICATION 0xDA "DeleteApplication",
@@ -81,6 +82,23 @@ pub const AUTHENTICATIONS: [u8; 5] = [
     AUTHENTICATE_AES,
     AUTHENTICATE_FIRST,
     AUTHENTICATE_AGAIN,
+];
+
+/// The commands that change the card in one step, which it takes wholly or not at all.
+pub const ATOMIC_CHANGES: [u8; 13] = [
+    CONFIGURE,
+    FORMAT,
+    CREATE_APPLICATION,
+    DELETE_APPLICATION,
+    CHANGE_KEY_SETTINGS,
+    CHANGE_FILE_SETTINGS,
+    CREATE_STANDARD_FILE,
+    CREATE_BACKUP_FILE,
+    CREATE_VALUE_FILE,
+    CREATE_LINEAR_FILE,
+    CREATE_CYCLIC_FILE,
+    DELETE_FILE,
+    COMMIT,
 ];
 
 /// How many bytes after the code are a header, which is never enciphered. `None` for a command
@@ -132,5 +150,6 @@ pub mod status {
     pub const ABORTED: u8 = 0xCA;
     pub const COUNT_ERROR: u8 = 0xCE;
     pub const DUPLICATE: u8 = 0xDE;
+    pub const MEMORY_ERROR: u8 = 0xEE;
     pub const NO_SUCH_FILE: u8 = 0xF0;
 }

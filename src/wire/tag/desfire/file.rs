@@ -11,10 +11,11 @@ use super::codes::number;
 use super::mirrors::{HAS_MIRRORS, Mirrors};
 use crate::wire::codec::Parsed;
 
+pub const HIGHEST_FILE: u8 = 0x1F;
 const LIMITED_CREDIT: u8 = 0x01;
 const FREE_VALUE: u8 = 0x02;
 /// In a file's options, from EV2 on: further sets of rights follow.
-const HAS_MORE_RIGHTS: u8 = 0x80;
+pub const HAS_MORE_RIGHTS: u8 = 0x80;
 /// The file in which a card keeps the count and the MAC of its last transaction.
 pub const TRANSACTION_MAC: FileKind = FileKind::Other(5);
 const TRANSACTION_MAC_SIZE: u64 = 12;
@@ -270,6 +271,7 @@ impl FileSettings {
         is_free(self.read)
             || is_free(self.read_write)
             || self.kind == FileKind::Value && is_free(self.write)
+            || self.limits.is_some_and(|limits| limits.is_free_to_read)
     }
 
     /// Whether an NTAG 424 DNA counts the file's reads, or fills anything in.

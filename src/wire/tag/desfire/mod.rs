@@ -14,7 +14,11 @@ mod version;
 pub use access::{FileAccess, FileMode, FileRight, MOST_KEYS};
 pub use application::{ApplicationKeys, Cipher, KeyChanger, KeySettings, NewApplication};
 pub use codes::{CARD_LEVEL, LARGEST_NUMBER};
-pub use file::{FileKind, FileLayout, FileSettings, RecordCounts, TRANSACTION_MAC, ValueLimits};
+#[cfg(feature = "sim")]
+pub use file::HAS_MORE_RIGHTS;
+pub use file::{
+    FileKind, FileLayout, FileSettings, HIGHEST_FILE, RecordCounts, TRANSACTION_MAC, ValueLimits,
+};
 pub use reply::{DesfireReply, TransactionMac};
 pub use request::{Chaining, Request, Transfer, Unit, ValueChange};
 pub use version::{DesfireVersion, Generation};

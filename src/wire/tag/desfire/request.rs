@@ -78,6 +78,7 @@ pub enum Request {
     },
     Format,
     ApplicationIds,
+    IsoNames,
     Select(u32),
     CreateApplication(NewApplication),
     DeleteApplication(u32),
@@ -143,6 +144,7 @@ impl Request {
             Self::Configure { .. } => codes::CONFIGURE,
             Self::Format => codes::FORMAT,
             Self::ApplicationIds => codes::GET_APPLICATION_IDS,
+            Self::IsoNames => codes::GET_DF_NAMES,
             Self::Select(_) => codes::SELECT_APPLICATION,
             Self::CreateApplication(_) => codes::CREATE_APPLICATION,
             Self::DeleteApplication(_) => codes::DELETE_APPLICATION,
@@ -183,6 +185,7 @@ impl Request {
             | Self::RealUid
             | Self::Format
             | Self::ApplicationIds
+            | Self::IsoNames
             | Self::KeySettings
             | Self::FileNumbers
             | Self::IsoFileIds
@@ -234,6 +237,7 @@ impl Request {
                 .parse(input),
             codes::FORMAT => bare(Self::Format),
             codes::GET_APPLICATION_IDS => bare(Self::ApplicationIds),
+            codes::GET_DF_NAMES => bare(Self::IsoNames),
             codes::SELECT_APPLICATION => le_u24.map(Self::Select).parse(input),
             codes::CREATE_APPLICATION => {
                 NewApplication::parse.map(Self::CreateApplication).parse(input)

@@ -49,6 +49,7 @@ fn examples() -> Vec<(&'static str, Request)> {
         ("5C 00 02", Configure { option: 0, data: vec![2] }),
         ("FC", Format),
         ("6A", ApplicationIds),
+        ("6D", IsoNames),
         ("5A 563412", Select(0x12_3456)),
         ("CA 16AE00 0F 82", CreateApplication(NewApplication::new(0xAE16, Cipher::Aes, 2))),
         ("CA 24DE00 0F 42", CreateApplication(NewApplication::new(0xDE24, Cipher::ThreeKeyDes, 2))),
