@@ -1,7 +1,7 @@
 //! `card`.
 
 use nearwire::tag::{Certainty, Identity, Tag};
-use nearwire::{Card, ErrorKind, Result, hex};
+use nearwire::{Card, ErrorKind, Result, Uid, hex};
 use serde_json::json;
 
 use crate::context::Context;
@@ -14,7 +14,8 @@ pub fn run(context: &Context) -> Result<()> {
         Some(it) => (it.kind, it.certainty, it.product, it.memory, it.version),
         None => (atr.kind(), Certainty::Family, atr.kind().to_string(), None, None),
     };
-    let is_random = card.uid().is_ok_and(|uid| uid.is_random());
+    let is_random =
+        card.uid().is_ok_and(|uid| uid.is_random() || is_stand_in(uid, version.as_deref()));
     let name = match certainty {
         Certainty::Likely => format!("{product} (likely)"),
         _ => product.clone(),
@@ -46,6 +47,13 @@ pub fn run(context: &Context) -> Result<()> {
         "version": version.as_deref().map(hex::encode),
     });
     context.emit(json, table(&rows))
+}
+
+/// A DESFire that makes up a UID, which may start with 80, has zeros for it in its version.
+fn is_stand_in(uid: Uid, version: Option<&[u8]>) -> bool {
+    const UID_IN_VERSION: std::ops::Range<usize> = 14..21;
+    let hidden = version.and_then(|version| version.get(UID_IN_VERSION));
+    uid.as_bytes().len() == 4 && hidden.is_some_and(|it| it == [0; 7])
 }
 
 /// `None` if the probes go wrong on a card that is still there: its UID and ATR are known anyway.
