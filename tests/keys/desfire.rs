@@ -1,4 +1,10 @@
+mod hidden_directory;
+mod key_versions;
+mod outcomes;
+mod required_mode;
+
 use nearwire::keys::{Cipher, Credential, Scheme};
+use nearwire::sim::SimCard;
 use nearwire::tag::FileRight::{Free, Key, Never};
 use nearwire::tag::{
     Desfire, FileAccess, FileLayout, FileMode, KeySettings, NewApplication, NewKey, Tag,
@@ -28,6 +34,55 @@ fn make(card: &mut Desfire, cipher: Cipher, scheme: Option<Scheme>) -> Credentia
 fn in_mode(mode: FileMode) -> FileAccess {
     FileAccess { mode, ..FileAccess::all(Key(0)) }
 }
+
+/// The card of `rig` behind a relay, which may change its answer to each APDU. An empty one is silence.
+fn relayed(rig: &Rig, mut change: impl FnMut(&[u8], &mut Vec<u8>) + Send + 'static) -> Rig {
+    let (front, mut real) = (rig.sim.card().unwrap(), rig.moved_to("acr1252u").card);
+    Rig::with(
+        "acr1252u",
+        front.with_apdu_handler(move |apdu| {
+            let mut answer = real.transmit_raw(apdu).unwrap();
+            change(apdu, &mut answer);
+            answer
+        }),
+    )
+}
+
+/// A card with the application of [`make`], in which `fill` has worked with the key that is given.
+fn issued(name: &str, cipher: Cipher, fill: impl FnOnce(&mut Desfire)) -> (Rig, Credential) {
+    let mut rig = Rig::new("acr1252u", name);
+    let mut tag = rig.tag();
+    let mut card = tag.desfire().unwrap();
+    let master = make(&mut card, cipher, None);
+    fill(&mut card);
+    drop(tag);
+    (Rig::with("acr1252u", SimCard::from_image(&rig.image()).unwrap()), master)
+}
+
+/// Runs `job` in a session of the application of [`make`].
+fn inside<T>(
+    rig: &mut Rig,
+    key: &Credential,
+    job: impl FnOnce(&mut Desfire) -> nearwire::Result<T>,
+) -> nearwire::Result<T> {
+    let mut tag = rig.tag();
+    let mut card = tag.desfire()?;
+    card.select(APPLICATION)?;
+    card.authenticate(key)?;
+    job(&mut card)
+}
+
+fn purse(is_free_to_read: bool) -> FileLayout {
+    FileLayout::Value {
+        lower: 0,
+        upper: 100,
+        value: 10,
+        allows_limited_credit: false,
+        is_free_to_read,
+    }
+}
+
+const ZEROS: &str = "00000000000000000000000000000000";
 
 #[test]
 fn files_of_each_size_go_both_ways_in_each_mode_and_scheme_on_each_model() {

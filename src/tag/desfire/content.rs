@@ -1,53 +1,20 @@
 //! Reading and changing what files hold, each in the mode that its settings ask for.
 
-use super::{Bytes, Desfire, parsed, status_of};
+use super::opening::{Opened, Use};
+use super::{Bytes, Desfire, IN_DOUBT, parsed, status_of};
 use crate::error::{Error, ErrorKind, Remedy, Result};
-use crate::tag::problem::{Problem, unless_refused};
+use crate::tag::problem::Problem;
 use crate::wire::range::{check_range, invalid};
 use crate::wire::tag::desfire::codes::status;
 use crate::wire::tag::desfire::{
-    Chaining, FileKind, FileMode, FileRight, FileSettings, LARGEST_NUMBER, Request, TransactionMac,
-    Transfer, Unit, ValueChange, reply,
+    Chaining, FileKind, FileMode, FileSettings, LARGEST_NUMBER, Request, TransactionMac, Transfer,
+    Unit, ValueChange, reply,
 };
 
 /// On the cards that take a command in one APDU. With padding and MAC, a reply stays below 240
 /// bytes, and a write within the 128 that the card keeps from tearing.
 const MOST_READ_IN_ONE: usize = 208;
 const MOST_WRITTEN_IN_ONE: usize = 80;
-
-/// What is to be done with a file, which decides the rights that allow it.
-#[derive(Clone, Copy)]
-enum Use {
-    Read,
-    Write,
-    Debit,
-    /// Crediting, and clearing records.
-    Both,
-}
-
-impl Use {
-    fn rights(self, file: FileSettings) -> Vec<FileRight> {
-        match (self, file.limits) {
-            (Self::Read, Some(limits)) if limits.is_free_to_read => {
-                vec![file.read, file.write, file.read_write, FileRight::Free]
-            }
-            (Self::Read, Some(_)) | (Self::Debit, _) => {
-                vec![file.read, file.write, file.read_write]
-            }
-            (Self::Read, None) => vec![file.read, file.read_write],
-            (Self::Write, _) => vec![file.write, file.read_write],
-            (Self::Both, _) => vec![file.read_write],
-        }
-    }
-}
-
-/// A file that is ready for one use. An application may hide the settings of a file that it shows.
-#[derive(Clone, Copy)]
-pub(super) struct Opened {
-    file: u8,
-    settings: Option<FileSettings>,
-    mode: FileMode,
-}
 
 impl Desfire<'_> {
     /// Reads a whole file: its bytes, its records in a row, or its little-endian value.
@@ -59,8 +26,11 @@ impl Desfire<'_> {
     pub(super) fn read_as(&mut self, file: u8, settings: Option<FileSettings>) -> Result<Vec<u8>> {
         let opened = self.open_as(file, settings, Use::Read)?;
         let data = match settings.map(|settings| (settings.kind, settings.size as usize)) {
-            Some((FileKind::Value, _)) => {
-                self.exchange(&Request::Value(file), opened.mode, None)?
+            Some((FileKind::Value, _)) => self.value_bytes(opened)?,
+            // A size that nothing vouches for could cut the content short.
+            Some((kind, size)) if self.requires_protection() && self.state.keys.is_legacy() => {
+                let unit = if kind.has_records() { Unit::Records } else { Unit::Bytes };
+                self.read(opened, unit, 0, 0, Some(size))?
             }
             Some((_, 0)) => Bytes::default(),
             Some((kind, _)) if kind.has_records() => self.records(opened, 0, 0)?,
@@ -93,6 +63,7 @@ impl Desfire<'_> {
         let kind = opened.settings.map(|settings| settings.kind);
         let unit =
             if kind.is_some_and(FileKind::has_records) { Unit::Records } else { Unit::Bytes };
+        self.warn_of_mirrors(opened, offset as usize, data);
         self.write(opened, unit, offset as usize, data)?;
         if data.is_empty() || kind == Some(FileKind::Standard) {
             return Ok(());
@@ -118,13 +89,15 @@ impl Desfire<'_> {
 
     /// Drops all records of a file at the next [`commit`](Self::commit).
     pub fn clear_records_permanently(&mut self, file: u8) -> Result<()> {
-        self.order(Request::ClearRecords(file))
+        self.order(Request::ClearRecords(file)).map_err(uncommitted)?;
+        self.state.is_in_transaction = true;
+        Ok(())
     }
 
     /// The number in a value file, without the changes that wait for a commit.
     pub fn value(&mut self, file: u8) -> Result<i32> {
-        let (request, mode) = (Request::Value(file), self.open(file, Use::Read)?.mode);
-        parsed(&request, reply::value, &self.exchange(&request, mode, None)?)
+        let opened = self.open(file, Use::Read)?;
+        parsed(&Request::Value(file), reply::value, &self.value_bytes(opened)?)
     }
 
     /// Adds to a value at the next [`commit`](Self::commit).
@@ -158,6 +131,7 @@ impl Desfire<'_> {
 
     /// Drops all waiting changes.
     pub fn abort(&mut self) -> Result<()> {
+        self.state.is_in_transaction = false;
         match self.order(Request::Abort) {
             Err(error) if status_of(&error) == Some(status::NO_CHANGES) => Ok(()),
             outcome => outcome,
@@ -165,21 +139,66 @@ impl Desfire<'_> {
     }
 
     fn finish_transaction(&mut self, wants_mac: bool) -> Result<Bytes> {
+        self.state.is_in_transaction = false;
         let id = self.state.keys.reader_id();
         if let Some(id) = id {
-            self.exchange(&Request::CommitReaderId(id), FileMode::Plain, None)?;
+            self.exchange(&Request::CommitReaderId(id), FileMode::Plain, None)
+                .map_err(uncommitted)?;
         }
-        self.exchange(&Request::Commit { wants_mac }, FileMode::Plain, None).map_err(
-            |error| match (error.kind(), status_of(&error)) {
-                (_, Some(status::PERMISSION_DENIED)) if id.is_none() => {
+        self.exchange(&Request::Commit { wants_mac }, FileMode::Plain, None).map_err(|error| {
+            match status_of(&error) {
+                Some(status::PERMISSION_DENIED) if id.is_none() => {
                     error.with_remedy(Remedy::GiveReaderId)
                 }
-                (ErrorKind::Refused, _) => error,
-                _ => error.context(
-                    "the change may or may not have been made, so read the file before another",
-                ),
-            },
-        )
+                // The card could not finish the write, and may yet do so when it next has power.
+                Some(status::MEMORY_ERROR) => error.context(IN_DOUBT),
+                _ => error,
+            }
+        })
+    }
+
+    /// It is not known whether cards keep to a file's mode where its value is free to read.
+    fn value_bytes(&mut self, Opened { file, settings, mode }: Opened) -> Result<Bytes> {
+        let request = Request::Value(file);
+        let is_free = settings.and_then(|it| it.limits).is_some_and(|it| it.is_free_to_read);
+        let may_leave_session = is_free
+            && self.state.is_in_session()
+            && !self.state.is_in_transaction
+            && !self.requires_protection();
+        let outcome = self
+            .exchange(&request, mode, None)
+            .and_then(|bytes| parsed(&request, reply::value, &bytes).map(|_| bytes));
+        let is_in_another_mode = outcome.as_ref().is_err_and(|error| {
+            error.kind() == ErrorKind::Malformed
+                || matches!(status_of(error), Some(status::LENGTH_ERROR | status::INTEGRITY_ERROR))
+        });
+        if !(may_leave_session && is_in_another_mode) {
+            return outcome;
+        }
+        let bytes = self.outside_session(|card| card.exchange_plain(&request))?;
+        self.card.warn(format_args!(
+            "the value of file {file} is free to read and does not come in mode {mode}, so it was read with no MAC"
+        ));
+        Ok(bytes)
+    }
+
+    /// Zeros, as bytes or as digits, only keep a mirror's place.
+    fn warn_of_mirrors(
+        &mut self,
+        Opened { file, settings, .. }: Opened,
+        offset: usize,
+        data: &[u8],
+    ) {
+        for place in settings.map(FileSettings::mirrored).unwrap_or_default() {
+            let mut bytes = (offset..).zip(data);
+            if bytes.any(|(at, byte)| place.contains(&at) && ![0, b'0'].contains(byte)) {
+                self.card.warn(format_args!(
+                    "a reader without a key sees a mirror in bytes {} to {} of file {file}, and not what is written there",
+                    place.start,
+                    place.end - 1
+                ));
+            }
+        }
     }
 
     fn change_value(
@@ -192,55 +211,9 @@ impl Desfire<'_> {
         check_range("the amount", amount, 0..=i32::MAX as u32)?;
         let mode = self.open(file, purpose)?.mode;
         self.exchange(&Request::ChangeValue { how, file, amount: amount as i32 }, mode, None)
-            .map(drop)
-    }
-
-    /// `None` if the application hides them.
-    fn shown_settings(&mut self, file: u8) -> Result<Option<FileSettings>> {
-        // Asking would end the session, and with it the changes that wait for a commit.
-        if self.state.keys.named_mode().is_some() && self.state.hides_settings {
-            return Ok(None);
-        }
-        let settings = match self.file_settings(file) {
-            Err(error) if status_of(&error) == Some(status::NO_SUCH_FILE) && self.has_key() => {
-                Err(error)
-            }
-            outcome => unless_refused(outcome),
-        }?;
-        self.state.hides_settings = settings.is_none();
-        Ok(settings)
-    }
-
-    fn open(&mut self, file: u8, purpose: Use) -> Result<Opened> {
-        let settings = self.shown_settings(file)?;
-        self.open_as(file, settings, purpose)
-    }
-
-    /// A file's mode applies only where the session's key is what allows the use.
-    fn open_as(
-        &mut self,
-        file: u8,
-        settings: Option<FileSettings>,
-        purpose: Use,
-    ) -> Result<Opened> {
-        let rights = settings.map(|settings| purpose.rights(settings)).unwrap_or_default();
-        let (is_free, has_more) =
-            (rights.contains(&FileRight::Free), settings.is_some_and(|it| it.has_more_rights));
-        if !is_free {
-            self.offer_key()?;
-        }
-        let mode = match (self.state.keys.session_key(), settings) {
-            (None, _) => FileMode::Plain,
-            (Some(_), None) => self.state.keys.named_mode().ok_or_else(|| {
-                invalid(format!("the card does not say in which mode file {file} travels, and it is not found out by trial"))
-                    .with_remedy(Remedy::NameMode)
-            })?,
-            (Some(key), Some(settings)) if rights.contains(&FileRight::Key(key)) => settings.mode,
-            _ if is_free => FileMode::Plain,
-            (_, Some(settings)) if has_more => settings.mode,
-            (Some(key), _) => return Err(lacks_right(file, key, &rights)),
-        };
-        Ok(Opened { file, settings, mode })
+            .map_err(uncommitted)?;
+        self.state.is_in_transaction = true;
+        Ok(())
     }
 
     fn place(&self, opened: Opened, unit: Unit, offset: usize) -> Transfer {
@@ -291,15 +264,31 @@ impl Desfire<'_> {
     fn write(&mut self, opened: Opened, unit: Unit, offset: usize, data: &[u8]) -> Result<()> {
         check_span(opened, offset, data.len())?;
         let most = if self.is_fixed() { MOST_WRITTEN_IN_ONE } else { data.len().max(1) };
+        let kind = opened.settings.map(|settings| settings.kind);
+        let waits = unit == Unit::Records || kind == Some(FileKind::Backup);
         for (at, piece) in (offset..).step_by(most).zip(data.chunks(most)) {
             let request = Request::Write { to: self.place(opened, unit, at), data: piece.into() };
-            self.exchange(&request, opened.mode, None).map_err(|error| match error.kind() {
-                ErrorKind::Refused if at == offset => error,
-                _ => error
-                    .context(format_args!("file {} may hold a part of the new data", opened.file)),
+            self.exchange(&request, opened.mode, None).map_err(|error| {
+                match status_of(&error) {
+                    _ if waits => uncommitted(error),
+                    Some(_) if at == offset => error,
+                    _ => error.context(format_args!(
+                        "file {} may have a part of the new data",
+                        opened.file
+                    )),
+                }
             })?;
+            self.state.is_in_transaction |= kind != Some(FileKind::Standard);
         }
         Ok(())
+    }
+}
+
+/// For a failure before the commit. The card's own refusal needs no more words.
+fn uncommitted(error: Error) -> Error {
+    match status_of(&error) {
+        Some(_) => error,
+        None => error.context("nothing was committed"),
     }
 }
 
@@ -320,19 +309,5 @@ fn check_span(Opened { file, settings, .. }: Opened, offset: usize, len: usize) 
             "{what} {file} has {size} bytes, and this would take {end}"
         ))
         .into()),
-    }
-}
-
-fn lacks_right(file: u8, key: u8, rights: &[FileRight]) -> Error {
-    let mut keys: Vec<_> =
-        rights.iter().filter(|it| **it != FileRight::Never).map(FileRight::to_string).collect();
-    keys.dedup();
-    match keys.is_empty() {
-        true => Problem::Refused(format!("file {file} allows this to nobody")).into(),
-        false => Problem::Refused(format!(
-            "file {file} allows this to {}, not to key {key}",
-            keys.join(" or ")
-        ))
-        .with_remedy(Remedy::NameKeyNumber),
     }
 }

@@ -30,7 +30,7 @@ impl Desfire<'_> {
     pub fn delete_application_permanently(&mut self, application: u32) -> Result<()> {
         check_id(application)?;
         self.order(Request::DeleteApplication(application))?;
-        if self.state.application == Some(application) {
+        if self.state.application.is_none_or(|selected| selected == application) {
             self.state.note_selection(Some(CARD_LEVEL));
         }
         Ok(())
@@ -60,7 +60,7 @@ impl Desfire<'_> {
         self.order(Request::ChangeKeySettings(settings))
     }
 
-    /// The version of a key, which tells keys apart at no cost in tries.
+    /// The version of a key, which costs no try. Different keys may have the same one.
     pub fn key_version(&mut self, number: u8) -> Result<u8> {
         self.ask(Request::KeyVersion(number), reply::key_version)
     }

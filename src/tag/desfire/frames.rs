@@ -58,7 +58,7 @@ impl Card {
     pub fn desfire_native_frame(&mut self, command: u8, data: &[u8]) -> Result<DesfireReply> {
         self.require_bare_frames("native DESFire commands, only wrapped ones")?;
         let frame = Zeroizing::new([&[command], data].concat());
-        let (status, data) = native_reply(&self.transmit_raw(&frame)?)?;
+        let (status, data) = native_reply(&self.send(&frame, Policy::ONCE)?)?;
         Ok(DesfireReply { status, data })
     }
 }

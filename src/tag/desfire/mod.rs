@@ -8,8 +8,11 @@ mod frames;
 mod keys;
 #[cfg(feature = "keys")]
 mod ntag424;
+mod opening;
 #[cfg_attr(not(feature = "keys"), path = "no_session.rs")]
 mod session;
+#[cfg(all(test, feature = "sim"))]
+mod tests;
 
 use nom::Parser;
 use zeroize::Zeroizing;
@@ -19,6 +22,7 @@ pub use {keys::NewKey, ntag424::Ntag424};
 
 use super::driver::HasCard;
 use super::problem::{Problem, unless_refused};
+use crate::device::Policy;
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Card;
 use crate::wire::apdu::StatusWord;
@@ -32,6 +36,7 @@ use crate::wire::tag::type4;
 
 /// The id that stands for the only application of a DESFire Light or an NTAG 424 DNA.
 const FIXED_APPLICATION: u32 = 1;
+const IN_DOUBT: &str = "the change may or may not have been made, so look before you repeat it";
 
 type Bytes = Zeroizing<Vec<u8>>;
 
@@ -43,6 +48,9 @@ pub struct State {
     application: Option<u32>,
     /// The selected application has refused to show the settings of a file.
     hides_settings: bool,
+    /// Changes wait for a commit, and would be dropped with the session.
+    is_in_transaction: bool,
+    weakest_mode: FileMode,
     keys: session::Keys,
 }
 
@@ -58,6 +66,8 @@ impl Default for State {
             generation: None,
             application: Some(CARD_LEVEL),
             hides_settings: false,
+            is_in_transaction: false,
+            weakest_mode: FileMode::Plain,
             keys: session::Keys::default(),
         }
     }
@@ -67,6 +77,7 @@ impl State {
     /// Any selection ends the session.
     pub fn note_selection(&mut self, application: Option<u32>) {
         (self.application, self.hides_settings) = (application, false);
+        self.is_in_transaction = false;
         self.keys.leave_application();
     }
 }
@@ -132,7 +143,9 @@ impl Desfire<'_> {
         }
         let name = self.generation()?.fixed_application().unwrap_or_default();
         let select = type4::select_application(name).encode();
-        self.attend(|tag| tag.card.transmit(&select)?.unless_silent()?.into_data("SELECT"))?;
+        self.attend(|tag| {
+            tag.card.exchange(&select, Policy::ONCE)?.unless_silent()?.into_data("SELECT")
+        })?;
         self.state.application = Some(FIXED_APPLICATION);
         Ok(())
     }
@@ -156,6 +169,11 @@ impl Desfire<'_> {
             };
             Error::new(ErrorKind::Unsupported, problem).with_remedy(Remedy::UseApdus)
         })
+    }
+
+    /// The number of the key that the selected application has accepted.
+    pub(in crate::tag) fn session_key(&self) -> Option<u8> {
+        self.state.keys.session_key()
     }
 
     /// As far as is known without asking.
@@ -188,9 +206,18 @@ impl Desfire<'_> {
     /// Sends a whole command, and takes any status but success for a refusal.
     fn send(&mut self, code: u8, parameters: &[u8]) -> Result<DesfireReply> {
         let is_whole = self.is_fixed() && !parameters.is_empty();
+        let is_change = codes::ATOMIC_CHANGES.contains(&code);
+        if is_change {
+            // A card that is known to have left is not in doubt.
+            self.transmit(|card| card.check())?;
+        }
         let answer = self.transmit(|card| match is_whole {
             true => card.desfire_frame(code, parameters),
             false => card.desfire_command(code, parameters),
+        });
+        let answer = answer.map_err(|error| match is_change {
+            true => error.context(IN_DOUBT),
+            false => error,
         })?;
         match answer.status {
             status::DONE => Ok(answer),
@@ -199,10 +226,7 @@ impl Desfire<'_> {
         }
     }
 
-    fn transmit(
-        &mut self,
-        send: impl FnOnce(&mut Card) -> Result<DesfireReply>,
-    ) -> Result<DesfireReply> {
+    fn transmit<T>(&mut self, send: impl FnOnce(&mut Card) -> Result<T>) -> Result<T> {
         // The card may have been reset, and a key must not be tried on another application.
         self.attend(|tag| send(tag.card))
             .inspect_err(|_| self.state.note_selection(Some(CARD_LEVEL)))

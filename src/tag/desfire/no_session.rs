@@ -14,6 +14,10 @@ impl Keys {
         None
     }
 
+    pub fn is_legacy(&self) -> bool {
+        false
+    }
+
     pub fn named_mode(&self) -> Option<FileMode> {
         None
     }
@@ -31,6 +35,13 @@ impl Desfire<'_> {
         _: Option<usize>,
     ) -> Result<Bytes> {
         self.exchange_plain(request)
+    }
+
+    pub(super) fn outside_session<T>(
+        &mut self,
+        job: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        job(self)
     }
 
     pub(super) fn offer_key(&mut self) -> Result<bool> {

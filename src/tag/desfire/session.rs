@@ -1,18 +1,29 @@
 //! Proving a key, and the session that follows.
 
+use std::time::Duration;
+
 use super::{Bytes, Desfire, parsed, refusal};
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::tag::credential::{Credential, random_bytes};
 use crate::tag::problem::{Problem, unless_refused};
+use crate::wait::Deadline;
 use crate::wire::range::{check_range, invalid};
 use crate::wire::secure::{Handshake, Message, Scheme, SecretKey, Session};
 use crate::wire::tag::desfire::codes::{ADDITIONAL_FRAME, status};
 use crate::wire::tag::desfire::{
-    ApplicationKeys, Cipher, FileMode, Generation, MOST_KEYS, Request,
+    ApplicationKeys, CARD_LEVEL, Cipher, DesfireReply, FileMode, Generation, MOST_KEYS, Request,
 };
 
 /// A tag in LRP mode puts a byte before its challenge.
 const LRP_CHALLENGE_LEN: usize = 17;
+/// A card serves its delay after wrong keys in pieces, one for each request. These are far more
+/// than the 255 pieces that it asks for at most.
+const MOST_DELAYS: usize = 1024;
+const LONGEST_DELAY: Duration = Duration::from_secs(60);
+
+#[derive(Debug, thiserror::Error)]
+#[error("the card refused key {0}; do not guess, as it may limit the attempts")]
+struct WrongKey(u8);
 
 /// A key as one application has it.
 #[derive(Debug, Clone)]
@@ -31,6 +42,9 @@ pub struct Keys {
     /// The selected application has accepted it, so it starts a new session when one has ended.
     proved: Option<CardKey>,
     pub session: Option<Session>,
+    /// In place of the next random number, so that a recording can be replayed.
+    #[cfg(test)]
+    pub challenge: Option<[u8; 16]>,
 }
 
 impl Keys {
@@ -40,6 +54,11 @@ impl Keys {
 
     pub fn session_key(&self) -> Option<u8> {
         self.proved.as_ref().map(|key| key.number)
+    }
+
+    /// Only a file's content is protected in such a session.
+    pub fn is_legacy(&self) -> bool {
+        self.proved.as_ref().is_some_and(|key| key.scheme == Scheme::Legacy)
     }
 
     pub fn named_mode(&self) -> Option<FileMode> {
@@ -149,11 +168,8 @@ impl Desfire<'_> {
     }
 
     pub(super) fn handshake(&mut self, key: CardKey) -> Result<()> {
-        let keys = &mut self.state.keys;
-        let handshake = Handshake::new(key.scheme, &key.key, keys.session.as_ref());
-        keys.leave_application();
-        let (code, parameters) = handshake.request(key.number);
-        let challenge = self.transmit(|card| card.desfire_frame(code, &parameters))?;
+        let (handshake, challenge) = self.challenge(&key)?;
+        let (code, _) = handshake.request(key.number);
         match (challenge.status, challenge.data.len()) {
             (status::MORE, LRP_CHALLENGE_LEN) => {
                 return Err(Error::new(
@@ -164,7 +180,10 @@ impl Desfire<'_> {
             (status::MORE, _) => {}
             (status, _) => return Err(self.no_challenge(code, status, key.number)),
         }
-        let (answered, answer) = handshake.answer(&challenge.data, &*random_bytes()?)?;
+        let ours = random_bytes()?;
+        #[cfg(test)]
+        let ours = self.state.keys.challenge.take().map_or(ours, Into::into);
+        let (answered, answer) = handshake.answer(&challenge.data, &ours)?;
         let proof = self.transmit(|card| card.desfire_frame(ADDITIONAL_FRAME, &answer))?;
         match proof.status {
             status::DONE => self.state.keys.session = Some(answered.finish(&proof.data)?),
@@ -175,6 +194,23 @@ impl Desfire<'_> {
         Ok(())
     }
 
+    /// Asking tries no key, so it is repeated while the card delays. A new activation would only
+    /// start the delay over.
+    fn challenge(&mut self, key: &CardKey) -> Result<(Handshake, DesfireReply)> {
+        let (deadline, mut delays) = (Deadline::after(LONGEST_DELAY), 0..MOST_DELAYS);
+        loop {
+            let keys = &mut self.state.keys;
+            let handshake = Handshake::new(key.scheme, &key.key, keys.session.as_ref());
+            keys.leave_application();
+            let (code, parameters) = handshake.request(key.number);
+            let reply = self.transmit(|card| card.desfire_frame(code, &parameters))?;
+            let is_delayed = reply.status == status::AUTHENTICATION_DELAY;
+            if !is_delayed || delays.next().is_none() || deadline.has_passed() {
+                return Ok((handshake, reply));
+            }
+        }
+    }
+
     fn no_challenge(&self, code: u8, status: u8, number: u8) -> Error {
         let problem = match status {
             status::AUTHENTICATION_ERROR => {
@@ -183,7 +219,7 @@ impl Desfire<'_> {
             }
             status::AUTHENTICATION_DELAY => {
                 format!(
-                    "after many wrong keys the card delays key {number}; leave it on the reader, and run this again"
+                    "after many wrong keys the card delays key {number} for longer than nearwire waits, so the key was not tried"
                 )
             }
             status::PERMISSION_DENIED if self.is_fixed() => {
@@ -207,6 +243,20 @@ impl Desfire<'_> {
         Ok(self.state.keys.session.take())
     }
 
+    /// Ends the session for `job`. The next command that follows starts a new one.
+    pub(super) fn outside_session<T>(
+        &mut self,
+        job: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let (proved, application) = (self.state.keys.proved.clone(), self.state.application);
+        if proved.is_some() {
+            self.select(application.ok_or_else(|| invalid("select the application by its id"))?)?;
+        }
+        let result = job(self)?;
+        self.state.keys.proved = proved;
+        Ok(result)
+    }
+
     /// Runs a command, in the session if there is one. `len` is that of the reply, where it is known.
     pub(super) fn exchange(
         &mut self,
@@ -217,7 +267,19 @@ impl Desfire<'_> {
         let Some(mut session) = self.take_session()? else { return self.exchange_plain(request) };
         let mut message = Message::new(request, mode);
         message.reply_len = message.reply_len.or(len);
-        let answer = self.send(message.code, &session.protect(&message))?;
+        let answer = self.send(message.code, &session.protect(&message)).map_err(|error| {
+            match error.remedy() {
+                // A key was given and proved, but it is not the one for this.
+                Some(Remedy::GiveKey) => error.with_remedy(Remedy::NameKeyNumber),
+                _ => error,
+            }
+        })?;
+        // The session's keys are deleted with their application, and make no last MAC.
+        let deletes_own_keys = matches!(request, Request::DeleteApplication(_))
+            && self.state.application != Some(CARD_LEVEL);
+        if deletes_own_keys && answer.data.is_empty() {
+            return Ok(Bytes::default());
+        }
         let data = session.open(&message, answer.status, &Bytes::new(answer.data))?;
         self.state.keys.session = Some(session);
         Ok(data)
@@ -225,8 +287,10 @@ impl Desfire<'_> {
 }
 
 fn wrong_key(number: u8) -> Error {
-    Problem::Refused(format!(
-        "the card refused key {number}; do not guess, as it may limit the attempts"
-    ))
-    .into()
+    Error::new(ErrorKind::Refused, WrongKey(number))
+}
+
+/// Whether the card tried a key and refused it, as against refusing to try.
+pub(super) fn is_wrong_key(error: &Error) -> bool {
+    error.detail::<WrongKey>().is_some()
 }

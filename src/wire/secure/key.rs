@@ -66,7 +66,7 @@ impl SecretKey {
         }
     }
 
-    /// The version by which a card that has this key is known, without a try of the key.
+    /// The version that nearwire gives this key. It is only a hint: other programs give others.
     ///
     /// A DES key carries it in the low bits of its first 8 bytes. An AES key is given one: 0 for
     /// the factory's, and for any other a check value from 1 to 255.
@@ -81,6 +81,18 @@ impl SecretKey {
         } else {
             (u16::from_be_bytes([check[0], check[1]]) % 255) as u8 + 1
         }
+    }
+
+    /// The same key with this version, if it is for DES, which ignores those bits.
+    pub(crate) fn with_version(&self, cipher: Cipher, version: u8) -> Self {
+        let mut key = self.clone();
+        // A card takes equal halves for single DES, so they have to stay equal.
+        let is_single = is_equal(&self.0[..8], &self.0[8..]);
+        let marked = if is_single { 16 } else { 8 };
+        for (at, byte) in key.0.iter_mut().take(marked).enumerate() {
+            *byte = *byte & 0xFE | version >> (7 - at % 8) & 1;
+        }
+        if cipher == Cipher::Aes { self.clone() } else { key }
     }
 }
 

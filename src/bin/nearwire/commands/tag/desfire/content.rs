@@ -2,15 +2,39 @@
 
 use std::path::PathBuf;
 
-use nearwire::tag::Desfire;
+use nearwire::tag::{Desfire, FileMode};
 use nearwire::{Result, hex, internal};
 use serde_json::json;
 use zeroize::Zeroizing;
 
 use super::super::access::Secret;
 use super::super::numbers::number;
-use super::{File, Session};
+use super::{File, Session, after_change};
 use crate::paths;
+
+#[derive(Debug, Clone, Copy, clap::ValueEnum)]
+enum RequiredMode {
+    Plain,
+    Mac,
+    Full,
+}
+
+#[derive(Debug, Clone, Copy, clap::Args)]
+struct Requirement {
+    /// Refuse a file whose data would travel in a weaker mode, whatever the card claims
+    #[arg(long, value_name = "MODE", ignore_case = true)]
+    require: Option<RequiredMode>,
+}
+
+impl Requirement {
+    fn impose(self, card: &mut Desfire) {
+        card.require_mode(match self.require {
+            None | Some(RequiredMode::Plain) => FileMode::Plain,
+            Some(RequiredMode::Mac) => FileMode::Mac,
+            Some(RequiredMode::Full) => FileMode::Full,
+        });
+    }
+}
 
 #[derive(Debug, clap::Args)]
 pub struct Read {
@@ -36,6 +60,9 @@ pub struct Read {
     /// Save the bytes to this file
     #[arg(long, value_name = "FILE", value_parser = paths::output())]
     output: Option<PathBuf>,
+
+    #[command(flatten)]
+    requirement: Requirement,
 }
 
 impl Read {
@@ -46,6 +73,7 @@ impl Read {
             .map(|path| internal::NewFile::create(path, context.existing()))
             .transpose()?;
         let data = Zeroizing::new(session.inside(place.application, |card| {
+            self.requirement.impose(card);
             match (self.length, self.records) {
                 (Some(length), _) => card.read_data(file, self.offset.unwrap_or(0), length),
                 (_, Some(count)) => card.read_records(file, 0, count),
@@ -88,6 +116,9 @@ pub struct Write {
     /// Add a record, also where the card hides the file's type
     #[arg(long)]
     record: bool,
+
+    #[command(flatten)]
+    requirement: Requirement,
 }
 
 impl Write {
@@ -97,9 +128,12 @@ impl Write {
             Some(path) => paths::load(path, |bytes| Ok(Zeroizing::new(bytes.to_vec())))?,
             None => Secret::joined(&self.hex)?,
         };
-        session.inside(place.application, |card| match self.record {
-            true => card.write_record(file, self.offset, &data).and_then(|()| card.commit()),
-            false => card.write_file(file, self.offset, &data),
+        session.inside(place.application, |card| {
+            self.requirement.impose(card);
+            match self.record {
+                true => card.write_record(file, self.offset, &data).and_then(|()| card.commit()),
+                false => card.write_file(file, self.offset, &data),
+            }
         })?;
         session.context.emit(json!({ "data": hex::encode(&data), "length": data.len() }), "")
     }
@@ -126,11 +160,10 @@ impl Amount {
         let value = session.inside(place.application, |card| {
             change(card, file, self.amount)?;
             card.commit()?;
-            card.value(file).map_err(|error| {
-                error.context("the change is made, but the new value could not be read")
-            })
+            Ok(after_change("the new value", card.value(file)))
         })?;
-        session.context.emit(json!({ "value": value }), value)
+        let text = value.map(|value| value.to_string()).unwrap_or_default();
+        session.context.emit(json!({ "value": value }), text)
     }
 }
 

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::super::access::Consent;
 use super::super::numbers::{hex_number, number};
 use super::keys::CipherName;
-use super::{Application, File, Session, show};
+use super::{Application, File, Session, after_change, show};
 use crate::output::usage;
 
 const CARD_LEVEL: u32 = 0;
@@ -84,8 +84,10 @@ impl DoomedApp {
 
 pub fn format(session: &Session, consent: Consent) -> Result<()> {
     consent.announce("every application and file of the card is lost for good")?;
-    let free = session
-        .inside(CARD_LEVEL, |card| card.format_permanently().and_then(|()| card.free_memory()))?;
+    let free = session.inside(CARD_LEVEL, |card| {
+        card.format_permanently()?;
+        Ok(after_change("the free memory", card.free_memory()).flatten())
+    })?;
     session.context.emit(json!({ "free": free }), "formatted")
 }
 
@@ -282,7 +284,7 @@ impl Settings {
         let File { place, file } = self.file;
         self.rights.check()?;
         let settings = session.inside(place.application, |card| {
-            let now = card.file_settings(file)?;
+            let mut now = card.file_settings(file)?;
             let access = self.rights.over(now.access(), session.access.long.mode());
             if access == now.access() {
                 return Ok(now);
@@ -292,7 +294,9 @@ impl Settings {
                     "the tag's counter of taps starts again, so a server will refuse its next links",
                 )?;
             }
-            card.set_file_access_permanently(file, access).and_then(|()| card.file_settings(file))
+            card.set_file_access_permanently(file, access)?;
+            FileAccess { mode: now.mode, read: now.read, write: now.write, read_write: now.read_write, change: now.change } = access;
+            Ok(now)
         })?;
         let (json, text) = show::describe(file, settings);
         session.context.emit(json, text)

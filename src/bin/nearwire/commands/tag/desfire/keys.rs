@@ -53,12 +53,15 @@ impl Settings {
             self.consent.announce("these settings freeze the keys, or themselves, for good")?;
         }
         let (keys, versions) = session.inside(self.place.application, |card| {
-            new.map_or(Ok(()), |new| card.set_key_settings_permanently(new))?;
-            let keys = card.key_settings()?;
-            Ok((
-                keys,
-                (0..keys.count).map(|key| card.key_version(key)).collect::<Result<Vec<_>>>()?,
-            ))
+            // Looking first leaves nothing that could fail after the change.
+            let mut keys = card.key_settings()?;
+            let versions = (0..keys.count).map(|key| card.key_version(key));
+            let versions = versions.collect::<Result<Vec<_>>>()?;
+            if let Some(new) = new {
+                card.set_key_settings_permanently(new)?;
+                keys.settings = new;
+            }
+            Ok((keys, versions))
         })?;
         let settings = keys.settings;
         let changer = match settings.changer {
@@ -115,6 +118,10 @@ pub struct Change {
     #[arg(long, value_name = "TYPE", ignore_case = true)]
     new_key_type: Option<CipherName>,
 
+    /// The version that the card will tell for the new key, from 0 to 255 [default: from the key]
+    #[arg(long, value_name = "N", value_parser = number::<u8>)]
+    key_version: Option<u8>,
+
     /// The key that is replaced, unless that is --key itself [default: zeros]
     #[arg(long, value_name = "HEX")]
     old_key: Option<Secret>,
@@ -132,6 +139,7 @@ impl Change {
         let key = long_key(self.new_key.as_ref(), self.new_key_file.as_deref(), self.number)?;
         let mut new = NewKey::new(key.ok_or_else(|| usage("give --new-key"))?, self.number);
         new.old = long_key(self.old_key.as_ref(), self.old_key_file.as_deref(), self.number)?;
+        new.version = self.key_version;
         new.cipher = self.new_key_type.map(Cipher::from);
         self.consent.announce(&format!(
             "key {} is replaced, and what it opens is lost if the new key is",
@@ -144,8 +152,7 @@ impl Change {
             card.select(self.place.application)?;
             card.change_key_permanently(&changer, &new)
         })?;
-        let text =
-            if is_changed { "changed, and the new key works" } else { "was the new key already" };
+        let text = if is_changed { "changed" } else { "was the new key already" };
         session.context.emit(
             json!({ "key_number": self.number, "changed": is_changed }),
             format_args!("key {} {text}", self.number),

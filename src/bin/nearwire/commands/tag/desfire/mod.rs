@@ -7,13 +7,13 @@ mod show;
 
 use nearwire::Result;
 use nearwire::keys::Credential;
-use nearwire::tag::Desfire;
+use nearwire::tag::{Desfire, Tag};
 
 pub use self::show::signature;
 use super::access::{Access, Consent, GivenKeys, LongKey};
 use super::numbers::{hex_number, number};
 use crate::context::Context;
-use crate::output::usage;
+use crate::output::{self, usage};
 
 #[derive(Debug, clap::Args)]
 #[command(
@@ -108,7 +108,11 @@ impl Session<'_> {
             return Err(usage("a DESFire's key has 16 or 24 bytes (32 or 48 hex digits)"));
         }
         let mut card = self.context.card()?;
-        let key = credentials.long_key(&card)?;
+        // That it is the wrong sort of card explains more than what the key lacks on it.
+        Tag::new(&mut card).desfire()?;
+        let key = credentials
+            .long_key(&card)
+            .or_else(|error| Tag::new(&mut card).desfire()?.version().and(Err(error)))?;
         job(&mut credentials.open(&mut card)?.desfire()?, key)
     }
 
@@ -124,6 +128,14 @@ impl Session<'_> {
             job(card)
         })
     }
+}
+
+/// The change is made, so a look at its result that fails is only a warning.
+fn after_change<T>(what: &str, look: Result<T>) -> Option<T> {
+    let warn = |error: &_| {
+        output::warn(format_args!("the change is made, but {what} could not be read: {error}"));
+    };
+    look.inspect_err(warn).ok()
 }
 
 impl Args {
