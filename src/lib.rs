@@ -101,7 +101,9 @@ pub mod internal {
     pub use crate::dump::format::check_save;
     pub use crate::shared::{Loan, SharedReader};
     pub use crate::trace::secrets::conceal;
-    pub use crate::wire::text::{Transcoded, code_unit, is_printable, transcode};
+    pub use crate::wire::text::{
+        CodePage, END_OF_FILE, Transcoded, decoder, is_printable, plain_lines, transcode,
+    };
     pub use crate::wire::typed;
 }
 

@@ -10,16 +10,23 @@
 
 use std::fmt::{self, Write};
 
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use zeroize::Zeroizing;
 
 use crate::error::{Error, ErrorKind, Result};
 
 #[derive(Debug, thiserror::Error)]
 enum TextError {
-    #[error("the file starts as {0} but is cut short or damaged; save it again as UTF-8")]
+    #[error("the file is not valid {0}, or is cut short; save it again as UTF-8")]
     Damaged(&'static str),
     #[error("the file is not text: it holds control bytes")]
     Binary,
+}
+
+impl From<TextError> for Error {
+    fn from(problem: TextError) -> Self {
+        Self::new(ErrorKind::InvalidInput, problem)
+    }
 }
 
 /// Decodes a text file: UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
@@ -27,103 +34,101 @@ enum TextError {
 /// Every line end becomes `\n`. Bytes of a legacy code page become U+FFFD, which does no harm in
 /// a comment and is refused by whatever parses a value. Binary data is an error.
 pub fn decode(bytes: &[u8]) -> Result<String> {
-    // All the Windows and ISO code pages agree on the no-break space.
-    let text = characters(bytes, |byte| if byte == 0xA0 { '\u{A0}' } else { '\u{FFFD}' })?;
-    let mut clean = String::with_capacity(text.len());
-    // Files joined with `cat` have byte-order marks in the middle too.
-    let mut chars = text.chars().filter(|&c| c != '\u{FEFF}').peekable();
-    while let Some(c) = chars.next() {
-        match c {
-            '\r' if chars.peek() == Some(&'\n') => {}
-            '\r' => clean.push('\n'),
-            _ => clean.push(c),
-        }
+    let Transcoded { text, is_unicode } = transcode(bytes, None)?;
+    if is_unicode {
+        return Ok(plain_lines(&text));
     }
-    Ok(clean)
+    // All the Windows and ISO code pages agree on the no-break space.
+    let text = utf8_or(bytes, |other| if other == '\u{A0}' { other } else { '\u{FFFD}' });
+    Ok(plain_lines(Zeroizing::new(text).trim_end_matches(END_OF_FILE)))
 }
 
-/// Text in UTF-8 with no byte-order mark, and with its line ends as they were.
+/// With `\n` for every line end, and without the byte-order marks of files that were joined.
+pub fn plain_lines(text: &str) -> String {
+    let unmarked = Zeroizing::new(text.replace('\u{FEFF}', ""));
+    Zeroizing::new(unmarked.replace("\r\n", "\n")).replace('\r', "\n")
+}
+
+/// DOS tools end a file with Ctrl-Z.
+pub const END_OF_FILE: char = '\x1A';
+
+/// The encoding of text that is not Unicode.
+#[derive(Debug, Clone, Copy)]
+pub struct CodePage(&'static Encoding);
+
+impl CodePage {
+    /// Takes the labels of the WHATWG Encoding Standard, such as `windows-1250`.
+    pub fn named(label: &str) -> Option<Self> {
+        Encoding::for_label_no_replacement(label.as_bytes()).map(Self)
+    }
+}
+
+/// Text with no byte-order mark, and with its line ends as they were.
 #[derive(Debug)]
 pub struct Transcoded {
     /// The text.
-    pub text: String,
-    /// Whether it was not Unicode, and was read as Windows-1252, as spreadsheets save it.
-    pub is_guessed: bool,
+    pub text: Zeroizing<String>,
+    /// If not, it was read in the code page given, or else as Windows-1252.
+    pub is_unicode: bool,
+}
+
+/// Changes only the encoding of a text file.
+pub fn transcode(bytes: &[u8], code_page: Option<CodePage>) -> Result<Transcoded> {
+    let is_utf8 = str::from_utf8(bytes).is_ok();
+    let named = code_page.map(|it| it.0).filter(|it| !is_utf8 || !it.is_ascii_compatible());
+    let (text, is_unicode) = match (utf32(bytes), utf16_form(bytes).or(named)) {
+        (Some(text), _) => (text.ok_or(TextError::Damaged("UTF-32"))?, true),
+        (None, Some(encoding)) => {
+            let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
+            let is_unicode = [UTF_8, UTF_16LE, UTF_16BE].contains(&encoding);
+            (text.ok_or(TextError::Damaged(encoding.name()))?.into_owned(), is_unicode)
+        }
+        (None, None) => (decode_legacy(bytes), is_utf8),
+    };
+    let text = Zeroizing::new(text);
+    let text = text.strip_suffix(END_OF_FILE).unwrap_or(&text).trim_start_matches('\u{FEFF}');
+    match text.contains(|c: char| c.is_ascii_control() && !c.is_ascii_whitespace()) {
+        true => Err(TextError::Binary.into()),
+        false => Ok(Transcoded { text: text.to_owned().into(), is_unicode }),
+    }
+}
+
+/// A decoder for a stream that begins with `start`. There is none for UTF-32.
+pub fn decoder(start: &[u8], code_page: Option<CodePage>) -> Option<encoding_rs::Decoder> {
+    let encoding = utf16_form(start).or(code_page.map(|it| it.0)).unwrap_or(UTF_8);
+    utf32(start).is_none().then(|| encoding.new_decoder())
 }
 
 /// Text from a tag: UTF-8 where it is that, and else Windows-1252.
 pub fn decode_legacy(bytes: &[u8]) -> String {
-    let chunk = |chunk: std::str::Utf8Chunk| {
-        chunk
-            .valid()
-            .chars()
-            .chain(chunk.invalid().iter().copied().map(windows_1252))
-            .collect::<String>()
-    };
-    bytes.utf8_chunks().map(chunk).collect()
+    utf8_or(bytes, |other| if other.is_control() { '\u{FFFD}' } else { other })
 }
 
-fn windows_1252(byte: u8) -> char {
-    const FROM_80: &str = "€\u{FFFD}‚ƒ„…†‡ˆ‰Š‹Œ\u{FFFD}Ž\u{FFFD}\u{FFFD}‘’“”•–—˜™š›œ\u{FFFD}žŸ";
-    FROM_80.chars().nth(usize::from(byte & 0x7F)).unwrap_or(byte.into())
+/// `keep` gets the character of Windows-1252 for each byte that is no part of a UTF-8 sequence.
+fn utf8_or(bytes: &[u8], keep: fn(char) -> char) -> String {
+    bytes.utf8_chunks().fold(String::with_capacity(bytes.len()), |mut text, chunk| {
+        text += chunk.valid();
+        text.extend(WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0.chars().map(keep));
+        text
+    })
 }
 
-/// Changes only the encoding of a text that goes onto a tag.
-pub fn transcode(bytes: &[u8]) -> Result<Transcoded> {
-    let mut is_guessed = false;
-    let text = characters(bytes, |byte| {
-        is_guessed = true;
-        windows_1252(byte)
-    })?;
-    Ok(Transcoded { text: text.trim_start_matches('\u{FEFF}').to_owned(), is_guessed })
-}
-
-/// How many bytes a code unit has in the text that starts so, and whether the low one is first.
-pub fn code_unit(start: &[u8]) -> (usize, bool) {
+fn utf16_form(start: &[u8]) -> Option<&'static Encoding> {
     match start {
-        [0xFF, 0xFE, 0, 0, ..] => (4, true),
-        [0, 0, 0xFE, 0xFF, ..] => (4, false),
-        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => (2, true),
-        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => (2, false),
-        _ => (1, true),
+        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => Some(UTF_16LE),
+        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => Some(UTF_16BE),
+        _ => None,
     }
 }
 
-/// `legacy` gives the character for a byte that is no part of a UTF-8 sequence.
-fn characters(bytes: &[u8], mut legacy: impl FnMut(u8) -> char) -> Result<Zeroizing<String>> {
-    let invalid = |problem| Error::new(ErrorKind::InvalidInput, problem);
-    let text = match code_unit(bytes) {
-        (4, true) => utf32(bytes, u32::from_le_bytes),
-        (4, false) => utf32(bytes, u32::from_be_bytes),
-        (2, true) => utf16(bytes, u16::from_le_bytes),
-        (2, false) => utf16(bytes, u16::from_be_bytes),
-        _ => Ok(bytes.utf8_chunks().fold(String::with_capacity(bytes.len()), |mut text, chunk| {
-            text.push_str(chunk.valid());
-            text.extend(chunk.invalid().iter().map(|&byte| legacy(byte)));
-            text
-        })),
-    };
-    let mut text = Zeroizing::new(text.map_err(invalid)?);
-    // DOS tools end a file with Ctrl-Z.
-    if text.ends_with('\x1A') {
-        text.pop();
-    }
-    match text.chars().any(|c| c.is_ascii_control() && !c.is_ascii_whitespace()) {
-        true => Err(invalid(TextError::Binary)),
-        false => Ok(text),
-    }
-}
-
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, TextError> {
+/// `None` unless it has the mark of UTF-32, which encoding_rs lacks; `Some(None)` if it is damaged.
+fn utf32(bytes: &[u8]) -> Option<Option<String>> {
     let (units, rest) = bytes.as_chunks();
-    let text: Result<String, _> = char::decode_utf16(units.iter().copied().map(unit)).collect();
-    text.ok().filter(|_| rest.is_empty()).ok_or(TextError::Damaged("UTF-16"))
-}
-
-fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String, TextError> {
-    let (units, rest) = bytes.as_chunks();
-    let text: Option<String> = units.iter().copied().map(unit).map(char::from_u32).collect();
-    text.filter(|_| rest.is_empty()).ok_or(TextError::Damaged("UTF-32"))
+    let orders = [u32::from_le_bytes, u32::from_be_bytes];
+    let order =
+        orders.into_iter().find(|order| units.first().copied().map(order) == Some(0xFEFF))?;
+    let text: Option<String> = units.iter().copied().map(order).map(char::from_u32).collect();
+    Some(text.filter(|_| rest.is_empty()))
 }
 
 /// Displays text from a card, a reader or a file on one line, with nothing a terminal would obey.
@@ -166,14 +171,27 @@ mod tests {
             }
         }
         assert_eq!(decode(b"\xFF\xFE\0\0A\0\0\0").unwrap(), "A");
-        assert_eq!(decode(b"# \xE9\nFF").unwrap(), "# \u{FFFD}\nFF");
+        assert_eq!(decode(b"# \xE9\nFF\xA0").unwrap(), "# \u{FFFD}\nFF\u{A0}");
     }
 
     #[test]
     fn transcoding_keeps_line_ends_and_owns_up_to_a_guess() {
-        let read = |bytes| transcode(bytes).map(|it| (it.text, it.is_guessed)).unwrap();
-        assert_eq!(read(b"\xFF\xFE\xE9\0\r\0\n\0"), ("é\r\n".into(), false));
-        assert_eq!(read(b"\x80 \x9F\xE9\r\n"), ("€ Ÿé\r\n".into(), true));
+        let read = |bytes, label: &str| {
+            let read = transcode(bytes, CodePage::named(label)).ok()?;
+            Some((read.text.to_string(), read.is_unicode))
+        };
+        for (bytes, label, text, is_unicode) in [
+            (&b"\xFF\xFE\xE9\0\r\0\n\0"[..], "", "é\r\n", true),
+            (b"\x80 \x9F\xE9 \xC3\xA9\x8D\r\n", "", "€ Ÿé é\u{FFFD}\r\n", false),
+            (b"\xA3\xF8", "windows-1250", "Łř", false),
+            (b"\x93\xFA", "Shift_JIS", "日", false),
+            ("Łř".as_bytes(), "windows-1250", "Łř", true),
+            (b"\xFF\xFEA\x01", "windows-1250", "Ł", true),
+            (b"A\x01", "utf-16le", "Ł", true),
+        ] {
+            assert_eq!(read(bytes, label), Some((text.into(), is_unicode)), "{bytes:02X?}");
+        }
+        assert_eq!(read(b"\xA3", "utf-8"), None);
     }
 
     #[test]

@@ -4,6 +4,8 @@
 
 mod counter;
 mod kiosk;
+mod limits;
 mod roll;
+mod sheets;
 #[path = "../support/mod.rs"]
 mod support;

@@ -8,7 +8,7 @@ use crate::counter::{Counter, sticker, uid};
 const BATCH: &str =
     "ndef write --batch --from rows.csv --log log.csv --uri https://example.com/{id}";
 
-fn message_on(card: SimCard) -> Message {
+pub fn message_on(card: SimCard) -> Message {
     let sim: SimReader = "acr122u".parse().unwrap();
     sim.place(card).unwrap();
     let mut card = nearwire::OpenOptions::new().open_transport(sim).unwrap().card().unwrap();
@@ -64,4 +64,38 @@ fn a_row_is_kept_for_the_sticker_that_was_being_written_at_a_kill() {
     }
     assert_eq!(batch.finish(), Some(0));
     assert!(counter.read("log.csv").contains(&format!("1,{},unsure,a\n", uid(1))));
+}
+
+/// The driver cannot tell whether a write that got no answer was stored.
+#[test]
+fn a_sticker_that_leaves_during_its_last_write_stays_in_the_log() {
+    let torn_after = |writes| {
+        let counter = Counter::new();
+        counter.write("rows.csv", "id\na\n");
+        let batch = counter.start(BATCH);
+        counter.sim.place(sticker(1).leave_after_writes(writes)).unwrap();
+        if batch.until(&uid(1)).concat().contains("row 1: wrote") {
+            return None;
+        }
+        counter.sim.place(sticker(2)).unwrap();
+        let is_warned_of = batch.until("row 1: wrote").concat().contains(&uid(1));
+        Some((counter.read("log.csv"), is_warned_of))
+    };
+    let outcomes: Vec<_> = (0..).map_while(torn_after).collect();
+    let log = |first: &str| format!("row,uid,status,cells\n{first}1,{},written,a\n", uid(2));
+    let (last, earlier) = outcomes.split_last().unwrap();
+    assert_eq!(*last, (log(&format!("1,{},unsure,a\n", uid(1))), true));
+    assert_eq!(earlier, vec![(log(""), false); earlier.len().max(1)]);
+}
+
+#[test]
+fn a_batch_that_is_bound_to_a_card_writes_no_other() {
+    let counter = Counter::new();
+    counter.write("rows.csv", "id\na\nb\n");
+    counter.sim.place(sticker(1)).unwrap();
+    let batch = counter.start(&format!("{BATCH} --card {}", uid(1)));
+    batch.until("row 1: wrote");
+    counter.sim.place(sticker(2)).unwrap();
+    assert_eq!(batch.finish(), Some(4));
+    assert!(message_on(counter.sim.card().unwrap()).records().is_empty());
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{ArgAction, Args};
+use nearwire::internal::CodePage;
 use nearwire::{Model, Slot, Uid, hex};
 
 use crate::paths;
@@ -53,6 +54,10 @@ pub struct Options {
     #[arg(long, global = true, value_name = "FILE", value_parser = paths::output())]
     pub sim_save: Option<PathBuf>,
 
+    /// Read text files that are not Unicode in this code page, such as windows-1250 [default: windows-1252]
+    #[arg(long, global = true, value_name = "NAME", value_parser = code_page)]
+    pub encoding: Option<CodePage>,
+
     /// Replace files that exist
     #[arg(long, global = true)]
     pub force: bool,
@@ -65,6 +70,10 @@ pub struct Options {
 fn uid(text: &str) -> Result<Uid, String> {
     let uid = hex::decode(text).ok().and_then(|bytes| Uid::new(&bytes));
     uid.ok_or_else(|| "give 4 to 10 bytes in hex, as `nearwire uid` prints them".to_owned())
+}
+
+fn code_page(label: &str) -> Result<CodePage, &'static str> {
+    CodePage::named(label).ok_or("give a code page such as windows-1250, iso-8859-2 or shift_jis")
 }
 
 /// A time such as `10` or `0.5`.

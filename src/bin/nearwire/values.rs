@@ -34,7 +34,7 @@ impl Values {
             return context.emit(json, text);
         }
         // Each line is answered as it comes, so that this can sit in a pipe.
-        paths::input_lines().try_for_each(|line| {
+        paths::input_lines(context.options.encoding).try_for_each(|line| {
             let line = line?;
             if typed::content(&line).is_empty() && !typed::trim(&line).is_empty() {
                 return Ok(());

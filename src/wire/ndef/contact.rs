@@ -14,6 +14,8 @@ use crate::wire::codec::Parsed;
 use crate::wire::text;
 
 const MIME_TYPES: [&[u8]; 2] = [b"text/vcard", b"text/x-vcard"];
+/// An address has seven. Further semicolons stay in the last part.
+const MOST_PARTS: usize = 64;
 
 /// The main lines of a contact record. The whole vCard is its [`payload`](Record::payload).
 ///
@@ -43,7 +45,7 @@ impl Contact {
     /// The record's first contact. `None` if it is of another type, or holds no vCard.
     pub fn from_record(record: &Record) -> Option<Self> {
         MIME_TYPES.iter().find(|name| record.is_mime(name))?;
-        let mut properties = properties(record.payload()).into_iter();
+        let mut properties = properties(record.payload());
         properties.next().filter(|first| first.is("BEGIN"))?;
         let (mut contact, mut name_parts) = (Self::default(), None);
         for Property { name, parts } in properties.take_while(|it| !it.is("END")) {
@@ -72,8 +74,12 @@ impl Record {
     /// Fails unless it runs from `BEGIN:VCARD` to `END:VCARD`.
     pub fn contact(vcard: impl Into<Vec<u8>>) -> Result<Self> {
         let vcard = vcard.into();
-        match &properties(&vcard)[..] {
-            [first, .., last] if first.is("BEGIN") && last.is("END") => {
+        let ends = {
+            let mut properties = properties(&vcard);
+            properties.next().zip(properties.last())
+        };
+        match ends {
+            Some((first, last)) if first.is("BEGIN") && last.is("END") => {
                 Ok(Self::known(TypeFormat::Mime, MIME_TYPES[0], vcard))
             }
             _ => Err(invalid("a contact is a vCard, from BEGIN:VCARD to END:VCARD")),
@@ -119,22 +125,25 @@ fn is_quoted_printable(head: &str) -> bool {
 }
 
 /// A line goes on where the next one is indented or, in quoted-printable, where it ends in `=`.
-fn properties(vcard: &[u8]) -> Vec<Property> {
-    let (mut lines, mut has_soft_breaks) = (Vec::<Vec<u8>>::new(), false);
-    for line in vcard.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_empty()) {
-        match (lines.last_mut(), line) {
-            (Some(last), _) if has_soft_breaks && last.ends_with(b"=") => {
-                last.pop();
-                last.extend(line);
+fn properties(vcard: &[u8]) -> impl Iterator<Item = Property> {
+    let lines = vcard.split(|byte| b"\r\n".contains(byte));
+    let mut lines = lines.filter(|line| !line.is_empty()).peekable();
+    let unfolded = std::iter::from_fn(move || {
+        let mut line = lines.next()?.to_vec();
+        let has_soft_breaks = head_and_value(&line).is_some_and(|it| is_quoted_printable(&it.0));
+        loop {
+            match lines.peek() {
+                Some(next) if has_soft_breaks && line.ends_with(b"=") => {
+                    line.pop();
+                    line.extend(*next);
+                }
+                Some([b' ' | b'\t', rest @ ..]) => line.extend(rest),
+                _ => return Some(line),
             }
-            (Some(last), [b' ' | b'\t', rest @ ..]) => last.extend(rest),
-            _ => {
-                has_soft_breaks = head_and_value(line).is_some_and(|it| is_quoted_printable(&it.0));
-                lines.push(line.to_vec());
-            }
+            lines.next();
         }
-    }
-    lines.iter().filter_map(|line| Property::parse(line)).collect()
+    });
+    unfolded.filter_map(|line| Property::parse(&line))
 }
 
 fn quoted_printable(value: &[u8]) -> Parsed<'_, Vec<u8>> {
@@ -149,7 +158,7 @@ fn split(value: &str) -> Vec<String> {
     let (mut parts, mut part, mut chars) = (Vec::new(), String::new(), value.chars());
     while let Some(next) = chars.next() {
         match next {
-            ';' => parts.push(std::mem::take(&mut part)),
+            ';' if parts.len() < MOST_PARTS => parts.push(std::mem::take(&mut part)),
             '\\' => part.extend(chars.next().map(|it| if "nN".contains(it) { '\n' } else { it })),
             _ => part.push(next),
         }

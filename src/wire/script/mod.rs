@@ -130,6 +130,7 @@ pub struct Lines {
     count: usize,
     /// The first line and the text so far of a command that a backslash continues.
     unfinished: Option<(usize, Zeroizing<String>)>,
+    has_overflowed: bool,
 }
 
 impl Lines {
@@ -142,6 +143,7 @@ impl Lines {
         }
         let (first, mut text) = self.unfinished.take().unwrap_or((self.count, Default::default()));
         if text.len() + line.len() > LONGEST_LINE {
+            self.has_overflowed = true;
             return Err(LineTooLong(first).into());
         }
         let continued = line.strip_suffix('\\');
@@ -152,6 +154,11 @@ impl Lines {
             return Ok(None);
         }
         Step::parse(first, &text).map(Some).map_err(|error| at_line(first, error))
+    }
+
+    /// Whether a command has passed the limit of its length.
+    pub fn has_overflowed(&self) -> bool {
+        self.has_overflowed
     }
 
     /// Whether the last line ended in a backslash.
@@ -169,13 +176,29 @@ impl fmt::Debug for Lines {
 /// Reads a whole script. The steps end before `exit`, and what follows it is not looked at.
 ///
 /// A title of several words may come first. The limits are 200,000 commands of 1 MiB of text each.
+///
+/// A title that was passed over is logged as a warning; [`parse_with_warnings`] returns it.
 pub fn parse(text: &str) -> Result<Vec<Step>> {
+    let (steps, warnings) = parse_with_warnings(text)?;
+    warnings.iter().for_each(|warning| log::warn!("{warning}"));
+    Ok(steps)
+}
+
+/// As [`parse`], and says in words for people which lines were passed over.
+///
+/// ```
+/// let (steps, warnings) = nearwire::script::parse_with_warnings("Front door\nreset")?;
+/// assert_eq!((steps.len(), warnings.len()), (1, 1));
+/// # Ok::<(), nearwire::Error>(())
+/// ```
+pub fn parse_with_warnings(text: &str) -> Result<(Vec<Step>, Vec<String>)> {
     let mut lines = Lines::default();
     let mut steps = Vec::new();
     let start = typed::untitled(text, may_be_command).next().map_or(1, |first| first.0);
-    if let Some((title, _)) = typed::lines(text).next().filter(|first| first.0 < start) {
-        log::warn!("line {title} is taken for a title; start it with # if it is one");
-    }
+    let titles = typed::lines(text).take_while(|line| line.0 < start);
+    let warning =
+        |(line, _)| format!("line {line} is taken for a title; start it with # if it is one");
+    let warnings = titles.map(warning).collect();
     lines.count = start - 1;
     for line in text.lines().skip(lines.count) {
         match lines.push(line)? {
@@ -186,7 +209,7 @@ pub fn parse(text: &str) -> Result<Vec<Step>> {
     }
     match lines.unfinished {
         Some((first, _)) => Err(at_line(first, ScriptError::Unfinished.into())),
-        None => Ok(steps),
+        None => Ok((steps, warnings)),
     }
 }
 

@@ -1,89 +1,94 @@
 //! Standard input, a line at a time.
 
-use std::io::{self, BufRead, Read, StdinLock};
+use std::io::{self, BufRead, StdinLock};
 
+use encoding_rs::Decoder;
 use nearwire::Result;
-use nearwire::internal::code_unit;
 use nearwire::internal::typed::{LONGEST_LINE, LineTooLong};
+use nearwire::internal::{CodePage, END_OF_FILE, decoder, transcode};
 use zeroize::Zeroizing;
 
-use crate::output::usage;
+use super::{read_input, unreadable_input};
+
+const LINE_ENDS: [char; 2] = ['\r', '\n'];
 
 /// Gives each line as soon as it has come, without its line end, in any encoding that a file may
 /// have. A line over the limit is an error of usage, and the last item.
 pub struct Lines<R> {
     input: R,
-    /// Bytes that were read to tell the encoding, the next one last.
-    ahead: Vec<u8>,
-    /// The size of a code unit, and whether its low byte is first.
-    unit: Option<(usize, bool)>,
+    code_page: Option<CodePage>,
+    decoder: Option<Decoder>,
+    /// What has come, and how much of it has been given.
+    text: Zeroizing<String>,
+    given: usize,
     count: usize,
     follows_return: bool,
     has_ended: bool,
 }
 
-pub fn input_lines() -> Lines<StdinLock<'static>> {
-    Lines::new(io::stdin().lock())
+pub fn input_lines(code_page: Option<CodePage>) -> Lines<StdinLock<'static>> {
+    Lines::new(io::stdin().lock(), code_page)
 }
 
 impl<R: BufRead> Lines<R> {
-    fn new(input: R) -> Self {
-        Self { input, ahead: vec![], unit: None, count: 0, follows_return: false, has_ended: false }
+    fn new(input: R, code_page: Option<CodePage>) -> Self {
+        let (decoder, text, given, count, follows_return, has_ended) = Default::default();
+        Self { input, code_page, decoder, text, given, count, follows_return, has_ended }
     }
 
-    fn byte(&mut self) -> Result<Option<u8>> {
-        let next = self.ahead.pop().map(Ok).or_else(|| self.input.by_ref().bytes().next());
-        next.transpose().map_err(|error| usage(format!("cannot read standard input: {error}")))
-    }
-
-    /// Never waits for more than a whole line would bring.
-    fn encoding(&mut self) -> Result<(usize, bool)> {
-        let mut start = Vec::new();
-        while matches!(start[..], [] | [_] | [0xFF, 0xFE] | [0xFF, 0xFE, 0] | [0, 0] | [0, 0, 0xFE])
-            && !matches!(start[..], [b'\n' | b'\r'])
-            && let Some(byte) = self.byte()?
-        {
-            start.push(byte);
+    /// The next line, and all after it that have come already.
+    pub fn next_burst(&mut self) -> Option<Vec<Result<Zeroizing<String>>>> {
+        let mut burst = vec![self.next()?];
+        // The first line end may be the second half of the last one.
+        while self.text[self.given..].matches(LINE_ENDS).nth(1).is_some() {
+            burst.extend(self.next());
         }
-        self.ahead = start.iter().rev().copied().collect();
-        Ok(*self.unit.insert(code_unit(&start)))
+        Some(burst)
+    }
+
+    /// Waits for more text.
+    fn fill(&mut self) -> Result<()> {
+        self.text.drain(..std::mem::take(&mut self.given));
+        let bytes = self.input.fill_buf().map_err(unreadable_input)?;
+        self.decoder = self.decoder.take().or_else(|| decoder(bytes, self.code_page));
+        self.has_ended = bytes.is_empty() || self.decoder.is_none();
+        let Some(decoder) = &mut self.decoder else {
+            self.text = transcode(&read_input(&mut self.input)?, None)?.text;
+            return Ok(());
+        };
+        self.text.reserve(decoder.max_utf8_buffer_length(bytes.len()).unwrap_or(LONGEST_LINE));
+        let (_, taken, _) = decoder.decode_to_string(bytes, &mut self.text, self.has_ended);
+        self.input.consume(taken);
+        Ok(())
     }
 
     fn line(&mut self) -> Result<Option<Zeroizing<String>>> {
-        let (size, is_low_first) = self.unit.map_or_else(|| self.encoding(), Ok)?;
-        let mut units = Zeroizing::new(Vec::new());
+        let mut searched = 0;
+        let len = loop {
+            let rest = &self.text[self.given..];
+            if !rest.is_empty()
+                && std::mem::take(&mut self.follows_return)
+                && rest.starts_with('\n')
+            {
+                self.given += 1;
+            } else if let Some(end) = rest[searched..].find(LINE_ENDS) {
+                break searched + end;
+            } else if self.has_ended || rest.len() > LONGEST_LINE {
+                break rest.len();
+            } else {
+                searched = rest.len();
+                self.fill()?;
+            }
+        };
         self.count += 1;
-        'line: loop {
-            let mut unit = 0;
-            for index in 0..size {
-                let Some(byte) = self.byte()? else {
-                    self.has_ended = true;
-                    break 'line;
-                };
-                unit |=
-                    u32::from(byte) << (8 * if is_low_first { index } else { size - 1 - index });
-            }
-            let followed_return = std::mem::replace(&mut self.follows_return, unit == 0x0D);
-            match unit {
-                0x0A if followed_return => {}
-                0x0A | 0x0D => break,
-                _ if units.len() == LONGEST_LINE => return Err(LineTooLong(self.count).into()),
-                _ => units.push(unit),
-            }
+        if len > LONGEST_LINE {
+            return Err(LineTooLong(self.count).into());
         }
-        let text = Zeroizing::new(text(&units, size));
-        // DOS tools end a file with Ctrl-Z.
-        let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\x1A');
-        Ok((!self.has_ended || !text.is_empty()).then(|| text.to_owned().into()))
-    }
-}
-
-fn text(units: &[u32], size: usize) -> String {
-    let units = units.iter().copied();
-    match size {
-        1 => String::from_utf8_lossy(&units.map(|unit| unit as u8).collect::<Vec<_>>()).into(),
-        2 => String::from_utf16_lossy(&units.map(|unit| unit as u16).collect::<Vec<_>>()),
-        _ => units.map(|unit| unit.try_into().unwrap_or(char::REPLACEMENT_CHARACTER)).collect(),
+        let (line, end) = self.text[self.given..].split_at(len);
+        self.follows_return = end.starts_with('\r');
+        self.given += len + usize::from(!end.is_empty());
+        let line = line.trim_start_matches('\u{FEFF}').trim_end_matches(END_OF_FILE);
+        Ok((!end.is_empty() || !line.is_empty()).then(|| line.to_owned().into()))
     }
 }
 
@@ -91,10 +96,9 @@ impl<R: BufRead> Iterator for Lines<R> {
     type Item = Result<Zeroizing<String>>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if self.has_ended {
-            return None;
-        }
-        self.line().inspect_err(|_| self.has_ended = true).transpose()
+        self.line()
+            .inspect_err(|_| (self.has_ended, self.given) = (true, self.text.len()))
+            .transpose()
     }
 }
 
@@ -113,8 +117,11 @@ mod tests {
                 marked.chars().map(u32::from).flat_map(u32::to_le_bytes).collect(),
                 marked.chars().map(u32::from).flat_map(u32::to_be_bytes).collect(),
             ] {
-                let lines = Lines::new(&bytes[..]).map(|line| line.unwrap().to_string());
-                assert_eq!(lines.collect::<Vec<_>>(), ["a", "", "Ċ"], "{bytes:02X?}");
+                for piece in [4, 5, 7, 100] {
+                    let lines = Lines::new(io::BufReader::with_capacity(piece, &bytes[..]), None);
+                    let lines: Vec<_> = lines.map(|line| line.unwrap().to_string()).collect();
+                    assert_eq!(lines, ["a", "", "Ċ"], "{bytes:02X?}");
+                }
             }
         }
     }

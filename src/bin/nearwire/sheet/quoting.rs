@@ -2,11 +2,23 @@
 
 use nearwire::internal::typed;
 
+/// Excel's own limit is 16,384 cells.
+const LONGEST_ROW: usize = 1 << 16;
+
+/// The lines on which a cell starts and ends.
+#[derive(Clone, Copy)]
+pub struct Fault {
+    pub start: u64,
+    pub end: u64,
+}
+
 pub struct Quoting {
     /// Without the blanks before each cell, after which a CSV reader takes a quote for text.
     pub text: String,
-    /// The line of the last cell that starts with a quote and does not end with one.
-    pub last_fault: Option<u64>,
+    /// The last cell that starts with a quote and does not end with one.
+    pub fault: Option<Fault>,
+    /// The line on which the first row over the limit starts.
+    pub long_row: Option<u64>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,7 +32,9 @@ enum State {
 
 impl Quoting {
     pub fn of(saved: &str, delimiter: u8) -> Self {
-        let mut found = Self { text: String::with_capacity(saved.len()), last_fault: None };
+        let mut found =
+            Self { text: String::with_capacity(saved.len()), fault: None, long_row: None };
+        let (mut row_start, mut row_line) = (0, 1);
         let (mut state, mut line, mut cell_line) = (State::BeforeCell, 1, 1);
         for letter in saved.chars() {
             let ends_cell = letter == '\n' || letter == char::from(delimiter);
@@ -34,16 +48,21 @@ impl Quoting {
                     State::Quoted
                 }
                 (State::AfterQuote, _) => {
-                    found.last_fault = Some(cell_line);
+                    found.fault = Some(Fault { start: cell_line, end: line });
                     State::Bare
                 }
                 (State::BeforeCell | State::Bare, _) => State::Bare,
             };
             line += u64::from(letter == '\n');
             found.text.push(letter);
+            if letter == '\n' && state != State::Quoted {
+                (row_start, row_line) = (found.text.len(), line);
+            } else if found.text.len() - row_start > LONGEST_ROW {
+                found.long_row.get_or_insert(row_line);
+            }
         }
         if state == State::Quoted {
-            found.last_fault = Some(cell_line);
+            found.fault = Some(Fault { start: cell_line, end: line });
         }
         found
     }

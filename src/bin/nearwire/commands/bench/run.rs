@@ -21,7 +21,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
-        let steps = paths::load_text(&self.script, script::parse)?;
+        let (steps, warnings) =
+            paths::load_text(&self.script, context.options.encoding, script::parse_with_warnings)?;
+        warnings.iter().for_each(|warning| output::warn_about(&self.script, warning));
         if steps.is_empty() {
             output::warn("the script holds no commands");
         }

@@ -39,6 +39,8 @@ pub fn run(context: &Context) -> Result<()> {
                 input.remember(&step);
                 console.perform(&step)
             }
+            // What follows is the rest of that command, and must not run as one of its own.
+            Err(error) if lines.has_overflowed() => return Err(error),
             // Input that is no text, such as a dump, would fail on every line.
             Err(_)
                 if line.contains(|c: char| c.is_ascii_control() && !c.is_whitespace())
@@ -124,22 +126,31 @@ impl Input {
 
 /// Reads on a thread of its own, so that a signal ends the wait for a line.
 struct Pipe {
-    lines: std::sync::mpsc::Receiver<Result<Zeroizing<String>>>,
+    /// Lines come in bursts, since waking a thread for each takes longer than reading it.
+    bursts: std::sync::mpsc::Receiver<Vec<Result<Zeroizing<String>>>>,
+    burst: std::vec::IntoIter<Result<Zeroizing<String>>>,
     canceller: nearwire::Canceller,
 }
 
 impl Pipe {
     fn open(context: &Context) -> Self {
-        let (sender, lines) = std::sync::mpsc::sync_channel(0);
-        std::thread::spawn(move || paths::input_lines().try_for_each(|it| sender.send(it)));
-        Self { lines, canceller: context.canceller() }
+        let ((sender, bursts), code_page) =
+            (std::sync::mpsc::sync_channel(0), context.options.encoding);
+        std::thread::spawn(move || {
+            let mut lines = paths::input_lines(code_page);
+            std::iter::from_fn(|| lines.next_burst()).try_for_each(|it| sender.send(it))
+        });
+        Self { bursts, burst: Default::default(), canceller: context.canceller() }
     }
 
-    fn next(&self) -> Result<Option<Zeroizing<String>>> {
+    fn next(&mut self) -> Result<Option<Zeroizing<String>>> {
         use std::sync::mpsc::RecvTimeoutError;
         while !self.canceller.is_cancelled() {
-            match self.lines.recv_timeout(std::time::Duration::from_millis(100)) {
-                Ok(line) => return line.map(Some),
+            if let Some(line) = self.burst.next() {
+                return line.map(Some);
+            }
+            match self.bursts.recv_timeout(std::time::Duration::from_millis(100)) {
+                Ok(burst) => self.burst = burst.into_iter(),
                 Err(RecvTimeoutError::Disconnected) => return Ok(None),
                 Err(RecvTimeoutError::Timeout) => {}
             }

@@ -50,7 +50,7 @@ impl Command {
             }
             Self::Export => export(context),
             Self::Apply { file, skip_unsupported } => {
-                let mut settings = paths::load_text(&file, str::parse)?;
+                let mut settings = paths::load_text(&file, context.options.encoding, str::parse)?;
                 let mut reader = context.reader()?;
                 if skip_unsupported {
                     settings = supported(&mut reader, &settings)?;

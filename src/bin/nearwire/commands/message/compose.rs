@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 use nearwire::Result;
+use nearwire::internal::CodePage;
 use nearwire::ndef::Message;
 use zeroize::Zeroizing;
 
 use super::draft::{Draft, Part, Payload, Wording};
-use super::filling::Filling;
+use super::filling::{Filling, check_length};
 use super::sources;
 use crate::output::usage;
 
@@ -82,6 +83,8 @@ struct Given {
     external: Vec<String>,
 }
 
+const MOST_OPTIONS: usize = 2000;
+
 const RECORDS: [&str; 8] =
     ["uri", "text", "wifi", "bluetooth", "contact", "android_app", "hex", "file"];
 
@@ -149,14 +152,19 @@ impl Args for MessageArgs {
 
 impl MessageArgs {
     /// For a command that has no tag to fill anything in from.
-    pub fn message(&self) -> Result<Message> {
-        let draft = self.draft()?;
+    pub fn message(&self, code_page: Option<CodePage>) -> Result<Message> {
+        let draft = self.draft(code_page)?;
         draft.warn_of_unknown_names(false);
         draft.message(&Filling::default())
     }
 
     /// Reads the files that the options name.
-    pub fn draft(&self) -> Result<Draft> {
+    pub fn draft(&self, code_page: Option<CodePage>) -> Result<Draft> {
+        if self.uses.len() > MOST_OPTIONS {
+            return Err(usage(
+                "the message is over the limit of 2,000 options; give it with --file",
+            ));
+        }
         let mut records = self.records()?;
         // With one other record the application's has always come last, as Android wants it.
         if matches!(
@@ -168,11 +176,14 @@ impl MessageArgs {
         ) {
             records.reverse();
         }
-        records
-            .iter()
-            .map(|(record, details)| self.part(*record, details))
-            .collect::<Result<_>>()
-            .map(Draft)
+        let (mut parts, mut len) = (Vec::new(), 0);
+        for (record, details) in records {
+            let part = self.part(record, &details, code_page)?;
+            len += part.size();
+            check_length(len)?;
+            parts.push(part);
+        }
+        Ok(Draft::new(parts))
     }
 
     /// Each detail goes with the record before it, or else with the next one.
@@ -207,7 +218,7 @@ impl MessageArgs {
         Ok(records)
     }
 
-    fn part(&self, record: Use, details: &[Use]) -> Result<Part> {
+    fn part(&self, record: Use, details: &[Use], code_page: Option<CodePage>) -> Result<Part> {
         let (given, nth) = (&self.given, record.nth);
         let place = |id| details.iter().find(|it| it.id == id).map(|it| it.nth);
         let detail = |id, values: &[String]| place(id).map(|nth| values[nth].clone());
@@ -227,7 +238,7 @@ impl MessageArgs {
             "text" => Part::Text(wording(given.text[nth].clone())),
             "wifi" => {
                 let in_file = place("wifi_key_file")
-                    .map(|nth| sources::wifi_key(&given.wifi_key_file[nth]))
+                    .map(|nth| sources::wifi_key(&given.wifi_key_file[nth], code_page))
                     .transpose()?;
                 let key = in_file.or(detail("wifi_key", &given.wifi_key).map(Zeroizing::new));
                 Part::Wifi { ssid: given.wifi[nth].clone(), key }
@@ -236,10 +247,10 @@ impl MessageArgs {
                 address: given.bluetooth[nth].clone(),
                 name: detail("bluetooth_name", &given.bluetooth_name),
             },
-            "contact" => sources::contact(&given.contact[nth])?,
+            "contact" => sources::contact(&given.contact[nth], code_page)?,
             "android_app" => Part::AndroidApplication(given.android_app[nth].clone()),
             "hex" => Part::Hex(given.hex[nth].clone(), payload),
-            _ => Part::Ready(sources::file(&given.file[nth], &payload)?),
+            _ => Part::Ready(sources::file(&given.file[nth], &payload, code_page)?),
         })
     }
 }

@@ -1,5 +1,6 @@
 //! A message whose placeholders are still to be filled in.
 
+use std::collections::BTreeSet;
 use std::sync::Once;
 
 use nearwire::internal::typed;
@@ -7,8 +8,9 @@ use nearwire::ndef::{Encoding, Message, Record, SmartPoster, Text};
 use nearwire::{Result, hex};
 use zeroize::Zeroizing;
 
-use super::filling::{Filling, Place, UID, names_in};
+use super::filling::{Filling, Place, UID, check_length, names_in};
 use crate::output::{usage, warn};
+use crate::sheet::{Cells, Wanted};
 
 pub struct Wording {
     pub text: String,
@@ -34,7 +36,11 @@ pub enum Part {
     Ready(Message),
 }
 
-pub struct Draft(pub Vec<Part>);
+pub struct Draft {
+    parts: Vec<Part>,
+    /// The placeholders outside any key.
+    open_names: BTreeSet<String>,
+}
 
 impl Payload {
     pub fn message(&self, bytes: &[u8]) -> Result<Message> {
@@ -73,11 +79,16 @@ impl Part {
         }
     }
 
-    /// A key may hold braces of its own, so it is filled in only if it is nothing but a placeholder.
-    fn key_name(&self) -> Option<String> {
-        let Self::Wifi { key: Some(key), .. } = self else { return None };
-        let is_one = key.starts_with('{') && key.find('}') == Some(key.len() - 1);
-        names_in(key).next().filter(|_| is_one)
+    /// About how many bytes it holds.
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Ready(message) => message.as_bytes().len(),
+            _ => self.texts().into_iter().map(str::len).sum(),
+        }
+    }
+
+    fn key(&self) -> Option<&str> {
+        if let Self::Wifi { key: Some(key), .. } = self { Some(key) } else { None }
     }
 
     fn message(&self, filling: &Filling) -> Result<Message> {
@@ -93,8 +104,8 @@ impl Part {
             }
             Self::Text(wording) => wording.filled(filling)?.to_record()?,
             Self::Wifi { ssid, key } => {
-                let cell = self.key_name().and_then(|name| filling.value(&name));
-                Record::wifi(&text(ssid)?, cell.or(key.as_ref().map(|key| key.as_str())))?
+                let key = key.as_ref().map(|key| text(key).map(Zeroizing::new)).transpose()?;
+                Record::wifi(&text(ssid)?, key.as_ref().map(|key| key.as_str()))?
             }
             Self::Bluetooth { address, name } => Record::bluetooth(
                 text(address)?.parse()?,
@@ -119,38 +130,65 @@ impl Part {
 }
 
 impl Draft {
+    pub fn new(parts: Vec<Part>) -> Self {
+        Self { open_names: parts.iter().flat_map(Part::texts).flat_map(names_in).collect(), parts }
+    }
+
     /// A whole message that stands alone is kept byte for byte.
     pub fn message(&self, filling: &Filling) -> Result<Message> {
-        let messages: Vec<_> =
-            self.0.iter().map(|part| part.message(filling)).collect::<Result<_>>()?;
+        let (mut messages, mut len) = (Vec::new(), 0);
+        for part in &self.parts {
+            let message = part.message(filling)?;
+            len += message.as_bytes().len();
+            check_length(len)?;
+            messages.push(message);
+        }
         Ok(match <[_; 1]>::try_from(messages) {
             Ok([message]) => message,
             Err(messages) => Message::new(messages.iter().flat_map(Message::records).cloned()),
         })
     }
 
-    fn open_names(&self) -> Vec<String> {
-        self.0.iter().flat_map(Part::texts).flat_map(names_in).collect()
+    fn keys(&self) -> impl Iterator<Item = &str> {
+        self.parts.iter().filter_map(Part::key)
     }
 
-    /// The name of each placeholder, once.
-    pub fn names(&self) -> Vec<String> {
-        let mut names = self.open_names();
-        names.extend(self.0.iter().filter_map(Part::key_name));
-        names.sort();
-        names.dedup();
-        names
+    pub fn uses_uid(&self) -> bool {
+        self.open_names.contains(UID)
+    }
+
+    /// A key may hold braces of its own, so those need to be a column only if they are all of it.
+    pub fn columns(&self) -> Wanted {
+        let is_one = |key: &&str| key.starts_with('{') && key.find('}') == Some(key.len() - 1);
+        let mut required = self.open_names.clone();
+        required.extend(self.keys().filter(is_one).flat_map(names_in));
+        let mut optional: BTreeSet<_> = self.keys().flat_map(names_in).collect();
+        optional.extend(required.take(UID));
+        let may_hold_keys = self.parts.iter().any(|part| matches!(part, Part::Wifi { .. }));
+        Wanted { required, optional, may_hold_keys }
+    }
+
+    /// Says where the columns that were found make a placeholder mean what its author may not expect.
+    pub fn warn_of_surprises(&self, cells: &Cells) {
+        if cells.contains_key(UID) {
+            warn("{uid} stands for the column of that name");
+        }
+        if self.keys().flat_map(names_in).any(|name| name != UID && !cells.contains_key(&name[..]))
+        {
+            warn(
+                "the Wi-Fi key has a word in braces that is no column, and is stored as it stands",
+            );
+        }
     }
 
     /// The cells that tell a row from the others, without any key.
-    pub fn label(&self, cells: &[(String, String)]) -> String {
-        let open = self.open_names();
-        let shown = cells.iter().filter(|cell| open.contains(&cell.0)).map(|cell| &cell.1[..]);
-        shown.collect::<Vec<_>>().join(" | ")
+    pub fn label(&self, cells: &Cells) -> String {
+        let shown = cells.iter().filter(|cell| self.open_names.contains(*cell.0));
+        shown.map(|cell| *cell.1).collect::<Vec<_>>().join(" | ")
     }
 
     pub fn warn_of_unknown_names(&self, knows_uid: bool) {
-        for name in self.open_names().into_iter().filter(|name| !knows_uid || name != UID) {
+        for name in self.open_names.iter().filter(|name| !knows_uid || *name != UID) {
             let known = if knows_uid { "; there are {uid}, and the columns of --from" } else { "" };
             warn(format_args!(
                 "{{{name}}} is no placeholder here, and is stored as it stands{known}"

@@ -3,53 +3,60 @@
 use std::path::Path;
 
 use nearwire::dump::CardImage;
-use nearwire::internal::{Transcoded, transcode};
+use nearwire::internal::{CodePage, transcode};
 use nearwire::ndef::{Message, Record};
 use nearwire::{Result, hex, text};
 use zeroize::Zeroizing;
 
 use super::draft::{Part, Payload};
+use super::filling::check_length;
 use crate::output::{usage, warn_about};
 use crate::paths;
 
 const EMPTY: &str = "it is empty; for an empty message give --hex \"\"";
 
-pub fn wifi_key(path: &Path) -> Result<Zeroizing<String>> {
+pub fn wifi_key(path: &Path, code_page: Option<CodePage>) -> Result<Zeroizing<String>> {
     // Spaces and # can be part of a key, so the usual rules for typed text do not apply.
     paths::load(path, |bytes| {
-        let text = Zeroizing::new(transcode(bytes)?.text);
+        let text = paths::text_of(path, bytes, code_page)?;
         let key = text.split(['\r', '\n']).next().filter(|key| !key.is_empty());
         key.map(|key| key.to_owned().into()).ok_or_else(|| usage("its first line is empty"))
     })
 }
 
-pub fn contact(path: &Path) -> Result<Part> {
+pub fn contact(path: &Path, code_page: Option<CodePage>) -> Result<Part> {
     paths::load(path, |bytes| {
-        let Transcoded { text, is_guessed } = transcode(bytes)?;
+        check_length(bytes.len())?;
         // A vCard that names its code page has to keep it.
-        if is_guessed && text.to_ascii_uppercase().contains("CHARSET=") {
+        let found = transcode(bytes, code_page)?;
+        if !found.is_unicode && found.text.to_ascii_uppercase().contains("CHARSET=") {
             return Record::contact(bytes).map(|record| Part::Ready(record.into()));
         }
-        Record::contact(&text[..]).map(|_| Part::Contact(text))
+        let text = paths::text_of(path, bytes, code_page)?;
+        Record::contact(&text[..]).map(|_| Part::Contact(text.to_string()))
     })
 }
 
-pub fn file(path: &Path, payload: &Payload) -> Result<Message> {
+pub fn file(path: &Path, payload: &Payload, code_page: Option<CodePage>) -> Result<Message> {
     paths::load(path, |bytes| {
         let is_text = matches!(payload, Payload::Mime(name) if name.to_ascii_lowercase().starts_with("text/"));
-        let text = is_text.then(|| transcode(bytes).ok()).flatten();
-        let bytes = match &text {
-            Some(Transcoded { text, is_guessed: false }) => text.as_bytes(),
-            Some(_) => {
-                warn_about(path, "it is not Unicode, and is stored as it is; phones expect UTF-8");
-                bytes
+        let text = match is_text.then(|| transcode(bytes, code_page)) {
+            Some(text) if code_page.is_some() => Some(text?.text),
+            Some(Ok(found)) if found.is_unicode => Some(found.text),
+            Some(Ok(_)) => {
+                warn_about(
+                    path,
+                    "it is not Unicode, and is stored as it is; phones expect UTF-8, so name its code page with --encoding",
+                );
+                None
             }
-            None => bytes,
+            _ => None,
         };
+        let bytes = text.as_ref().map_or(bytes, |text| text.as_bytes());
         match payload {
             _ if bytes.is_empty() => Err(usage(EMPTY)),
             Payload::Message => whole_message(bytes),
-            payload => payload.message(bytes),
+            payload => check_length(bytes.len()).and_then(|()| payload.message(bytes)),
         }
     })
 }

@@ -44,7 +44,7 @@ impl Args {
         if self.time.is_none() {
             context.allow_endless("--for SECONDS")?;
         }
-        let message = self.message.message()?;
+        let message = self.message.message(context.options.encoding)?;
         let mut options = EmulationOptions::default();
         options.tag_type = self.tag_type.map(|tag_type| match tag_type {
             TypeArg::Ultralight => TagType::Ultralight,

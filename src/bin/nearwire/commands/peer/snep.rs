@@ -102,7 +102,7 @@ impl Command {
     pub fn run(self, context: &Context) -> Result<()> {
         match self {
             Self::Send { message, link } => {
-                let message = message.message()?;
+                let message = message.message(context.options.encoding)?;
                 link.on_link(context, |link| {
                     link.snep_send(&message)?;
                     let text = format_args!("sent {} bytes", message.as_bytes().len());

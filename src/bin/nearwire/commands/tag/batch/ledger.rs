@@ -111,3 +111,82 @@ impl Ledger {
         self.failure = self.log.as_mut().and_then(|log| log.add(&end).err());
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const LABELS: [&str; 4] = ["Zoé, \"Z\"", "=1", "", "d"];
+
+    fn open(path: &Path) -> Ledger {
+        Ledger::open(Some(path), Some(LABELS.map(String::from).into())).unwrap()
+    }
+
+    fn tag(number: usize) -> Uid {
+        Uid::new(&[4, 1, 2, 3, 4, 5, number as u8]).unwrap()
+    }
+
+    #[test]
+    fn a_log_that_is_cut_at_any_byte_goes_on_and_forgets_no_tag() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = &folder.path().join("log.csv");
+        let (mut ledger, mut touched_at) = (open(path), Vec::new());
+        for (row, number, lands) in [(1, 1, true), (2, 2, false), (3, 3, true), (2, 2, true)] {
+            ledger.begin(row, tag(number)).unwrap();
+            touched_at.push((path.metadata().unwrap().len() as usize, row, tag(number)));
+            if lands {
+                drop(ledger.finish(row, tag(number)))
+            } else {
+                ledger.doubt(row, tag(number))
+            }
+        }
+        drop(ledger);
+        let whole = std::fs::read(path).unwrap();
+        for (cut, zeros) in (0..=whole.len()).flat_map(|cut| [(cut, 0), (cut, 9)]) {
+            std::fs::write(path, [&whole[..cut], &vec![0; zeros]].concat()).unwrap();
+            drop(open(path));
+            let (repaired, mut ledger) = (std::fs::read_to_string(path).unwrap(), open(path));
+            assert_eq!(std::fs::read_to_string(path).unwrap(), repaired, "cut at {cut}");
+            assert!(repaired.starts_with("row,uid,status,cells\n") && repaired.ends_with('\n'));
+            let mut taken = vec![0];
+            for &(_, row, uid) in touched_at.iter().filter(|touched| touched.0 <= cut) {
+                assert!(repaired.contains(&format!("\n{row},{uid},")), "{repaired}");
+                let history = &mut ledger.history;
+                assert_eq!(history.row_of(uid).unwrap_or_else(|| history.row_for(uid)), row);
+                taken.push(row);
+            }
+            assert_eq!(
+                Some(ledger.history.row_for(tag(9)) - 1),
+                taken.into_iter().max(),
+                "cut at {cut}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_log_may_be_saved_again_by_an_editor() {
+        let (header, uid) = ("row,uid,status,cells", tag(1));
+        for saved in [
+            format!("\u{FEFF}{header}\r\n\r\n4,{uid},written,d\r\n"),
+            format!("{header}\r4,{uid},written,d"),
+            format!("\"row\",\"uid\",\"status\",\"cells\"\n4,\"{uid}\",\"written\",\"d\""),
+        ] {
+            let mut history = History::new(Some(LABELS.map(String::from).into()));
+            history.read(saved.as_bytes()).unwrap();
+            assert_eq!(history.row_of(uid), Some(4), "{saved:?}");
+        }
+    }
+
+    #[test]
+    fn another_file_or_the_log_of_another_sheet_is_left_alone() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = &folder.path().join("log.csv");
+        let changed = format!("row,uid,status,cells\n1,{},written,b", tag(1));
+        for saved in ["id,name\n1,a\n", "notes", &changed] {
+            std::fs::write(path, saved).unwrap();
+            let error = Ledger::open(Some(path), Some(vec!["a".into()])).err().unwrap();
+            assert_eq!(error.kind(), ErrorKind::InvalidInput);
+            assert_eq!(std::fs::read_to_string(path).unwrap(), saved);
+        }
+    }
+}

@@ -17,7 +17,7 @@ use self::write::Write;
 use super::access::{Access, Consent};
 use crate::commands::message::{message_json, message_text};
 use crate::context::Context;
-use crate::output::{note, table};
+use crate::output::{note, table, warn};
 use crate::paths;
 
 #[derive(Debug, clap::Args)]
@@ -70,10 +70,16 @@ impl Args {
                     true => tag.format_ndef_permanently(|what| note(what))?,
                     false => tag.format_ndef(|what| note(what))?,
                 }
-                let capacity = tag.ndef_info()?.capacity;
+                let later_look = tag.ndef_info().inspect_err(|error| {
+                    warn(format_args!(
+                        "the tag is formatted, but its size could not be read: {error}"
+                    ))
+                });
+                let capacity = later_look.ok().map(|info| info.capacity);
                 let mut json = message_json(&Message::default());
                 json["capacity"] = capacity.into();
-                context.emit(json, format_args!("formatted, with room for {capacity} bytes"))
+                let room = capacity.map(|capacity| format!(", with room for {capacity} bytes"));
+                context.emit(json, format_args!("formatted{}", room.unwrap_or_default()))
             }),
             Action::Lock(consent) => {
                 consent.announce("a locked tag can never be written again")?;

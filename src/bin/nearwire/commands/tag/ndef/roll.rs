@@ -9,43 +9,57 @@ use serde_json::Value;
 use super::super::batch::{Batch, BatchArgs, Job};
 use super::write::{Writer, report};
 use crate::commands::message::Filling;
-use crate::output::usage;
+use crate::output::{usage, warn_about};
 use crate::paths;
-use crate::sheet::{Row, Sheet};
+use crate::sheet::{self, Sheet};
 
 /// What the smallest tag holds.
 const FITS_ANY_TAG: usize = 46;
+/// More than the largest tag holds. It bounds the time that checking every row takes.
+const LONGEST_MESSAGE: usize = 1 << 16;
 
 struct Roll<'a> {
     writer: &'a Writer<'a>,
-    /// Empty where every tag gets the same message.
-    rows: Vec<Row>,
+    /// `None` where every tag gets the same message.
+    sheet: Option<Sheet>,
     /// The row with the longest message, and its size, until a tag has shown that it fits.
     longest: Option<(usize, usize)>,
 }
 
 /// Checks every row and the log, and then writes the tags.
-pub fn run(writer: &Writer, sheet: Option<&Path>, args: &BatchArgs) -> Result<()> {
-    let names = writer.draft.names();
-    let read = |path| paths::load(path, |bytes| Sheet::read(bytes, &names, "uid"));
-    let rows = sheet.map(read).transpose()?.map(Sheet::into_rows).unwrap_or_default();
-    let mut sizes = Vec::new();
-    for (number, row) in (1..).zip(&rows) {
-        let message = writer.draft.message(&Filling::for_checking(&row.cells));
-        let message = message
-            .map_err(|error| usage(format!("row {number}, on line {}: {error}", row.line)))?;
-        sizes.push((number, message.as_bytes().len()));
+pub fn run(writer: &Writer, from: Option<&Path>, args: &BatchArgs) -> Result<()> {
+    let sheet = from.map(|path| load(writer, path)).transpose()?;
+    let (mut sizes, mut labels) = (Vec::new(), Vec::new());
+    for (number, row) in (1..).zip(sheet.iter().flat_map(Sheet::rows)) {
+        labels.push(writer.draft.label(&row.cells));
+        let fail = |problem| usage(format!("row {number}, on line {}: {problem}", row.line));
+        let message = writer.draft.message(&Filling::for_checking(row.cells));
+        match message.map_err(|error| fail(error.to_string()))?.as_bytes().len() {
+            len @ ..=LONGEST_MESSAGE => sizes.push((number, len)),
+            _ => return Err(fail("its message is over the limit of 64 KiB".into())),
+        }
     }
-    let labels = sheet.map(|_| rows.iter().map(|row| writer.draft.label(&row.cells)).collect());
-    let batch = Batch::open(writer.context, args, labels)?;
+    let batch = Batch::open(writer.context, args, sheet.is_some().then_some(labels))?;
     let left = sizes.into_iter().filter(|size| !batch.is_done(size.0) && size.1 > FITS_ANY_TAG);
     let longest = left.max_by_key(|size| size.1);
-    batch.run(&mut Roll { writer, rows, longest })
+    batch.run(&mut Roll { writer, sheet, longest })
+}
+
+fn load(writer: &Writer, path: &Path) -> Result<Sheet> {
+    let (sheet, warnings) = paths::load(path, |bytes| {
+        sheet::refuse_workbook(bytes)?;
+        let text = paths::text_of(path, bytes, writer.context.options.encoding)?;
+        Sheet::parse(&text, &writer.draft.columns())
+    })?;
+    warnings.iter().for_each(|warning| warn_about(path, warning));
+    writer.draft.warn_of_surprises(&sheet.row(1).cells);
+    Ok(sheet)
 }
 
 impl Roll<'_> {
     fn message(&self, card: &Card, row: usize) -> Result<Message> {
-        self.writer.message(card.uid()?, self.rows.get(row - 1).map_or(&[], |row| &row.cells))
+        let cells = self.sheet.as_ref().map(|sheet| sheet.row(row).cells);
+        self.writer.message(card.uid()?, cells.unwrap_or_default())
     }
 }
 
@@ -74,12 +88,12 @@ impl Job for Roll<'_> {
         self.writer.write(card, &message)?;
         self.longest.take_if(|longest| longest.0 == row);
         let (mut json, text) = report(uid, &message);
-        let Some(Row { line, .. }) = self.rows.get(row - 1) else { return Ok((json, text)) };
-        (json["row"], json["line"]) = (row.into(), (*line).into());
+        let Some(sheet) = &self.sheet else { return Ok((json, text)) };
+        (json["row"], json["line"]) = (row.into(), sheet.row(row).line.into());
         Ok((json, format!("row {row}: {text}")))
     }
 
     fn may_have_landed(&self, error: &Error) -> bool {
-        error.to_string().contains("or the new one")
+        error.may_have_landed()
     }
 }

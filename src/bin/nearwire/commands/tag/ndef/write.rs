@@ -13,6 +13,7 @@ use super::roll;
 use crate::commands::message::{Draft, Filling, MessageArgs, message_json};
 use crate::context::Context;
 use crate::output::{note, warn};
+use crate::sheet::Cells;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -51,19 +52,19 @@ impl Write {
         let writer = Writer {
             context,
             credentials,
-            draft: self.message.draft()?,
+            draft: self.message.draft(context.options.encoding)?,
             format_blank: self.format_blank,
         };
         if self.from.is_none() {
             writer.draft.warn_of_unknown_names(true);
-            writer.draft.message(&Filling::for_checking(&[]))?;
+            writer.draft.message(&Filling::for_checking(Cells::new()))?;
         }
         if self.batch.is_wanted() || self.from.is_some() {
             return roll::run(&writer, self.from.as_deref(), &self.batch);
         }
         let mut card = context.card()?;
         let uid = card.uid()?;
-        let message = writer.message(uid, &[])?;
+        let message = writer.message(uid, Cells::new())?;
         writer.write(&mut card, &message)?;
         let (json, text) = report(uid, &message);
         context.emit(json, text)
@@ -71,9 +72,9 @@ impl Write {
 }
 
 impl Writer<'_> {
-    pub fn message(&self, uid: Uid, cells: &[(String, String)]) -> Result<Message> {
+    pub fn message(&self, uid: Uid, cells: Cells) -> Result<Message> {
         static WARNED: Once = Once::new();
-        if uid.is_random() && self.draft.names().iter().any(|name| name == "uid") {
+        if uid.is_random() && self.draft.uses_uid() {
             WARNED.call_once(|| {
                 warn(format_args!(
                     "the UID {uid} changes at each tap, so {{uid}} does not tell this card apart"
