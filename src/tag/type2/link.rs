@@ -62,6 +62,8 @@ pub struct Link<'a> {
     /// The last command was a raw frame that worked, so the next one costs no setting up.
     in_frames: bool,
     pub tries_fast_read: bool,
+    /// The tag shows page 0 only after its password.
+    hides_uid: bool,
     /// A run of more pages than this is worth a FAST_READ.
     few_pages: usize,
     /// What the tag has accepted. It is given again after each reselection.
@@ -87,6 +89,7 @@ impl<'a> Link<'a> {
             uid,
             in_frames: false,
             tries_fast_read,
+            hides_uid: false,
             few_pages: FEW_PAGES,
             secret: None,
             remedy,
@@ -177,6 +180,7 @@ impl<'a> Link<'a> {
             #[cfg(feature = "keys")]
             Secret::Key(key) => {
                 self.secret = None;
+                self.check_uid()?;
                 let (random, len) =
                     (crate::tag::credential::random_bytes()?, Request::StartAuth.reply_len());
                 ultralight_c::authenticate(key, &random, |frame| {
@@ -192,11 +196,38 @@ impl<'a> Link<'a> {
     /// The same for a password. Gives the acknowledgement.
     pub fn authenticate(&mut self, password: &[u8; 4]) -> Result<[u8; 2]> {
         self.secret = None;
+        self.hides_uid = self.hides_uid || !self.check_uid()?;
         let reply = self.send(Request::PasswordAuth { password: *password }).map_err(|error| {
             wrong(error, "the tag refused the password; do not guess, as it may limit the attempts")
         })?;
+        if self.hides_uid && !self.check_uid()? {
+            return Err(
+                Problem::Refused("the tag took the password but hides page 0".into()).into()
+            );
+        }
         self.secret = Some(Secret::Password(Zeroizing::new(*password)));
         Ok([reply[0], reply[1]])
+    }
+
+    /// Fails if another tag answers, since a session selects whichever lies there. Frames write
+    /// only after a secret, so this goes with each secret. `false` if the tag hides its UID.
+    fn check_uid(&mut self) -> Result<bool> {
+        // A UID of four bytes may be random, and is then not in the memory.
+        if !self.frames()?.needs_session() || self.uid.len() != 7 {
+            return Ok(true);
+        }
+        match self.send(Request::Read { page: 0 }) {
+            Ok(pages) if [&pages[..3], &pages[4..8]].concat() == self.uid => Ok(true),
+            Ok(_) => {
+                self.reselect()?;
+                let problem = "another tag has taken its place; put the first one back";
+                Err(Error::new(ErrorKind::CardRemoved, problem))
+            }
+            Err(error) if matches!(error.kind(), ErrorKind::Refused | ErrorKind::NoResponse) => {
+                Ok(false)
+            }
+            Err(error) => Err(error),
+        }
     }
 
     /// From now on a refusal to read asks for the key.

@@ -2,7 +2,7 @@
 
 use super::{Framing, Layer, Protocol, Session, SessionObject};
 use crate::device::CommandError;
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Card;
 use crate::reader::family::interface::FrameLink;
 use crate::reader::port::Port;
@@ -26,7 +26,7 @@ impl FrameLink for SessionFrames {
         let (session, current) = match open {
             Some(open) => open,
             None => {
-                let mut session = activate(card)?;
+                let mut session = activate(card).map_err(blame_reader)?;
                 if frame.needs_field_reset() {
                     session.cycle_field()?;
                 }
@@ -63,6 +63,16 @@ impl FrameLink for SessionFrames {
 
     fn release(&mut self) -> Result<()> {
         self.0.take().map_or(Ok(()), |(session, _)| session.close())
+    }
+}
+
+/// Callers take a refusal for the card's answer to their frame, which has not been sent yet.
+fn blame_reader(error: Error) -> Error {
+    match error.kind() {
+        ErrorKind::Refused => {
+            error.caused_by(ErrorKind::Unsupported, "the reader refused a session for raw frames")
+        }
+        _ => error,
     }
 }
 
