@@ -1,8 +1,22 @@
 //! The flag or subcommand that cures an error. The library knows neither.
 
 use std::fmt::Display;
+use std::sync::{Mutex, PoisonError};
 
+use clap::{ArgMatches, CommandFactory};
 use nearwire::{Error, Remedy};
+
+use crate::cli::Cli;
+
+/// The words that name the subcommand at work, such as `ndef write`.
+static SUBCOMMAND: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+/// From now on, hints name only the options of this subcommand.
+pub fn suit_to(matches: &ArgMatches) {
+    let levels = std::iter::successors(matches.subcommand(), |(_, below)| below.subcommand());
+    *SUBCOMMAND.lock().unwrap_or_else(PoisonError::into_inner) =
+        levels.map(|(name, _)| name.to_owned()).collect();
+}
 
 /// An error as the user is told it.
 pub fn explain(error: &Error) -> String {
@@ -10,10 +24,44 @@ pub fn explain(error: &Error) -> String {
 }
 
 pub fn add(problem: impl Display, remedy: Option<Remedy>) -> String {
-    match remedy.and_then(hint) {
+    let subcommand = SUBCOMMAND.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    match remedy.and_then(|remedy| fitting_hint(remedy, &options_of(&subcommand))) {
         Some(hint) => format!("{problem}; {hint}"),
         None => problem.to_string(),
     }
+}
+
+fn options_of(subcommand: &[String]) -> Vec<String> {
+    let mut whole = Cli::command();
+    whole.build();
+    let command = subcommand.iter().try_fold(&whole, |above, name| above.find_subcommand(name));
+    let arguments = command.unwrap_or(&whole).get_arguments();
+    arguments.filter_map(|argument| Some(format!("--{}", argument.get_long()?))).collect()
+}
+
+fn fitting_hint(remedy: Remedy, options: &[String]) -> Option<String> {
+    let is_there = |option: &&str| options.iter().any(|it| it == option);
+    if remedy == Remedy::GiveKey {
+        let ways: Vec<_> = ["--key", "--keys", "--key-file"].into_iter().filter(is_there).collect();
+        return (!ways.is_empty())
+            .then(|| format!("give the card's keys with {}", ways.join(" or ")));
+    }
+    // What stands in backquotes is a whole command, with options of its own.
+    let fits = |hint: &&str| {
+        let words = hint.split('`').step_by(2).flat_map(|text| text.split([' ', ',']));
+        words.filter(|word| word.starts_with("--")).all(|option| is_there(&option))
+    };
+    hint(remedy).filter(fits).or_else(|| other_command(remedy)).map(str::to_owned)
+}
+
+/// For a subcommand that lacks the option of the usual hint.
+fn other_command(remedy: Remedy) -> Option<&'static str> {
+    Some(match remedy {
+        Remedy::AllowPermanent => "`nearwire ndef format --permanent` formats such a tag",
+        Remedy::UseAsKeyList => "give it to `nearwire dump --keys`, or convert it to .dic or .keys",
+        Remedy::EnableCounter => "switch it on with `nearwire ntag counter on --permanent`",
+        _ => return None,
+    })
 }
 
 fn hint(remedy: Remedy) -> Option<&'static str> {
@@ -24,7 +72,6 @@ fn hint(remedy: Remedy) -> Option<&'static str> {
         Remedy::Simulate => "to try without a reader, give `-r sim:acr122u+ntag213`",
         Remedy::SetPolling => "`nearwire config set NAME=VALUE` changes a setting",
         Remedy::AllowPermanent => "it needs --permanent",
-        Remedy::GiveKey => "give the card's keys with --key or --keys",
         Remedy::GivePassword => "it may need --password",
         Remedy::Format => "`nearwire ndef format` gives it an empty message",
         Remedy::StoreValue => "`nearwire value store` makes it one",
@@ -51,8 +98,29 @@ fn hint(remedy: Remedy) -> Option<&'static str> {
         Remedy::GiveOldKey => "give the present one with --old-key",
         Remedy::GiveReaderId => "the application may want --reader-id",
         Remedy::AvoidMirror => {
-            "leave zeros in its place, or switch it off with `nearwire ntag mirror off --permanent`"
+            "leave zeros in its place, or switch it off with `nearwire ntag mirror off --permanent` or `nearwire ntag424 reset`"
         }
         _ => return None,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn hint_for(subcommand: &str, remedy: Remedy) -> String {
+        let words: Vec<_> = subcommand.split(' ').map(str::to_owned).collect();
+        fitting_hint(remedy, &options_of(&words)).unwrap_or_default()
+    }
+
+    #[test]
+    fn a_hint_names_only_options_of_the_subcommand() {
+        assert!(hint_for("dump", Remedy::GiveKey).ends_with("--key or --keys or --key-file"));
+        assert!(hint_for("desfire read", Remedy::GiveKey).ends_with("with --key or --key-file"));
+        assert!(hint_for("value get", Remedy::GiveKey).ends_with("with --key or --keys"));
+        assert!(hint_for("read", Remedy::GivePassword).contains("--password"));
+        assert_eq!(hint_for("desfire read", Remedy::GivePassword), "");
+        assert!(hint_for("ndef write", Remedy::AllowPermanent).contains("ndef format --permanent"));
+        assert!(hint_for("uid", Remedy::Wait).contains("--wait"));
+    }
 }

@@ -6,6 +6,7 @@ mod context;
 mod help;
 mod hints;
 mod keyboard;
+mod logging;
 mod options;
 mod output;
 mod overlap;
@@ -13,6 +14,7 @@ mod paths;
 mod secrets;
 mod sheet;
 mod signals;
+mod streams;
 #[cfg(test)]
 mod tests;
 mod uid_format;
@@ -29,7 +31,8 @@ fn main() -> ExitCode {
     let words: Vec<_> = std::env::args_os().collect();
     let (Cli { command, options }, matches) =
         cli::parse(&words).unwrap_or_else(|it| secrets::exit_with(it));
-    start_logging(options.verbose);
+    logging::start(options.verbose);
+    hints::suit_to(&matches);
     nearwire::transport::skip_libusb_discovery();
     if command.only_reports() {
         output::stop_when_closed();
@@ -52,14 +55,4 @@ fn main() -> ExitCode {
         }
     }
     ExitCode::from(status)
-}
-
-fn start_logging(verbose: u8) {
-    let filter = ["warn", "warn,nearwire=info", "warn,nearwire=debug"];
-    let filter = filter.get(usize::from(verbose)).unwrap_or(&"warn,nearwire=trace");
-    env_logger::Builder::new()
-        .parse_filters(filter)
-        .parse_default_env()
-        .format_timestamp_millis()
-        .init();
 }

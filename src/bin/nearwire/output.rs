@@ -9,6 +9,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use nearwire::{Error, ErrorKind, Result};
 use serde_json::Value;
 
+use crate::streams;
+
 static IS_CLOSED: AtomicBool = AtomicBool::new(false);
 static STOPS_WHEN_CLOSED: AtomicBool = AtomicBool::new(false);
 
@@ -35,6 +37,11 @@ fn is_captured(keep: impl FnOnce(&mut Printed)) -> bool {
     SINK.with_borrow_mut(|sink| sink.as_mut().map(keep).is_some())
 }
 
+/// Whether a capture is under way, in which case `remark` has become one of its notes.
+pub fn is_kept_for_answer(remark: impl Display) -> bool {
+    is_captured(|sink| sink.notes.push(remark.to_string()))
+}
+
 /// Lets a closed pipe end the command quietly, as in `nearwire watch | head -1`.
 pub fn stop_when_closed() {
     STOPS_WHEN_CLOSED.store(true, Ordering::Relaxed);
@@ -47,12 +54,12 @@ pub fn is_closed() -> bool {
 /// Prints a line and flushes it. Past a closed pipe the work goes on, so that a card is not left
 /// half written and the exit status still tells how it went.
 pub fn line(text: impl Display) -> Result<()> {
-    if is_captured(|sink| sink.notes.push(text.to_string())) {
+    if is_kept_for_answer(&text) {
         return Ok(());
     }
-    let mut out = io::stdout().lock();
-    match writeln!(out, "{text}").and_then(|()| out.flush()) {
+    match streams::write_output(format!("{text}\n").as_bytes()) {
         Ok(()) => Ok(()),
+        Err(error) if error.kind() == io::ErrorKind::Interrupted => Err(cancelled()),
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
             IS_CLOSED.store(true, Ordering::Relaxed);
             if STOPS_WHEN_CLOSED.load(Ordering::Relaxed) { Err(cancelled()) } else { Ok(()) }
@@ -85,15 +92,15 @@ pub fn json_text(text: &str) -> Result<()> {
 
 /// Prints a remark for people on standard error.
 pub fn note(text: impl Display) {
-    if !is_captured(|sink| sink.notes.push(text.to_string())) {
+    if !is_kept_for_answer(&text) {
         // There is nowhere left to report a failure of this.
-        let _ = writeln!(io::stderr(), "{text}");
+        let _ = streams::Errors.write_all(format!("{text}\n").as_bytes());
     }
 }
 
 /// Reports something amiss that does not stop the command.
 pub fn warn(text: impl Display) {
-    if !is_captured(|sink| sink.notes.push(text.to_string())) {
+    if !is_kept_for_answer(&text) {
         note(format_args!("warning: {text}"));
     }
 }

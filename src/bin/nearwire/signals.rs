@@ -19,6 +19,10 @@ pub fn canceller() -> Canceller {
     Arc::clone(&caught().any).into()
 }
 
+pub fn is_caught() -> bool {
+    CAUGHT.get().is_some_and(|caught| caught.any.load(Ordering::SeqCst))
+}
+
 fn caught() -> &'static Caught {
     CAUGHT.get_or_init(|| {
         let caught = Caught { any: Arc::default(), which: Arc::default() };

@@ -89,6 +89,7 @@ fn run(words: &[OsString], context: impl Fn(Options) -> Context) -> Result<()> {
         }
     };
     check_fits_a_pipe(&matches, words)?;
+    hints::suit_to(&matches);
     let context = context(options);
     overlap::check_apart(&context.options, &matches)?;
     command.run(&context)
