@@ -18,10 +18,11 @@ function request(...args) {
   );
 }
 
+// With --card, a request fails if another tag has taken this one's place.
 async function serve(uid) {
-  const [{ records }] = await request("ndef", "read");
+  const [{ records }] = await request("ndef", "read", "--card", uid);
   const visit = Number(records.find((record) => /^\d+$/.test(record.text))?.text ?? 0) + 1;
-  await request("ndef", "write", "--text", String(visit));
+  await request("ndef", "write", "--text", String(visit), "--card", uid);
   await request("beep");
   console.log(`${uid}: visit ${visit}`);
 }

@@ -28,9 +28,10 @@ def request(*args):
 
 
 def serve(uid):
-    texts = [record.get("text", "") for record in request("ndef", "read")[0]["records"]]
+    """With --card, a request fails if another tag has taken this one's place."""
+    texts = [record.get("text", "") for record in request("ndef", "read", "--card", uid)[0]["records"]]
     visit = next((int(text) for text in texts if text.isdecimal()), 0) + 1
-    request("ndef", "write", "--text", str(visit))
+    request("ndef", "write", "--text", str(visit), "--card", uid)
     request("beep")
     print(f"{uid}: visit {visit}", flush=True)
 

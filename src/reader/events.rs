@@ -27,6 +27,14 @@ pub enum CardEvent {
     Removed(Option<Uid>),
 }
 
+impl Card {
+    /// Whether another card has come to the slot since this one. It serves the command.
+    #[doc(hidden)]
+    pub fn has_successor(&self) -> Result<bool> {
+        self.port().has_successor(self.insertion(), self.uid().ok())
+    }
+}
+
 /// What one handle has told its user so far.
 #[derive(Debug, Default)]
 pub struct SlotMonitor {

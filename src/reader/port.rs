@@ -32,6 +32,8 @@ pub struct ActiveCard {
 #[derive(Debug, Default)]
 pub struct SlotState {
     pub card: Option<ActiveCard>,
+    /// Of the card that was found last, even if it has left.
+    pub latest_uid: Option<Uid>,
     /// How many there have been.
     pub insertions: u64,
     /// The count of recoveries at which the reader was last known to look for cards.

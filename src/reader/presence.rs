@@ -11,6 +11,7 @@ use crate::error::{ErrorKind, Result};
 use crate::wire::apdu::StatusWord;
 use crate::wire::ccid::CardState;
 use crate::wire::pn532::InDataExchange;
+use crate::wire::uid::Uid;
 
 /// How often to try a card that the reader is about to notice.
 pub const RETRY_INTERVAL: Duration = Duration::from_millis(50);
@@ -76,6 +77,7 @@ impl Port {
                 state.insertions += 1;
                 state.insertions
             });
+        state.latest_uid = uid;
         state.card = Some(ActiveCard {
             insertion,
             activation,
@@ -148,6 +150,24 @@ impl Port {
             state.card = None;
         }
         state.card_of(id).ok_or(CommandError::CardGone.into())
+    }
+
+    /// Whether another card has come since that of insertion `id`, which had `uid`.
+    pub(super) fn has_successor(&self, id: u64, uid: Option<Uid>) -> Result<bool> {
+        let mut state = self.state();
+        if state.card_of(id).is_some() {
+            match self.verify(&mut state, id, !self.has_notices()) {
+                Err(error) if error.kind() == ErrorKind::CardRemoved => {}
+                found => return found.map(|_| false),
+            }
+        }
+        Ok(match state.card {
+            _ if state.latest_uid != uid => true,
+            Some(_) => uid.is_none(),
+            // One may lie there that nobody has powered yet.
+            None if self.has_notices() => self.changes(Duration::ZERO)?.present == Some(true),
+            None => !self.features().host_polls && self.channel().status()? != CardState::Absent,
+        })
     }
 
     fn presence(&self, card: &mut ActiveCard, ask: bool, is_passthrough: bool) -> Result<Presence> {

@@ -129,6 +129,11 @@ impl Context {
         }
     }
 
+    /// Checks `--card` for a subcommand that opens the reader in a way of its own.
+    pub fn check_card(&self) -> Result<()> {
+        self.options.card.map_or(Ok(()), |_| self.card().map(drop))
+    }
+
     fn any_reader(&self) -> Result<Reader> {
         if let Some(loan) = self.loan()? {
             return Ok(loan.reader());

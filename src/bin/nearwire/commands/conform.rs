@@ -72,6 +72,7 @@ impl Args {
             .as_ref()
             .map(|path| NewFile::create(path, junit_policy(context, path)))
             .transpose()?;
+        context.check_card()?;
         let mut transport = context.open_options()?.connect(context.selector()?)?;
         let folder =
             self.report.as_deref().map(|path| Folder::create(path, context)).transpose()?;

@@ -8,6 +8,7 @@ use crate::{hints, keyboard, output};
 
 /// Fails as a command that used the reader would.
 pub fn run(context: &Context) -> Result<()> {
+    context.check_card()?;
     let findings = nearwire::diagnose(context.selector()?, &context.open_options()?);
     if context.canceller().is_cancelled() {
         return Err(output::cancelled());

@@ -4,7 +4,7 @@ mod input;
 mod request;
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::Duration;
 
@@ -27,9 +27,14 @@ impl Args {
         let (shared, stop) = (Arc::<SharedReader>::default(), context.canceller().child());
         let options = context.open_options()?.canceller(stop.clone());
         let watch = Watch::lending(context.selector()?.clone(), options, Arc::clone(&shared));
+        let unreported = OnceLock::new();
+        let report = |reader: &str, event| match self.report(context, reader, event) {
+            Ok(()) => ControlFlow::Continue(()),
+            Err(error) => ControlFlow::Break(drop(unreported.set(error))),
+        };
         let (served, watched) = thread::scope(|scope| {
             let watcher = scope.spawn(|| {
-                let watched = watch.run(|reader, event| self.report(reader, event));
+                let watched = watch.run(report);
                 stop.cancel();
                 watched
             });
@@ -37,14 +42,15 @@ impl Args {
             stop.cancel();
             (served, watcher.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
         });
-        watched.and(served)
+        unreported.into_inner().map_or(watched.and(served), Err)
     }
 
-    fn report(&self, reader: &str, event: WatchEvent) -> ControlFlow<()> {
-        match Report::of(reader, event, self.details).map(|report| output::json(&report.json())) {
-            Some(Err(_)) => ControlFlow::Break(()),
-            _ => ControlFlow::Continue(()),
-        }
+    fn report(&self, context: &Context, reader: &str, event: WatchEvent) -> Result<()> {
+        let details = match &event {
+            WatchEvent::CardInserted(card) if context.admit(card).is_err() => self.details.unread(),
+            _ => self.details,
+        };
+        Report::of(reader, event, details).map_or(Ok(()), |report| output::json(&report.json()))
     }
 }
 

@@ -15,13 +15,13 @@ use std::time::{Duration, Instant};
 
 use nearwire::{Error, ErrorKind, Result, Watch, WatchEvent};
 
-use self::exec::Runner;
+use self::exec::{Program, Runner};
 use self::hold_off::HoldOff;
 use self::outlets::{Outlets, Style};
 pub use self::report::{Details, Report};
 use crate::context::Context;
 use crate::keyboard::{Keyboard, Layout};
-use crate::options::seconds;
+use crate::options::{seconds, some_seconds};
 use crate::output;
 
 #[derive(Debug, clap::Args)]
@@ -49,6 +49,10 @@ pub struct Args {
     /// NEARWIRE_UID, NEARWIRE_URI, NEARWIRE_TEXT, NEARWIRE_JSON and more
     #[arg(long, value_name = "PROGRAM")]
     exec: Option<PathBuf>,
+
+    /// End the program if it runs for longer than this, and count it as failed [default: no limit]
+    #[arg(long, requires = "exec", value_name = "SECONDS", value_parser = some_seconds)]
+    exec_timeout: Option<Duration>,
 
     /// Answer each tap by the program's exit status: green and a short beep for 0, else red and a
     /// long one
@@ -107,7 +111,7 @@ impl Args {
                 });
             }
             let watched = watch.run(|reader, event| {
-                let flow = self.handle(&progress, reader, event);
+                let flow = self.handle(context, &progress, reader, event);
                 changed.notify_all();
                 flow
             });
@@ -126,7 +130,10 @@ impl Args {
             (false, true) => Style::Json,
             (false, false) => Style::Text,
         };
-        let start = |path| Runner::start(path, style == Style::Text, self.feedback, context);
+        let (shares_output, time_limit) = (style == Style::Text, self.exec_timeout);
+        let start = |path| {
+            Runner::start(Program { path, shares_output, time_limit }, self.feedback, context)
+        };
         let runner = self.exec.clone().map(start).transpose()?;
         let keyboard = || Keyboard::new(self.layout.map_or_else(Layout::of_system, Ok)?);
         Ok(Outlets { style, runner, keyboard: self.types.then(keyboard).transpose()? })
@@ -134,10 +141,17 @@ impl Args {
 
     fn handle(
         &self,
+        context: &Context,
         progress: &Mutex<Progress>,
         reader: &str,
         event: WatchEvent,
     ) -> ControlFlow<()> {
+        if let WatchEvent::CardInserted(card) = &event
+            && let Err(error) = context.admit(card)
+        {
+            lock(progress).failure.get_or_insert(error);
+            return ControlFlow::Break(());
+        }
         if lock(progress).is_repeat(reader, &event) {
             return ControlFlow::Continue(());
         }

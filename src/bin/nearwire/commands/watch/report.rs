@@ -5,7 +5,7 @@ use std::fmt;
 use jiff::Timestamp;
 use nearwire::ndef::Message;
 use nearwire::tag::Tag;
-use nearwire::{Atr, CardKind, Reader, Result, Uid, WatchEvent, hex};
+use nearwire::{Atr, Card, CardKind, Result, Uid, WatchEvent, hex};
 use serde_json::{Value, json};
 
 use crate::commands::message::{message_json, message_text};
@@ -25,10 +25,17 @@ pub struct Details {
     format: UidFormat,
 }
 
+impl Details {
+    /// For a card that is to be sent nothing.
+    pub fn unread(self) -> Self {
+        Self { ndef: false, ..self }
+    }
+}
+
 pub struct Report<'a> {
     pub is_about_card: bool,
-    /// The reader that a card has come to.
-    pub tapped: Option<Reader>,
+    /// The card that has come.
+    pub tapped: Option<Card>,
     event: &'static str,
     selector: &'a str,
     time: Timestamp,
@@ -56,12 +63,15 @@ impl<'a> Report<'a> {
             WatchEvent::ReaderAdded => start("reader-added", false, None),
             WatchEvent::ReaderRemoved => start("reader-removed", false, None),
             WatchEvent::CardRemoved(uid) => start("card-removed", true, uid),
-            WatchEvent::CardInserted(mut card) => Self {
-                tapped: Some(card.reader()),
-                card: Some((card.atr().clone(), card.kind())),
-                message: details.ndef.then(|| Tag::new(&mut card).read_ndef()),
-                ..start("card-inserted", true, card.uid().ok())
-            },
+            WatchEvent::CardInserted(mut card) => {
+                let arrival = start("card-inserted", true, card.uid().ok());
+                Self {
+                    card: Some((card.atr().clone(), card.kind())),
+                    message: details.ndef.then(|| Tag::new(&mut card).read_ndef()),
+                    tapped: Some(card),
+                    ..arrival
+                }
+            }
             WatchEvent::Trouble(error) => {
                 let problem = hints::explain(&error);
                 output::note(format_args!("nearwire: still watching {selector}: {problem}"));
