@@ -36,7 +36,8 @@ impl Context {
         Self { options, started: Instant::now(), selector, trace, pipe: None }
     }
 
-    /// For one request of `pipe`, whose own `--wait`, `--force` and `--card` are the defaults.
+    /// For one request of `pipe`, whose own `--wait`, `--force`, `--card` and `--encoding` are the
+    /// defaults.
     pub fn for_request(
         &self,
         options: Options,
@@ -46,11 +47,12 @@ impl Context {
         let (wait, force) =
             (options.wait.or(self.options.wait), options.force || self.options.force);
         let card = options.card.or(self.options.card);
+        let encoding = options.encoding.or(self.options.encoding);
         let pipe = Pipe { shared: Arc::clone(shared), stop: stop.clone(), loan: OnceLock::new() };
         Self {
             selector: self.selector.clone(),
             pipe: Some(pipe),
-            ..Self::new(Options { json: true, wait, force, card, ..options })
+            ..Self::new(Options { json: true, wait, force, card, encoding, ..options })
         }
     }
 

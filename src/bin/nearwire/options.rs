@@ -82,7 +82,7 @@ pub fn seconds(text: &str) -> Result<Duration, String> {
     time.ok_or_else(|| "give a number of seconds from 0 up, such as 10 or 0.5".to_owned())
 }
 
-fn some_seconds(text: &str) -> Result<Duration, String> {
+pub fn some_seconds(text: &str) -> Result<Duration, String> {
     let time = seconds(text).ok().filter(|time| !time.is_zero());
     time.ok_or_else(|| "give a number of seconds above 0, such as 10 or 0.5".to_owned())
 }
