@@ -29,6 +29,7 @@ mod formatting;
 mod handle;
 #[cfg(feature = "keys")]
 pub(crate) mod key_file;
+mod leftover;
 mod problem;
 mod report;
 mod restore;

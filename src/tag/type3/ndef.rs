@@ -4,9 +4,10 @@ use super::{Felica, MOST_PER_READ, MOST_PER_WRITE};
 use crate::dump::Memory;
 use crate::error::Result;
 use crate::tag::NdefInfo;
-use crate::tag::blocks::Blocks;
+use crate::tag::blocks::{Blocks, load};
 use crate::tag::driver::Ndef;
 use crate::tag::formatting::Formatting;
+use crate::tag::leftover::{EMPTIED, NOT_WIPED, key_end};
 use crate::tag::problem::{Problem, unless_refused, unless_unformatted};
 use crate::tag::writing::{self, Phase, Step, WHILE_CLEARING, WHILE_COMMITTING, WHILE_FILLING};
 use crate::wire::codec::whole;
@@ -49,6 +50,26 @@ impl Felica<'_> {
             }
         }
         Ok(present)
+    }
+
+    /// The steps that wipe a key which the old message holds after its first `kept` blocks.
+    fn plan_wipe(&mut self, old: Attributes, kept: usize, seen: &mut Memory) -> Result<Vec<Step>> {
+        // A write that was cut short has lost the length.
+        let len = if old.is_writing { usize::MAX } else { old.len as usize }.min(old.capacity());
+        if len <= BLOCK_LEN * kept {
+            return Ok(Vec::new());
+        }
+        let end = unless_refused(key_end(len, |at| {
+            load(self, seen, [1 + at / BLOCK_LEN])?;
+            Ok(seen.zero_filled()[BLOCK_LEN + at])
+        }))?;
+        let zeros = vec![0; end.unwrap_or(0).saturating_sub(BLOCK_LEN * kept)];
+        let steps =
+            unless_refused(writing::plan(self, seen, Step::run(1 + kept, &zeros, BLOCK_LEN)))?;
+        if steps.is_none() {
+            self.card.warn(NOT_WIPED);
+        }
+        Ok(steps.unwrap_or_default())
     }
 
     fn create(&mut self, how: Formatting) -> Result<()> {
@@ -101,16 +122,21 @@ impl Ndef for Felica<'_> {
             old.blocks = old.blocks.min(LITE_REGISTER - 1);
         }
         info(old).check_takes(message.len())?;
-        let body = writing::plan(self, &mut Memory::default(), Step::run(1, message, BLOCK_LEN))?;
+        let mut seen = Memory::default();
+        let wipe = self.plan_wipe(old, message.len().div_ceil(BLOCK_LEN), &mut seen)?;
+        let body = writing::plan(self, &mut seen, Step::run(1, message, BLOCK_LEN))?;
+        let changes_blocks = !body.is_empty() || !wipe.is_empty();
         let new = Attributes { is_writing: false, len: message.len() as u32, ..old };
-        if body.is_empty() && new == old {
+        if !changes_blocks && new == old {
             return Ok(());
         }
         self.check_permission(0, &new.encode())?;
         // The length goes to zero too, for readers that overlook the flag.
         let busy = attribute_step(Attributes { is_writing: true, len: 0, ..old });
         let phases = [
-            Phase::new((!body.is_empty()).then_some(busy), WHILE_CLEARING),
+            Phase::new(changes_blocks.then_some(busy), WHILE_CLEARING),
+            // From the end, so that another try still finds the head of the key's record.
+            Phase::new(wipe.into_iter().rev(), WHILE_FILLING),
             Phase::new(body, WHILE_FILLING),
             Phase::new([attribute_step(new)], WHILE_COMMITTING),
         ];
@@ -119,9 +145,13 @@ impl Ndef for Felica<'_> {
 
     fn erase(&mut self) -> Result<()> {
         self.write_message(&[])?;
-        let claimed = self.attributes()?.blocks;
-        let blocks = if self.is_lite()? { claimed.min(LITE_REGISTER - 1) } else { claimed };
-        writing::write(self, Step::run(1, &vec![0; BLOCK_LEN * usize::from(blocks)], BLOCK_LEN))
+        let attributes = self.attributes();
+        let wipe = |attributes: Attributes| {
+            let most = if self.is_lite()? { LITE_REGISTER - 1 } else { u16::MAX };
+            let zeros = vec![0; BLOCK_LEN * usize::from(attributes.blocks.min(most))];
+            writing::write(self, Step::run(1, &zeros, BLOCK_LEN))
+        };
+        writing::after(EMPTIED, attributes.and_then(wipe))
     }
 
     fn format(&mut self, how: Formatting) -> Result<()> {
