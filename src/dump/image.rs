@@ -1,10 +1,13 @@
 //! What is known of one card.
 
+use std::collections::BTreeMap;
+use std::fmt;
 use std::ops::Range;
 
 use super::Memory;
 use super::chip_state::ChipState;
 use super::family::Family;
+use super::setting::Setting;
 use crate::wire::kind::CardKind;
 
 /// A card's identity and content, as read from the card or from a dump file.
@@ -59,6 +62,8 @@ pub struct CardImage {
     pub system_code: Option<u16>,
     /// FeliCa Lite: the system blocks, from block `80` on.
     pub system_blocks: Memory,
+    /// FeliCa: the services that need no key, other than those of [`Self::memory`].
+    pub services: Vec<Service>,
     /// DESFire and Type 4: the applications.
     pub applications: Vec<Application>,
     /// ISO 15693: the system information and the locks.
@@ -91,6 +96,7 @@ impl CardImage {
             pmm: None,
             system_code: None,
             system_blocks: Memory::default(),
+            services: Vec::new(),
             applications: Vec::new(),
             vicinity: None,
             doubtful: Vec::new(),
@@ -130,6 +136,25 @@ impl CardImage {
     }
 }
 
+/// The blocks of a FeliCa service. It displays as its name, such as "service 090F of system 0003".
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Service {
+    /// The code of its system, if that is not the [image's own](CardImage::system_code).
+    pub system: Option<u16>,
+    /// The service code, such as `0x090F`.
+    pub code: u16,
+    /// Its blocks of 16 bytes.
+    pub blocks: Memory,
+}
+
+impl fmt::Display for Service {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "service {:04X}", self.code)?;
+        self.system.map_or(Ok(()), |system| write!(f, " of system {system:04X}"))
+    }
+}
+
 /// What an ISO 15693 (vicinity) tag says about itself. A tag may leave out any of the numbers.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -144,6 +169,8 @@ pub struct Vicinity {
     pub ic_reference: Option<u8>,
     /// The numbers of the blocks that are known to be locked, in rising order.
     pub locked: Vec<usize>,
+    /// What only another tool's file tells.
+    pub(crate) settings: BTreeMap<Setting, Memory>,
 }
 
 #[cfg(feature = "formats")]
@@ -154,6 +181,17 @@ impl Vicinity {
         (1..=32).contains(&block_len).then_some(Self { block_len, locked, ..Self::default() })
     }
 
+    /// Keeps a setting that files hold for every tag, unless it is zeros.
+    pub(crate) fn note(&mut self, setting: Setting, value: &[u8]) {
+        if value.iter().any(|&byte| byte != 0) {
+            self.settings.insert(setting, value.into());
+        }
+    }
+
+    pub(crate) fn setting(&self, setting: Setting) -> Option<&[u8]> {
+        self.settings.get(&setting).map(Memory::zero_filled)
+    }
+
     pub(crate) fn lock_bytes(&self, blocks: usize) -> Vec<u8> {
         (0..blocks).map(|block| self.locked.binary_search(&block).is_ok().into()).collect()
     }
@@ -161,7 +199,14 @@ impl Vicinity {
 
 impl Default for Vicinity {
     fn default() -> Self {
-        Self { block_len: 4, dsfid: None, afi: None, ic_reference: None, locked: Vec::new() }
+        Self {
+            block_len: 4,
+            dsfid: None,
+            afi: None,
+            ic_reference: None,
+            locked: Vec::new(),
+            settings: BTreeMap::new(),
+        }
     }
 }
 

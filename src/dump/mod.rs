@@ -15,6 +15,8 @@ pub(crate) mod format;
 mod image;
 mod memory;
 mod message;
+#[cfg_attr(not(feature = "formats"), allow(dead_code, reason = "only files have them"))]
+mod setting;
 #[cfg(feature = "formats")]
 mod view;
 #[cfg(feature = "formats")]
@@ -22,7 +24,7 @@ mod warning;
 
 #[cfg(feature = "sim")]
 pub(crate) use chip_state::StoredKey;
-pub use image::{Application, CardFile, CardImage, Vicinity};
+pub use image::{Application, CardFile, CardImage, Service, Vicinity};
 pub use memory::Memory;
 #[cfg(feature = "formats")]
 pub use {

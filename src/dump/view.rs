@@ -215,7 +215,12 @@ impl Annotated<'_> {
             0x87 => Note::all_secret("card key"),
             0x88 => Note::new("memory configuration"),
             _ => Note::default(),
-        })
+        })?;
+        for service in &self.image.services {
+            writeln!(f, "Blocks of {service}")?;
+            self.list(f, Blocks::all(&service.blocks, type3::BLOCK_LEN), |_| Note::default())?;
+        }
+        Ok(())
     }
 
     fn application(&self, f: &mut fmt::Formatter<'_>, application: &Application) -> fmt::Result {

@@ -38,6 +38,12 @@ pub enum Warning {
     UidDiffers,
     /// This many sector trailers have unknown bytes, which another tool will take for zeros.
     ZerosInTrailers(usize),
+    /// The file has fields of these names, whose content an image has no place for.
+    FieldsLeftOut(Vec<String>),
+    /// Only its size tells that the file is of this kind of card.
+    KindBySize(CardKind),
+    /// No known Type 2 chip has this many bytes. The file may be cut short.
+    UnknownSize(usize),
 }
 
 impl fmt::Display for Warning {
@@ -73,6 +79,25 @@ impl fmt::Display for Warning {
                 )
             }
             Self::LeftOut(parts) => write!(f, "the file also holds {parts}, which are left out"),
+            Self::FieldsLeftOut(names) => {
+                const MOST_SHOWN: usize = 12;
+                let shown = names[..names.len().min(MOST_SHOWN)].join(", ");
+                write!(f, "these fields of the file are left out: {shown}")?;
+                match names.len().saturating_sub(MOST_SHOWN) {
+                    0 => Ok(()),
+                    more => write!(f, ", and {more} more"),
+                }
+            }
+            Self::KindBySize(kind) => {
+                write!(
+                    f,
+                    "nothing in the file marks it as a dump; taken as {kind}, by its size alone"
+                )
+            }
+            Self::UnknownSize(size) => write!(
+                f,
+                "no known Ultralight or NTAG has {size} bytes; taken as another chip, unless the file is cut short"
+            ),
             Self::UidDiffers => f.write_str("the UID line and the UID in the memory differ"),
             Self::ZerosInTrailers(count) => write!(
                 f,

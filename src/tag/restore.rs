@@ -11,6 +11,7 @@ use crate::dump::{CardImage, Memory};
 use crate::error::{Error, Remedy, Result};
 use crate::wire::kind::CardKind;
 
+pub const LOCKS_UNKNOWN: &str = "would lock blocks that are not known in the dump";
 const UNKNOWN_IN_IMAGE: &str = "not known in the dump";
 /// Raw images cannot mark a byte as unknown.
 const MAY_BE_UNREAD: &str = "zeros that may stand for what could not be read; `write` sets them";
@@ -27,6 +28,20 @@ pub fn run(
     scope: Scope,
     progress: OnProgress,
 ) -> Result<Restored> {
+    let Plan { steps, restored } = plan(tag, image, &scope)?;
+    announce(tag, &steps, &restored, scope)?;
+    writing::carry_out(tag, &[Phase::new(steps, UNFINISHED)], progress)?;
+    Ok(restored)
+}
+
+/// The writes of a restore, and what it will have done after them.
+pub struct Plan {
+    pub steps: Vec<Step>,
+    pub restored: Restored,
+}
+
+/// Writes nothing.
+pub fn plan(tag: &mut dyn Blocks, image: &CardImage, scope: &Scope) -> Result<Plan> {
     tag.accept_image(image)?;
     let geometry = tag.geometry();
     let mut wanted = Vec::new();
@@ -67,11 +82,35 @@ pub fn run(
         skipped: left_out
             .into_iter()
             .map(|(cells, reason)| Skipped { part: part(geometry, cells), reason })
+            .chain(beside_memory(image))
             .collect(),
     };
-    writing::announce_final_steps(tag, &steps, scope)?;
-    writing::carry_out(tag, &[Phase::new(steps, UNFINISHED)], progress)?;
-    Ok(restored)
+    Ok(Plan { steps, restored })
+}
+
+/// Names what a permanent restore leaves out, and then its final steps.
+pub fn announce(
+    tag: &mut dyn Blocks,
+    steps: &[Step],
+    restored: &Restored,
+    mut scope: Scope,
+) -> Result<()> {
+    if let Scope::Permanent(announce) = &mut scope {
+        for Skipped { part, reason } in &restored.skipped {
+            announce(&format!("skipping {part}: {reason}"));
+        }
+    }
+    writing::announce_final_steps(tag, steps, scope)
+}
+
+/// What an image holds that no restore writes.
+fn beside_memory(image: &CardImage) -> impl Iterator<Item = Skipped> {
+    let skipped = |part: String, reason: &str| Skipped { part, reason: reason.into() };
+    let services =
+        image.services.iter().map(move |it| skipped(it.to_string(), "not the NDEF service"));
+    let has_settings = image.vicinity.as_ref().is_some_and(|it| !it.settings.is_empty());
+    let settings = || skipped("the chip's passwords and settings".into(), "not supported");
+    services.chain(has_settings.then(settings))
 }
 
 /// Hex digits under a mirror are what a mirror showed when the dump was made.
@@ -82,7 +121,7 @@ fn check_mirror(tag: &mut dyn Blocks, wanted: &[Step]) -> Result<()> {
     writing::check_mirror(tag, bytes.filter(|(_, byte)| !matches!(byte, b'0'..=b'9' | b'A'..=b'F')))
 }
 
-fn part(geometry: Geometry, cells: Range<usize>) -> String {
+pub fn part(geometry: Geometry, cells: Range<usize>) -> String {
     match cells.len() {
         1 => geometry.name(cells.start),
         _ => format!("{}s {}-{}", geometry.cell, cells.start, cells.end - 1),

@@ -99,6 +99,12 @@ fn what_a_format_has_no_place_for_is_named() {
     assert_eq!(lost(&ntag, Format::Eml), [Warning::UnknownAsZeros(8)]);
     ntag.memory.forget(16..20);
     assert_eq!(lost(&ntag, Format::Flipper), parts(&["the memory after the first gap"]));
-    assert_eq!(lost(&card("felica"), Format::Raw), parts(&["the UID"]));
-    assert_eq!(lost(&card("mifare-plus-2k"), Format::Raw), parts(&["the kind of card"]));
+    assert_eq!(
+        lost(&card("felica"), Format::Raw),
+        parts(&["the UID", "the PMm", "the system code", "the other services"])
+    );
+    assert_eq!(
+        lost(&card("mifare-plus-2k"), Format::Raw),
+        parts(&["the kind of card", "the ATQA and SAK", "the ATS"])
+    );
 }

@@ -1,6 +1,7 @@
 //! ISO 15693 tags, which the ACR1552U alone reaches.
 
 use nearwire::ErrorKind::{InvalidInput, Refused};
+use nearwire::dump::{CardImage, Vicinity};
 use nearwire::sim::SimCard;
 use nearwire::{CardKind, ndef};
 
@@ -61,4 +62,63 @@ fn a_spool_file_opens_as_a_tag_and_goes_onto_one() {
     let blank = Desk::new("acr1552u", "icode-slix2");
     blank.json("restore spool-slix2-320.bin");
     assert_eq!(blank.json("ndef read")["message"], spool.json("ndef read")["message"]);
+}
+
+/// A blank tag, by its maker's and product's codes, its IC reference and its blocks.
+fn chip([maker, product]: [u8; 2], reference: Option<u8>, blocks: usize) -> CardImage {
+    let mut image = CardImage::new(CardKind::Iso15693, &[1, 2, 3, 4, 5, product, maker, 0xE0]);
+    image.memory.set(0, &vec![0; 4 * blocks]);
+    image.vicinity.get_or_insert_with(Vicinity::default).ic_reference = reference;
+    image
+}
+
+fn on_reader(image: &CardImage) -> Rig {
+    Rig::with("acr1552u", SimCard::from_image(image).unwrap())
+}
+
+#[test]
+fn the_chips_that_misstate_their_size_have_the_one_that_android_knows() {
+    for (name, codes, reference, blocks) in [
+        ("Tag-it HF-I Standard", [0x07, 0xC0], None, 8),
+        ("Tag-it HF-I Pro", [0x07, 0xC5], None, 8),
+        ("SLI-L", [0x04, 0x03], Some(0x03), 8),
+        ("LRI2K", [0x02, 0x20], Some(0x21), 64),
+        ("M24LR04E", [0x02, 0x58], Some(0x5A), 128),
+        ("M24LR16E", [0x02, 0x4C], Some(0x4E), 512),
+        ("M24LR64", [0x02, 0x2C], Some(0x2C), 2048),
+        ("N24RF16", [0x67, 0x00], Some(0x4A), 512),
+    ] {
+        let mut rig = on_reader(&chip(codes, reference, blocks));
+        assert_eq!(rig.tag().identify().unwrap().memory, Some(4 * blocks), "{name}");
+        rig.tag().format_and_write_ndef(&message(20, 1), |_| ()).unwrap();
+        let capacity = rig.tag().ndef_info().unwrap().capacity;
+        assert!((4 * blocks - 12..4 * blocks).contains(&capacity), "{name}: {capacity}");
+        rig.refuses(Refused, "holds", |tag| tag.write_ndef(&message(4 * blocks - 3, 0)));
+        rig.tag().write(blocks as u16 - 1, b"last").unwrap();
+        assert_eq!(rig.bytes(4 * blocks - 4, 4), b"last", "{name}");
+        let dump = rig.tag().dump(drop).unwrap();
+        assert_eq!(dump.memory, rig.image().memory, "{name}");
+        assert_eq!(dump.ndef().unwrap(), Some(message(20, 1)), "{name}");
+    }
+}
+
+#[test]
+fn a_lock_is_seen_first_on_the_chips_that_show_it_only_with_the_block() {
+    for (codes, reference) in [([0x07, 0xC1], None), ([0x04, 0x03], Some(0x03))] {
+        let mut image = chip(codes, reference, 8);
+        image.memory.set(0, &[0xE1, 0x40, 0x04, 0x00, 0x03, 0x00, 0xFE]);
+        image.vicinity.as_mut().unwrap().locked = vec![5];
+        let mut rig = on_reader(&image);
+        rig.refuses(Refused, "locked", |tag| tag.write_ndef(&message(24, 1)));
+        assert_eq!(rig.tag().dump(drop).unwrap().vicinity.unwrap().locked, [5]);
+    }
+}
+
+#[test]
+fn a_tag_it_dump_that_holds_the_uid_blocks_restores_without_them() {
+    let mut old = chip([0x07, 0xC0], None, 11);
+    old.memory.set(0, &[0x5A; 44]);
+    let mut rig = on_reader(&chip([0x07, 0xC0], None, 8));
+    let restored = rig.tag().restore(&old, drop).unwrap();
+    assert_eq!((restored.written, &restored.skipped[0].part[..]), (32, "blocks 8-10"));
 }

@@ -98,6 +98,8 @@ fn each_final_step_in_one_page_is_named() {
 fn data_of_a_classics_size_is_not_taken_for_one() {
     let mut image = vec![0; 320];
     image[..32].copy_from_slice(b"\x11\x01\x01item 30012345678 of library 4");
+    assert_eq!(CardImage::parse(&image).unwrap().0.kind, nearwire::CardKind::Iso15693);
+    image.resize(1024, 0);
     assert!(CardImage::parse(&image).is_err());
 }
 

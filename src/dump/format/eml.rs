@@ -2,7 +2,7 @@
 
 use super::lines::{self, Spelling};
 use super::problem::{MAX_CONTENT, Problem};
-use super::raw;
+use super::{identify, raw};
 use crate::dump::family;
 use crate::dump::{CardImage, Memory, Warning};
 
@@ -22,7 +22,15 @@ pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Proble
     let count = memory.len() / width;
     // Four lines of a Classic dump are 64 bytes too, and are no Ultralight.
     let is_whole = |image: &CardImage| count == 1 || width == image.block_len();
-    let image = raw::recognise(memory, warnings).ok().filter(is_whole);
+    let earlier = warnings.len();
+    let mut image = raw::by_content(memory.clone(), warnings).ok();
+    if let (Some(vicinity), 1..=32) = (image.as_mut().and_then(|it| it.vicinity.as_mut()), width) {
+        vicinity.block_len = if count == 1 { vicinity.block_len } else { width };
+    }
+    let image = image.filter(is_whole).or_else(|| {
+        warnings.truncate(earlier);
+        identify::by_size_alone(&memory, warnings).filter(|image| width == image.block_len())
+    });
     image.ok_or(Problem::Lines { count, digits: 2 * width })
 }
 

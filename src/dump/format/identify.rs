@@ -14,6 +14,11 @@ use crate::wire::tag::type5;
 /// A 1K, and two hidden sectors.
 pub const CLASSIC_EV1_SIZE: usize = 1152;
 
+const NXP: u8 = 0x04;
+const FELICA_LITE_SIZE: usize = 240;
+/// Of NXP's ICODE, TI's Tag-it, and ST's LRI, M24LR and ST25.
+const VICINITY_SIZES: [usize; 10] = [32, 112, 128, 160, 256, 316, 320, 512, 2048, 8192];
+
 /// A Classic card with this memory, and the identity that its block 0 gives.
 pub fn classic(kind: CardKind, mut memory: Memory, warnings: &mut Vec<Warning>) -> CardImage {
     if (kind, memory.len()) == (CardKind::MifareClassic1k, CLASSIC_EV1_SIZE) {
@@ -66,19 +71,24 @@ pub fn partial_classic(memory: &Memory) -> Result<CardKind, Problem> {
     family::CLASSIC_KINDS.into_iter().find(holds).ok_or(Problem::Size(memory.len()))
 }
 
+fn access_bytes(memory: &Memory) -> impl Iterator<Item = [u8; 3]> {
+    let trailers = family::sectors(CardKind::MifareClassic4k).map(|blocks| 16 * (blocks.end - 1));
+    trailers.filter_map(|at| memory.get(at + ACCESS.start..at + ACCESS.end)?.try_into().ok())
+}
+
+fn has_access_bits(memory: &Memory) -> bool {
+    access_bytes(memory).any(|bits| AccessBits::from_bytes(bits).is_ok())
+}
+
 /// Whether some sector has access bits, or else the memory is that of a card which no key opened.
 pub fn looks_classic(memory: &Memory) -> bool {
-    let trailers = family::sectors(CardKind::MifareClassic4k).map(|blocks| 16 * (blocks.end - 1));
-    let bits: Vec<_> = trailers
-        .filter_map(|at| memory.get(at + ACCESS.start..at + ACCESS.end)?.try_into().ok())
-        .collect();
     let (first, rest) = memory.zero_filled().split_at(memory.len().min(16));
     let has_uid = first.get(..5).is_some_and(|uid| xor(uid) == 0 && uid != [0; 5])
         || claimed_classic(memory).is_some();
-    let is_unread = bits.iter().all(|bits| *bits == [0; 3])
+    let is_unread = access_bytes(memory).all(|bits| bits == [0; 3])
         && (has_uid || rest.iter().all(|&byte| byte == 0))
         && vicinity(memory).is_none();
-    is_unread || bits.into_iter().any(|bits| AccessBits::from_bytes(bits).is_ok())
+    is_unread || has_access_bits(memory)
 }
 
 /// An ISO 15693 tag, if the memory starts with a Type 5 capability container. It does not give the UID.
@@ -140,6 +150,7 @@ pub fn type2(
         Some(chip) => chip,
         None => type2_by_size(&memory, warnings)
             .or(is_unlisted.then(|| Chip::of_pages(pages)))
+            .or_else(|| of_odd_size(&memory, warnings))
             .ok_or(Problem::Size(memory.len()))?,
     };
     // Tools pad a rare chip to a size that they know, and go on past the first sector of an NTAG I2C.
@@ -194,6 +205,32 @@ fn type2_by_size(memory: &Memory, warnings: &mut Vec<Warning>) -> Option<Chip> {
             .filter(|chip| chip.size() == memory.len())
     };
     chips.first().copied().or_else(rare).or_else(declared).or_else(surveyed)
+}
+
+/// An unknown chip, unless the memory is the start of an NTAG's.
+fn of_odd_size(memory: &Memory, warnings: &mut Vec<Warning>) -> Option<Chip> {
+    let pages = memory.len() / PAGE_LEN;
+    let declared = memory.byte(14).and_then(Chip::ntag_of_size);
+    let is_cut = memory.byte(0) == Some(NXP) && declared.is_some_and(|chip| pages < chip.pages);
+    let fits = (Chip::SMALLEST.pages..=MOST_PAGES).contains(&pages);
+    (fits && !is_cut && has_type2_uid(memory, 0)).then(|| {
+        warnings.push(Warning::UnknownSize(memory.len()));
+        Chip::of_pages(pages)
+    })
+}
+
+/// An ISO 15693 tag or a FeliCa Lite without NDEF, in whose memory no byte is fixed.
+pub fn by_size_alone(memory: &Memory, warnings: &mut Vec<Warning>) -> Option<CardImage> {
+    let is_start_of_other =
+        has_type2_uid(memory, 0) || claimed_classic(memory).is_some() || has_access_bits(memory);
+    let (kind, vicinity) = match memory.len() {
+        _ if is_start_of_other => return None,
+        FELICA_LITE_SIZE => (CardKind::Felica, None),
+        size if VICINITY_SIZES.contains(&size) => (CardKind::Iso15693, Some(Vicinity::default())),
+        _ => return None,
+    };
+    warnings.push(Warning::KindBySize(kind));
+    Some(CardImage { memory: memory.clone(), vicinity, ..CardImage::new(kind, &[]) })
 }
 
 /// A Topaz tag, if the memory has its size and has the UID block locked or a capability container.

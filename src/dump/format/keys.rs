@@ -12,7 +12,7 @@ use super::lines;
 use super::name::extension;
 use super::problem::Problem;
 use crate::dump::file::{load, write_file};
-use crate::dump::{CardImage, Existing, family};
+use crate::dump::{CardImage, Existing, Warning, family};
 use crate::error::Result;
 use crate::wire::hex;
 use crate::wire::tag::classic::Sector;
@@ -50,6 +50,10 @@ impl KeyList {
     /// Reads the content of any file that [`KeyList::load`] takes.
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         let refusal = match CardImage::parse(bytes) {
+            // Fifteen long keys have the size of a FeliCa Lite.
+            Ok((_, warnings)) if matches!(warnings[..], [Warning::KindBySize(_)]) => {
+                Problem::Size(bytes.len()).into()
+            }
             Ok((image, _)) => return Self::from_image(&image),
             Err(refusal) => refusal,
         };

@@ -9,7 +9,9 @@ mod key_table;
 mod keys;
 mod lines;
 mod listing;
+mod losses;
 mod mct;
+mod message;
 mod name;
 mod problem;
 mod raw;
@@ -23,11 +25,10 @@ pub use name::Format;
 use problem::Problem;
 use zeroize::Zeroizing;
 
-use super::family::{self, Family};
+use super::family::Family;
 use super::file::{NewFile, load, write_file};
 use super::{CardImage, Existing, Warning};
 use crate::error::Result;
-use crate::wire::kind::CardKind;
 use crate::wire::text;
 
 /// Fails if [`CardImage::save`] would refuse `path`. Call it before reading the card.
@@ -97,7 +98,7 @@ impl CardImage {
                 .into_bytes(),
             Format::Mct => mct::write(self).into_bytes(),
         };
-        let warnings = losses(self, format, &bytes);
+        let warnings = losses::find(self, format, &bytes);
         Ok((bytes, warnings))
     }
 }
@@ -117,53 +118,4 @@ fn parse_text(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Prob
     };
     doubt::mark(&mut image, warnings);
     Ok(image)
-}
-
-/// Finds what was lost by reading the file back, so that no format can hide a loss.
-fn losses(image: &CardImage, format: Format, bytes: &[u8]) -> Vec<Warning> {
-    let nothing = || CardImage::new(CardKind::Unknown, &[]);
-    let kept = CardImage::parse(bytes).map_or_else(|_| nothing(), |(kept, _)| kept);
-    let pairs = || image.memory.iter().zip(kept.memory.iter());
-    let unknown = image.memory.unknown_count();
-    let zeroed = match format {
-        Format::Raw => unknown,
-        _ => pairs().filter(|(was, is)| was.is_none() && is.is_some()).count(),
-    };
-    let is_for_proxmark =
-        matches!(format, Format::Eml | Format::Json) && Family::of(image.kind).is_mifare();
-    let counts = |image: &CardImage| image.counters.map(Option::unwrap_or_default);
-    let locks = |image: &CardImage| image.vicinity.as_ref().map_or(0, |it| it.locked.len());
-    let parts = [
-        ("the kind of card", kept.kind != image.kind),
-        ("the UID", !image.uid.is_empty() && kept.uid != image.uid),
-        (
-            "the size of a block, without which nearwire cannot open this memory again",
-            image.kind == CardKind::Iso15693 && kept.kind != image.kind,
-        ),
-        (
-            "the memory after the first gap",
-            format != Format::Raw && pairs().any(|(was, is)| was.is_some() && was != is),
-        ),
-        (
-            "the signature",
-            image.signature.is_some_and(|bytes| bytes != kept.signature.unwrap_or_default()),
-        ),
-        ("the counters", counts(&kept) != counts(image)),
-        ("the count of wrong passwords", kept.failed_passwords != image.failed_passwords),
-        ("the locks", locks(&kept) != locks(image)),
-        ("the system blocks", kept.system_blocks.is_empty() && !image.system_blocks.is_empty()),
-    ];
-    let lost: Vec<_> = parts.into_iter().filter(|part| part.1).map(|part| part.0).collect();
-    let is_gapped = |blocks: &std::ops::Range<usize>| {
-        image.memory.get(16 * (blocks.end - 1)..16 * blocks.end).is_none()
-    };
-    let trailers = family::sectors(image.kind).filter(is_gapped).count();
-    let warnings = [
-        (zeroed > 0).then_some(Warning::UnknownAsZeros(zeroed)),
-        (is_for_proxmark && unknown > zeroed).then(|| Warning::UnknownMarked(unknown - zeroed)),
-        (trailers > 0 && (format == Format::Raw || is_for_proxmark))
-            .then_some(Warning::ZerosInTrailers(trailers)),
-        (!lost.is_empty()).then_some(Warning::NotStored(lost)),
-    ];
-    warnings.into_iter().flatten().collect()
 }

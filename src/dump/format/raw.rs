@@ -8,12 +8,15 @@ use nom::number::complete::{le_u24, u8 as byte};
 use super::problem::{MAX_CONTENT, Problem};
 use super::{doubt, identify, key_table};
 use crate::dump::family;
+use crate::dump::setting::Setting;
 use crate::dump::{CardImage, Memory, Vicinity, Warning};
 use crate::wire::codec::{Parsed, array, whole};
 use crate::wire::kind::CardKind;
+use crate::wire::tag::type2::Chip;
 
 const HEADER_SIZE: usize = 56;
 const OLD_HEADER_SIZE: usize = 48;
+const OLD_PACK_FIELD: std::ops::Range<usize> = 13..15;
 const LAST_PAGE_FIELD: usize = 11;
 /// An NTAG215 followed by its signature, as some phone apps save it.
 const SIGNED_NTAG215_SIZE: usize = 540 + 32;
@@ -38,20 +41,31 @@ fn proxmark_vicinity(bytes: &[u8]) -> Option<CardImage> {
     /// Of each version: the bytes of the count of blocks, and the room for their locks.
     const VERSIONS: [(usize, usize); 3] = [(1, 64), (1, 160), (2, 256)];
     const ROOM_FOR_DATA: usize = 2048;
-    const STATE_LEN: usize = 12;
-    let (uid, [dsfid, _, afi, _, block_len], count, ic, locks, data, _) =
-        VERSIONS.into_iter().find_map(|(count_len, room_for_locks)| {
-            let (count, locks) = (take(count_len), take(room_for_locks));
-            whole(
-                (array::<8>, array, count, byte, locks, take(ROOM_FOR_DATA), take(STATE_LEN)),
-                bytes,
-            )
-        })?;
+    const STATE_LEN: usize = 6;
+    let (
+        uid,
+        [dsfid, dsfid_lock, afi, afi_lock, block_len],
+        count,
+        ic,
+        locks,
+        data,
+        (_, password, _),
+    ) = VERSIONS.into_iter().find_map(|(count_len, room_for_locks)| {
+        let (count, locks) = (take(count_len), take(room_for_locks));
+        let random_password_state = (array::<2>, array::<4>, take(STATE_LEN));
+        whole(
+            (array::<8>, array, count, byte, locks, take(ROOM_FOR_DATA), random_password_state),
+            bytes,
+        )
+    })?;
     let blocks = count.iter().rfold(0, |count, &byte| count << 8 | usize::from(byte));
     let block_len = usize::from(block_len);
     let mut vicinity =
         Vicinity::with_locks(block_len, locks.get(..blocks)?).filter(|_| uid[7] == 0xE0)?;
     (vicinity.dsfid, vicinity.afi, vicinity.ic_reference) = (Some(dsfid), Some(afi), Some(ic));
+    vicinity.note(Setting::DSFID_LOCK, &[dsfid_lock & 1]);
+    vicinity.note(Setting::AFI_LOCK, &[afi_lock & 1]);
+    vicinity.note(Setting::PROXMARK_PASSWORD, &password);
     let memory = data.get(..block_len * blocks)?.into();
     Some(CardImage { memory, vicinity: Some(vicinity), ..CardImage::new(CardKind::Iso15693, &uid) })
 }
@@ -62,10 +76,19 @@ fn is_zero(bytes: &[u8]) -> bool {
 
 /// The card whose whole memory this is.
 pub fn recognise(memory: Memory, warnings: &mut Vec<Warning>) -> Result<CardImage, Problem> {
+    let earlier = warnings.len();
+    by_content(memory.clone(), warnings).or_else(|problem| {
+        warnings.truncate(earlier);
+        identify::by_size_alone(&memory, warnings).ok_or(problem)
+    })
+}
+
+pub fn by_content(memory: Memory, warnings: &mut Vec<Warning>) -> Result<CardImage, Problem> {
     if let Some(image) = identify::felica(&memory) {
         return Ok(image);
     }
-    let is_type2 = identify::has_type2_uid(&memory, 0) && memory.byte(12) == Some(0xE1);
+    let is_type2 = identify::has_type2_uid(&memory, 0)
+        && (memory.byte(12) == Some(0xE1) || identify::claimed_classic(&memory).is_none());
     let size = if memory.len() == identify::CLASSIC_EV1_SIZE { 1024 } else { memory.len() };
     let has_size = |&kind: &CardKind| family::classic_size(kind) == size && !is_type2;
     let by_size = family::CLASSIC_KINDS.into_iter().find(has_size);
@@ -91,7 +114,7 @@ pub fn recognise(memory: Memory, warnings: &mut Vec<Warning>) -> Result<CardImag
         Some(start @ 1..) => with_header(&memory, start, warnings),
         None if let Some(kind) = by_size => Err(Problem::Content(kind)),
         None if key_table::is_key_table_size(memory.len()) => Err(Problem::Size(memory.len())),
-        _ if memory.len() == SIGNED_NTAG215_SIZE => {
+        _ if is_signed_ntag215(&memory) => {
             let image = identify::type2(memory.slice(0..540), None, None, warnings)?;
             Ok(CardImage { signature: signature(memory.get(540..memory.len())), ..image })
         }
@@ -104,6 +127,12 @@ pub fn recognise(memory: Memory, warnings: &mut Vec<Warning>) -> Result<CardImag
             if is_type2 { Ok(image) } else { Err(Problem::Content(image.kind)) }
         }
     }
+}
+
+/// By its container, an amiibo's, or the fixed byte of its lock page.
+fn is_signed_ntag215(memory: &Memory) -> bool {
+    memory.len() == SIGNED_NTAG215_SIZE
+        && (matches!(memory.byte(14), Some(0x3E | 0xFF)) || memory.byte(523) == Some(0xBD))
 }
 
 /// The smaller card that a file of `kind`'s size holds, if the rest is zeros.
@@ -154,7 +183,20 @@ fn with_header(
     let parser = if size == HEADER_SIZE { Header::parse } else { Header::parse_old };
     let header = memory.get(0..size).and_then(|bytes| whole(parser, bytes)).unwrap_or_default();
     let pages = memory.slice(size..memory.len());
-    let mut image = identify::type2(pages, Some(header.version.to_vec()), None, warnings)?;
+    // A header that counts these very pages shows that the file is not cut short.
+    let count = pages.len() / 4;
+    let is_whole = size == HEADER_SIZE
+        && count >= Chip::SMALLEST.pages
+        && memory.byte(LAST_PAGE_FIELD).map(usize::from) == Some(count - 1);
+    let mut read =
+        |chip| identify::type2(pages.clone(), Some(header.version.to_vec()), chip, warnings);
+    let mut image = match read(None) {
+        Err(Problem::Size(_)) if is_whole => read(Some(Chip::of_pages(count))),
+        outcome => outcome,
+    }?;
+    if size == OLD_HEADER_SIZE && memory.get(OLD_PACK_FIELD).is_some_and(|pack| !is_zero(pack)) {
+        warnings.push(Warning::LeftOut("the header's password acknowledgement and tearing flags"));
+    }
     image.signature = signature(Some(&header.signature));
     if let (Some(counters), Some(_)) = (header.counters, &image.version) {
         image.counters = counters.map(|counter| Some(counter.0));

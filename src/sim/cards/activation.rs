@@ -72,7 +72,7 @@ pub enum Chip {
     Classic(Classic),
     Type2(Type2),
     Topaz,
-    Felica,
+    Felica(felica::Felica),
     Vicinity,
     Desfire(Box<Desfire>),
     Applet(Applet),
@@ -85,7 +85,7 @@ impl Chip {
         match image.kind {
             kind if classic::size(kind).is_some() => Self::Classic(Classic::default()),
             CardKind::Topaz => Self::Topaz,
-            CardKind::Felica => Self::Felica,
+            CardKind::Felica => Self::Felica(felica::Felica::powered_up(image)),
             kind if kind == CardKind::Desfire || Desfire::is_ntag424(image) => {
                 Self::Desfire(Box::new(Desfire::new(image)))
             }
@@ -219,7 +219,7 @@ impl SimCard {
             return Reply::Silence;
         }
         let reply = match (&self.chip, &self.state, self.store.image.atqb) {
-            (Chip::Felica, ..) => felica::answer(&mut self.store, frame).into(),
+            (Chip::Felica(chip), ..) => chip.answer(&mut self.store, frame).into(),
             (Chip::Vicinity, ..) => vicinity::answer(&mut self.store, frame).into(),
             (Chip::Topaz, ..) => topaz::answer(&mut self.store, frame).into(),
             (_, State::IsoDep(_), _) => self.block(frame).into(),

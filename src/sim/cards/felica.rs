@@ -1,4 +1,4 @@
-//! FeliCa Standard with one NDEF system, and FeliCa Lite-S (NFC Forum Type 3).
+//! FeliCa Standard with the public services of its image, and FeliCa Lite-S (NFC Forum Type 3).
 //! Only the commands that need no key are there.
 
 use nom::Parser;
@@ -7,7 +7,7 @@ use nom::multi::length_count;
 use nom::number::complete::{le_u16, u8 as byte};
 
 use super::store::Store;
-use crate::dump::CardImage;
+use crate::dump::{CardImage, Memory, Service};
 use crate::wire::codec::{Parsed, whole};
 
 pub const NDEF_SYSTEM: u16 = 0x12FC;
@@ -61,6 +61,9 @@ pub fn erase(image: &mut CardImage, lite: bool) {
         }
         system.set(system_address(SYSTEM_CODE), &LITE_SYSTEM.to_be_bytes());
         system.set(system_address(MEMORY_CONFIG), &[0xFF, 0xFF, 0xFF, 0x01, 0x07]);
+    } else {
+        let blocks = EXAMPLE_BLOCK[..].into();
+        image.services = vec![Service { system: None, code: EXAMPLE_SERVICE, blocks }];
     }
 }
 
@@ -73,42 +76,81 @@ pub fn stamp_uid(image: &mut CardImage) {
     }
 }
 
-/// Both `frame` and the answer start with their length.
-pub fn answer(store: &mut Store, frame: &[u8]) -> Option<Vec<u8>> {
-    let (&[length, code], body) = frame.split_first_chunk()?;
-    if usize::from(length) != frame.len() {
-        return None;
+/// A Lite-S shows its MC block, and answers to the NDEF system, as they were at power-up.
+#[derive(Debug, Clone)]
+pub struct Felica {
+    shown_config: Memory,
+}
+
+impl Felica {
+    pub fn powered_up(image: &CardImage) -> Self {
+        let at = system_address(MEMORY_CONFIG);
+        Self { shown_config: image.system_blocks.slice(at..at + 16) }
     }
-    let payload = match code {
-        0x00 => poll(&store.image, body)?,
-        _ => addressed(store, code, body.strip_prefix(&store.image.uid[..])?)?,
-    };
-    let length = u8::try_from(10 + payload.len()).ok()?;
-    Some([&[length, code + 1][..], &store.image.uid, &payload].concat())
+
+    /// Both `frame` and the answer start with their length.
+    pub fn answer(&self, store: &mut Store, frame: &[u8]) -> Option<Vec<u8>> {
+        let (&[length, code], body) = frame.split_first_chunk()?;
+        if usize::from(length) != frame.len() {
+            return None;
+        }
+        let payload = match code {
+            0x00 => self.poll(&store.image, body)?,
+            _ => {
+                let (asked, body) = body.split_at_checked(8)?;
+                let (system, _) = systems(&store.image).into_iter().find(|it| it.1 == asked)?;
+                [asked, &addressed(self, store, system, code, body)?].concat()
+            }
+        };
+        let length = u8::try_from(2 + payload.len()).ok()?;
+        Some([&[length, code + 1][..], &payload].concat())
+    }
+
+    fn poll(&self, image: &CardImage, body: &[u8]) -> Option<Vec<u8>> {
+        let &[high, low, request, _time_slots] = body else { return None };
+        let serves_ndef = self.shown_config.byte(3).is_some_and(|switch| switch & 1 == 1);
+        let fits = |asked: u8, own: u8| asked == 0xFF || asked == own;
+        let (system, idm) = systems(image)
+            .into_iter()
+            .chain(serves_ndef.then(|| (Some(NDEF_SYSTEM), image.uid.clone())))
+            .filter_map(|(system, idm)| Some((system.or(image.system_code)?.to_be_bytes(), idm)))
+            .find(|(own, _)| fits(high, own[0]) && fits(low, own[1]))?;
+        let extra: &[u8] = match request {
+            1 => &system,
+            2 => &[0x00, 0x83],
+            _ => &[],
+        };
+        Some([&idm[..], &image.pmm?, extra].concat())
+    }
 }
 
-fn poll(image: &CardImage, body: &[u8]) -> Option<Vec<u8>> {
-    let &[high, low, request, _time_slots] = body else { return None };
-    let serves_ndef = memory_config(image)[3] & 1 == 1;
-    let systems = image.system_code.into_iter().chain(serves_ndef.then_some(NDEF_SYSTEM));
-    let fits = |asked: u8, own: u8| asked == 0xFF || asked == own;
-    let system =
-        systems.map(u16::to_be_bytes).find(|own| fits(high, own[0]) && fits(low, own[1]))?;
-    let extra: &[u8] = match request {
-        1 => &system,
-        2 => &[0x00, 0x83],
-        _ => &[],
-    };
-    Some([&image.pmm?, extra].concat())
+/// Each system as a [`Service`] names it, with its IDm, whose first four bits tell them apart.
+fn systems(image: &CardImage) -> Vec<(Option<u16>, Vec<u8>)> {
+    let mut codes = vec![None];
+    for service in &image.services {
+        codes.extend((!codes.contains(&service.system)).then_some(service.system));
+    }
+    let idm = |number: u8| [&[image.uid[0] ^ number << 4], &image.uid[1..]].concat();
+    codes.into_iter().zip((0..16).map(idm)).collect()
 }
 
-fn addressed(store: &mut Store, code: u8, body: &[u8]) -> Option<Vec<u8>> {
-    let services = [WRITE_SERVICE, READ_SERVICE, EXAMPLE_SERVICE];
+fn addressed(
+    chip: &Felica,
+    store: &mut Store,
+    system: Option<u16>,
+    code: u8,
+    body: &[u8],
+) -> Option<Vec<u8>> {
+    let has_memory = system.is_none() && !store.image.memory.is_empty();
+    let others = store.image.services.iter().filter(|it| it.system == system).map(|it| it.code);
+    let services: Vec<_> =
+        [WRITE_SERVICE, READ_SERVICE].into_iter().filter(|_| has_memory).chain(others).collect();
     match (code, body) {
         (0x06, _) => {
             let request = whole(Request::parse, body).filter(|request| request.data.is_empty())?;
-            Some(request.read(&store.image).unwrap_or_else(Vec::from))
+            Some(request.read(chip, &store.image, system).unwrap_or_else(Vec::from))
         }
+        (0x08, _) if !has_memory => Some(BAD_SERVICE.into()),
         (0x08, _) => {
             let request = whole(Request::parse, body)?;
             let is_complete = request.data.len() == 16 * request.blocks.len();
@@ -129,7 +171,12 @@ fn addressed(store: &mut Store, code: u8, body: &[u8]) -> Option<Vec<u8>> {
             let service = services.get(usize::from(u16::from_le_bytes([low, high])) - 1);
             Some(service.unwrap_or(&0xFFFF).to_le_bytes().to_vec())
         }
-        (0x0C, []) => Some([&[1][..], &store.image.system_code?.to_be_bytes()].concat()),
+        (0x0C, []) => {
+            let codes =
+                systems(&store.image).into_iter().filter_map(|it| it.0.or(store.image.system_code));
+            let codes: Vec<_> = codes.flat_map(u16::to_be_bytes).collect();
+            Some([&[codes.len() as u8 / 2], &codes[..]].concat())
+        }
         _ => None,
     }
 }
@@ -177,13 +224,23 @@ impl<'a> Request<'a> {
         self.blocks.iter().map(target).collect()
     }
 
-    fn read(&self, image: &CardImage) -> Result<Vec<u8>, Status> {
+    fn read(
+        &self,
+        chip: &Felica,
+        image: &CardImage,
+        system: Option<u16>,
+    ) -> Result<Vec<u8>, Status> {
         let lite = is_lite(image);
         let targets = self.targets(image, if lite { 4 } else { limit(image, 1, 12) })?;
         let mut reply = vec![0x00, 0x00, targets.len() as u8];
         for (service, block) in targets {
+            let other = image.services.iter().find(|it| (it.system, it.code) == (system, service));
             let data = match (service, block) {
-                (EXAMPLE_SERVICE, _) if !lite => (block == 0).then_some(&EXAMPLE_BLOCK[..]),
+                _ if let Some(other) = other => other.blocks.get(16 * block..16 * block + 16),
+                _ if system.is_some() => return Err(BAD_SERVICE),
+                (READ_SERVICE | WRITE_SERVICE, MEMORY_CONFIG) if lite => {
+                    chip.shown_config.get(0..16)
+                }
                 (READ_SERVICE | WRITE_SERVICE, FIRST_SYSTEM_BLOCK | CARD_KEY) if lite => {
                     Some(&[0; 16][..])
                 }

@@ -19,6 +19,85 @@ pub const ST25DV64K: Product = ([0x4E, 0x57, 0x31, 0x9A, 0x00, 0x26, 0x02, 0xE0]
 
 const NXP: u8 = 0x04;
 const SLIX2_COUNTER: usize = 79;
+const TAG_IT_USER_BLOCKS: usize = 8;
+
+/// The chips that stray from the standard, as Android's `rw_i93.cc` describes them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Oddity {
+    /// Tag-it HF-I Standard and Pro: single blocks only, and after them the UID and the AFI.
+    TagIt { blocks: usize },
+    /// Single blocks only, and it claims 48 of them.
+    SliL,
+    /// The two bytes of its size are swapped.
+    Lri2k,
+    /// M24LR and LRIS64K need the protocol extension flag. The first ones tell nothing without it.
+    M24lr { is_first: bool },
+}
+
+impl Oddity {
+    fn of(image: &CardImage) -> Option<Self> {
+        let reference = image.vicinity.as_ref().and_then(|it| it.ic_reference);
+        Some(match (image.uid.get(5..7)?, reference) {
+            ([0xC0..=0xC3, 0x07], _) => Self::TagIt { blocks: 11 },
+            ([0xC4..=0xC5, 0x07], _) => Self::TagIt { blocks: 12 },
+            ([_, NXP], Some(0x03)) => Self::SliL,
+            ([_, 0x02], Some(0x21)) => Self::Lri2k,
+            ([_, 0x02], Some(0x2C..=0x2F | 0x44..=0x47)) => Self::M24lr { is_first: true },
+            ([_, 0x02], Some(0x4D | 0x4E | 0x5E))
+            | ([_, 0x67], Some(0x4A | 0x4E | 0x6A | 0x6E)) => Self::M24lr { is_first: false },
+            _ => return None,
+        })
+    }
+}
+
+/// What an odd chip answers where an ordinary one would answer otherwise.
+fn odd_answer(image: &CardImage, Frame { flags, request, .. }: &Frame) -> Option<Answer> {
+    use Operation::*;
+    let (has_option, has_extension) = (flags & Frame::OPTION != 0, flags & Frame::EXTENSION != 0);
+    let Some(oddity) =
+        Oddity::of(image).filter(|it| !has_extension || matches!(it, Oddity::M24lr { .. }))
+    else {
+        return has_extension.then_some(Err(TagError::OptionUnsupported));
+    };
+    let claiming = |blocks, block_len| Some(MemorySize { blocks, block_len });
+    Some(match (oddity, &request.operation) {
+        _ if request.extended => Err(TagError::Unsupported),
+        (Oddity::TagIt { .. } | Oddity::SliL, ReadMany { .. } | LockStatus { .. })
+        | (Oddity::TagIt { .. }, SystemInfo { .. })
+        | (Oddity::M24lr { .. }, Lock { .. }) => Err(TagError::Unsupported),
+        (Oddity::TagIt { .. }, _) if request.writes() && !has_option => {
+            Err(TagError::OptionUnsupported)
+        }
+        (Oddity::TagIt { .. }, &Write { block, .. })
+            if usize::from(block) >= TAG_IT_USER_BLOCKS =>
+        {
+            Err(TagError::Locked)
+        }
+        (Oddity::TagIt { blocks }, &Read { block })
+            if (TAG_IT_USER_BLOCKS..blocks).contains(&block.into()) =>
+        {
+            let tail = [&image.uid[..], &[0; 8]].concat();
+            let data = &tail[4 * (usize::from(block) - TAG_IT_USER_BLOCKS)..][..4];
+            Ok([&[1][..usize::from(has_option)], data].concat())
+        }
+        (Oddity::SliL, SystemInfo { .. }) => Ok(system_info(image, claiming(48, 4), false)),
+        (Oddity::Lri2k, SystemInfo { .. }) => Ok(system_info(image, claiming(4, 64), false)),
+        (Oddity::M24lr { .. }, SystemInfo { .. }) if has_extension => {
+            Ok(system_info(image, claiming(image.memory.len() / 4, 4), true))
+        }
+        (Oddity::M24lr { is_first: false }, SystemInfo { .. }) => {
+            Ok(system_info(image, None, false))
+        }
+        (Oddity::M24lr { .. }, _) if !has_extension => Err(TagError::OptionUnsupported),
+        _ => return None,
+    })
+}
+
+fn system_info(image: &CardImage, size: Option<MemorySize>, is_wide: bool) -> Vec<u8> {
+    let Vicinity { dsfid, afi, ic_reference, .. } = image.vicinity.clone().unwrap_or_default();
+    let uid = image.uid[..].try_into().unwrap_or_default();
+    SystemInfo { uid, dsfid, afi, size, ic_reference }.encode(is_wide)
+}
 
 /// A blank tag.
 pub fn new((uid, blocks, reference): Product) -> CardImage {
@@ -35,7 +114,8 @@ pub fn answer(store: &mut Store, bytes: &[u8]) -> Option<Vec<u8>> {
     let is_addressed = bytes.first()? & Frame::ADDRESSED != 0;
     let answer = match whole(Frame::parse, bytes) {
         Some(Frame { uid: Some(uid), .. }) if store.image.uid != uid => return None,
-        Some(frame) => run(store, frame.request, frame.flags & Frame::OPTION != 0, is_nxp),
+        Some(frame) => odd_answer(&store.image, &frame)
+            .unwrap_or_else(|| run(store, frame.request, frame.flags & Frame::OPTION != 0, is_nxp)),
         None => Err(TagError::Unsupported),
     };
     match answer {
@@ -71,13 +151,11 @@ fn run(store: &mut Store, request: Request, shows_locks: bool, is_nxp: bool) -> 
         Operation::ReadMany { first, count } => read(span(first, count)?),
         Operation::LockStatus { first, count } => Ok(span(first, count)?.map(lock_byte).collect()),
         Operation::SystemInfo { .. } => {
-            let Vicinity { dsfid, afi, ic_reference, .. } = facts;
             let size = (request.extended || is_nxp || blocks <= 256).then(|| MemorySize {
                 blocks: if request.extended { blocks } else { blocks.min(256) },
                 block_len,
             });
-            let uid = image.uid[..].try_into().unwrap_or_default();
-            Ok(SystemInfo { uid, dsfid, afi, size, ic_reference }.encode(request.extended))
+            Ok(system_info(image, size, request.extended))
         }
         Operation::Write { block, mut data } => {
             let block = span(block, 1)?.start;

@@ -1,4 +1,4 @@
-//! Reading all that a FeliCa card shows through the NDEF service.
+//! Reading all that a FeliCa card shows without a key.
 
 use super::Felica;
 use crate::dump::{CardImage, Memory};
@@ -41,6 +41,9 @@ impl Felica<'_> {
                     .system_blocks
                     .set(BLOCK_LEN * (block - usize::from(LITE_FIRST_SYSTEM_BLOCK)), &data);
             }
+        }
+        if !is_lite {
+            self.read_services(system.idm, &mut image)?;
         }
         Ok(image)
     }

@@ -2,6 +2,7 @@
 
 mod dump;
 mod ndef;
+mod services;
 
 use std::ops::Range;
 
@@ -46,11 +47,20 @@ pub struct Felica<'a> {
     per_read: usize,
     per_write: usize,
     memory_config: Option<MemoryConfig>,
+    /// A Lite may show and obey a new memory configuration only after a power cycle.
+    needs_power_cycle: bool,
 }
 
 impl<'a> Felica<'a> {
     pub(super) fn new(card: &'a mut Card) -> Self {
-        Self { card, system: None, per_read: 1, per_write: 1, memory_config: None }
+        Self {
+            card,
+            system: None,
+            per_read: 1,
+            per_write: 1,
+            memory_config: None,
+            needs_power_cycle: false,
+        }
     }
 
     /// Reads blocks of any service that needs no key, in the system that the reader found.
@@ -187,6 +197,9 @@ impl Blocks for Felica<'_> {
     }
 
     fn fetch(&mut self, cells: Range<usize>) -> Result<Vec<u8>> {
+        if std::mem::take(&mut self.needs_power_cycle) {
+            self.card.reset()?;
+        }
         let idm = self.system()?.idm;
         self.check(idm, READ_SERVICE, cells, self.per_read)
     }
@@ -214,7 +227,9 @@ impl Blocks for Felica<'_> {
     }
 
     fn put(&mut self, first: usize, data: &[u8]) -> Result<()> {
-        self.memory_config.take_if(|_| first == usize::from(LITE_MEMORY_CONFIG));
+        if first == usize::from(LITE_MEMORY_CONFIG) && self.is_lite()? {
+            (self.memory_config, self.needs_power_cycle) = (None, true);
+        }
         let numbers = (first..first + data.len() / BLOCK_LEN).map(|number| number as u16).collect();
         let blocks = type3::Blocks { idm: self.system()?.idm, service: WRITE_SERVICE, numbers };
         self.call_on_blocks(&Update { blocks, data: data.to_vec() })

@@ -11,7 +11,7 @@ use crate::wire::acs::Iso15693Command;
 use crate::wire::apdu::StatusWord;
 use crate::wire::codec::reply;
 use crate::wire::tag::type5::{
-    Answer, Frame, Request, TagError, UID_LEN, needs_option_flag, parse_answer,
+    Answer, Frame, Operation, Request, TagError, UID_LEN, needs_option_flag, parse_answer,
 };
 
 /// Above the 20 ms of a write. Its four bytes read the same from either end, which matters since
@@ -39,6 +39,8 @@ pub struct Link<'a> {
     pub uid: Option<[u8; UID_LEN]>,
     /// Writes and locks need the option flag.
     pub needs_option: bool,
+    /// Every request has the protocol extension flag, in place of an extended code.
+    pub needs_extension: bool,
 }
 
 impl<'a> Link<'a> {
@@ -52,6 +54,7 @@ impl<'a> Link<'a> {
             route,
             uid,
             needs_option: uid.is_some_and(|uid: [u8; UID_LEN]| needs_option_flag(&uid)),
+            needs_extension: false,
         }
     }
 
@@ -65,20 +68,33 @@ impl<'a> Link<'a> {
 
     /// Sends a request once. A refusal leaves the tag selected.
     pub fn request(&mut self, request: &Request) -> Result<Vec<u8>> {
+        self.request_with(request, self.needs_option && request.writes())
+    }
+
+    /// The same, with the option flag or without.
+    pub fn request_with(&mut self, request: &Request, has_option: bool) -> Result<Vec<u8>> {
         let command = request.name();
-        self.send(request)?
+        self.send(request, has_option)?
             .map_err(|reason| Error::new(ErrorKind::Refused, Refusal { command, reason }))
     }
 
-    fn send(&mut self, request: &Request) -> Result<Answer> {
+    fn send(&mut self, request: &Request, has_option: bool) -> Result<Answer> {
+        // Those chips lock whole sectors, by a command of their own.
+        if self.needs_extension && matches!(request.operation, Operation::Lock { .. }) {
+            return Ok(Err(TagError::Unsupported));
+        }
         match &mut self.route {
             Route::Frames(frames) => {
-                let option = if self.needs_option && request.writes() { Frame::OPTION } else { 0 };
+                let option = if has_option { Frame::OPTION } else { 0 };
+                let extension = if self.needs_extension { Frame::EXTENSION } else { 0 };
                 // An NXP tag refuses aloud only what is addressed to it.
                 let frame = Frame {
-                    flags: Frame::HIGH_DATA_RATE | option,
+                    flags: Frame::HIGH_DATA_RATE | option | extension,
                     uid: self.uid,
-                    request: request.clone(),
+                    request: Request {
+                        extended: request.extended && !self.needs_extension,
+                        ..request.clone()
+                    },
                 };
                 let options = FrameOptions { timeout: TIMEOUT, ..FrameOptions::default() };
                 reply(
@@ -86,6 +102,10 @@ impl<'a> Link<'a> {
                     parse_answer,
                     &frames.transceive_with(&frame.encode(), &options)?,
                 )
+            }
+            // The reader's command has no place for flags.
+            Route::Command(_) if self.needs_extension || has_option && !request.writes() => {
+                Err(no_way())
             }
             Route::Command(card) => card
                 .call(&Iso15693Command(request.encode()), Policy::ONCE)

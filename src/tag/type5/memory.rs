@@ -18,6 +18,13 @@ const MOST_BYTES_PER_READ: usize = 128;
 /// What a walk through the TLVs is likely to need next.
 const BLOCKS_AHEAD: usize = 8;
 
+/// Dumps of some chips go on past their user memory.
+fn user_len(image: &CardImage) -> usize {
+    let size =
+        type5::known_size(&image.uid, image.vicinity.as_ref().and_then(|it| it.ic_reference));
+    image.memory.len().min(size.map_or(usize::MAX, |size| size.blocks * size.block_len))
+}
+
 impl Type5<'_> {
     pub(super) fn blocks_per_read(&self) -> usize {
         1 << (MOST_BYTES_PER_READ / self.geometry().cell_len).min(MOST_BLOCKS_PER_READ).ilog2()
@@ -55,16 +62,23 @@ impl Type5<'_> {
 
     /// `None` if the tag does not tell.
     pub(super) fn is_locked(&mut self, block: usize) -> Result<Option<bool>> {
-        if !self.locks.contains_key(&block) {
+        if self.tells_many_locks && !self.locks.contains_key(&block) {
             // Some tags answer only from a multiple of 8 on.
             let first = block / MOST_BLOCKS_PER_READ * MOST_BLOCKS_PER_READ;
             let count =
                 MOST_BLOCKS_PER_READ.min(self.chip()?.size.blocks.saturating_sub(first)).max(1);
             let request = Request::new(Operation::LockStatus { first: first as u16, count });
             let status = unless_declined(self.link.request(&request))?.unwrap_or_default();
-            self.locks.extend(
-                (0..count).map(|at| (first + at, status.get(at).map(|byte| byte & 1 == 1))),
-            );
+            self.tells_many_locks = !status.is_empty() || !self.locks.is_empty();
+            let status = status.iter().take(count).map(|byte| Some(byte & 1 == 1));
+            self.locks.extend((first..).zip(status));
+        }
+        if !self.locks.contains_key(&block) {
+            // An SLI-L or a Tag-it Standard tells it only along with the block.
+            let request = Request::new(Operation::Read { block: block as u16 });
+            let data = unless_declined(self.link.request_with(&request, true))?;
+            let data = data.filter(|data| data.len() == 1 + self.geometry().cell_len);
+            self.locks.insert(block, data.map(|data| data[0] & 1 == 1));
         }
         Ok(self.locks.get(&block).copied().flatten())
     }
@@ -150,12 +164,15 @@ impl Blocks for Type5<'_> {
 
     fn accept_image(&mut self, image: &CardImage) -> Result<()> {
         let size = self.chip()?.size;
-        let fits = image.memory.len() <= size.blocks * size.block_len;
+        let fits = user_len(image) <= size.blocks * size.block_len;
         let error = || -> Error { wrong_image(image, CardKind::Iso15693) };
         if image.kind == CardKind::Iso15693 && fits { Ok(()) } else { Err(error()) }
     }
 
     fn never_restored(&mut self, image: &CardImage, cell: usize) -> Result<Option<&'static str>> {
+        if self.geometry().bytes(cell..cell + 1).end > user_len(image) {
+            return Ok(Some("not user memory"));
+        }
         let of_source = type5::counter_block(&image.uid, image.memory.len() / image.block_len());
         Ok([of_source, self.chip()?.counter]
             .contains(&Some(cell))

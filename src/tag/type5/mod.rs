@@ -3,6 +3,7 @@
 mod link;
 mod memory;
 mod ndef;
+mod restore;
 
 use std::collections::BTreeMap;
 
@@ -12,7 +13,7 @@ use super::blocks::Blocks;
 use super::driver::{Driver, HasCard, OnProgress};
 use super::problem::{Problem, unless_declined, unless_refused};
 use super::scope::Scope;
-use super::{Certainty, Identity, Progress, Restored, Skipped, restore};
+use super::{Certainty, Identity, Progress, Restored};
 use crate::dump::{CardImage, Memory, Vicinity};
 use crate::error::Result;
 use crate::reader::Card;
@@ -44,25 +45,43 @@ pub struct Type5<'a> {
     link: Link<'a>,
     chip: Option<Chip>,
     reads_many: bool,
+    tells_many_locks: bool,
     /// Whether each block is locked; `None` where the tag does not tell.
     locks: BTreeMap<usize, Option<bool>>,
 }
 
 impl<'a> Type5<'a> {
     pub fn new(card: &'a mut Card) -> Self {
-        Self { link: Link::new(card), chip: None, reads_many: true, locks: BTreeMap::new() }
+        Self {
+            link: Link::new(card),
+            chip: None,
+            reads_many: true,
+            tells_many_locks: true,
+            locks: BTreeMap::new(),
+        }
     }
 
     fn chip(&mut self) -> Result<Chip> {
         if let Some(chip) = self.chip {
             return Ok(chip);
         }
+        let uid = self.link.uid.unwrap_or_default();
         let mut info = self.system_info(false)?;
+        let told = |info: Option<SystemInfo>| info.and_then(|info| info.size);
+        let known = type5::known_size(&uid, info.and_then(|info| info.ic_reference));
         // The plain form cannot count past 256 blocks.
-        if info.and_then(|info| info.size).is_none_or(|size| size.blocks == SHORT_RANGE) {
+        if known.is_none() && told(info).is_none_or(|size| size.blocks == SHORT_RANGE) {
             info = self.system_info(true)?.filter(|info| info.size.is_some()).or(info);
         }
-        let size = info.and_then(|info| info.size).map_or_else(|| self.measure(), Ok)?;
+        if let Some(known) = known {
+            self.link.needs_extension = known.blocks > SHORT_RANGE;
+        } else if told(info).is_none() && type5::may_need_extension_flag(&uid) {
+            self.link.needs_extension = true;
+            let flagged = self.system_info(true).map(|it| it.filter(|info| info.size.is_some()));
+            self.link.needs_extension = matches!(flagged, Ok(Some(_)));
+            info = flagged?.or(info);
+        }
+        let size = known.or(told(info)).map_or_else(|| self.measure(), Ok)?;
         let counter = self.link.uid.and_then(|uid| type5::counter_block(&uid, size.blocks));
         Ok(*self.chip.insert(Chip { info, size, counter }))
     }
@@ -124,7 +143,14 @@ impl<'a> Type5<'a> {
         let (dsfid, afi, ic_reference) =
             info.map_or((None, None, None), |it| (it.dsfid, it.afi, it.ic_reference));
         Ok(CardImage {
-            vicinity: Some(Vicinity { block_len, dsfid, afi, ic_reference, locked }),
+            vicinity: Some(Vicinity {
+                block_len,
+                dsfid,
+                afi,
+                ic_reference,
+                locked,
+                ..Vicinity::default()
+            }),
             ..image
         })
     }
@@ -161,32 +187,9 @@ impl Driver for Type5<'_> {
     fn restore(
         &mut self,
         image: &CardImage,
-        mut scope: Scope,
+        scope: Scope,
         progress: OnProgress,
     ) -> Result<Restored> {
-        let mut restored = restore::run(self.blocks()?, image, scope.again(), progress)?;
-        let (usable, mut open) = (self.chip()?.usable(), Vec::new());
-        let locked = image
-            .vicinity
-            .iter()
-            .filter(|it| it.block_len == usable.block_len)
-            .flat_map(|it| &it.locked);
-        for &block in locked.filter(|&&block| block < usable.blocks) {
-            // A lock over bytes that the dump lacks would keep whatever is there.
-            let is_known = image.vouched().get(self.geometry().bytes(block..block + 1)).is_some();
-            open.extend((is_known && self.is_locked(block)? != Some(true)).then_some(block));
-        }
-        let part = format!("the locks of {} blocks", open.len());
-        match scope {
-            _ if open.is_empty() => {}
-            Scope::UserMemory => {
-                restored.skipped.push(Skipped { part, reason: "final, needs --permanent".into() })
-            }
-            Scope::Permanent(announce) => {
-                announce(&format!("setting {part}, which can never be written again"));
-                open.into_iter().try_for_each(|block| self.lock_block(block))?;
-            }
-        }
-        Ok(restored)
+        self.restore_with_locks(image, scope, progress)
     }
 }

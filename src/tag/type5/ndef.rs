@@ -51,8 +51,11 @@ impl StreamTag for Type5<'_> {
         let usable = self.chip()?.usable();
         let features = (Container::READS_MANY * u8::from(self.reads_many))
             | (Container::NEEDS_OPTION * u8::from(self.link.needs_option));
-        let (container, empty) =
-            (Container::new(usable, features), tlv::wrap(&[]).unwrap_or_default());
+        let container = match self.link.needs_extension {
+            true => Container::overflowing(features),
+            false => Container::new(usable, features),
+        };
+        let empty = tlv::wrap(&[]).unwrap_or_default();
         let mut steps =
             Step::run(0, &[container.encode(), empty.clone()].concat(), usable.block_len);
         self.reach(steps.len())?;

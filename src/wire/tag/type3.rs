@@ -29,6 +29,9 @@ pub const LITE_SYSTEM_BLOCKS: [u16; 11] =
 const POLLING: u8 = 0x00;
 const CHECK: u8 = 0x06;
 const UPDATE: u8 = 0x08;
+const SEARCH_SERVICE_CODE: u8 = 0x0A;
+const REQUEST_SYSTEM_CODE: u8 = 0x0C;
+const NO_NODE: u16 = 0xFFFF;
 const SHORT_ENTRY: u8 = 0x80;
 
 #[derive(Debug, thiserror::Error)]
@@ -206,6 +209,97 @@ impl Command for Polling {
     fn parse_response(&self, input: &[u8]) -> Result<Polled> {
         let fields = preceded(head(POLLING + 1), (array, array, opt(be_u16)));
         reply(Self::NAME, fields.map(|(idm, pmm, system)| Polled { idm, pmm, system }), input)
+    }
+}
+
+/// Asks a card for the codes of all its systems.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct RequestSystemCode {
+    pub idm: [u8; 8],
+}
+
+impl Command for RequestSystemCode {
+    const NAME: &'static str = "Request System Code";
+    type Response = Vec<u16>;
+
+    fn encode(&self) -> Vec<u8> {
+        frame(REQUEST_SYSTEM_CODE, &[&self.idm])
+    }
+
+    fn parse(input: &[u8]) -> Parsed<'_, Self> {
+        preceded(head(REQUEST_SYSTEM_CODE), array).map(|idm| Self { idm }).parse(input)
+    }
+
+    fn encode_response(&self, systems: &Vec<u16>) -> Vec<u8> {
+        let codes: Vec<_> = systems.iter().flat_map(|code| code.to_be_bytes()).collect();
+        frame(REQUEST_SYSTEM_CODE + 1, &[&self.idm, &[systems.len() as u8], &codes])
+    }
+
+    fn parse_response(&self, input: &[u8]) -> Result<Vec<u16>> {
+        let start = (head(REQUEST_SYSTEM_CODE + 1), tag(&self.idm[..]));
+        reply(Self::NAME, preceded(start, length_count(byte, be_u16)), input)
+    }
+}
+
+/// An entry in the directory of a system.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Node {
+    /// A range of service codes.
+    Area {
+        first: u16,
+        last: u16,
+    },
+    Service(u16),
+}
+
+/// Whether a service can be read without a key.
+pub fn is_public(service: u16) -> bool {
+    service & 1 == 1
+}
+
+/// Services of one number are different rights to the same blocks.
+pub fn service_number(service: u16) -> u16 {
+    service >> 6
+}
+
+/// Asks for one entry of a system's directory. `None` answers an index past its end.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct SearchServiceCode {
+    pub idm: [u8; 8],
+    pub index: u16,
+}
+
+impl Command for SearchServiceCode {
+    const NAME: &'static str = "Search Service Code";
+    type Response = Option<Node>;
+
+    fn encode(&self) -> Vec<u8> {
+        frame(SEARCH_SERVICE_CODE, &[&self.idm, &self.index.to_le_bytes()])
+    }
+
+    fn parse(input: &[u8]) -> Parsed<'_, Self> {
+        (head(SEARCH_SERVICE_CODE), array, le_u16)
+            .map(|((), idm, index)| Self { idm, index })
+            .parse(input)
+    }
+
+    fn encode_response(&self, node: &Option<Node>) -> Vec<u8> {
+        let codes = match *node {
+            Some(Node::Area { first, last }) => [first, last].map(u16::to_le_bytes).concat(),
+            Some(Node::Service(code)) => code.to_le_bytes().into(),
+            None => NO_NODE.to_le_bytes().into(),
+        };
+        frame(SEARCH_SERVICE_CODE + 1, &[&self.idm, &codes])
+    }
+
+    fn parse_response(&self, input: &[u8]) -> Result<Option<Node>> {
+        let start = (head(SEARCH_SERVICE_CODE + 1), tag(&self.idm[..]));
+        let node = (le_u16, opt(le_u16)).map(|codes| match codes {
+            (NO_NODE, _) => None,
+            (first, Some(last)) => Some(Node::Area { first, last }),
+            (code, None) => Some(Node::Service(code)),
+        });
+        reply(Self::NAME, preceded(start, node), input)
     }
 }
 

@@ -1,12 +1,14 @@
 //! The blocks of a Flipper FeliCa dump: a Lite's in a fixed order, another card's by service.
 
+use std::collections::BTreeMap;
+
 use super::super::lines;
-use super::super::problem::Problem;
-use super::fields::Fields;
+use super::super::problem::{MAX_CONTENT, Problem};
+use super::fields::{Fields, spaced};
 use super::names::{LITE_BLOCKS, LITE_SYSTEM_BLOCKS, LITE_USER_BLOCKS};
-use crate::dump::{CardImage, Warning};
+use crate::dump::{CardImage, Memory, Service, Warning};
 use crate::wire::kind::CardKind;
-use crate::wire::tag::type3::{BLOCK_LEN, READ_SERVICE};
+use crate::wire::tag::type3::{BLOCK_LEN, NDEF_SYSTEM, READ_SERVICE, WRITE_SERVICE, is_public};
 use crate::wire::typed;
 
 /// A Lite's block comes after two status flags.
@@ -14,9 +16,15 @@ const LINE_LEN: usize = 2 + BLOCK_LEN;
 
 /// The text before the areas and services of a FeliCa Standard, which are no `Name: value` lines.
 pub fn before_directory(text: &str) -> &str {
-    let start =
-        ["\nSystem found", "\nArea found"].into_iter().filter_map(|line| text.find(line)).min();
-    &text[..start.unwrap_or(text.len())]
+    let starts_directory = |line: &&str| {
+        let line = spaced(line);
+        ["System found", "Area found"].iter().any(|name| lines::after(name, &line).is_some())
+    };
+    &text[..text
+        .split_inclusive('\n')
+        .take_while(|line| !starts_directory(line))
+        .map(str::len)
+        .sum()]
 }
 
 pub fn read(
@@ -27,15 +35,7 @@ pub fn read(
     let mut image = CardImage::new(CardKind::Felica, &[]);
     image.pmm = fields.array("Manufacture parameter")?;
     if fields.get("Block 0").is_none() {
-        let blocks: Vec<_> =
-            typed::lines(text).filter_map(|(_, line)| public_block(line)).collect();
-        for (_, number, data) in blocks.iter().filter(|block| block.0 == READ_SERVICE) {
-            image.memory.set(BLOCK_LEN * usize::from(*number), data);
-        }
-        let has_others = blocks.iter().any(|block| block.0 != READ_SERVICE);
-        warnings.extend(
-            has_others.then_some(Warning::LeftOut("the blocks of services other than 000B")),
-        );
+        read_services(&text[before_directory(text).len()..], &mut image, warnings)?;
         return Ok(image);
     }
     let (list, missing) = fields.blocks("Block", LITE_BLOCKS, LINE_LEN)?;
@@ -59,6 +59,64 @@ pub fn read(
     let code = image.system_blocks.get(0x50..0x52).and_then(|code| code.try_into().ok());
     image.system_code = code.map(u16::from_be_bytes);
     Ok(image)
+}
+
+fn read_services(
+    directory: &str,
+    image: &mut CardImage,
+    warnings: &mut Vec<Warning>,
+) -> Result<(), Problem> {
+    let mut services: BTreeMap<_, Memory> = BTreeMap::new();
+    let (mut system, mut systems, mut size, mut has_private) = (None, Vec::new(), 0, false);
+    for line in directory.lines().map(spaced) {
+        if let Some(code) = system_code(&line) {
+            system = Some(code);
+            systems.push(code);
+        } else if lines::after("Block ", &line).is_some() {
+            let wrong = || Problem::field("Block", "a service code, an index and 16 hex bytes");
+            let (code, number, data) = public_block(&line).ok_or_else(wrong)?;
+            let blocks = services.entry((system, code)).or_default();
+            size -= blocks.len();
+            blocks.set(BLOCK_LEN * usize::from(number), &data);
+            size += blocks.len();
+            if size > MAX_CONTENT {
+                return Err(Problem::TooLarge);
+            }
+        }
+        has_private |= service_code(&line).is_some_and(|code| !is_public(code));
+    }
+    warnings
+        .extend(has_private.then_some(Warning::LeftOut("the codes of services that need a key")));
+    let own = systems.iter().find(|&&code| code == NDEF_SYSTEM).or(systems.first()).copied();
+    image.system_code = own;
+    if let Some(memory) = services.remove(&(own, READ_SERVICE)) {
+        services.remove(&(own, WRITE_SERVICE));
+        image.memory = memory;
+    }
+    let service = |((system, code), blocks): ((Option<u16>, u16), Memory)| Service {
+        system: system.filter(|_| system != own),
+        code,
+        blocks,
+    };
+    image.services = services.into_iter().map(service).collect();
+    Ok(())
+}
+
+/// `System 00: 12FC`
+fn system_code(line: &str) -> Option<u16> {
+    first_code(lines::after("System ", line)?)
+}
+
+/// `Service 000: | Code 000B | ...`
+fn service_code(line: &str) -> Option<u16> {
+    first_code(lines::after("Service ", line)?)
+}
+
+/// The first four hex digits after the number of an entry.
+fn first_code(entry: &str) -> Option<u16> {
+    let (_, rest) = entry.split_once(':').filter(|it| u16::from_str_radix(it.0, 16).is_ok())?;
+    let code = typed::words(rest).find_map(|word| lines::known_bytes(word)?.try_into().ok());
+    code.map(u16::from_be_bytes)
 }
 
 /// `Block 0000: | Service code 000B | Block index 00 | Data: ... |`

@@ -1,17 +1,33 @@
 //! The `Name: value` lines that every Flipper Zero file is made of.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 
 use super::super::lines;
 use super::super::problem::Problem;
-use crate::dump::Memory;
+use crate::dump::{Memory, Warning};
 use crate::wire::typed;
 
-/// Values by lower-case name.
-pub struct Fields<'a>(HashMap<String, &'a str>);
+/// Has 16 bytes of a Type 4 tag's message on each of its lines.
+pub const NDEF_DATA: &str = "NDEF Data";
+
+/// Fields by lower-case name.
+pub struct Fields<'a>(HashMap<String, Field<'a>>);
+
+struct Field<'a> {
+    line: usize,
+    name: &'a str,
+    values: Vec<&'a str>,
+    is_read: Cell<bool>,
+}
+
+/// `text` with one plain space between any two words.
+pub fn spaced(text: &str) -> String {
+    typed::words(text).collect::<Vec<_>>().join(" ")
+}
 
 fn normalised(name: &str) -> String {
-    typed::words(name).collect::<Vec<_>>().join(" ").to_ascii_lowercase()
+    spaced(name).to_ascii_lowercase()
 }
 
 impl<'a> Fields<'a> {
@@ -20,20 +36,41 @@ impl<'a> Fields<'a> {
         for (number, line) in lines::content(text) {
             let (name, value) =
                 line.split_once(':').ok_or_else(|| Problem::line(number, "\"Name: value\""))?;
-            let value = typed::trim(value);
-            if fields.insert(normalised(name), value).is_some_and(|earlier| earlier != value) {
+            let (key, value) = (normalised(name), typed::trim(value));
+            let may_repeat = key.eq_ignore_ascii_case(NDEF_DATA);
+            let new = Field { line: number, name, values: Vec::new(), is_read: Cell::new(false) };
+            let values = &mut fields.entry(key).or_insert(new).values;
+            if may_repeat || values.is_empty() {
+                values.push(value);
+            } else if values[0] != value {
                 return Err(Problem::Twice(format!("the field on line {number}")));
             }
         }
         Ok(Self(fields))
     }
 
-    pub fn get(&self, name: &str) -> Option<&'a str> {
-        self.0.get(&normalised(name)).copied()
+    /// The value on each line of this name.
+    pub fn all(&self, name: &str) -> &[&'a str] {
+        let field = self.0.get(&normalised(name)).inspect(|field| field.is_read.set(true));
+        field.map_or(&[], |field| &field.values)
     }
 
-    pub fn text(&self, name: &str) -> Result<&'a str, Problem> {
-        self.get(name).ok_or_else(|| Problem::Missing(format!("{name:?}")))
+    pub fn get(&self, name: &str) -> Option<&'a str> {
+        self.all(name).first().copied()
+    }
+
+    /// Names the fields that nobody has asked for, other than the `needless` ones.
+    pub fn left_out(&self, needless: &[&str]) -> Option<Warning> {
+        needless.iter().for_each(|name| _ = self.all(name));
+        let mut fields: Vec<_> = self.0.values().filter(|field| !field.is_read.get()).collect();
+        fields.sort_by_key(|field| field.line);
+        let names: Vec<_> = fields.iter().map(|it| typed::excerpt(&spaced(it.name))).collect();
+        (!names.is_empty()).then_some(Warning::FieldsLeftOut(names))
+    }
+
+    /// A value that is a name.
+    pub fn text(&self, name: &str) -> Result<String, Problem> {
+        self.get(name).map(spaced).ok_or_else(|| Problem::Missing(format!("{name:?}")))
     }
 
     fn convert<T>(

@@ -5,20 +5,31 @@ mod felica;
 mod fields;
 mod names;
 mod type2;
+mod vicinity;
 mod write;
 
 pub use fields::Fields;
 pub use write::write;
 
+use self::fields::NDEF_DATA;
 use self::names::{CLASSIC_NAMES, DEVICE_FILE, KEY_FILE};
 use super::problem::Problem;
-use super::{identify, lines};
+use super::{identify, lines, message};
 use crate::dump::family;
-use crate::dump::{CardImage, Vicinity, Warning};
+use crate::dump::{CardImage, Warning};
 use crate::wire::kind::CardKind;
 
 /// The lines that later firmware splits an ATS into.
 const ATS_FIELDS: [&str; 5] = ["T0", "TA(1)", "TB(1)", "TC(1)", "T1...Tk"];
+/// Fields that say nothing of the card, or what others say too.
+const NEEDLESS: [&str; 6] = [
+    "Data format version",
+    "Manufacture id",
+    "Blocks total",
+    "IC Type",
+    "Subtype",
+    "Application Count",
+];
 
 pub fn starts(line: &str) -> bool {
     lines::after("Filetype", line).is_some()
@@ -26,33 +37,43 @@ pub fn starts(line: &str) -> bool {
 
 pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Problem> {
     let fields = Fields::parse(felica::before_directory(text))?;
+    let image = card(&fields, text, warnings)?;
+    warnings.extend(fields.left_out(&NEEDLESS));
+    Ok(image)
+}
+
+fn card(
+    fields: &Fields<'_>,
+    text: &str,
+    warnings: &mut Vec<Warning>,
+) -> Result<CardImage, Problem> {
     match fields.text("Filetype")? {
         name if name.eq_ignore_ascii_case(DEVICE_FILE) => {}
         name if name.eq_ignore_ascii_case(KEY_FILE) => return Err(Problem::KeyList),
-        name => return Err(Problem::foreign(name)),
+        name => return Err(Problem::foreign(&name)),
     }
     let version = fields.number::<u32>("Version")?.filter(|version| (2..=4).contains(version));
     let version = version.ok_or_else(|| Problem::field("Version", "2, 3 or 4"))?;
     let uid = fields.bytes("UID")?.ok_or(Problem::Missing("\"UID\"".into()))?;
     let (device, sak) = (fields.text("Device type")?, fields.byte("SAK")?);
     let mut image = match device.to_ascii_lowercase().as_str() {
-        "mifare classic" => classic(&fields, sak, warnings)?,
-        "felica" => felica::read(&fields, text, warnings)?,
-        "mifare desfire" => desfire::read(&fields)?,
-        "iso14443-3b" | "iso14443-4b" => type_b(&fields, &uid)?,
-        "iso15693" | "iso15693-3" | "slix" => return vicinity(&fields, uid),
-        "uid" | "iso14443-3a" | "iso14443-4a" | "bank card" | "emv" | "mifare plus" | "ntag4xx"
-        | "type 4 tag" => {
+        "mifare classic" => classic(fields, sak, warnings)?,
+        "felica" => felica::read(fields, text, warnings)?,
+        "mifare desfire" => desfire::read(fields)?,
+        "iso14443-3b" | "iso14443-4b" => type_b(fields, &uid)?,
+        "iso15693" | "iso15693-3" | "slix" => return vicinity::read(fields, uid),
+        "type 4 tag" => type4(fields)?,
+        "uid" | "iso14443-3a" | "iso14443-4a" | "bank card" | "emv" | "mifare plus" | "ntag4xx" => {
             let takes_apdus = sak.is_some_and(|sak| sak & 0x20 != 0);
             CardImage::new(if takes_apdus { CardKind::Iso14443_4a } else { CardKind::Unknown }, &[])
         }
-        "ntag/ultralight" => type2::read(&fields, fields.text("NTAG/Ultralight type")?, warnings)?,
-        _ => type2::read(&fields, device, warnings)?,
+        "ntag/ultralight" => type2::read(fields, &fields.text("NTAG/Ultralight type")?, warnings)?,
+        _ => type2::read(fields, &device, warnings)?,
     };
     let atqa_order = if version == 2 { u16::from_le_bytes } else { u16::from_be_bytes };
     identify::name_uid(&mut image, uid, warnings);
     (image.atqa, image.sak) = (fields.array("ATQA")?.map(atqa_order), sak);
-    image.ats = ats(&fields)?;
+    image.ats = ats(fields)?;
     Ok(image)
 }
 
@@ -75,7 +96,7 @@ fn classic(
     warnings: &mut Vec<Warning>,
 ) -> Result<CardImage, Problem> {
     let name = fields.text("Mifare Classic type")?;
-    let found = CLASSIC_NAMES.iter().find(|row| row.0.eq_ignore_ascii_case(name));
+    let found = CLASSIC_NAMES.iter().find(|row| row.0.eq_ignore_ascii_case(&name));
     let mut kind = found.ok_or_else(|| Problem::field("Mifare Classic type", "MINI, 1K or 4K"))?.1;
     let (mut memory, missing) = fields.blocks("Block", family::classic_size(kind) / 16, 16)?;
     note_missing(missing, warnings);
@@ -101,27 +122,18 @@ fn classic(
     Ok(identify::classic(kind, memory, warnings))
 }
 
-fn vicinity(fields: &Fields<'_>, uid: Vec<u8>) -> Result<CardImage, Problem> {
-    let (count, data) = (
-        fields.number::<u16>("Block Count")?.unwrap_or(0).into(),
-        fields.bytes("Data Content")?.unwrap_or_default(),
-    );
-    // Version 3 puts the locks of DSFID and AFI first.
-    let locks = fields.bytes("Security Status")?.unwrap_or_default();
-    let locks = &locks[locks.len().saturating_sub(count)..];
-    let block_len = fields
-        .byte("Block Size")?
-        .filter(|_| count > 0)
-        .map_or(Vicinity::default().block_len, usize::from);
-    let mut vicinity = Vicinity::with_locks(block_len, locks)
-        .ok_or_else(|| Problem::field("Block Size", "from 01 to 20"))?;
-    if data.len() != count * block_len {
-        return Err(Problem::field("Data Content", format!("{} hex bytes", count * block_len)));
+fn type4(fields: &Fields<'_>) -> Result<CardImage, Problem> {
+    let mut image = CardImage::new(CardKind::Iso14443_4a, &[]);
+    let (size, parts) = (fields.number::<usize>("NDEF Data Size")?, fields.all(NDEF_DATA));
+    if size.is_some() || !parts.is_empty() {
+        let parts: Option<Vec<_>> = parts.iter().map(|part| lines::known_bytes(part)).collect();
+        let bytes = parts.ok_or_else(|| Problem::field(NDEF_DATA, "hex bytes"))?.concat();
+        if let Some(size) = size.filter(|&size| size != bytes.len()) {
+            return Err(Problem::field(NDEF_DATA, format!("{size} hex bytes in all")));
+        }
+        image.applications.push(message::application(&bytes)?);
     }
-    (vicinity.dsfid, vicinity.afi) = (fields.byte("DSFID")?, fields.byte("AFI")?);
-    vicinity.ic_reference = fields.byte("IC Reference")?;
-    let image = CardImage::new(CardKind::Iso15693, &identify::vicinity_uid(uid));
-    Ok(CardImage { memory: data[..].into(), vicinity: Some(vicinity), ..image })
+    Ok(image)
 }
 
 fn type_b(fields: &Fields<'_>, pupi: &[u8]) -> Result<CardImage, Problem> {

@@ -1,5 +1,7 @@
 //! The pages of a Flipper Ultralight or NTAG dump.
 
+use std::ops::Range;
+
 use super::super::problem::Problem;
 use super::super::{doubt, identify, raw};
 use super::fields::Fields;
@@ -10,6 +12,8 @@ use crate::wire::tag::type2::{Chip, PAGE_LEN};
 
 /// An NTAG I2C plus 2K, with both its sectors and its session registers.
 const MOST_PAGES: u16 = 492;
+/// Our own field, for the one key that would else be taken for the factory's in the tag's order.
+pub const KEY_ORDER: &str = "Nearwire key order";
 
 pub fn read(
     fields: &Fields<'_>,
@@ -30,7 +34,9 @@ pub fn read(
         memory.forget(PAGE_LEN * usize::from(read)..memory.len());
     }
     let mut image = identify::type2(with_gap(memory, chip), version, Some(chip), warnings)?;
-    swap_key_order(image.kind, &mut image.memory);
+    if fields.get(KEY_ORDER).is_some() || !has_unswapped_factory_key(image.kind, &image.memory) {
+        swap_key_order(image.kind, &mut image.memory);
+    }
     doubt::mark(&mut image, warnings);
     image.signature = raw::signature(fields.bytes("Signature")?.as_deref());
     for number in 0..3 {
@@ -54,16 +60,26 @@ fn with_gap(memory: Memory, chip: Chip) -> Memory {
     spread
 }
 
+/// Where an Ultralight C has its key.
+fn key_bytes(kind: CardKind) -> Option<Range<usize>> {
+    let chip = Chip::of(kind, 0).filter(|_| kind == CardKind::MifareUltralightC)?;
+    Some(PAGE_LEN * chip.secret_pages().start..chip.size())
+}
+
+/// Older firmware and nearwire 0.1.0 stored the factory's key as the tag has it.
+pub fn has_unswapped_factory_key(kind: CardKind, memory: &Memory) -> bool {
+    key_bytes(kind)
+        .and_then(|bytes| memory.get(bytes))
+        .is_some_and(|key| key == b"BREAKMEIFYOUCAN!")
+}
+
 /// Flipper keeps an Ultralight C's key as the cipher takes it, so each half is the other way round
-/// than on the tag. Older firmware stored the factory's key as the tag has it, and that stays.
+/// than on the tag.
 pub fn swap_key_order(kind: CardKind, memory: &mut Memory) {
-    let Some(chip) = Chip::of(kind, 0).filter(|_| kind == CardKind::MifareUltralightC) else {
-        return;
-    };
-    let start = PAGE_LEN * chip.secret_pages().start;
-    let key = memory.get(start..chip.size()).filter(|&key| key != b"BREAKMEIFYOUCAN!");
-    if let Some(mut key) = key.map(|key| zeroize::Zeroizing::new(key.to_vec())) {
+    let Some(bytes) = key_bytes(kind) else { return };
+    if let Some(mut key) = memory.get(bytes.clone()).map(|it| zeroize::Zeroizing::new(it.to_vec()))
+    {
         key.chunks_mut(8).for_each(<[u8]>::reverse);
-        memory.set(start, &key);
+        memory.set(bytes.start, &key);
     }
 }

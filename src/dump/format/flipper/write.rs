@@ -7,8 +7,10 @@ use super::super::raw;
 use super::names::{
     CLASSIC_NAMES, DEVICE_FILE, LITE_BLOCKS, LITE_SYSTEM_BLOCKS, LITE_USER_BLOCKS, TYPE2_NAMES,
 };
+use super::type2::{KEY_ORDER, has_unswapped_factory_key, swap_key_order};
 use crate::dump::CardImage;
 use crate::dump::family::{self, Family};
+use crate::dump::setting::{Form, Setting};
 use crate::wire::hex::Spaced;
 use crate::wire::kind::CardKind;
 use crate::wire::tag::type5;
@@ -35,6 +37,13 @@ impl Text {
             Spaced(if image.uid.is_empty() { &[0; 8][..uid_size] } else { &image.uid }),
         );
         text
+    }
+
+    fn setting(&mut self, Setting { name, form }: Setting, value: &[u8]) {
+        match form {
+            Form::Bytes(_) => self.field(name, Spaced(value)),
+            Form::Choice(words) => self.field(name, words[usize::from(value != [0])]),
+        }
     }
 
     fn type_a(&mut self, image: &CardImage, usual_atqa: u16, usual_sak: u8) {
@@ -91,11 +100,14 @@ fn type2(image: &CardImage) -> Option<Text> {
     text.field("Pages total", size / 4);
     text.field("Pages read", image.memory.iter().take_while(Option::is_some).count() / 4);
     let mut memory = image.memory.slice(0..size);
-    super::type2::swap_key_order(image.kind, &mut memory);
+    swap_key_order(image.kind, &mut memory);
     for (number, page) in ZEROS.blocks(&memory, 4).enumerate() {
         text.field(format_args!("Page {number}"), page);
     }
     text.field("Failed authentication attempts", image.failed_passwords);
+    if has_unswapped_factory_key(image.kind, &memory) {
+        text.field(KEY_ORDER, "Flipper");
+    }
     Some(text)
 }
 
@@ -126,17 +138,21 @@ fn vicinity(image: &CardImage) -> Option<Text> {
     let (facts, blocks) =
         (image.vicinity.clone().unwrap_or_default(), image.memory.len() / image.block_len());
     let printed = CardImage::new(image.kind, &image.uid.iter().rev().copied().collect::<Vec<_>>());
-    let mut text = Text::start("ISO15693-3", &printed, 8);
+    let slix = Setting::SLIX.map(|setting| Some((setting, facts.setting(setting)?)));
+    let device = if slix.iter().any(Option::is_some) { "SLIX" } else { "ISO15693-3" };
+    let mut text = Text::start(device, &printed, 8);
     for (name, byte) in
         [("DSFID", facts.dsfid), ("AFI", facts.afi), ("IC Reference", facts.ic_reference)]
     {
         text.field(name, Spaced(&[byte.unwrap_or(0)]));
     }
-    text.field("Lock DSFID", false);
-    text.field("Lock AFI", false);
+    for lock in [Setting::DSFID_LOCK, Setting::AFI_LOCK] {
+        text.setting(lock, facts.setting(lock).unwrap_or(&[0]));
+    }
     text.field("Block Count", blocks);
     text.field("Block Size", Spaced(&[image.block_len() as u8]));
     text.field("Data Content", ZEROS.write(&image.memory));
     text.field("Security Status", Spaced(&facts.lock_bytes(blocks)));
+    slix.into_iter().flatten().for_each(|(setting, value)| text.setting(setting, value));
     (blocks <= type5::SHORT_RANGE).then_some(text)
 }

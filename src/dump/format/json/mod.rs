@@ -1,17 +1,19 @@
 //! Proxmark `.json`. Under keys that Proxmark ignores, it also holds all the rest of an image.
 
 mod chip_state;
+mod left_out;
 mod vicinity;
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use serde_json::{Map, Value, json};
 
 use super::lines::{self, Spelling};
 use super::problem::{MAX_CONTENT, Problem};
-use super::{doubt, identify, raw};
+use super::{doubt, identify, message, raw};
 use crate::dump::family::{self, Family};
-use crate::dump::{Application, CardFile, CardImage, Memory, Warning};
+use crate::dump::{Application, CardFile, CardImage, Memory, Service, Warning};
 use crate::wire::kind::CardKind;
 use crate::wire::{hex, typed};
 
@@ -87,12 +89,14 @@ pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Proble
         ("mfu", _) => Family::Type2,
         ("topaz", _) => Family::Topaz,
         ("15693" | "15693 v2" | "15693 v3" | "15693 v4" | "15693 v5", _) => Family::Vicinity,
+        ("ndef", _) => return bare_message(root),
         ("nearwire", Some(kind)) => Family::of(kind),
         _ => return Err(Problem::foreign(file_type)),
     };
     let listed = root.object("blocks")?;
-    let vicinity =
-        (family == Family::Vicinity).then(|| vicinity::read(card, listed)).transpose()?;
+    let vicinity = (family == Family::Vicinity)
+        .then(|| vicinity::read(card, listed, ours.object("Slix")?))
+        .transpose()?;
     let block_len = vicinity.as_ref().map_or(family.block_size(), |it| it.block_len);
     let memory = blocks(listed, ours, block_len)?;
     if memory.is_empty() && family.is_mifare() {
@@ -138,9 +142,48 @@ pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Proble
     image.chip_state = chip_state::read(ours.object("Chip")?)?;
     image.failed_passwords = ours.byte("FailedPasswords")?.unwrap_or(0);
     image.system_blocks = ours.memory("SystemBlocks")?;
+    image.services =
+        ours.objects("Services")?.into_iter().map(service).collect::<Result<_, _>>()?;
+    warnings.extend(left_out::find(root, card));
     image.applications =
         ours.objects("Applications")?.into_iter().map(application).collect::<Result<_, _>>()?;
     Ok(image)
+}
+
+/// What Proxmark's `ndefread` saves: blocks of 16 bytes, of which the last may be shorter.
+fn bare_message(root: Object<'_>) -> Result<CardImage, Problem> {
+    let listed = root.object("blocks")?.0.into_iter().flatten();
+    let block = |(name, value): (&String, &Value)| {
+        Some((lines::number(name)?, lines::known_bytes(value.as_str()?)?))
+    };
+    let blocks: Option<BTreeMap<_, _>> = listed.map(block).collect();
+    let blocks = blocks.filter(|blocks| blocks.keys().copied().eq(0..blocks.len()));
+    let blocks =
+        blocks.ok_or_else(|| Problem::field("blocks", "hex, numbered from 0 without a gap"))?;
+    let bytes: Vec<_> = blocks.into_values().flatten().collect();
+    let size = root.field("Ndef.Size", "a number", Value::as_u64)?;
+    if let Some(size) = size.filter(|&size| size != bytes.len() as u64) {
+        return Err(Problem::field("blocks", format!("{size} bytes in all")));
+    }
+    let applications = vec![message::application(message::unwrapped(&bytes))?];
+    Ok(CardImage { applications, ..CardImage::new(CardKind::Unknown, &[]) })
+}
+
+fn service(object: Object<'_>) -> Result<Service, Problem> {
+    let code = object.array("Code")?.ok_or(Problem::Missing("the \"Code\" of a service".into()))?;
+    Ok(Service {
+        system: object.array("System")?.map(u16::from_be_bytes),
+        code: u16::from_be_bytes(code),
+        blocks: object.memory("Blocks")?,
+    })
+}
+
+fn write_service(service: &Service) -> Value {
+    json!({
+        "System": spelled(service.system.map(u16::to_be_bytes)),
+        "Code": hex::encode(&service.code.to_be_bytes()),
+        "Blocks": Spelling::DASHES.write(&service.blocks),
+    })
 }
 
 fn blocks(blocks: Object<'_>, ours: Object<'_>, size: usize) -> Result<Memory, Problem> {
@@ -229,6 +272,8 @@ pub fn write(image: &CardImage) -> String {
             "Chip": chip_state::write(&image.chip_state),
             "FailedPasswords": spelled((image.failed_passwords != 0).then_some([image.failed_passwords])),
             "SystemBlocks": Spelling::DASHES.write(&image.system_blocks),
+            "Services": image.services.iter().map(write_service).collect::<Vec<_>>(),
+            "Slix": vicinity::write_slix(image),
             "Applications": image.applications.iter().map(write_application).collect::<Vec<_>>(),
         },
     });

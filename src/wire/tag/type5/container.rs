@@ -34,6 +34,8 @@ impl Container {
     pub const MAX_LEN: usize = 8;
     /// A feature: the tag has Read Multiple Blocks.
     pub const READS_MANY: u8 = 0x01;
+    /// A feature of ST and onsemi: the tag has more memory than a size of one byte can tell.
+    pub const OVERFLOWS: u8 = 0x04;
     /// A feature: writes and locks need the option flag.
     pub const NEEDS_OPTION: u8 = 0x10;
 
@@ -49,6 +51,17 @@ impl Container {
             size: size.try_into().unwrap_or(u16::MAX),
             features,
             long_form: (is_long || size == 0).then_some([0; 2]),
+        }
+    }
+
+    /// As Android formats a large chip that lacks the extended commands, which the long form implies.
+    pub fn overflowing(features: u8) -> Self {
+        Self {
+            extended: false,
+            version_and_access: VERSION_1_0,
+            size: u8::MAX.into(),
+            features: features | Self::OVERFLOWS,
+            long_form: None,
         }
     }
 
@@ -92,6 +105,8 @@ impl Container {
     /// Where the TLV stream lies on a tag that stores `usable` bytes.
     pub fn area_within(self, usable: usize) -> Area {
         let Range { start, end } = self.area();
+        let overflows = self.size == u16::from(u8::MAX) && self.features & Self::OVERFLOWS != 0;
+        let end = if overflows { usable } else { end };
         Area {
             bytes: start..end.min(usable).max(start),
             reserved: Vec::new(),

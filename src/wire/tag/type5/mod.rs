@@ -9,7 +9,7 @@ mod request;
 #[cfg(test)]
 mod tests;
 
-pub use chip::{counter_block, needs_option_flag, product};
+pub use chip::{counter_block, known_size, may_need_extension_flag, needs_option_flag, product};
 pub use container::Container;
 pub use reply::{Answer, MemorySize, SystemInfo, TagError, encode_answer, parse_answer};
 pub use request::{Frame, Operation, Request};

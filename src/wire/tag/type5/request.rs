@@ -96,13 +96,19 @@ impl Request {
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        self.encode_with(&[])
+        self.encode_with(&[], false)
     }
 
     /// The UID follows the code, but for the extended system information, whose fields come first.
-    fn encode_with(&self, uid: &[u8]) -> Vec<u8> {
-        let number = |value: u16| value.to_le_bytes()[..1 + usize::from(self.extended)].to_vec();
-        let span = |first, count: usize| [number(first), number(count.wrapping_sub(1) as u16)];
+    fn encode_with(&self, uid: &[u8], has_extension_flag: bool) -> Vec<u8> {
+        let bytes = |value: u16, is_wide| value.to_le_bytes()[..1 + usize::from(is_wide)].to_vec();
+        let is_wide = self.extended || has_extension_flag;
+        let is_count_wide =
+            self.extended || is_wide && matches!(self.operation, Operation::LockStatus { .. });
+        let number = |value| bytes(value, is_wide);
+        let span = |first, count: usize| {
+            [number(first), bytes(count.wrapping_sub(1) as u16, is_count_wide)]
+        };
         let code = self.plain_code_and_name().0 | if self.extended { EXTENDED } else { 0 };
         let arguments = match &self.operation {
             Operation::SystemInfo { fields } if self.extended => {
@@ -121,15 +127,18 @@ impl Request {
         [&[code], uid, &arguments].concat()
     }
 
-    fn parse_with(addressed: bool, input: &[u8]) -> Parsed<'_, (Option<[u8; UID_LEN]>, Self)> {
+    fn parse_with(flags: u8, input: &[u8]) -> Parsed<'_, (Option<[u8; UID_LEN]>, Self)> {
         use Operation::*;
         let (input, code) = byte(input)?;
         let (extended, code) = (code & EXTENDED != 0, code & !EXTENDED);
         let (input, fields) = cond(extended && code == 0x2B, byte).parse(input)?;
-        let (input, uid) = cond(addressed, array).parse(input)?;
-        let number =
-            |input| if extended { le_u16(input) } else { byte.map(u16::from).parse(input) };
-        let count = || number.map(|less_one| usize::from(less_one) + 1);
+        let (input, uid) = cond(flags & Frame::ADDRESSED != 0, array).parse(input)?;
+        let sized = |is_wide: bool| {
+            move |input| if is_wide { le_u16(input) } else { byte.map(u16::from).parse(input) }
+        };
+        let is_wide = extended || flags & Frame::EXTENSION != 0;
+        let (number, is_count_wide) = (sized(is_wide), extended || is_wide && code == 0x2C);
+        let count = || sized(is_count_wide).map(|less_one| usize::from(less_one) + 1);
         let (input, operation) = match code {
             0x20 => number.map(|block| Read { block }).parse(input),
             0x21 => (number, remainder).map(|(block, data)| Write { block, data }).parse(input),
@@ -160,6 +169,8 @@ pub struct Frame {
 
 impl Frame {
     pub const HIGH_DATA_RATE: u8 = 0x02;
+    /// Gives the plain commands block numbers of two bytes. Only a lock status has such a count too.
+    pub const EXTENSION: u8 = 0x08;
     pub const ADDRESSED: u8 = 0x20;
     /// A read puts a lock byte before each block. A write is answered only when the reader asks.
     pub const OPTION: u8 = 0x40;
@@ -167,12 +178,12 @@ impl Frame {
     pub fn encode(&self) -> Vec<u8> {
         let flags = self.flags | if self.uid.is_some() { Self::ADDRESSED } else { 0 };
         let uid = self.uid.as_ref().map_or(&[][..], |uid| uid);
-        [vec![flags], self.request.encode_with(uid)].concat()
+        [vec![flags], self.request.encode_with(uid, flags & Self::EXTENSION != 0)].concat()
     }
 
     pub fn parse(input: &[u8]) -> Parsed<'_, Self> {
         let (input, flags) = byte(input)?;
-        let (input, (uid, request)) = Request::parse_with(flags & Self::ADDRESSED != 0, input)?;
+        let (input, (uid, request)) = Request::parse_with(flags, input)?;
         Ok((input, Self { flags: flags & !Self::ADDRESSED, uid, request }))
     }
 }

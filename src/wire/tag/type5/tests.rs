@@ -57,6 +57,18 @@ fn block_256_takes_two_bytes_with_the_low_one_first() {
     assert_eq!(encode(Operation::Lock { block: 0x0102 }), hex("32 02 01"));
 }
 
+/// The layouts of Android's `rw_i93.cc`.
+#[test]
+fn the_extension_flag_widens_the_plain_commands() {
+    let encode = |operation| {
+        let request = Request { operation, extended: false };
+        Frame { flags: Frame::HIGH_DATA_RATE | Frame::EXTENSION, uid: None, request }.encode()
+    };
+    assert_eq!(encode(Operation::Read { block: 0x0102 }), hex("0A 20 02 01"));
+    assert_eq!(encode(Operation::ReadMany { first: 0x0120, count: 32 }), hex("0A 23 20 01 1F"));
+    assert_eq!(encode(Operation::LockStatus { first: 8, count: 2 }), hex("0A 2C 08 00 01 00"));
+}
+
 #[test]
 fn both_sizes_of_container_are_read() {
     let spool = whole(Container::parse, &hex("E1 40 27 01")).unwrap();

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use nearwire::dump::{CardImage, KeyList};
+use nearwire::dump::{CardImage, KeyList, Service};
 use nearwire::{Result, hex};
 use serde_json::{Value, json};
 
@@ -35,6 +35,14 @@ impl Args {
         let (size, unknown) = super::size_and_unknown(&image);
         (object["size"], object["unknown"]) = (size.into(), unknown.into());
         rows.push(("Memory", format!("{size} bytes, {unknown} unknown")));
+        if !image.services.is_empty() {
+            let service = |it: &Service| {
+                let system = it.system.or(image.system_code).map(|code| format!("{code:04X}"));
+                let data = hex::encode(it.blocks.zero_filled());
+                json!({ "system": system, "service": format!("{:04X}", it.code), "data": data })
+            };
+            object["services"] = image.services.iter().map(service).collect();
+        }
         if let Ok(keys) = KeyList::from_image(&image) {
             rows.push(("Keys", format!("{} different", keys.len())));
         }

@@ -54,5 +54,6 @@ pub fn warn(path: &Path, warnings: &[Warning]) -> Vec<String> {
 pub fn size_and_unknown(image: &nearwire::dump::CardImage) -> (usize, usize) {
     let files = image.applications.iter().flat_map(|application| &application.files);
     let parts = files.map(|file| &file.content).chain([&image.memory]);
+    let parts = parts.chain(image.services.iter().map(|service| &service.blocks));
     parts.fold((0, 0), |(size, unknown), part| (size + part.len(), unknown + part.unknown_count()))
 }
