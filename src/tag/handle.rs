@@ -14,6 +14,7 @@ use super::{
 use crate::dump::CardImage;
 use crate::error::{Error, Result};
 use crate::reader::Card;
+use crate::wire::hex;
 use crate::wire::kind::CardKind;
 use crate::wire::ndef::Message;
 use crate::wire::tag::classic::sector_count;
@@ -197,7 +198,8 @@ impl<'a> Tag<'a> {
         self.run(|tag| tag.lock())
     }
 
-    /// Reads all that can be read. The rest is unknown in the image.
+    /// Reads all that can be read. The rest is unknown in the image or, where not even its size is
+    /// known, named in the [card's warnings](Card::take_warnings).
     pub fn dump(&mut self, mut progress: impl FnMut(Progress)) -> Result<CardImage> {
         self.run(|tag| {
             let image = tag.dump(&mut progress)?;
@@ -224,14 +226,18 @@ impl<'a> Tag<'a> {
         self.restore_permanently_announcing(image, progress, |_| ())
     }
 
-    /// The same. Before the first write, `announce` is told in words of each step that is final.
+    /// The same. Before the first write, `announce` is told in words of what will be skipped and
+    /// of each step that is final, and a UID that differs draws a [warning](Card::take_warnings).
     pub fn restore_permanently_announcing(
         &mut self,
         image: &CardImage,
         mut progress: impl FnMut(Progress),
         mut announce: impl FnMut(&str),
     ) -> Result<Restored> {
-        self.run(|tag| tag.restore(image, Scope::Permanent(&mut announce), &mut progress))
+        self.run(|tag| {
+            warn_of_other_uid(tag.card()?, image);
+            tag.restore(image, Scope::Permanent(&mut announce), &mut progress)
+        })
     }
 
     /// Sectors and value blocks, if this is a MIFARE Classic or a Plus that acts as one.
@@ -325,6 +331,21 @@ impl<'a> Tag<'a> {
     fn run<T>(&mut self, call: impl FnOnce(&mut dyn Driver) -> Result<T>) -> Result<T> {
         let driver = self.driver();
         call(driver).map_err(|error| blame(driver.card(), error))
+    }
+}
+
+fn warn_of_other_uid(card: &mut Card, image: &CardImage) {
+    // The systems of one FeliCa differ in the first byte of their IDm.
+    let from = usize::from(card.kind() == CardKind::Felica);
+    if let Ok(uid) = card.uid()
+        && !image.uid.is_empty()
+        && uid.as_bytes().get(from..) != image.uid.get(from..)
+    {
+        card.warn(format_args!(
+            "the UIDs differ: the dump is of {}, and this tag stays {}; data that is bound to a UID will not work on it",
+            hex::encode(&image.uid),
+            hex::encode(uid.as_bytes())
+        ));
     }
 }
 

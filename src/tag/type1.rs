@@ -6,7 +6,7 @@ use super::blocks::{Blocks, Geometry, Role, load};
 use super::driver::{Driver, HasCard, OnProgress};
 use super::formatting::Formatting;
 use super::problem::{Problem, unless_declined};
-use super::restore::wrong_image;
+use super::restore::{LOCKS_UNKNOWN, wrong_image};
 use super::stream::{StreamTag, container_in};
 use super::writing::{self, Step};
 use super::{Certainty, Identity, Progress};
@@ -22,6 +22,8 @@ use crate::wire::tag::type1::{
 };
 
 const BYTES: Geometry = Geometry { cell: "byte", cell_len: 1, block_len: BLOCK_LEN };
+/// The lock bits of a Topaz 512 for its blocks from byte 128 on.
+const DYNAMIC_LOCKS_START: usize = 122;
 const OUT_OF_REACH: &str = "beyond byte 127, which is as far as the reader reaches";
 
 #[derive(Debug)]
@@ -170,8 +172,19 @@ impl Blocks for Topaz<'_> {
         }
     }
 
-    fn never_restored(&mut self, _: &CardImage, cell: usize) -> Result<Option<&'static str>> {
-        Ok((cell >= SEGMENT_LEN).then_some(OUT_OF_REACH))
+    fn never_restored(&mut self, image: &CardImage, cell: usize) -> Result<Option<&'static str>> {
+        let bits = image.memory.byte(cell).unwrap_or(0);
+        let locks_unknown = |bit: usize| {
+            let start = BLOCK_LEN * (8 * (cell - STATIC_LOCKS.start) + bit);
+            let is_data = (BLOCK_LEN..RESERVED.start).contains(&start);
+            bits >> bit & 1 == 1 && is_data && !image.vouches_for(start..start + BLOCK_LEN)
+        };
+        Ok(match cell {
+            SEGMENT_LEN.. => Some(OUT_OF_REACH),
+            DYNAMIC_LOCKS_START.. if bits != 0 => Some("would lock blocks that are out of reach"),
+            _ if STATIC_LOCKS.contains(&cell) && (0..8).any(locks_unknown) => Some(LOCKS_UNKNOWN),
+            _ => None,
+        })
     }
 }
 

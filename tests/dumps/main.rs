@@ -7,7 +7,9 @@ mod support;
 
 mod command;
 mod corpus;
+mod dumping;
 mod fixtures;
+mod foreign;
 mod keys;
 mod reading;
 mod writing;

@@ -82,7 +82,8 @@ fn a_torn_write_mixes_nothing_and_the_next_one_wipes_the_key() {
 #[test]
 fn an_old_message_without_a_key_costs_no_further_command() {
     let cost = |old| {
-        let mut rig = holding("acr1252u", "ntag215", &message(old, 1)).unwrap().moved_to("acr1252u");
+        let mut rig =
+            holding("acr1252u", "ntag215", &message(old, 1)).unwrap().moved_to("acr1252u");
         rig.tag().write_ndef(&message(20, 2)).unwrap();
         rig.sim.command_count()
     };

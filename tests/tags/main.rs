@@ -7,14 +7,17 @@ mod cases;
 mod classic;
 mod command;
 mod corpus;
+mod felica;
 mod files;
 mod hostile;
 mod identify;
 mod images;
 mod jobs;
+mod leftovers;
 mod ndef;
 mod random;
 mod reselect;
+mod restoring;
 mod rig;
 #[path = "../support/mod.rs"]
 mod support;

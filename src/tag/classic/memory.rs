@@ -8,7 +8,7 @@ use crate::error::{ErrorKind, Result};
 use crate::reader::acs::KeyType;
 use crate::tag::blocks::{Blocks, Geometry, Role};
 use crate::tag::problem::{Problem, unless_refused};
-use crate::tag::restore::wrong_image;
+use crate::tag::restore::{LOCKS_UNKNOWN, wrong_image};
 use crate::wire::codec::xor;
 use crate::wire::tag::classic::{
     self, ACCESS, AccessBits, BLOCK_LEN, DataAccess, KEY_A, KEY_B, KeyTypes, Sector, USER_BYTE,
@@ -205,7 +205,25 @@ impl Blocks for Classic<'_> {
         Ok(())
     }
 
-    fn never_restored(&mut self, _: &CardImage, cell: usize) -> Result<Option<&'static str>> {
-        Ok((cell == 0).then_some("manufacturer block, which only `write 0 --permanent` tries"))
+    fn never_restored(&mut self, image: &CardImage, cell: usize) -> Result<Option<&'static str>> {
+        Ok(match cell as u8 {
+            0 => Some("manufacturer block, which only `write 0 --permanent` tries"),
+            block if is_trailer(block) && locks_unknown(image, Sector::of(block)) => {
+                Some(LOCKS_UNKNOWN)
+            }
+            _ => None,
+        })
     }
+}
+
+/// Whether the sector's trailer in `image` makes a block that the image lacks read-only for good.
+fn locks_unknown(image: &CardImage, sector: Sector) -> bool {
+    let bytes = |block: u8| classic::address(block)..classic::address(block) + BLOCK_LEN;
+    let trailer = image.memory.get(bytes(sector.trailer()));
+    let Some(access) = trailer.and_then(|it| AccessBits::of_trailer(it).ok()) else { return false };
+    let is_shut = |block| access.block(block).is_some_and(|it| it.write == KeyTypes::Neither);
+    access.trailer().write_access == KeyTypes::Neither
+        && sector
+            .data_blocks()
+            .any(|block| block != 0 && is_shut(block) && !image.vouches_for(bytes(block)))
 }

@@ -17,6 +17,9 @@ impl Type2<'_> {
     pub(super) fn read_all(&mut self, progress: OnProgress) -> Result<CardImage> {
         let model = self.model()?;
         let chip = model.layout.chip;
+        if !model.layout.is_size_known {
+            self.link.warn("the chip is unknown, and may have more memory than the dump holds");
+        }
         let mut image = CardImage::new(chip.kind, &self.link.uid);
         image.memory = Memory::unknown(chip.size());
         let (gap, total) = (chip.gap(), chip.readable_pages());

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use nearwire::dump::{CardImage, Format};
 use nearwire::tag::{Progress, Restored};
-use nearwire::{CardKind, ErrorKind, Result, internal};
+use nearwire::{Error, ErrorKind, Result, internal};
 use serde_json::json;
+use zeroize::Zeroizing;
 
 use super::access::{Access, Consent};
 use crate::commands::files::{size_and_unknown, warn};
@@ -38,22 +39,18 @@ impl Dump {
         internal::check_save(&self.file, context.existing())?;
         let credentials = self.access.credentials()?;
         let mut card = context.card()?;
-        Format::from_path(&self.file)?.check_holds(card.kind())?;
+        let format = Format::from_path(&self.file)?;
+        format.check_holds(card.kind())?;
         let mut tag = credentials.open(&mut card)?;
         let image = tag.dump(progress_bar())?;
-        let mut warnings = warn(&self.file, &image.save(&self.file, context.existing())?);
-        // An unknown Type 2 chip passes for an Ultralight. The dump has asked already.
-        let is_open_ended =
-            image.kind == CardKind::MifareUltralight && tag.identify()?.memory.is_none();
-        let open_ended = is_open_ended.then(|| {
-            "the chip is unknown, and may have more memory than the dump holds".to_owned()
-        });
-        let shut = tag
-            .classic()
-            .is_ok()
-            .then(|| shut_sectors(&image, self.access.replaces_standard_keys()))
-            .flatten();
-        for warning in open_ended.into_iter().chain(shut) {
+        let is_classic = tag.classic().is_ok();
+        drop(tag);
+        check_opens_again(&image, format)?;
+        let mut warnings = card.take_warnings();
+        warnings.extend(warn(&self.file, &image.save(&self.file, context.existing())?));
+        if is_classic
+            && let Some(warning) = shut_sectors(&image, self.access.replaces_standard_keys())
+        {
             output::warn(&warning);
             warnings.push(warning);
         }
@@ -74,6 +71,18 @@ impl Dump {
         });
         context.emit(json, text)
     }
+}
+
+/// A backup that cannot be opened is none.
+fn check_opens_again(image: &CardImage, format: Format) -> Result<()> {
+    let bytes = Zeroizing::new(image.encode(format)?.0);
+    CardImage::parse(&bytes).map(drop).map_err(|_| {
+        let problem = format!(
+            "nothing in a {format} file would tell what this {} is, so it could not be opened again; use the extension .json",
+            image.kind
+        );
+        Error::new(ErrorKind::InvalidInput, problem)
+    })
 }
 
 /// Names the sectors of a Classic that no key opened.
@@ -124,23 +133,26 @@ impl Restore {
     pub fn run(self, context: &Context) -> Result<()> {
         let (image, warnings) = crate::paths::load(&self.file, CardImage::parse)?;
         let mut warnings = warn(&self.file, &warnings);
-        let restored = self.access.with_tag(context, |tag| {
-            if self.consent.permanent {
-                return tag.restore_permanently_announcing(&image, progress_bar(), |what| {
-                    output::note(what)
-                });
+        let credentials = self.access.credentials()?;
+        let mut card = context.card()?;
+        let mut tag = credentials.open(&mut card)?;
+        let restored = match self.consent.permanent {
+            true => {
+                tag.restore_permanently_announcing(&image, progress_bar(), |it| output::note(it))
             }
-            let restored = tag.restore(&image, progress_bar())?;
-            if matches!(image.ndef(), Ok(Some(_)))
-                && tag.ndef_info().is_err_and(|error| error.kind() == ErrorKind::Unsupported)
-            {
-                let warning =
-                    "the dump's NDEF message can be read only after a restore with --permanent";
-                output::warn(warning);
-                warnings.push(warning.to_owned());
-            }
-            Ok(restored)
-        })?;
+            false => tag.restore(&image, progress_bar()),
+        }?;
+        if !self.consent.permanent
+            && matches!(image.ndef(), Ok(Some(_)))
+            && tag.ndef_info().is_err_and(|error| error.kind() == ErrorKind::Unsupported)
+        {
+            let warning =
+                "the dump's NDEF message can be read only after a restore with --permanent";
+            output::warn(warning);
+            warnings.push(warning.to_owned());
+        }
+        drop(tag);
+        warnings.extend(card.take_warnings());
         let skipped =
             restored.skipped.iter().map(|it| json!({ "part": it.part, "reason": it.reason }));
         let skipped: Vec<_> = skipped.collect();
