@@ -85,7 +85,11 @@ impl Sheet {
         } else if let Some(line) = long_row {
             return Err(usage(format!("line {line} is over the limit of 64 KiB")));
         }
-        for row in records(&text, header.delimiter).filter(|row| row.line > header.line()) {
+        let below = records(&text, header.delimiter).filter(|row| row.line > header.line());
+        for (index, row) in below.enumerate() {
+            if index == MOST_ROWS {
+                return Err(usage("the file is over the limit of 100,000 rows"));
+            }
             match header.lookalike(&row, wanted)? {
                 Some(Lookalike::Repeat) => {
                     let doubt =
@@ -97,9 +101,6 @@ impl Sheet {
                     doubts.add(row.line, "this holds a column's name, and is taken for data")
                 }
                 None => {}
-            }
-            if sheet.rows.len() == MOST_ROWS {
-                return Err(usage("the file is over the limit of 100,000 rows"));
             }
             let cells = sheet.cells_of(&row, &header, wanted, &mut doubts).map_err(|problem| {
                 usage(format!("row {}, on line {}: {problem}", sheet.rows.len() + 1, row.line))
