@@ -103,18 +103,20 @@ impl Classic<'_> {
         command: impl FnOnce(&mut Card) -> Result<()>,
     ) -> Result<i32> {
         self.open_to(action, block, allowed)?;
-        let found =
-            self.in_session(command).and_then(|()| self.fetch_value(block)).map_err(|error| {
-                match error.kind() {
-                    ErrorKind::InvalidInput | ErrorKind::Unsupported => error,
-                    _ => error
-                        .context(format_args!("block {block} may or may not hold {result} now")),
-                }
-            })?;
-        if found == result {
-            Ok(found)
-        } else {
-            Err(Problem::ReadBack(format!("block {block}")).into())
+        self.in_session(command).map_err(|error| match error.kind() {
+            ErrorKind::InvalidInput | ErrorKind::Unsupported => error,
+            _ => error.context(format_args!("block {block} may or may not hold {result} now")),
+        })?;
+        match self.fetch_value(block) {
+            Ok(found) if found == result => Ok(found),
+            Ok(_) => Err(Problem::ReadBack(format!("block {block}")).into()),
+            // A failure would invite the user to add or take the amount a second time.
+            Err(error) => {
+                self.card.warn(format_args!(
+                    "the card confirmed the change of block {block}, but it was not read back: {error}"
+                ));
+                Ok(result)
+            }
         }
     }
 }
