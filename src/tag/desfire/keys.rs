@@ -34,6 +34,29 @@ impl NewKey {
     }
 }
 
+/// A key as the card is to have it, and what the card says of the one in its place.
+struct Target {
+    key: CardKey,
+    cipher: Cipher,
+    version: u8,
+    /// The caller named the version, and the card shows another.
+    lacks_version: bool,
+    shown_version: Option<u8>,
+}
+
+impl Target {
+    /// `key` as the card would store it now. A change mixes in a DES key's version bits too.
+    fn as_stored(&self, key: &SecretKey, cipher: Cipher) -> SecretKey {
+        self.shown_version.map_or_else(|| key.clone(), |shown| key.with_version(cipher, shown))
+    }
+
+    /// Version 0 tells nothing, since other programs leave every key at it.
+    fn seems_reached(&self, old_version: Option<u8>) -> bool {
+        let version = Some(self.version);
+        self.version != 0 && self.shown_version == version && old_version != version
+    }
+}
+
 impl Desfire<'_> {
     /// Changes a key of the selected application, and proves the new one. `changer` is the key
     /// that may do so. The result is false if the card had the new key already, and its version
@@ -53,74 +76,66 @@ impl Desfire<'_> {
                 "the keys here are {present}, and only a card's master key can change its type"
             )));
         }
-        let scheme = changer.scheme.filter(|scheme| scheme.takes(cipher));
-        let wanted =
-            Credential { key: new.key.clone(), number: new.number, scheme, ..changer.clone() };
-        let mut wanted = self.card_key(&wanted, cipher)?;
-        let version = new.version.unwrap_or_else(|| wanted.key.version(cipher));
-        wanted.key = wanted.key.with_version(cipher, version);
+        let target = self.target(changer, new, cipher)?;
         let (is_own, factory) = (new.number == changer.number, SecretKey::factory(present));
         let old = if is_own { &changer.key } else { new.old.as_ref().unwrap_or(&factory) };
         let (old, changer) = (changer.for_card(old, present), self.card_key(changer, present));
 
-        let shown =
-            unless_refused(self.exchange(&Request::KeyVersion(new.number), FileMode::Plain, None))?;
-        let shown = shown.and_then(|bytes| bytes.first().copied());
-        // The card mixes the old key in as it stores it, with the version in a DES key's bits.
-        let as_stored = |key: &SecretKey, cipher| match shown {
-            Some(shown) => key.with_version(cipher, shown),
-            None => key.clone(),
-        };
-        // Version 0 tells nothing, since other programs leave every key at it.
-        let looks_new = shown == Some(version)
-            && version != 0
-            && !old.as_ref().is_ok_and(|old| old.version(present) == version);
-        let tries_new_first = looks_new || may_retype && cipher == present && old.is_err();
-        let needs_version = new.version.is_some() && shown != Some(version);
-        if tries_new_first && self.accepts(&wanted)? {
-            return self.set_version(needs_version, &wanted, cipher, version);
+        let seems_retyped = may_retype && cipher == present && old.is_err();
+        // A named version is too weak a hint to risk a try on, where another key can find out.
+        let seems_changed = (is_own || new.version.is_none())
+            && target.seems_reached(old.as_ref().ok().map(|old| old.version(present)));
+        if (seems_retyped || seems_changed) && self.accepts(&target.key)? {
+            return self.set_own_version(target);
         }
         let old = old?;
-        let may_be_new = !tries_new_first && (old != wanted.key || cipher != present);
-        match self.handshake(changer?) {
-            Err(error) if is_own && may_be_new && could_be_changed(&error, cipher == present) => {
-                return match self.accepts(&wanted)? {
-                    true => self.set_version(needs_version, &wanted, cipher, version),
-                    false => Err(error),
-                };
-            }
-            outcome => outcome?,
+        let may_be_new = !seems_changed && (old != target.key.key || cipher != present);
+        if let Err(error) = self.handshake(changer?) {
+            let is_in_doubt = is_own && may_be_new && could_be_changed(&error, cipher == present);
+            return match is_in_doubt && self.accepts(&target.key)? {
+                true => self.set_own_version(target),
+                false => Err(error),
+            };
         }
-        let is_changed = match self.send_key_as(&wanted, cipher, &as_stored(&old, present), version)
-        {
-            // Changing a key to itself shows whether the card has it, and spends no try.
+        let old = target.as_stored(&old, present);
+        let is_changed = match self.send_key_as(&target.key, cipher, &old, target.version) {
             Err(error) if may_be_new && error.remedy() == Some(Remedy::GiveOldKey) => {
-                let stored = as_stored(&wanted.key, cipher);
-                let (key, version) = match (needs_version, shown) {
-                    (false, Some(shown)) => (stored.clone(), shown),
-                    _ => (wanted.key.clone(), version),
-                };
-                self.send_key_as(&CardKey { key, ..wanted.clone() }, cipher, &stored, version)?;
-                needs_version
+                self.change_to_itself(&target).map(|()| target.lacks_version)?
             }
             outcome => outcome.map(|()| true)?,
         };
-        self.prove_changed(wanted).map(|()| is_changed)
+        self.prove_changed(target.key).map(|()| is_changed)
     }
 
-    /// In a session of the key itself.
-    fn set_version(
-        &mut self,
-        is_needed: bool,
-        key: &CardKey,
-        cipher: Cipher,
-        version: u8,
-    ) -> Result<bool> {
-        if is_needed {
-            self.send_key_as(key, cipher, &key.key, version)?;
-            self.prove_changed(key.clone())?;
+    fn target(&mut self, changer: &Credential, new: &NewKey, cipher: Cipher) -> Result<Target> {
+        let scheme = changer.scheme.filter(|scheme| scheme.takes(cipher));
+        let wanted =
+            Credential { key: new.key.clone(), number: new.number, scheme, ..changer.clone() };
+        let mut key = self.card_key(&wanted, cipher)?;
+        let version = new.version.unwrap_or_else(|| key.key.version(cipher));
+        key.key = key.key.with_version(cipher, version);
+        let shown = self.exchange(&Request::KeyVersion(new.number), FileMode::Plain, None);
+        let shown_version = unless_refused(shown)?.and_then(|bytes| bytes.first().copied());
+        let lacks_version = new.version.is_some() && shown_version != Some(version);
+        Ok(Target { key, cipher, version, lacks_version, shown_version })
+    }
+
+    /// In the session of another key, this works only if the card has the key, and spends no try.
+    fn change_to_itself(&mut self, target: &Target) -> Result<()> {
+        let Target { key, cipher, .. } = target;
+        let version = target.shown_version.filter(|_| !target.lacks_version);
+        let version = version.unwrap_or(target.version);
+        let new = CardKey { key: key.key.with_version(*cipher, version), ..key.clone() };
+        self.send_key_as(&new, *cipher, &target.as_stored(&key.key, *cipher), version)
+    }
+
+    /// In the session of the new key. The result is whether its version had to change.
+    fn set_own_version(&mut self, target: Target) -> Result<bool> {
+        if target.lacks_version {
+            self.change_to_itself(&target)?;
+            self.prove_changed(target.key)?;
         }
-        Ok(is_needed)
+        Ok(target.lacks_version)
     }
 
     /// The card has confirmed the change, so only its refusal of the key is a failure.
