@@ -1,4 +1,5 @@
 use nearwire::keys::{Cipher, Credential};
+use nearwire::sim::SimCard;
 use nearwire::tag::FileRight::{Free, Key};
 use nearwire::tag::{FileAccess, FileLayout, FileMode, KeySettings};
 
@@ -42,6 +43,10 @@ fn a_dump_takes_the_files_that_it_can_read_and_names_the_rest() {
         assert_eq!(found, files);
         assert!(warnings.contains("0000A1") && warnings.ends_with(": 23"), "{warnings}");
     }
+    let copy = SimCard::from_image(&rig.tag().dump(|_| ()).unwrap()).unwrap();
+    assert_eq!(dump(&mut Rig::with("acr122u", copy), None), (files.clone(), String::new()));
+    rig.card.take_warnings();
+
     files.insert(2, (23, vec![23; 2]));
     reader.mode = Some(FileMode::Full);
     let (found, warnings) = dump(&mut rig, Some(&reader));

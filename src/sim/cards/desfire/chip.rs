@@ -58,11 +58,16 @@ pub fn has_random_uid(image: &CardImage) -> bool {
     is_configured(image, option::CARD, 0, option::RANDOM_UID)
 }
 
-/// A file that was dumped through ISO commands has no settings, and was open.
+/// A file that was dumped through ISO commands, or from a hidden directory, has no settings, and was open.
+pub fn settings_bytes(file: &CardFile) -> Vec<u8> {
+    match file.settings.is_empty() {
+        true => [&[0x00, 0x00, 0xEE, 0xEE][..], &file.content.len().to_le_bytes()[..3]].concat(),
+        false => file.settings.clone(),
+    }
+}
+
 pub fn settings_of(file: &CardFile) -> Result<FileSettings, Status> {
-    let open = [&[0x00, 0x00, 0xEE, 0xEE][..], &file.content.len().to_le_bytes()[..3]].concat();
-    let bytes = if file.settings.is_empty() { &open } else { &file.settings };
-    whole(FileSettings::parse, bytes).ok_or(status::PERMISSION_DENIED)
+    whole(FileSettings::parse, &settings_bytes(file)).ok_or(status::PERMISSION_DENIED)
 }
 
 pub fn require(condition: bool, refusal: Status) -> Result<(), Status> {

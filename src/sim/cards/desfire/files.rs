@@ -2,7 +2,7 @@
 
 use super::super::store::Store;
 use super::channel::Status;
-use super::chip::{Desfire, require, settings_of};
+use super::chip::{Desfire, require, settings_bytes, settings_of};
 use super::mirrors;
 use super::products::{ISO_FILE_IDS, memory_of, new_file};
 use crate::dump::{CardFile, CardImage};
@@ -94,7 +94,7 @@ impl Desfire {
     pub(super) fn file_settings(&self, image: &CardImage, file: u8) -> Result<Vec<u8>, Status> {
         self.application(image)?;
         self.need_master_key(self.keys(image).settings.listing_is_free)?;
-        Ok(self.file(image, file)?.settings.clone())
+        self.file(image, file).map(settings_bytes)
     }
 
     pub(super) fn tap_counter(&self, image: &CardImage, file: u8) -> Result<Vec<u8>, Status> {
