@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Type4;
+use crate::device::Policy;
 use crate::error::{ErrorKind, Remedy, Result};
 use crate::tag::problem::{Problem, unless_declined, unless_refused};
 use crate::tag::writing::is_placeholder;
@@ -21,7 +22,7 @@ const FATAL_READ_LEN: usize = 123;
 const READ: &str = "READ BINARY";
 const NEEDS_KEY: StatusWord = StatusWord(0x6982);
 /// The number of the only file that can have mirrors.
-const MIRRORED_FILE: u8 = 2;
+pub const MIRRORED_FILE: u8 = 2;
 const UNDER_MIRRORS: &str =
     "the tag's mirrors cover a part of the new message, which phones will see changed";
 
@@ -56,7 +57,7 @@ impl Opened {
 
 impl Type4<'_> {
     fn run(&mut self, name: &'static str, apdu: Apdu) -> Result<Vec<u8>> {
-        let response = self.card.transmit(&apdu.encode())?.unless_silent()?;
+        let response = self.card.exchange(&apdu.encode(), Policy::ONCE)?.unless_silent()?;
         let remedy = (response.status == NEEDS_KEY).then_some(Remedy::GiveKey);
         response.into_data(name).map_err(|error| error.with_remedy(remedy))
     }
@@ -188,21 +189,27 @@ impl Type4<'_> {
         Ok(are_mirrors)
     }
 
-    /// In a session a tag shows no mirrors, so the read-back of `message` cannot find them.
-    pub(super) fn warn_of_hidden_mirrors(&mut self, offset: usize, message: &[u8]) -> Result<()> {
-        let Some(Selected::Keyed(file)) = self.selected else { return Ok(()) };
-        let settings = unless_refused(self.desfire().file_settings(file))?;
-        let mut mirrored = settings.into_iter().flat_map(|it| it.mirrored()).flatten();
-        let byte = |at: usize| message.get(at.checked_sub(offset)?);
-        if mirrored.any(|at| byte(at).is_some_and(|&byte| !is_placeholder(byte))) {
-            self.card.warn(UNDER_MIRRORS);
-        }
-        Ok(())
-    }
-
     /// Writes a few bytes and reads them back.
     pub(super) fn set(&mut self, offset: usize, data: &[u8]) -> Result<()> {
         self.update(offset, data)?;
         self.verify(offset, data, Container::SHORTEST)
+    }
+
+    /// The same for the last write of a job.
+    pub(super) fn set_last(&mut self, offset: usize, data: &[u8]) -> Result<()> {
+        self.update(offset, data)?;
+        let look = self.verify(offset, data, Container::SHORTEST);
+        self.unless_unseen(look)
+    }
+
+    /// The card has confirmed every write, so `look` fails the job only if it saw other bytes.
+    pub(super) fn unless_unseen(&mut self, look: Result<()>) -> Result<()> {
+        match look {
+            Err(error) if !matches!(error.detail(), Some(Problem::ReadBack(_))) => {
+                self.card.warn(format_args!("the change is made, but was not read back: {error}"));
+                Ok(())
+            }
+            look => look,
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 mod files;
 mod image;
+mod mirrors;
 mod ndef;
 mod prepare;
 

@@ -2,11 +2,11 @@
 
 use super::Type4;
 use super::files::Selected;
-use crate::error::Result;
+use crate::error::{ErrorKind, Remedy, Result};
 use crate::tag::FileRight;
 use crate::tag::formatting::Formatting;
 use crate::tag::problem::Problem;
-use crate::tag::writing::UNFINISHED;
+use crate::tag::writing::{UNFINISHED, after, cut_short};
 use crate::wire::tag::desfire::{Cipher, FileAccess, FileLayout, NewApplication};
 use crate::wire::tag::type4::{APPLICATION, CONTAINER_FILE, Container, NEVER, USUAL_NDEF_FILE};
 
@@ -46,8 +46,9 @@ impl Type4<'_> {
             "creating the NDEF application and its files, which only the card's master key can remove",
         );
         let new_id = (1..).find(|id| !ids.contains(id)).filter(|_| !is_begun);
-        self.create_what_is_missing(new_id, size)
-            .map_err(|error| error.context(format_args!("formatting stopped ({UNFINISHED})")))
+        self.create_what_is_missing(new_id, size).map_err(|error| {
+            error.in_doubt().context(format_args!("formatting stopped ({UNFINISHED})"))
+        })
     }
 
     /// The container is filled in last, so that a card that leaves early is still unformatted.
@@ -76,7 +77,7 @@ impl Type4<'_> {
         self.select_file(APPLICATION, container.file)?;
         self.set(0, &container.length_field(0))?;
         self.select_file(APPLICATION, CONTAINER_FILE)?;
-        self.set(0, &container.encode())
+        self.set_last(0, &container.encode())
     }
 
     /// The container's flag is all that the standard has. A DESFire also gets rights to match.
@@ -94,32 +95,46 @@ impl Type4<'_> {
                 }
                 false => self.select_file(opened.name, CONTAINER_FILE)?,
             }
-            self.set(opened.container.write_access_offset(), &[NEVER]).map_err(|error| {
-                error.context("marking the message read-only in the capability container")
+            let marked = match unlocked.is_empty() {
+                true => self.set_last(opened.container.write_access_offset(), &[NEVER]),
+                false => self.set(opened.container.write_access_offset(), &[NEVER]),
+            };
+            marked.map_err(|error| match error.kind() {
+                ErrorKind::Refused => {
+                    error.context("marking the message read-only in the capability container")
+                }
+                _ => cut_short(error, "it began to mark the message read-only", UNFINISHED),
             })?;
         }
+        after("the message was marked read-only", self.take_rights_away(&unlocked))
+    }
+
+    fn take_rights_away(&mut self, files: &[u8]) -> Result<()> {
+        let read_only = FileAccess { read: FileRight::Free, ..FileAccess::all(FileRight::Never) };
         let mut card = self.desfire();
-        for file in unlocked {
-            let read_only =
-                FileAccess { read: FileRight::Free, ..FileAccess::all(FileRight::Never) };
-            card.set_file_access_permanently(file, read_only)?;
-            if card.file_settings(file)?.write != FileRight::Never {
-                return Err(Problem::ReadBack(format!("the setting of file {file}")).into());
-            }
-        }
-        Ok(())
+        files.iter().try_for_each(|&file| card.set_file_access_permanently(file, read_only))?;
+        let look = files.iter().try_for_each(|&file| match card.file_settings(file)?.write {
+            FileRight::Never => Ok(()),
+            _ => Err(Problem::ReadBack(format!("the setting of file {file}")).into()),
+        });
+        self.unless_unseen(look)
     }
 
     /// The container and the message's file, where their rights can still be changed.
     fn files_to_freeze(&mut self, message_file: u16) -> Result<Vec<u8>> {
         let (mut card, mut unlocked) = (self.desfire(), Vec::new());
+        let mut has_mirrors = false;
         for iso_id in [CONTAINER_FILE, message_file] {
             let file = card.file_with_id(iso_id)?;
             let settings = card.file_settings(file)?;
             let is_open = [settings.write, settings.read_write].contains(&FileRight::Free);
             match settings.change {
                 FileRight::Free if settings.is_readable() => unlocked.push(file),
-                FileRight::Key(_) if card.has_key() && settings.is_readable() => {
+                FileRight::Key(key) if card.has_key() && settings.is_readable() => {
+                    if card.session_key() != Some(key) {
+                        let problem = format!("only key {key} can lock file {file}");
+                        return Err(Problem::Refused(problem).with_remedy(Remedy::NameKeyNumber));
+                    }
                     unlocked.push(file)
                 }
                 right if is_open => {
@@ -130,6 +145,10 @@ impl Type4<'_> {
                 }
                 _ => {}
             }
+            has_mirrors |= settings.mirrors.is_some() && unlocked.contains(&file);
+        }
+        if has_mirrors {
+            self.card.warn("locking starts the counter of taps again, so old links look new");
         }
         Ok(unlocked)
     }
