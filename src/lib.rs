@@ -83,7 +83,7 @@ pub mod keys {
     pub use crate::tag::credential::Credential;
     pub use crate::tag::key_file::KeyFile;
     pub use crate::wire::secure::signature::signer;
-    pub use crate::wire::secure::tap::{Tap, TapVerifier};
+    pub use crate::wire::secure::tap::{PartialTap, Tap, TapVerifier};
     pub use crate::wire::secure::{Scheme, SecretKey, TapTemplate};
     pub use crate::wire::tag::desfire::Cipher;
 }

@@ -1,20 +1,22 @@
 //! Checking the link that an NTAG 424 DNA gave to a phone.
 
-use nom::bytes::complete::{tag, take};
-use nom::number::complete::{be_u24, le_u24};
-use nom::sequence::delimited;
+use nom::Parser;
+use nom::combinator::{cond, rest};
+use nom::number::complete::{be_u24, le_u24, u8 as byte};
 
-use super::cipher::{BlockCipher, Bytes, is_equal, join, odd_bytes};
+use super::cipher::{BlockCipher, Bytes, is_equal, odd_bytes};
 use super::key::SecretKey;
-use super::template::{Field, TapTemplate};
+use super::template::{Field, Fitted, TapTemplate};
 use crate::error::{Error, ErrorKind, Result};
-use crate::wire::codec::{array, whole};
+use crate::wire::codec::{Parsed, array, whole};
 use crate::wire::hex;
 use crate::wire::tag::desfire::Cipher;
 use crate::wire::tag::desfire::codes::number;
 
-/// The first byte of PICC data that holds a UID of 7 bytes and the counter.
-const UID_AND_COUNTER: &[u8] = &[0xC7];
+/// In the first byte of PICC data. Its low bits are the UID's length.
+const HAS_UID: u8 = 0x80;
+const HAS_COUNTER: u8 = 0x40;
+const UID_LEN: u8 = 7;
 pub(super) const MAC_LABEL: [u8; 2] = [0x3C, 0xC3];
 pub(super) const DATA_LABEL: [u8; 2] = [0xC3, 0x3C];
 
@@ -43,14 +45,73 @@ impl Tap {
     /// Fails with [`Refused`](ErrorKind::Refused) unless the counter has risen above `last`, that
     /// of the last tap accepted from this tag.
     pub fn check_counter(&self, last: u32) -> Result<()> {
-        if self.counter > last {
-            return Ok(());
-        }
-        Err(refused(format!(
-            "the counter is {}, and {last} has been seen already, so this link is an old one",
-            self.counter
-        )))
+        check_counter(self.counter, last)
     }
+}
+
+/// What a right MAC vouches for, in a link that may lack the UID or the counter.
+#[derive(Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PartialTap {
+    /// The tag's real UID.
+    pub uid: Option<[u8; 7]>,
+    /// How often it has been read. Without it, a copy of the link cannot be told from a tap.
+    pub counter: Option<u32>,
+    /// What `{data}` stood for, deciphered.
+    pub data: Option<Vec<u8>>,
+    /// The letters of `{tamper}`, if the MAC covers them.
+    pub tamper: Option<String>,
+    /// The text from `{start}` to `{mac}`. Anyone can have changed the rest of the link's text.
+    pub covered: String,
+}
+
+impl std::fmt::Debug for PartialTap {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let uid = self.uid.map(|uid| hex::encode(&uid));
+        write!(f, "PartialTap({uid:?}, counter {:?})", self.counter)
+    }
+}
+
+impl PartialTap {
+    /// As [`Tap::check_counter`]. A link with no counter is refused.
+    pub fn check_counter(&self, last: u32) -> Result<()> {
+        let lacking = || refused("the link has no counter, so it may be an old one");
+        check_counter(self.counter.ok_or_else(lacking)?, last)
+    }
+}
+
+fn check_counter(counter: u32, last: u32) -> Result<()> {
+    match counter > last {
+        true => Ok(()),
+        false => Err(refused(format!(
+            "the counter is {counter}, and {last} has been seen already, so this link is an old one"
+        ))),
+    }
+}
+
+/// What a link says of its tag.
+#[derive(Clone, Copy, Default)]
+struct Identity {
+    uid: Option<[u8; 7]>,
+    counter: Option<u32>,
+}
+
+impl Identity {
+    /// Deciphered PICC data, which ends in random bytes.
+    fn parse(input: &[u8]) -> Parsed<'_, Self> {
+        let is_known = |kind: &u8| match kind & !HAS_COUNTER {
+            0 | UID_LEN => kind & HAS_COUNTER != 0,
+            uid => uid == HAS_UID | UID_LEN,
+        };
+        let (input, kind) = nom::combinator::verify(byte, is_known).parse(input)?;
+        (cond(kind & HAS_UID != 0, array), cond(kind & HAS_COUNTER != 0, le_u24), rest)
+            .map(|(uid, counter, _)| Self { uid, counter })
+            .parse(input)
+    }
+}
+
+fn wrong_mac() -> Error {
+    refused("the MAC is wrong: the link was changed, or its tag has other keys")
 }
 
 fn refused(problem: impl Into<String>) -> Error {
@@ -88,55 +149,87 @@ impl TapVerifier {
         Ok(Self { template, meta: aes(meta_key)?, file: aes(file_key)? })
     }
 
-    /// Fails with [`Refused`](ErrorKind::Refused) unless a tag with these keys made `link`, and
-    /// with [`Unsupported`](ErrorKind::Unsupported) for the link of a tag in LRP mode.
+    /// Fails with [`Refused`](ErrorKind::Refused) unless a tag with these keys made `link` and put
+    /// its UID and its counter in it, and with [`Unsupported`](ErrorKind::Unsupported) for the
+    /// link of a tag in LRP mode.
+    ///
+    /// Parameters or a fragment may have been added after the link. Nothing vouches for those.
     pub fn verify(&self, link: &str) -> Result<Tap> {
-        let Some(text) = self.template.fit(link) else {
-            return Err(match self.template.fits_with_lrp(link) {
-                true => Error::new(
-                    ErrorKind::Unsupported,
-                    "the link has 48 characters of PICC data, so its tag uses LRP, which is not supported",
-                ),
-                false => refused("the link does not have the form of the template"),
-            });
-        };
-        let field =
-            |field| hex::decode(str::from_utf8(&text[self.template.place(field)?]).ok()?).ok();
-        let identity = match field(Field::PiccData) {
-            Some(data) => self.decipher_identity(&data),
-            None => field(Field::Uid)
-                .zip(field(Field::Counter))
-                .and_then(|(uid, counter)| whole((array, be_u24), &[uid, counter].concat())),
-        };
-        // Bad PICC data takes the same steps and gets the same answer as a bad MAC.
-        let (uid, counter) = identity.unwrap_or_default();
-        let key = |label| BlockCipher::aes(&session_key(&self.file, label, uid, counter));
-        let mac = odd_bytes(&key(MAC_LABEL).cmac(&text[self.template.covered()]));
-        if !(is_equal(&mac, &field(Field::Mac).unwrap_or_default()) & identity.is_some()) {
-            return Err(refused(
-                "the MAC is wrong: the link was changed, or its tag has other keys",
-            ));
+        match self.verify_partial(link)? {
+            PartialTap { uid: Some(uid), counter: Some(counter), data, .. } => {
+                Ok(Tap { uid, counter, data })
+            }
+            _ => Err(refused("the MAC is right, but the link lacks the UID or the counter")),
         }
-        let data = field(Field::Data).map(|data| {
+    }
+
+    /// The same, also for a tag that leaves its UID or its counter out.
+    pub fn verify_partial(&self, link: &str) -> Result<PartialTap> {
+        let link = self.fit(link)?;
+        let found = self.identity(&link);
+        // Bad PICC data takes the same steps and gets the same answer as a bad MAC.
+        let Identity { uid, counter } = found.unwrap_or_default();
+        let key = |label| BlockCipher::aes(&session_key(&self.file, label, uid, counter));
+        let (signer, mac) = (key(MAC_LABEL), bytes(&link, Field::Mac).unwrap_or_default());
+        let is_signed = |input: &Vec<u8>| is_equal(&odd_bytes(&signer.cmac(input)), &mac);
+        if !(link.mac_inputs().iter().any(is_signed) & found.is_some()) {
+            return Err(wrong_mac());
+        }
+        let data = bytes(&link, Field::Data).zip(counter).map(|(data, counter)| {
             let cipher = key(DATA_LABEL);
             let mut iv = cipher.encrypt(&mut cipher.zero_iv(), &number(counter));
             cipher.decrypt(&mut iv, &data).to_vec()
         });
-        Ok(Tap { uid, counter, data })
+        let tamper = link.field(Field::Tamper).filter(|_| link.covers(Field::Tamper));
+        let (tamper, covered) = (tamper.map(Into::into), link.covered().into());
+        Ok(PartialTap { uid, counter, data, tamper, covered })
     }
 
-    fn decipher_identity(&self, data: &[u8]) -> Option<([u8; 7], u32)> {
-        let clear = self.meta.decrypt(&mut self.meta.zero_iv(), data);
-        whole(delimited(tag(UID_AND_COUNTER), (array, le_u24), take(5usize)), &clear)
+    /// The UID that `link` claims, if it has one. **Nothing vouches for it yet.** It serves to find
+    /// or [derive](crate::keys::KeyFile::diversified) the tag's own file key, with which a second
+    /// verifier checks the link. This call uses only the meta key.
+    pub fn claimed_uid(&self, link: &str) -> Result<Option<[u8; 7]>> {
+        Ok(self.identity(&self.fit(link)?).ok_or_else(wrong_mac)?.uid)
+    }
+
+    fn fit(&self, link: &str) -> Result<Fitted> {
+        self.template.fit(link).ok_or_else(|| match self.template.fits_with_lrp(link) {
+            true => Error::new(
+                ErrorKind::Unsupported,
+                "the link has 48 characters of PICC data, so its tag uses LRP, which is not supported",
+            ),
+            false => refused("the link does not have the form of the template"),
+        })
+    }
+
+    /// `None` if the PICC data makes no sense.
+    fn identity(&self, link: &Fitted) -> Option<Identity> {
+        match bytes(link, Field::PiccData) {
+            Some(data) => {
+                whole(Identity::parse, &self.meta.decrypt(&mut self.meta.zero_iv(), &data))
+            }
+            None => Some(Identity {
+                uid: bytes(link, Field::Uid).and_then(|uid| whole(array, &uid)),
+                counter: bytes(link, Field::Counter).and_then(|counter| whole(be_u24, &counter)),
+            }),
+        }
     }
 }
 
-/// Each tap has keys of its own.
+fn bytes(link: &Fitted, field: Field) -> Option<Vec<u8>> {
+    hex::decode(link.field(field)?).ok()
+}
+
+/// Each tap has keys of its own, made from as much of the identity as the link shows.
 pub(super) fn session_key(
     file_key: &BlockCipher,
     label: [u8; 2],
-    uid: [u8; 7],
-    counter: u32,
+    uid: impl Into<Option<[u8; 7]>>,
+    counter: impl Into<Option<u32>>,
 ) -> Bytes {
-    file_key.cmac(&join(&[&label, &[0x00, 0x01, 0x00, 0x80], &uid, &number(counter)]))
+    let mut input = [&label[..], &[0x00, 0x01, 0x00, 0x80]].concat();
+    input.extend(uid.into().into_iter().flatten());
+    input.extend(counter.into().into_iter().flat_map(number));
+    input.resize(16, 0);
+    file_key.cmac(&input)
 }

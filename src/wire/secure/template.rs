@@ -14,6 +14,8 @@ pub const FILE_SIZE: usize = 256;
 const LENGTH_LEN: usize = 2;
 /// One cipher block, in hex.
 const DATA_LEN: usize = 32;
+/// A tag in LRP mode has this many more characters of PICC data.
+const LRP_LONGER_BY: usize = 16;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Field {
@@ -23,16 +25,18 @@ pub enum Field {
     /// Where the text starts that the MAC covers.
     Start,
     Data,
+    Tamper,
     Mac,
 }
 
 /// Each field's name, and how many characters stand for it.
-const FIELDS: [(Field, &str, usize); 6] = [
+const FIELDS: [(Field, &str, usize); 7] = [
     (Field::Uid, "uid", mirrors::UID_LEN),
     (Field::Counter, "counter", mirrors::COUNTER_LEN),
     (Field::PiccData, "picc", mirrors::PICC_DATA_LEN),
     (Field::Start, "start", 0),
     (Field::Data, "data", DATA_LEN),
+    (Field::Tamper, "tamper", mirrors::TAMPER_LEN),
     (Field::Mac, "mac", mirrors::MAC_LEN),
 ];
 
@@ -44,7 +48,11 @@ const FIELDS: [(Field, &str, usize); 6] = [
 /// | `{picc}` | The UID and the counter, enciphered |
 /// | `{uid}`, `{counter}` | The same for anyone to read, in place of `{picc}` |
 /// | `{start}` | Nothing. The MAC also covers the text from here up to `{mac}` |
-/// | `{data}` | 16 enciphered bytes of the file, on a tag that was set up elsewhere |
+/// | `{data}` | Enciphered bytes of the file: 16, or a multiple of that |
+/// | `{tamper}` | The two letters in which a TagTamper shows its seal |
+///
+/// A set-up needs `{picc}`, or both `{uid}` and `{counter}`, and takes neither `{data}` nor
+/// `{tamper}`. The other forms are for verifying tags that were set up elsewhere.
 ///
 /// ```
 /// let template: nearwire::keys::TapTemplate = "https://example.com/t?p={picc}&m={mac}".parse()?;
@@ -58,6 +66,8 @@ pub struct TapTemplate {
     blank: String,
     places: Vec<(Field, Range<usize>)>,
 }
+
+const NEEDS_IDENTITY: &str = "needs either {picc}, or both {uid} and {counter}";
 
 fn invalid(problem: impl fmt::Display) -> Error {
     Error::new(ErrorKind::InvalidInput, format!("the template {problem}"))
@@ -106,9 +116,8 @@ impl TapTemplate {
         let at = |field| self.place(field).map(|place| place.start);
         let mac = at(Field::Mac).ok_or("needs {mac}, without which a tap proves nothing")?;
         let start = at(Field::Start).unwrap_or(mac);
-        match [Field::PiccData, Field::Uid, Field::Counter].map(|field| at(field).is_some()) {
-            [true, false, false] | [false, true, true] => {}
-            _ => return Err("needs either {picc}, or both {uid} and {counter}"),
+        if at(Field::PiccData).is_some() && at(Field::Uid).or(at(Field::Counter)).is_some() {
+            return Err("has {picc} beside {uid} or {counter}, and no tag shows both");
         }
         match at(Field::Data) {
             _ if self.blank.contains('}') => Err("has a } without its {"),
@@ -118,8 +127,14 @@ impl TapTemplate {
             Some(data) if !(start..mac).contains(&data) => {
                 Err("needs {data} between {start} and {mac}")
             }
+            Some(_) if !self.has_identity() => Err(NEEDS_IDENTITY),
             _ => Ok(()),
         }
+    }
+
+    fn has_identity(&self) -> bool {
+        let has = |field| self.place(field).is_some();
+        has(Field::PiccData) || has(Field::Uid) && has(Field::Counter)
     }
 
     pub(super) fn place(&self, field: Field) -> Option<Range<usize>> {
@@ -132,27 +147,47 @@ impl TapTemplate {
         self.place(Field::Start).map_or(end, |start| start.start)..end
     }
 
-    /// `link` as the tag spelt it, if it is this template with hex in the fields.
-    pub(super) fn fit(&self, link: &str) -> Option<Vec<u8>> {
-        let fit = |(at, (blank, found)): (usize, (u8, u8))| match self
-            .places
-            .iter()
-            .any(|(_, place)| place.contains(&at))
-        {
-            true => found.is_ascii_hexdigit().then_some(found.to_ascii_uppercase()),
-            false => (found == blank).then_some(found),
-        };
-        let letters = self.blank.bytes().zip(link.bytes()).enumerate().map(fit);
-        (link.len() == self.blank.len()).then(|| letters.collect()).flatten()
+    /// `link`, if it is this template with its fields filled in.
+    pub(super) fn fit(&self, link: &str) -> Option<Fitted> {
+        let most_data = self.place(Field::Data).map_or(DATA_LEN, |_| FILE_SIZE);
+        let mut extras = (0..most_data).step_by(DATA_LEN);
+        extras.find_map(|extra| self.widened(Field::Data, extra).fit_exactly(link))
     }
 
     /// Whether `link` would fit but for the longer PICC data of a tag in LRP mode.
     pub(super) fn fits_with_lrp(&self, link: &str) -> bool {
-        const LONGER_BY: usize = 16;
-        let shortened = self.place(Field::PiccData).and_then(|place| {
-            Some([link.get(..place.end)?, link.get(place.end + LONGER_BY..)?].concat())
-        });
-        shortened.is_some_and(|link| self.fit(&link).is_some())
+        self.widened(Field::PiccData, LRP_LONGER_BY).fit(link).is_some()
+    }
+
+    fn widened(&self, field: Field, extra: usize) -> Self {
+        let mut wide = self.clone();
+        if let Some(index) = self.places.iter().position(|row| row.0 == field) {
+            wide.blank.insert_str(self.places[index].1.end, &"0".repeat(extra));
+            wide.places[index].1.end += extra;
+            for (_, place) in &mut wide.places[index + 1..] {
+                *place = place.start + extra..place.end + extra;
+            }
+        }
+        wide
+    }
+
+    fn fit_exactly(self, link: &str) -> Option<Fitted> {
+        let (own, added) = link.split_at_checked(self.blank.len())?;
+        // Browsers and redirects add to a link. Anything else would lengthen its last value.
+        if !added.is_empty() && !added.starts_with(['&', '?', '#', '/', ';']) {
+            return None;
+        }
+        let fit = |(at, (blank, found)): (usize, (u8, u8))| {
+            let upper = found.to_ascii_uppercase();
+            match self.places.iter().find(|(_, place)| place.contains(&at)) {
+                Some((Field::Tamper, _)) => upper.is_ascii_alphanumeric().then_some(upper),
+                Some(_) => upper.is_ascii_hexdigit().then_some(upper),
+                None => (found == blank).then_some(found),
+            }
+        };
+        let letters = self.blank.bytes().zip(own.bytes()).enumerate().map(fit);
+        let text = String::from_utf8(letters.collect::<Option<_>>()?).ok()?;
+        Some(Fitted { template: self, text })
     }
 
     /// Fails unless a tag can be set up with it.
@@ -162,8 +197,11 @@ impl TapTemplate {
 
     /// What the tag's file holds: the message, after its length.
     pub(crate) fn file(&self) -> Result<Vec<u8>> {
-        if self.place(Field::Data).is_some() {
-            return Err(invalid("has {data}, which can be verified but not set up"));
+        if self.place(Field::Data).or(self.place(Field::Tamper)).is_some() {
+            return Err(invalid("has {data} or {tamper}, which can be verified but not set up"));
+        }
+        if !self.has_identity() {
+            return Err(invalid(NEEDS_IDENTITY));
         }
         if !self.blank.contains(':') {
             return Err(invalid("is no link; start it with https://"));
@@ -182,7 +220,7 @@ impl TapTemplate {
                 "makes a message of {len} bytes, but the tag holds {room}; shorten it"
             )));
         }
-        Ok([&(len as u16).to_be_bytes(), message.as_bytes()].concat())
+        Ok(file_of(&message))
     }
 
     /// The settings that put the fields into [`Self::file`].
@@ -206,5 +244,56 @@ impl TapTemplate {
             mac_at: at(Field::Mac),
             limit: None,
         })
+    }
+}
+
+fn file_of(message: &Message) -> Vec<u8> {
+    [&(message.as_bytes().len() as u16).to_be_bytes(), message.as_bytes()].concat()
+}
+
+/// The URI records of `link`: one for each abbreviation that fits, and one with none.
+fn spellings(link: &str) -> impl Iterator<Item = Record> {
+    let longest = link.len() + 1 - Record::uri(link).payload().len();
+    (0..=longest).filter_map(move |len| {
+        let &[code] = Record::uri(&link[..len]).payload() else { return None };
+        Record::new(TypeFormat::WellKnown, b"U", [&[code], &link.as_bytes()[len..]].concat()).ok()
+    })
+}
+
+/// A link as its tag spelt it, without what was added after it.
+pub(super) struct Fitted {
+    template: TapTemplate,
+    text: String,
+}
+
+impl Fitted {
+    pub fn field(&self, field: Field) -> Option<&str> {
+        Some(&self.text[self.template.place(field)?])
+    }
+
+    pub fn covered(&self) -> &str {
+        &self.text[self.template.covered()]
+    }
+
+    pub fn covers(&self, field: Field) -> bool {
+        self.template.place(field).is_some_and(|it| self.template.covered().contains(&it.start))
+    }
+
+    /// What the tag may have computed its MAC over. Before the first character of a link, its file
+    /// has a header and perhaps an abbreviation, and the MAC may start anywhere in those.
+    pub fn mac_inputs(&self) -> Vec<Vec<u8>> {
+        let mut inputs = vec![self.covered().as_bytes().to_vec()];
+        if self.template.place(Field::Start).is_some_and(|start| start.start == 0) {
+            let uncovered = self.text.len() - self.covered().len();
+            for record in spellings(&self.text) {
+                let text_len = record.payload().len() - 1;
+                let file = file_of(&record.into());
+                if uncovered <= text_len {
+                    let input = |start| file[start..file.len() - uncovered].to_vec();
+                    inputs.extend((0..=file.len() - text_len).map(input));
+                }
+            }
+        }
+        inputs
     }
 }

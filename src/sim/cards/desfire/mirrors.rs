@@ -89,9 +89,14 @@ impl Desfire {
             let place = content.iter_mut().skip(at.map_or(usize::MAX, |at| at as usize));
             place.zip(hex::encode(bytes).bytes()).for_each(|(to, from)| *to = from);
         };
-        let (uid, counter) = (&image.uid[..], number(image.chip_state.tap_counter));
-        let (has_uid, has_counter) =
-            (mirrors.options.contains(Options::UID), mirrors.options.contains(Options::COUNTER));
+        // A tag that shows a random UID mirrors the one that it was made with.
+        let made_with = image.version.as_ref().and_then(|version| version.get(14..21));
+        let uid = made_with.filter(|it| it.len() != image.uid.len()).unwrap_or(&image.uid);
+        let counter = number(image.chip_state.tap_counter);
+        let has_uid = mirrors.options.contains(Options::UID);
+        // A tag may count its taps and not show that. Then its keys do without the counter too.
+        let has_counter = mirrors.options.contains(Options::COUNTER)
+            && mirrors.picc_data_at.or(mirrors.shown_counter_at()).is_some();
         let identity =
             join(&[if has_uid { uid } else { &[] }, if has_counter { &counter } else { &[] }]);
 

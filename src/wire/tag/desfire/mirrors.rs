@@ -18,7 +18,7 @@ pub const UID_LEN: usize = 14;
 pub const COUNTER_LEN: usize = 6;
 pub const PICC_DATA_LEN: usize = 32;
 pub const MAC_LEN: usize = 16;
-const TAMPER_LEN: usize = 2;
+pub const TAMPER_LEN: usize = 2;
 
 bitflags::bitflags! {
     #[derive(Debug, Clone, Copy, PartialEq, Eq)]
