@@ -330,7 +330,11 @@ impl<'a> Tag<'a> {
 
     fn run<T>(&mut self, call: impl FnOnce(&mut dyn Driver) -> Result<T>) -> Result<T> {
         let driver = self.driver();
-        call(driver).map_err(|error| blame(driver.card(), error))
+        let outcome = call(driver).map_err(|error| blame(driver.card(), error));
+        match &mut self.family {
+            Family::Type2(tag) => outcome.map_err(|error| tag.correct_remedy(error)),
+            _ => outcome,
+        }
     }
 }
 

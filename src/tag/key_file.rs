@@ -8,7 +8,7 @@ use super::credential::random_bytes;
 use crate::error::Result;
 use crate::wire::range::invalid;
 use crate::wire::secure::SecretKey;
-use crate::wire::tag::desfire::MOST_KEYS;
+use crate::wire::tag::desfire::{Cipher, MOST_KEYS};
 use crate::wire::{hex, text, typed};
 
 const HEADING: &str = "\
@@ -17,6 +17,8 @@ const HEADING: &str = "\
 ";
 
 /// Keys by their number. Each line of the file is `NUMBER = HEX`, or it has one key and no number.
+///
+/// With the feature `formats`, it may also be the JSON of a Bolt Card, whose keys are `k0` to `k4`.
 ///
 /// ```
 /// let keys = nearwire::keys::KeyFile::parse(b"# door\n2 = 000102030405060708090A0B0C0D0E0F")?;
@@ -39,9 +41,33 @@ impl KeyFile {
         (0..Self::NTAG424_KEYS).map(key).collect::<Result<_>>().map(Self)
     }
 
+    /// The zeros that a new NTAG 424 DNA has for every key.
+    pub fn factory() -> Self {
+        Self([(None, SecretKey::factory(Cipher::Aes))].into())
+    }
+
+    /// The five keys of one NTAG 424 DNA, each [derived](SecretKey::diversified) from the key of
+    /// its number. Key 1 stays as it is, since a server needs it to learn the UID, and so does a
+    /// key of the factory.
+    pub fn diversified(&self, input: &[u8]) -> Result<Self> {
+        let derive = |(number, key): (u8, SecretKey)| {
+            let stays = number == Self::META_KEY || key.is_factory();
+            Ok((Some(number), if stays { key } else { key.diversified(Cipher::Aes, input)? }))
+        };
+        (0..).zip(self.ntag424_keys()?).map(derive).collect::<Result<_>>().map(Self)
+    }
+
+    pub(super) fn ntag424_keys(&self) -> Result<Vec<SecretKey>> {
+        (0..Self::NTAG424_KEYS).map(|number| self.key(number)?.for_cipher(Cipher::Aes)).collect()
+    }
+
     /// Reads the content of a file. An error never quotes it.
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         let (text, mut keys) = (Zeroizing::new(text::decode(bytes)?), BTreeMap::new());
+        #[cfg(feature = "formats")]
+        if typed::lines(&text).any(|(_, line)| opens_json(line)) {
+            return Self::from_json(&typed::json(&text)?);
+        }
         for (line, content) in typed::untitled(&text, |line| line.contains('=')) {
             let (number, key) =
                 entry(content).map_err(|it| it.context(format_args!("line {line}")))?;
@@ -52,6 +78,25 @@ impl KeyFile {
             }
         }
         if keys.is_empty() { Err(invalid("there is no key in the file")) } else { Ok(Self(keys)) }
+    }
+
+    #[cfg(feature = "formats")]
+    fn from_json(json: &serde_json::Value) -> Result<Self> {
+        let mut keys = BTreeMap::new();
+        for (name, value) in json.as_object().into_iter().flatten() {
+            let number = name.strip_prefix(['k', 'K']).and_then(|number| number.parse().ok());
+            let Some(number @ ..MOST_KEYS) = number else { continue };
+            let key = value.as_str().ok_or_else(|| invalid("it is no string of hex digits"));
+            let key =
+                key.and_then(str::parse).map_err(|it| it.context(format_args!("k{number}")))?;
+            if keys.insert(Some(number), key).is_some() {
+                return Err(invalid(format!("the JSON has k{number} twice")));
+            }
+        }
+        match keys.is_empty() {
+            true => Err(invalid("there is no key in the JSON; name the keys k0 to k4")),
+            false => Ok(Self(keys)),
+        }
     }
 
     /// The key with this number, or the file's only key if that has none.
@@ -88,6 +133,13 @@ impl KeyFile {
         }
         bytes
     }
+}
+
+#[cfg(feature = "formats")]
+fn opens_json(line: &str) -> bool {
+    line.strip_prefix('{')
+        .map(typed::trim)
+        .is_some_and(|rest| rest.is_empty() || rest.starts_with('"'))
 }
 
 fn entry(line: &str) -> Result<(Option<u8>, SecretKey)> {

@@ -201,7 +201,7 @@ fn what_would_spoil_the_taps_of_a_tag_is_named() {
     desk.fails_unchanged(new_rights, 2, "counter of taps");
 
     let write = |link: &str| desk.run(&format!("ndef write --key-file tag.keys --uri {link}"));
-    write(&format!("https://example.org/{}", "a".repeat(60))).says("mirrors cover");
+    write(&format!("https://example.org/{}", "a".repeat(60))).fails(1, "mirrors cover");
     let blank = TEMPLATE.replace("{picc}", &"0".repeat(32)).replace("{mac}", &"0".repeat(16));
     assert_eq!(write(&blank).says("wrote").stderr, "");
 }
@@ -219,21 +219,10 @@ fn no_output_replaces_a_key_file() {
 }
 
 #[test]
-fn a_tag_that_another_program_set_up_is_reset_once_its_keys_have_our_versions() {
-    let desk = set_up();
-    let mut card: serde_json::Value = serde_json::from_str(&desk.read("card.json")).unwrap();
-    let keys = card["Nearwire"]["Chip"]["Keys"].as_array_mut().unwrap();
-    for key in keys {
-        let is_ours = key["Version"] == "01";
-        key["Version"] = if is_ours { "02" } else { "01" }.into();
+fn diversifying_for_a_classic_names_the_card_as_the_cause() {
+    let desk = Desk::new("acr122u", "mifare-classic-1k");
+    for line in ["desfire read 1 1", "ndef read"] {
+        let run = desk.run(&format!("{line} --key {KEY} --diversify {{uid}}"));
+        assert!(run.status != 0 && run.stderr.contains("MIFARE Classic"), "{run:?}");
     }
-    desk.write("card.json", format!("{card:#}\n"));
-    let reset = "ntag424 reset --key-file tag.keys --permanent";
-    desk.fails_unchanged(reset, 1, "change each key to itself");
-    for number in 0..5 {
-        let files = "--key-file tag.keys --old-key-file tag.keys --new-key-file tag.keys";
-        desk.json(&format!("desfire change-key 1 {number} {files} --permanent"));
-    }
-    desk.json(reset);
-    assert!(!crate::has_failures(&desk.image()));
 }

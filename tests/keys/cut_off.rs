@@ -10,6 +10,7 @@ use nearwire::tag::{NewApplication, NewKey, Tag};
 use nearwire::transport::{Description, Recovery, Transport};
 use nearwire::{OpenOptions, Result};
 
+use crate::ntag424_keys::{case, foreign};
 use crate::rig::Rig;
 use crate::{TEMPLATE, has_failures, key, zeros};
 
@@ -79,6 +80,9 @@ fn always_finishes(start: &CardImage, job: impl Fn(&mut Tag) -> Result<()>) -> C
             break;
         };
         assert!(!has_failures(&card.image()));
+        let said = outcome.as_ref().map_err(ToString::to_string).err().unwrap_or_default();
+        assert!(outcome.is_err() || card.image() == finished, "a success at command {last}");
+        assert!(!said.contains("nothing was changed") || card.writes() == 0, "{said}");
         assert!(finish(&card.image()) == finished, "cut off at command {last}: {outcome:?}");
     }
     assert!(!has_failures(&finished));
@@ -92,6 +96,17 @@ fn a_set_up_and_a_reset() {
     let set_up =
         always_finishes(&as_sold, |tag| tag.ntag424()?.set_up_permanently(&template, &keys));
     assert_eq!(always_finishes(&set_up, |tag| tag.ntag424()?.reset_permanently(&keys)), as_sold);
+}
+
+#[test]
+fn the_take_over_and_the_reset_of_a_tag_whose_keys_have_version_0() {
+    let (old, new) = (case("bolt-five.keys"), case("../keys/ntag424.keys"));
+    let (start, template) = (foreign(&old, 0), TEMPLATE.parse().unwrap());
+    always_finishes(&start, |tag| {
+        tag.ntag424()?.take_over_permanently(&template, &old, &new, || Ok(()))
+    });
+    let reset = always_finishes(&start, |tag| tag.ntag424()?.reset_permanently(&old));
+    assert_eq!(reset, Rig::new("acr1252u", "ntag424").image());
 }
 
 #[test]

@@ -3,9 +3,14 @@
 #![cfg(feature = "cli")]
 
 mod command;
+#[path = "../jobs/counter.rs"]
+#[allow(dead_code, reason = "the tests of jobs use the rest")]
+mod counter;
 mod cut_off;
 mod desfire;
 mod ntag424;
+mod ntag424_keys;
+mod ntag424_links;
 #[path = "../tags/rig.rs"]
 #[allow(dead_code, reason = "the tests of tags use the rest")]
 mod rig;

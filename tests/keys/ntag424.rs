@@ -8,7 +8,7 @@ use ntag424::types::file_settings::CryptoMode;
 use ntag424::{AuthenticatedSession, CommMode, File, KeyNumber, Session};
 
 use crate::rig::{MODELS, Rig, message};
-use crate::{TEMPLATE, has_failures, zeros};
+use crate::{TEMPLATE, zeros};
 
 fn set_up(model: &str, template: &str) -> (Rig, KeyFile) {
     let (mut rig, keys) = (Rig::new(model, "ntag424"), KeyFile::generate().unwrap());
@@ -45,7 +45,7 @@ fn each_form_of_template_gives_taps_that_verify_on_each_model() {
                 .set_up_permanently(&template.parse().unwrap(), &keys)
                 .unwrap();
         }
-        rig.refuses(ErrorKind::Refused, "GiveKey", |tag| tag.write_ndef(&message(20, 0)));
+        rig.refuses(ErrorKind::Refused, "GiveKey", |tag| tag.write_ndef(&message(8, 0)));
     }
 }
 
@@ -67,14 +67,8 @@ fn the_tap_counter_is_told_to_the_mac_key_and_asking_is_no_tap() {
 }
 
 #[test]
-fn another_key_file_is_refused_at_no_cost_and_a_wrong_key_is_tried_once() {
+fn a_wrong_key_is_tried_once() {
     let (mut rig, _) = set_up("acr122u", TEMPLATE);
-    let other = KeyFile::generate().unwrap();
-    rig.refuses(ErrorKind::Refused, "no key was tried", |tag| {
-        tag.ntag424()?.reset_permanently(&other)
-    });
-    assert!(!has_failures(&rig.image()));
-
     let mut tag = rig.tag();
     tag.use_key(&zeros(16, 3)).unwrap();
     assert_eq!(tag.dump(|_| ()).unwrap().applications[0].files[2].content.unknown_count(), 128);
@@ -187,4 +181,78 @@ fn a_set_up_takes_no_key_of_the_factory() {
     Rig::new("acr122u", "ntag424").refuses(ErrorKind::InvalidInput, "the factory's", |tag| {
         tag.ntag424()?.set_up_permanently(&TEMPLATE.parse()?, &keys)
     });
+}
+
+#[test]
+fn a_message_with_no_room_for_the_mirrors_is_refused_with_the_key_and_without() {
+    let template = "https://e.com/?p={picc}&m={mac}";
+    let (mut rig, keys) = set_up("acr122u", template);
+    let master = nearwire::keys::Credential::new(keys.key(0).unwrap().clone(), 0);
+    let mut plain = Rig::new("acr122u", "ntag424");
+    plain.tag().write_ndef(&message(100, 1)).unwrap();
+    let dump = plain.tag().dump(|_| ()).unwrap();
+    let link = |link: &str| nearwire::ndef::Message::from(Record::uri(link));
+    let half = format!("https://e.com/?p={}", "0".repeat(32));
+    for has_key in [true, false] {
+        let jobs: [&dyn Fn(&mut nearwire::tag::Tag) -> nearwire::Result<()>; 6] = [
+            &|tag| tag.write_ndef(&link("https://e.com/other")),
+            &|tag| tag.write_ndef(&link("https://e.com/abox")),
+            &|tag| tag.write_ndef(&link(&half)),
+            &|tag| tag.restore(&dump, |_| ()).map(drop),
+            &|tag| tag.erase_ndef(),
+            &|tag| tag.format_ndef(|_| ()),
+        ];
+        let before = rig.image();
+        for job in jobs {
+            rig.refuses(ErrorKind::Refused, "AvoidMirror", |tag| {
+                has_key.then(|| tag.use_key(&master)).transpose()?;
+                job(tag)
+            });
+        }
+        assert_eq!(rig.image(), before, "not even a tap was counted");
+        let mut tag = rig.tag();
+        let mut card = tag.desfire().unwrap();
+        card.select(1).and_then(|()| card.authenticate(&master)).unwrap();
+        card.set_file_access(2, FileAccess::all(FileRight::Free)).unwrap();
+    }
+    rig.card.take_warnings();
+    rig.tag().write_ndef(&link("https://e.com/")).unwrap();
+    assert_eq!(rig.card.take_warnings().len(), 1);
+    assert_eq!(tap(&mut rig), "https://e.com/");
+}
+
+#[test]
+fn a_lock_that_another_key_would_have_to_finish_does_not_begin() {
+    let mut rig = Rig::new("acr122u", "ntag424");
+    let mut tag = rig.tag();
+    let mut card = tag.desfire().unwrap();
+    card.select(1).and_then(|()| card.authenticate(&zeros(16, 0))).unwrap();
+    let mut access = FileAccess::all(FileRight::Free);
+    access.change = FileRight::Key(3);
+    card.set_file_access(2, access).unwrap();
+    drop(tag);
+    rig.refuses(ErrorKind::Refused, "NameKeyNumber", |tag| {
+        tag.use_key(&zeros(16, 0)).and_then(|()| tag.lock_ndef_permanently())
+    });
+
+    let keys = KeyFile::generate().unwrap();
+    rig.tag().ntag424().unwrap().set_up_permanently(&TEMPLATE.parse().unwrap(), &keys).unwrap();
+}
+
+#[test]
+fn a_shorter_message_leaves_no_wifi_key_in_a_file() {
+    let wifi = Record::mime("application/vnd.wfa.wsc", [b'K'; 120]).unwrap();
+    let old = nearwire::ndef::Message::new(vec![Record::uri("https://example.com/a"), wifi]);
+    for name in ["ntag424", "desfire", "iso14443-4a"] {
+        let mut rig = Rig::new("acr122u", name);
+        let has_key = |rig: &Rig| {
+            let files = rig.image().applications.into_iter().flat_map(|it| it.files);
+            files.into_iter().any(|it| it.content.zero_filled().windows(4).any(|it| it == b"KKKK"))
+        };
+        rig.tag().write_ndef(&old).unwrap();
+        assert!(has_key(&rig), "{name}");
+        rig.tag().write_ndef(&message(10, 0)).unwrap();
+        assert!(!has_key(&rig), "{name}");
+        assert_eq!(rig.tag().read_ndef().unwrap(), message(10, 0));
+    }
 }

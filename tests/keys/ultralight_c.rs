@@ -28,7 +28,7 @@ fn opened(rig: &mut Rig, seed: u8) -> nearwire::Result<Tag<'_>> {
 fn the_key_opens_every_job() {
     for model in ["acr122u", "acr1252u", "acr1552u"] {
         let mut rig = protected(model);
-        rig.refuses(ErrorKind::Refused, "refused", |tag| tag.read(4, 1));
+        rig.refuses(ErrorKind::Refused, "GiveKey", |tag| tag.read(4, 1));
         assert!(opened(&mut rig, 2).unwrap_err().to_string().contains("refused the key"));
 
         let mut tag = opened(&mut rig, 1).unwrap();
@@ -50,23 +50,27 @@ fn the_key_opens_every_job() {
 }
 
 #[test]
-fn a_tag_that_leaves_while_its_key_changes_is_not_lost() {
-    let start = protected("acr122u").image();
-    for writes in 0.. {
-        let mut rig =
-            Rig::with("acr122u", SimCard::from_image(&start).unwrap().leave_after_writes(writes));
-        if opened(&mut rig, 1)
-            .and_then(|mut tag| tag.type2()?.set_key_permanently(&key(2, 16)))
-            .is_ok()
-        {
-            assert_eq!((writes, rig.bytes(4 * 0x2A, 1)), (6, vec![4]));
-            break;
+fn a_change_of_key_that_was_cut_off_is_finished_by_the_same_call() {
+    let mut open = Rig::new("acr122u", "mifare-ultralight-c");
+    open.tag().type2().unwrap().set_key_permanently(&key(1, 16)).unwrap();
+    let replace = |rig: &mut Rig, old| {
+        rig.tag().type2()?.replace_key_permanently(&Credential::new(key(old, 16), 0), &key(2, 16))
+    };
+    for (start, all_writes) in [(open.image(), 4), (protected("acr122u").image(), 6)] {
+        let card = || SimCard::from_image(&start).unwrap();
+        let mut rig = Rig::with("acr122u", card());
+        assert_eq!(replace(&mut rig, 3).unwrap_err().kind(), ErrorKind::Refused);
+        assert_eq!(rig.writes(), 0);
+        replace(&mut rig, 1).unwrap();
+        assert_eq!(rig.writes(), all_writes);
+        assert_eq!(Some(&rig.bytes(4 * 0x2A, 1)[..]), start.memory.get(4 * 0x2A..4 * 0x2A + 1));
+
+        for writes in 0..=all_writes {
+            let mut rig = Rig::with("acr122u", card().leave_after_writes(writes));
+            assert!(replace(&mut rig, 1).is_err() || writes == all_writes);
+            let mut rig = rig.moved_to("acr1252u");
+            replace(&mut rig, 1).unwrap();
+            opened(&mut rig, 2).unwrap();
         }
-        let mut rig = rig.moved_to("acr122u");
-        let has_old_key = opened(&mut rig, 1).is_ok();
-        assert!(
-            has_old_key || rig.tag().type2().unwrap().set_key_permanently(&key(2, 16)).is_ok(),
-            "{writes}"
-        );
     }
 }

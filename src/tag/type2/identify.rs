@@ -2,7 +2,7 @@
 
 use super::Type2;
 use super::link::PAGES_PER_READ;
-use crate::error::Result;
+use crate::error::{Error, Remedy, Result};
 use crate::tag::Certainty;
 use crate::tag::problem::unless_declined;
 use crate::wire::kind::CardKind;
@@ -61,6 +61,18 @@ impl Type2<'_> {
             self.link.suit_reads_to_writing();
         }
         Ok(())
+    }
+
+    /// A refusal asks for the password until the chip is known. An Ultralight C has a key instead.
+    pub(in crate::tag) fn correct_remedy(&mut self, error: Error) -> Error {
+        let may_be_keyed = error.remedy() == Some(Remedy::GivePassword) && self.model.is_none();
+        if may_be_keyed && self.link.request(Request::StartAuth).is_ok() {
+            // The refusal is the error to report, whatever becomes of the half authentication.
+            drop(self.link.reselect());
+            self.link.note_keyed_chip();
+            return error.with_remedy(Remedy::GiveKey);
+        }
+        error
     }
 
     fn find_model(&mut self) -> Result<Model> {

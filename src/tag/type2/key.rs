@@ -3,8 +3,9 @@
 use super::link::Secret;
 use super::{Protection, Type2};
 use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::tag::credential::Credential;
 use crate::tag::driver::HasCard;
-use crate::tag::problem::Problem;
+use crate::tag::problem::{Problem, unless_refused};
 use crate::tag::writing::{self, Step};
 use crate::wire::kind::CardKind;
 use crate::wire::range::check_range;
@@ -16,6 +17,10 @@ use crate::wire::tag::type2::{CONTAINER_PAGE, PAGE_LEN};
 const UNPROTECTED: u8 = 0x30;
 const CANNOT_LIFT: &str = "the protection is locked on; if the tag leaves now, its key is a \
     mixture of the old one and the new one";
+const HAS_KEY_BUT_IS_OPEN: &str =
+    "the tag had the new key already, and is open; if it was protected, protect it again";
+const WAS_CUT_OFF: &str = "an earlier change of the key was cut off, and the tag is open now; if \
+    it was protected, protect it again";
 
 impl Type2<'_> {
     /// Proves the key of an Ultralight C, once. It then holds for all calls on this
@@ -41,6 +46,41 @@ impl Type2<'_> {
         })
     }
 
+    /// Proves `old`, and then [sets](Self::set_key_permanently) `new`.
+    ///
+    /// A call that was cut off is finished by making it again: this also knows the tag by the new
+    /// key, and by each mixture of the two that such a call leaves. An Ultralight C counts no tries.
+    pub fn replace_key_permanently(&mut self, old: &Credential, new: &SecretKey) -> Result<()> {
+        let old = match ultralight_c::is_factory_key(&old.key) {
+            true => old.key.clone(),
+            false => old.for_card(&old.key, Cipher::Des)?,
+        };
+        let new_pages = ultralight_c::key_pages(new.for_cipher(Cipher::Des)?.as_bytes());
+        let mut pages = ultralight_c::key_pages(old.as_bytes());
+        let mut outcome = self.authenticate_with_key(&old);
+        for written in (PAGE_LEN..=pages.len()).step_by(PAGE_LEN) {
+            if !outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Refused) {
+                break;
+            }
+            pages[..written].copy_from_slice(&new_pages[..written]);
+            outcome =
+                self.authenticate_with_key(&SecretKey::new(&ultralight_c::key_pages(&pages))?);
+            if outcome.is_ok() {
+                let is_open =
+                    unless_refused(self.settings())?.is_some_and(|it| it.protection.is_none());
+                match (written == pages.len(), is_open) {
+                    (true, true) => self.link.warn(HAS_KEY_BUT_IS_OPEN),
+                    (false, true) => self.link.warn(WAS_CUT_OFF),
+                    (_, false) => {}
+                }
+                if written == pages.len() {
+                    return Ok(());
+                }
+            }
+        }
+        outcome.and_then(|()| self.set_key_permanently(new))
+    }
+
     /// Replaces the key, and proves the new one. What it protects is lost if it is forgotten.
     ///
     /// A key takes four writes. So that a tag which leaves between them is not lost, the
@@ -62,13 +102,17 @@ impl Type2<'_> {
             let change = || {
                 protected.map(|_| set_auth0(tag, UNPROTECTED)).transpose()?;
                 writing::write(tag, steps)?;
-                tag.link.reselect()?;
-                tag.link.open(secret)?;
+                match tag.attend(|tag| tag.link.reselect().and_then(|()| tag.link.open(secret))) {
+                    Err(error) if protected.is_none() && error.kind() != ErrorKind::Refused => {
+                        tag.link.warn(format_args!("the new key is written, but not proved: {error}"))
+                    }
+                    proof => writing::after("the tag got the new key", proof)?,
+                }
                 protected.map(|first| set_auth0(tag, first)).transpose().map(drop)
             };
             change().map_err(|error| match protected {
                 Some(first) => error.context(format_args!(
-                    "if the old key no longer works, the tag is open: set the key without it, then protect the tag from page {first}"
+                    "the tag may be open now: run the same command again, then protect the tag from page {first}"
                 )),
                 None => error,
             })

@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use nearwire::Result;
 use nearwire::keys::Cipher;
 use nearwire::tag::{Mirror, MirrorContent, Protection, Tag, Type2};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::access::{Access, Consent, GivenKeys, LongKey, Secret, TagPassword, long_key};
 use super::numbers::number;
 use super::signature;
 use crate::context::Context;
-use crate::output::{names, table, usage};
+use crate::output::{names, table, usage, warn};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -113,11 +113,14 @@ impl Args {
         let change = |job: &dyn Fn(&mut Type2) -> Result<()>| {
             access.with_tag(context, |tag| {
                 job(tag.type2()?)?;
-                show_settings(context, tag)
+                show_changed(context, tag)
             })
         };
         match &self.action {
-            Action::Info => change(&|_| Ok(())),
+            Action::Info => {
+                let (json, text) = access.with_tag(context, settings)?;
+                context.emit(json, text)
+            }
             Action::Password(Password::Set { new, pack, from, reads, consent }) => {
                 let (new, pack) = (new.array("a password")?, pack.array("an acknowledgement")?);
                 consent.announce("what a forgotten password protects is lost")?;
@@ -140,7 +143,7 @@ impl Args {
                 access.with_tag(context, |tag| {
                     let mirror = mirror(tag, content, *at)?;
                     tag.type2()?.set_mirror_permanently(mirror)?;
-                    show_settings(context, tag)
+                    show_changed(context, tag)
                 })
             }
             Action::SetKey { new_key, new_key_file, consent } => {
@@ -155,9 +158,13 @@ impl Args {
                     Some(input) => key.diversified(Cipher::Des, &input)?,
                     None => key,
                 };
-                let mut tag = credentials.open(&mut card)?;
-                tag.type2()?.set_key_permanently(&key)?;
-                show_settings(context, &mut tag)
+                let old = credentials.long_key(&card)?;
+                let mut tag = credentials.open_without_long_key(&mut card)?;
+                match old {
+                    Some(old) => tag.type2()?.replace_key_permanently(&old, &key)?,
+                    None => tag.type2()?.set_key_permanently(&key)?,
+                }
+                show_changed(context, &mut tag)
             }
             Action::Protect { from, reads, off, consent } => {
                 consent.announce("this writes AUTH0, and what a forgotten key protects is lost")?;
@@ -205,8 +212,23 @@ fn mirror(tag: &mut Tag, name: &str, at: Option<usize>) -> Result<Option<Mirror>
     Ok(Some(Mirror { content, start: at.map_or_else(&mut find, Ok)? }))
 }
 
-fn show_settings(context: &Context, tag: &mut Tag) -> Result<()> {
-    let (identity, settings) = (tag.identify()?, tag.type2()?.settings()?);
+/// The change has been made, so a tag that leaves before it shows its settings is no failure.
+fn show_changed(context: &Context, tag: &mut Tag) -> Result<()> {
+    let (json, text) = settings(tag).unwrap_or_else(|error| {
+        warn(format_args!("the change is made, but the settings could not be read again: {error}"));
+        (JSON_KEYS.into_iter().map(|key| (key, Value::Null)).collect(), String::new())
+    });
+    context.emit(json, text)
+}
+
+#[rustfmt::skip]
+const JSON_KEYS: [&str; 8] = [
+    "kind", "product", "protected_from", "protects_reads", "attempt_limit", "counts_reads", "locked", "mirror",
+];
+
+fn settings(tag: &mut Tag) -> Result<(Value, String)> {
+    let settings = tag.type2()?.settings()?;
+    let identity = tag.identify()?;
     let protects = settings.protection.map_or("nothing".to_owned(), |protection| {
         let what = if protection.reads_too { "reading and writing" } else { "writing" };
         format!("{what} from page {}", protection.first_page)
@@ -248,5 +270,5 @@ fn show_settings(context: &Context, tag: &mut Tag) -> Result<()> {
         "locked": settings.is_locked,
         "mirror": mirror.map(|(name, start, length)| json!({ "content": name, "start": start, "length": length })),
     });
-    context.emit(json, table(&rows))
+    Ok((json, table(&rows)))
 }

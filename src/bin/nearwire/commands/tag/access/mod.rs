@@ -1,5 +1,7 @@
 //! The keys and password that open a tag.
 
+pub mod per_card;
+
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -10,6 +12,7 @@ use nearwire::tag::{FileMode, KeyRing, Tag};
 use nearwire::{Card, Result, hex};
 use zeroize::Zeroizing;
 
+use self::per_card::{Diversifier, KeyPath, require_lasting_uid};
 use super::numbers::number;
 use crate::context::Context;
 use crate::output::{self, usage};
@@ -143,7 +146,7 @@ pub struct ClassicKeys {
 #[derive(Debug, Default, clap::Args)]
 #[command(next_help_heading = HEADING)]
 pub struct LongKey {
-    /// Take the key of a DESFire, NTAG 424 or Ultralight C from this file, to keep it out of the process list
+    /// Take the key of a DESFire, NTAG 424 or Ultralight C from this file, to keep it out of the process list; {uid} in its name stands for the card's UID
     #[arg(long, global = true, value_name = "FILE")]
     key_file: Option<PathBuf>,
 
@@ -197,17 +200,22 @@ impl LongKey {
         })
     }
 
+    fn file_of_each_card(&self) -> Option<KeyPath> {
+        self.key_file.clone().map(KeyPath::from).filter(|path| path.common().is_none())
+    }
+
     fn credential(&self, given: &[&Secret], cipher: Option<Cipher>) -> Result<Option<Credential>> {
         if given.len() + usize::from(self.key_file.is_some()) > 1 {
             return Err(usage(
                 "give one key of this length; a card counts wrong keys, so they are not tried in turn",
             ));
         }
-        let Some(key) =
-            long_key(given.first().copied(), self.key_file.as_deref(), self.key_number)?
-        else {
-            return Ok(None);
+        let key = match self.file_of_each_card() {
+            // The card's own takes its place.
+            Some(_) => Some(SecretKey::factory(Cipher::Aes)),
+            None => long_key(given.first().copied(), self.key_file.as_deref(), self.key_number)?,
         };
+        let Some(key) = key else { return Ok(None) };
         let mut credential = Credential::new(key, self.key_number);
         (credential.cipher, credential.mode) = (cipher, self.mode());
         credential.reader_id = self
@@ -230,10 +238,9 @@ pub struct Credentials {
     keys: KeyRing,
     password: Option<Zeroizing<[u8; 4]>>,
     long: Option<Credential>,
-    diversifier: Option<String>,
+    file_of_each_card: Option<KeyPath>,
+    diversifier: Option<Diversifier>,
 }
-
-const UID_MARK: &str = "{uid}";
 
 impl Access {
     pub fn credentials(&self) -> Result<Credentials> {
@@ -275,12 +282,10 @@ impl Access {
             None => {}
         }
         let password = self.type2.password.as_ref().map(|it| it.array("a password")).transpose()?;
-        let diversifier = self.long.diversify.as_ref().map(|input| input.to_ascii_lowercase());
-        diversifier
-            .as_ref()
-            .map(|input| hex::decode(&input.replace(UID_MARK, "00")))
-            .transpose()?;
-        Ok(Credentials { keys, password, long: self.long.credential(&long, cipher)?, diversifier })
+        let diversifier = self.long.diversify.as_deref().map(Diversifier::new).transpose()?;
+        let (long, file_of_each_card) =
+            (self.long.credential(&long, cipher)?, self.long.file_of_each_card());
+        Ok(Credentials { keys, password, long, file_of_each_card, diversifier })
     }
 
     pub fn replaces_standard_keys(&self) -> bool {
@@ -306,29 +311,31 @@ impl Credentials {
     /// The long key, with what diversifies it for this card.
     pub fn long_key(&self, card: &Card) -> Result<Option<Credential>> {
         let Some(mut credential) = self.long.clone() else { return Ok(None) };
+        if let Some(path) = &self.file_of_each_card {
+            let keys = load_key_file(&path.to_read(require_lasting_uid(card)?))?;
+            credential.key = keys.key(credential.number)?.clone();
+        }
         credential.diversifier = self.diversifier(card)?;
         Ok(Some(credential))
     }
 
     /// The input of --diversify for this card.
     pub fn diversifier(&self, card: &Card) -> Result<Option<Vec<u8>>> {
-        let Some(input) = &self.diversifier else { return Ok(None) };
-        let uid = card.uid()?;
-        if input.contains(UID_MARK) && (uid.is_random() || uid.as_bytes().len() == 4) {
-            return Err(usage(
-                "the card hides its UID; put the one from `nearwire desfire uid` in place of {uid}",
-            ));
-        }
-        hex::decode(&input.replace(UID_MARK, &uid.to_string())).map(Some)
+        self.diversifier.as_ref().map(|it| it.input(|| require_lasting_uid(card))).transpose()
     }
 
     pub fn open<'a>(&self, card: &'a mut Card) -> Result<Tag<'a>> {
         let long = self.long_key(card)?;
+        let mut tag = self.open_without_long_key(card)?;
+        long.map_or(Ok(()), |key| tag.use_key(&key))?;
+        Ok(tag)
+    }
+
+    pub fn open_without_long_key<'a>(&self, card: &'a mut Card) -> Result<Tag<'a>> {
         let mut tag = Tag::with_keys(card, self.keys.clone());
         if let Some(password) = &self.password {
             tag.type2()?.authenticate(password)?;
         }
-        long.map_or(Ok(()), |key| tag.use_key(&key))?;
         Ok(tag)
     }
 }
