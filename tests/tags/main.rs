@@ -3,6 +3,7 @@
 #![cfg(feature = "cli")]
 
 mod budgets;
+mod card_changes;
 mod cases;
 mod classic;
 mod command;
