@@ -194,13 +194,11 @@ fn a_message_with_no_room_for_the_mirrors_is_refused_with_the_key_and_without() 
     let link = |link: &str| nearwire::ndef::Message::from(Record::uri(link));
     let half = format!("https://e.com/?p={}", "0".repeat(32));
     for has_key in [true, false] {
-        let jobs: [&dyn Fn(&mut nearwire::tag::Tag) -> nearwire::Result<()>; 6] = [
+        let jobs: [&dyn Fn(&mut nearwire::tag::Tag) -> nearwire::Result<()>; 4] = [
             &|tag| tag.write_ndef(&link("https://e.com/other")),
             &|tag| tag.write_ndef(&link("https://e.com/abox")),
             &|tag| tag.write_ndef(&link(&half)),
             &|tag| tag.restore(&dump, |_| ()).map(drop),
-            &|tag| tag.erase_ndef(),
-            &|tag| tag.format_ndef(|_| ()),
         ];
         let before = rig.image();
         for job in jobs {
@@ -219,6 +217,11 @@ fn a_message_with_no_room_for_the_mirrors_is_refused_with_the_key_and_without() 
     rig.tag().write_ndef(&link("https://e.com/")).unwrap();
     assert_eq!(rig.card.take_warnings().len(), 1);
     assert_eq!(tap(&mut rig), "https://e.com/");
+    rig.tag().erase_ndef().unwrap();
+    assert_eq!(
+        (rig.card.take_warnings().len(), rig.tag().read_ndef().unwrap().is_empty()),
+        (1, true)
+    );
 }
 
 #[test]

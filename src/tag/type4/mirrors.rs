@@ -38,7 +38,7 @@ impl Type4<'_> {
 /// them. Gives whether it has room.
 pub fn check_room(mirrors: Mirrors, start: usize, message: &[u8]) -> Result<bool> {
     let end = start + message.len();
-    if !message.is_empty() && mirrors.places().iter().all(|place| place.start >= end) {
+    if mirrors.places().iter().all(|place| place.start >= end) {
         return Ok(false);
     }
     // What the tag enciphers is the message's own.
