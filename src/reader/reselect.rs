@@ -7,16 +7,20 @@ use super::port::{ActiveCard, Port, SlotState};
 use crate::device::CommandError;
 use crate::error::Result;
 use crate::wire::kind::CardKind;
+use crate::wire::uid::Uid;
 
 /// How long a reader may take to find a card again, beyond the wait for its next poll.
 const ACTIVATION_TIME: Duration = Duration::from_millis(300);
 
-/// Besides the standard's random UIDs, a DESFire's may start with 80, and any PUPI may be random.
+/// Besides the standard's random UIDs, a DESFire's may start with 80.
+pub(super) fn is_made_up(uid: Uid, kind: CardKind) -> bool {
+    uid.is_random() || kind == CardKind::Desfire && matches!(uid.as_bytes(), [0x80, _, _, _])
+}
+
+/// Any PUPI may be random.
 fn may_change_its_id(card: &ActiveCard) -> bool {
-    card.uid.is_some_and(|uid| match (card.activation.atr.kind(), uid.as_bytes()) {
-        (CardKind::Iso14443_4b, _) | (CardKind::Desfire, [0x80, _, _, _]) => true,
-        _ => uid.is_random(),
-    })
+    let kind = card.activation.atr.kind();
+    card.uid.is_some_and(|uid| kind == CardKind::Iso14443_4b || is_made_up(uid, kind))
 }
 
 impl Port {

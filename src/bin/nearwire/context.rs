@@ -187,7 +187,7 @@ impl Context {
         let Some(wanted) = self.options.card else { return Ok(()) };
         let found = match card.uid() {
             Ok(uid) if uid == wanted => return Ok(()),
-            Ok(uid) if uid.is_random() => format!("{uid}, which makes up a UID at each tap"),
+            Ok(uid) if card.has_random_uid() => format!("{uid}, which makes up a UID at each tap"),
             Ok(uid) => uid.to_string(),
             Err(_) => "a card with no UID".to_owned(),
         };

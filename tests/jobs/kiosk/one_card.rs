@@ -1,5 +1,6 @@
 //! `--card`.
 
+use nearwire::sim::SimCard;
 use serde_json::{Value, json};
 
 use crate::counter::{Counter, sticker, uid};
@@ -46,6 +47,16 @@ fn the_card_is_named_in_any_form_of_hex() {
     assert_eq!(desk.bytes(32, 4), "CAFEF00D");
     assert_eq!(desk.run("uid --card 044E").status, 2);
     assert_eq!(nearwire(&["-r", "sim:tpdu+contact", "card", "--card", OWN]).status, 4);
+}
+
+#[test]
+fn a_uid_that_a_desfire_makes_up_draws_a_warning_in_a_link() {
+    let counter = Counter::new();
+    let card = "desfire".parse::<SimCard>().unwrap().with_uid(&[0x80, 1, 2, 3]).unwrap();
+    counter.sim.place(card).unwrap();
+    let write = counter.start("ndef write --uri https://example.com/{uid}");
+    write.until("changes at each tap");
+    assert_eq!(write.finish(), Some(0));
 }
 
 #[test]

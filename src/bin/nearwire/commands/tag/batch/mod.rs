@@ -174,7 +174,7 @@ impl<'a> Batch<'a> {
         for other in self.ledger.finish(row, uid) {
             warn(format_args!("{other} may hold row {row} as well; do not use that tag"));
         }
-        if uid.is_random() {
+        if card.has_random_uid() {
             warn(format_args!(
                 "the UID {uid} changes at each tap, so do not put this tag on again"
             ));

@@ -59,7 +59,7 @@ fn load(writer: &Writer, path: &Path) -> Result<Sheet> {
 impl Roll<'_> {
     fn message(&self, card: &Card, row: usize) -> Result<Message> {
         let cells = self.sheet.as_ref().map(|sheet| sheet.row(row).cells);
-        self.writer.message(card.uid()?, cells.unwrap_or_default())
+        self.writer.message(card, cells.unwrap_or_default())
     }
 }
 

@@ -64,7 +64,7 @@ impl Write {
         }
         let mut card = context.card()?;
         let uid = card.uid()?;
-        let message = writer.message(uid, Cells::new())?;
+        let message = writer.message(&card, Cells::new())?;
         writer.write(&mut card, &message)?;
         let (json, text) = report(uid, &message);
         context.emit(json, text)
@@ -72,9 +72,10 @@ impl Write {
 }
 
 impl Writer<'_> {
-    pub fn message(&self, uid: Uid, cells: Cells) -> Result<Message> {
+    pub fn message(&self, card: &Card, cells: Cells) -> Result<Message> {
         static WARNED: Once = Once::new();
-        if uid.is_random() && self.draft.uses_uid() {
+        let uid = card.uid()?;
+        if card.has_random_uid() && self.draft.uses_uid() {
             WARNED.call_once(|| {
                 warn(format_args!(
                     "the UID {uid} changes at each tap, so {{uid}} does not tell this card apart"
