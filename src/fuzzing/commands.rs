@@ -32,7 +32,7 @@ pub fn commands(input: &[u8]) {
         RlsRequest EnterMode EnterTarget SetInitiatorTimeout SetTargetTimeout GetReceived
         AtrResponse DepResponse DslResponse PslResponse RlsResponse WupResponse
     }
-    each! { type3: Polling Check Update }
+    each! { type3: Polling Check Update RequestSystemCode SearchServiceCode }
     each! { serial: Mode }
 
     // These responses are read further.

@@ -6,13 +6,14 @@ use crate::wire::tag::classic::{self, AccessBits, ValueBlock, mad};
 use crate::wire::tag::container::Container;
 use crate::wire::tag::desfire::{self, DesfireVersion, FileSettings};
 use crate::wire::tag::tlv::Area;
-use crate::wire::tag::{type1, type2, type3, type4};
+use crate::wire::tag::{type1, type2, type3, type4, type5};
 
 /// The input is one message or structure. As a container, it is followed by the tag's stream.
 pub fn layouts(input: &[u8]) {
     ndef(input);
     types_1_and_2(input);
     types_3_and_4(input);
+    type_5(input);
     classic(input);
     desfire(input);
 }
@@ -79,6 +80,19 @@ fn types_3_and_4(input: &[u8]) {
         show((container.is_supported(), container.capacity(), container.reachable_size()));
         show(container.message_len(input).is_ok());
     }
+}
+
+fn type_5(input: &[u8]) {
+    round_trip(input, front(type5::parse_answer), type5::encode_answer);
+    round_trip(input, front(type5::Frame::parse), |it| it.encode());
+    for extended in [false, true] {
+        let parse = front(|bytes| type5::SystemInfo::parse(extended, bytes));
+        round_trip(input, parse, |it| it.encode(extended));
+    }
+    if let Some(container) = round_trip(input, front(type5::Container::parse), |it| it.encode()) {
+        stream(container.area_within(2048), &input[container.encode().len()..]);
+    }
+    show(type5::product(input));
 }
 
 fn classic(input: &[u8]) {

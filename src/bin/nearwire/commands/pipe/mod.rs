@@ -1,5 +1,6 @@
 //! `pipe`: events out, and subcommands in, as one JSON line each.
 
+mod envelope;
 mod input;
 mod request;
 

@@ -1,23 +1,20 @@
 //! One request of `pipe`: from its line, through the command line's own code, to its answer.
 
-use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::Path;
 
 use clap::ArgMatches;
 use clap::parser::ValueSource;
 use nearwire::{ErrorKind, Result};
-use serde_json::value::RawValue;
-use serde_json::{Value, json};
+use serde_json::json;
 
+use super::envelope::Envelope;
 use super::input::Line;
 use crate::cli::{self, Cli};
 use crate::context::Context;
 use crate::options::Options;
 use crate::output::{self, usage};
 use crate::{hints, overlap, secrets};
-
-const FORM: &str = r#"write it like {"id": 1, "args": ["ndef", "read"]}"#;
 
 /// They need standard input, standard output or the reader for themselves.
 const OTHER_COMMANDS: [&str; 7] = ["pipe", "watch", "shell", "sim", "conform", "doctor", "pcsc"];
@@ -26,20 +23,10 @@ const OTHER_COMMANDS: [&str; 7] = ["pipe", "watch", "shell", "sim", "conform", "
 const OPTIONS_OF_THE_PIPE: [&str; 6] =
     ["reader", "model", "timeout", "trace", "sim_save", "verbose"];
 
-type Fields<'a> = HashMap<String, &'a RawValue>;
-
 /// Prints the one line that answers `line`. It fails only if the pipe has to end.
 pub fn answer(line: Line, context: impl Fn(Options) -> Context) -> Result<()> {
-    let mut id = "null".to_owned();
-    let (result, printed) = output::capture(|| {
-        let line = line?;
-        let fields: Fields = serde_json::from_str(&line).map_err(not_an_object)?;
-        if let Some(given) = fields.get("id") {
-            // As it was spelt: parsing would round a long number. In JSON these are only padding.
-            id = given.get().replace(['\t', '\r'], "");
-        }
-        run(&words(&fields)?, context)
-    });
+    let Envelope { id, words } = line.map_or_else(Envelope::failed, |line| Envelope::open(&line));
+    let (result, printed) = output::capture(|| run(&words?, context));
     let mut answer = json!({ "status": 0, "output": printed.objects });
     if !printed.notes.is_empty() {
         answer["warnings"] = printed.notes.into();
@@ -52,29 +39,7 @@ pub fn answer(line: Line, context: impl Fn(Options) -> Context) -> Result<()> {
             answer["error"] = hints::explain(&error).into();
         }
     }
-    output::json_text(&answer.to_string().replacen('{', &format!("{{\"id\":{id},"), 1))
-}
-
-/// The parser's own words would quote the line, which may hold a key.
-fn not_an_object(error: serde_json::Error) -> nearwire::Error {
-    usage(match error.is_data() {
-        true => format!("the line is not a JSON object; {FORM}"),
-        false => format!("the line is not valid JSON at column {}; {FORM}", error.column()),
-    })
-}
-
-/// The request as a command line.
-fn words(fields: &Fields) -> Result<Vec<OsString>> {
-    let word = |given: &RawValue| match serde_json::from_str(given.get()).ok()? {
-        Value::String(text) => Some(text.into()),
-        Value::Number(_) => Some(given.get().into()),
-        _ => None,
-    };
-    let args = fields.get("args").and_then(|it| serde_json::from_str::<Vec<_>>(it.get()).ok());
-    let args = args.filter(|args| !args.is_empty()).and_then(|args| {
-        [Some("nearwire".into())].into_iter().chain(args.into_iter().map(word)).collect()
-    });
-    args.ok_or_else(|| usage(format!("the request needs \"args\", a list of strings; {FORM}")))
+    output::json_text(&id.on(&answer))
 }
 
 fn run(words: &[OsString], context: impl Fn(Options) -> Context) -> Result<()> {
