@@ -92,12 +92,15 @@ fn errors_of_formulas_reach_no_tag() {
 #[test]
 fn no_error_quotes_a_wifi_key() {
     let desk = Desk::new("acr122u", "ntag213");
-    desk.write("marks.csv", "ssid,key\nGuest,#TR0UB4DOR!\n");
+    desk.write("marks.csv", "ssid,key\nGuest,#TROUBADOR!\n");
     desk.write("short.csv", "ssid,key\nGuest,Tr0ub4\n");
     for sheet in ["sheet-no-header.csv", "marks.csv", "short.csv"] {
         let run =
             desk.run(&format!("ndef write --from {sheet} --wifi {{ssid}} --wifi-key {{key}}"));
-        assert!(run.status == 2 && !run.stderr.to_lowercase().contains("tr0ub4"), "{run:?}");
+        assert!(
+            run.status == 2 && !run.stderr.to_lowercase().replace("oub", "0ub").contains("tr0ub"),
+            "{run:?}"
+        );
     }
 }
 

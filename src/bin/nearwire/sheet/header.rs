@@ -98,7 +98,7 @@ impl Header {
                 return Err(header.either_or(wider.line()));
             }
         }
-        header.check_above(&rows(header.delimiter), warnings)?;
+        header.check_above(&rows(header.delimiter), wanted, warnings)?;
         Ok(header)
     }
 
@@ -116,10 +116,21 @@ impl Header {
     }
 
     /// Sorting a sheet with its header, or losing the header, leaves rows of data above.
-    fn check_above(&self, rows: &[Record], warnings: &mut Vec<String>) -> Result<()> {
+    fn check_above(
+        &self,
+        rows: &[Record],
+        wanted: &Wanted,
+        warnings: &mut Vec<String>,
+    ) -> Result<()> {
+        let is_required =
+            |&at: &usize| wanted.required.contains(&column_name(self.record.cell(at)));
+        let required: Vec<_> = self.record.filled().filter(is_required).collect();
+        let would_make_a_tag = |row: &Record| {
+            row.width() >= self.width() && required.iter().all(|&at| !row.cell(at).is_empty())
+        };
         let is_like_data = |row: &&Record| match self.names.len() {
             1 => self.record.filled().all(|at| !row.cell(at).is_empty()),
-            _ => row.filled().count() > 1,
+            _ => row.filled().count() > 1 || would_make_a_tag(row),
         };
         let above = rows.iter().filter(|row| row.line < self.line());
         let above: Vec<_> =

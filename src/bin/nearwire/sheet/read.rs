@@ -136,11 +136,11 @@ impl Sheet {
                         .into(),
                 );
             }
-            Some(_) => doubts.add(
+            cell if cell.is_some() || row.may_swallow_rows(header.delimiter) => doubts.add(
                 row.line,
                 "a cell in quotes takes in the next line, which looks like a row of its own",
             ),
-            None => {}
+            _ => {}
         }
         let mut cells = Zeroizing::new(String::new());
         for (name, &at) in &self.columns {

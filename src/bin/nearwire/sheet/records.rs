@@ -43,6 +43,12 @@ impl Record {
         self.cells().enumerate().filter(|cell| !cell.1.is_empty()).map(|cell| cell.0)
     }
 
+    /// Whether a later line of some cell holds the delimiter, as a row of its own would.
+    pub fn may_swallow_rows(&self, delimiter: u8) -> bool {
+        let later_lines = self.saved.iter().filter_map(|cell| cell.split_once('\n'));
+        later_lines.map(|lines| lines.1).any(|later| later.as_bytes().contains(&delimiter))
+    }
+
     /// A cell that reads like whole rows of this width, which two stray quotes would have joined.
     pub fn swallowing_cell(&self, delimiter: u8, width: usize) -> Option<&str> {
         self.saved.iter().filter(|cell| width > 1 && cell.contains('\n')).find(|cell| {

@@ -49,6 +49,10 @@ fn a_line_that_could_be_read_otherwise_is_named() {
         ("6\nid\n7", "7", "line 1 "),
         ("6,a\nid,name\n7,b", "7", "line 1 "),
         ("id,size\n7,\"5\n8,6\"\n9,1", "7 9", "line 2:"),
+        ("id,note\n7,\"big\n8,a, b\n9,6\"\n10,1", "7 10", "line 2:"),
+        ("id,name,size\n7,a,\"5\n8,b\n9,c,6\"\n10,d,1", "7 10", "line 2:"),
+        ("5,\n6,\nid,note\n7,x", "7", "line 2 "),
+        ("id\n#TEAM_A", "#TEAM_A", "line 2:"),
         ("id\n7\n#HIÁNYZIK", "7 #HIÁNYZIK", "line 3:"),
     ] {
         let (found, warnings) = read(saved, &["id"]).unwrap();
@@ -89,7 +93,7 @@ fn a_fault_is_named_with_its_place() {
 fn the_error_of_a_formula_is_known_by_its_form() {
     let errors = "#N/A #DIV/0! #NAME? #SPILL! #ÜBERLAUF! #¡VALOR! #¿NOMBRE? #N/D #Н/Д #ЗНАЧ! #NV #GETTING_DATA Err:502 Fehler:511 ####";
     errors.split(' ').for_each(|cell| assert!(is_formula_error(cell), "{cell}"));
-    let values = "#1 #FF00AA #spring #Sale! # #A/12 Room:502 N/A #1!";
+    let values = "#1 #FF00AA #spring #Sale! # #A/12 Room:502 N/A #1! #PASS1234! #SECRET_KEY";
     values.split(' ').for_each(|cell| assert!(!is_formula_error(cell), "{cell}"));
 }
 
