@@ -118,3 +118,12 @@ fn a_dump_is_a_simulated_card_and_is_never_changed() {
     assert_eq!(fs::read(&before).unwrap(), fs::read(fixture("ev1.eml")).unwrap());
     assert_eq!(CardImage::load(after).unwrap().0.memory.get(16..20).unwrap(), hex("11223344"));
 }
+
+#[test]
+fn a_raw_dump_of_a_nearly_blank_iso_15693_tag_can_be_restored() {
+    let desk = crate::support::Desk::new("acr1552u", "icode-slix2");
+    for line in ["write 1 DEADBEEF", "dump tag.bin", "write 1 00000000", "restore tag.bin"] {
+        desk.json(line);
+    }
+    assert_eq!(desk.bytes(4, 4), "DEADBEEF");
+}

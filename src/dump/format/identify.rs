@@ -85,8 +85,10 @@ pub fn looks_classic(memory: &Memory) -> bool {
     let (first, rest) = memory.zero_filled().split_at(memory.len().min(16));
     let has_uid = first.get(..5).is_some_and(|uid| xor(uid) == 0 && uid != [0; 5])
         || claimed_classic(memory).is_some();
+    // An ISO 15693 tag of a Classic's size may hold data in its first 16 bytes alone.
+    let unused = if VICINITY_SIZES.contains(&memory.len()) { memory.zero_filled() } else { rest };
     let is_unread = access_bytes(memory).all(|bits| bits == [0; 3])
-        && (has_uid || rest.iter().all(|&byte| byte == 0))
+        && (has_uid || unused.iter().all(|&byte| byte == 0))
         && vicinity(memory).is_none();
     is_unread || has_access_bits(memory)
 }
