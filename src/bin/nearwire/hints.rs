@@ -98,7 +98,7 @@ fn hint(remedy: Remedy) -> Option<&'static str> {
         Remedy::GiveOldKey => "give the present one with --old-key",
         Remedy::GiveReaderId => "the application may want --reader-id",
         Remedy::AvoidMirror => {
-            "leave zeros in its place, or switch it off with `nearwire ntag mirror off --permanent` or `nearwire ntag424 reset`"
+            "leave zeros in its place, or switch it off: on an NTAG21x with `nearwire ntag mirror off --permanent`, on an NTAG 424 with `nearwire ntag424 reset`"
         }
         _ => return None,
     })

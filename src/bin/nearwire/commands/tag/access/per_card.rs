@@ -73,9 +73,10 @@ impl fmt::Display for KeyPath {
     }
 }
 
-/// What stands before the first `{uid}`.
+/// What stands before the first `{uid}`, in any case.
 fn before_mark(name: &OsStr) -> Option<&str> {
-    Some(name.to_str()?.split_once(UID_MARK)?.0)
+    let name = name.to_str()?;
+    Some(&name[..name.to_ascii_lowercase().find(UID_MARK)?])
 }
 
 impl KeyPath {
@@ -85,9 +86,12 @@ impl KeyPath {
     }
 
     pub fn of(&self, uid: Uid) -> PathBuf {
-        let fill = |part: &OsStr| match part.to_str() {
-            Some(part) => part.replace(UID_MARK, &uid.to_string()).into(),
-            None => part.to_owned(),
+        let fill = |part: &OsStr| {
+            let mut part = part.to_owned();
+            while let Some((name, before)) = part.to_str().zip(before_mark(&part)) {
+                part = format!("{before}{uid}{}", &name[before.len() + UID_MARK.len()..]).into();
+            }
+            part
         };
         self.0.iter().map(fill).collect()
     }
@@ -112,5 +116,17 @@ impl KeyPath {
         let uids = entries.filter_map(|entry| uid_in(&entry.ok()?.file_name()));
         let files = uids.map(|uid| (Some(uid), self.of(uid))).chain([(None, self.0.clone())]);
         Ok(files.filter(|(_, file)| file.exists()).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_mark_in_a_files_name_may_be_in_any_case() {
+        let path = KeyPath::from(PathBuf::from("{Uid}/k-{UID}-{uid}.keys"));
+        let own = path.of(Uid::new(&[1, 2, 3, 0xAB]).unwrap());
+        assert_eq!((path.common(), own), (None, "010203AB/k-010203AB-010203AB.keys".into()));
     }
 }
