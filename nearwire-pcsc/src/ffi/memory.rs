@@ -1,5 +1,7 @@
 //! The caller's memory. Every function here takes a null pointer, and trusts any other as far as
 //! the length that comes with it.
+//!
+//! C leaves outputs uninitialised, so no reference to one is ever made.
 
 use std::ffi::{CStr, c_char, c_void};
 use std::slice;
@@ -48,7 +50,9 @@ impl Output {
     /// `len` holds the capacity. Until it is filled, the output is empty.
     pub unsafe fn new(buffer: *mut u8, len: *mut Dword) -> Self {
         // SAFETY: the caller has a `Dword` there, and vouches for the buffer.
-        unsafe { Self::of_size(buffer, len.as_ref().copied().unwrap_or(0), len) }
+        // One that asks only for the length may not have set it. pcsc-lite reads it even so, to
+        // refuse AUTOALLOCATE, and a volatile read takes whatever bits are there.
+        unsafe { Self::of_size(buffer, if len.is_null() { 0 } else { len.read_volatile() }, len) }
     }
 
     pub unsafe fn of_size(buffer: *mut u8, capacity: Dword, len: *mut Dword) -> Self {

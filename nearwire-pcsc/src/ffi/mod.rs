@@ -10,7 +10,6 @@ mod process;
 
 use std::cell::Cell;
 use std::ffi::{c_char, c_long, c_void};
-use std::slice;
 use std::time::Duration;
 
 use memory::{Output, required, store};
@@ -32,7 +31,7 @@ pub struct Pci {
     size: Dword,
 }
 
-/// `SCARD_READERSTATE`.
+/// `SCARD_READERSTATE`. Programs set only `name` and `current_state`, so it is used field by field.
 #[repr(C)]
 pub struct ReaderState {
     name: *const c_char,
@@ -227,20 +226,19 @@ unsafe extern "C" fn SCardGetStatusChange(
             return Ok(());
         }
         required(states)?;
-        let states = slice::from_raw_parts_mut(states, count as usize);
-        let entry = |state: &ReaderState| {
-            let name = memory::text(state.name).ok_or(Code::InvalidValue)?.to_vec();
-            Ok(Entry { name, believed: State::from_c(state.current_state), found: None })
+        let states = (0..count as usize).map(|index| states.add(index));
+        let entry = |state: *mut ReaderState| {
+            let name = memory::text((*state).name).ok_or(Code::InvalidValue)?.to_vec();
+            Ok(Entry { name, believed: State::from_c((*state).current_state), found: None })
         };
-        let mut entries = states.iter().map(entry).collect::<Result<Vec<_>, Code>>()?;
+        let mut entries = states.clone().map(entry).collect::<Result<Vec<_>, Code>>()?;
         let is_endless = milliseconds == Dword::MAX || milliseconds == 0xFFFF_FFFF;
         let timeout = (!is_endless).then(|| Duration::from_millis(milliseconds as _));
         let result = service.wait_for_change(context, timeout, &mut entries);
-        for (state, (found, atr)) in
-            states.iter_mut().zip(entries.into_iter().map_while(|it| it.found))
-        {
-            (state.event_state, state.atr_len) = (found.to_c(), atr.len() as Dword);
-            state.atr[..atr.len()].copy_from_slice(&atr);
+        for (state, (found, atr)) in states.zip(entries.into_iter().map_while(|it| it.found)) {
+            let len = atr.len().min(LONGEST_ATR);
+            ((*state).event_state, (*state).atr_len) = (found.to_c(), len as Dword);
+            (&raw mut (*state).atr).cast::<u8>().copy_from_nonoverlapping(atr.as_ptr(), len);
         }
         result
     })

@@ -1,10 +1,16 @@
 //! What a handle is for: APDUs, escapes, status and attributes.
 
+use nearwire::ccid::{Level, Message};
+
 use super::shared::{Locked, Service};
 use crate::code::{Code, Result};
 use crate::properties;
 use crate::table::{Power, SlotId};
 use crate::values::{Dword, HandleId, Protocols};
+
+const XFR_BLOCK: u8 = 0x6F;
+/// That of a pseudo-APDU, which a reader answers itself.
+const READER_CLASS: u8 = 0xFF;
 
 const ABSENT: Dword = 0x02;
 const PRESENT: Dword = 0x04;
@@ -31,6 +37,13 @@ impl Service {
         let (mut table, id) = self.take_turn(handle)?;
         let slot = table.slot(id)?;
         slot.warning_for(handle)?;
+        let is_for_reader = slot
+            .card
+            .as_ref()
+            .is_none_or(|card| !card.is_powered() && command.first() == Some(&READER_CLASS));
+        if protocol == Protocols::RAW && is_for_reader {
+            return self.transmit_to_reader(table, id, command);
+        }
         let card = slot.card.as_mut().ok_or(Code::NoSmartcard)?;
         let fits = protocol == card.protocol && !protocol.is_empty();
         if !fits && protocol != Protocols::RAW && protocol != Protocols::ANY {
@@ -41,6 +54,26 @@ impl Service {
         }
         card.power = Power::InUse;
         Ok(self.with_card(table, id, |card| card.transmit_raw(command))?.1)
+    }
+
+    /// pcscd passes the raw protocol on with no card, which is how programs reach an empty ACR122U.
+    fn transmit_to_reader(
+        &self,
+        mut table: Locked<'_>,
+        id: SlotId,
+        command: &[u8],
+    ) -> Result<Vec<u8>> {
+        let mut message = Message::new(XFR_BLOCK, [0; 3], command);
+        message.slot = table.slot(id)?.address;
+        // libccid has no raw protocol for the readers that leave T=0 and T=1 to the host.
+        let descriptor = table.subject(id)?.descriptor;
+        let fits = u32::try_from(message.encode().len())
+            .is_ok_and(|len| len <= descriptor.max_message_length);
+        if descriptor.level() <= Level::Tpdu || !fits {
+            return Err(Code::NotTransacted);
+        }
+        let reply = self.using(table, id, |link| link.reader.send_ccid(&message))?.1?;
+        if reply.is_failure() { Err(Code::NotTransacted) } else { Ok(reply.data) }
     }
 
     pub fn control(&self, handle: HandleId, code: Dword, command: &[u8]) -> Result<Vec<u8>> {

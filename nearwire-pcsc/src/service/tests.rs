@@ -130,6 +130,23 @@ fn a_swapped_card_gets_none_of_the_old_handles_commands() {
 }
 
 #[test]
+fn the_raw_protocol_reaches_a_reader_with_no_powered_card() {
+    let direct = Access { mode: ShareMode::Direct, protocols: Protocols::empty() };
+    let firmware = hex::decode("FF00480000").unwrap();
+    for (selector, is_empty) in [("sim:acr122u", true), ("sim:acr122u+ntag213", false)] {
+        let rig = Rig::new(selector);
+        if !is_empty {
+            rig.service.disconnect(rig.connect(), Disposition::Unpower).unwrap();
+        }
+        let (handle, _) = rig.service.connect(rig.context, &rig.name, direct).unwrap();
+        let name = rig.service.transmit(handle, Protocols::RAW, &firmware).unwrap();
+        assert!(name.starts_with(b"ACR122U"), "{selector}: {name:02X?}");
+        let refusal = if is_empty { Code::NoSmartcard } else { Code::NotTransacted };
+        assert_eq!(rig.service.transmit(handle, Protocols::T1, &firmware), Err(refusal));
+    }
+}
+
+#[test]
 fn a_program_may_choose_t0_where_the_card_offers_both() {
     let rig = Rig::new("sim:tpdu");
     let card: SimCard = "contact-t0".parse().unwrap();

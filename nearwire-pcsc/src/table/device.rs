@@ -45,7 +45,7 @@ impl Device {
             };
             slots.extend((0..count).map(|slot| {
                 let name = slot_name(&info, index, number, slot);
-                Slot::new(name, index, number, !interface.has_notices)
+                Slot::new(name, index, slot as u8, number, !interface.has_notices)
             }));
         }
         Self { info, slots, claim: Claim::Free, users: BTreeSet::new() }

@@ -70,6 +70,8 @@ struct Transaction {
 pub struct Slot {
     pub name: String,
     pub interface: usize,
+    /// Its bSlot on that interface.
+    pub address: u8,
     /// The NN of its name.
     pub number: u8,
     /// Whether the reader has to be asked for cards, for want of an interrupt endpoint.
@@ -88,10 +90,11 @@ pub struct Slot {
 }
 
 impl Slot {
-    pub fn new(name: String, interface: usize, number: u8, is_polled: bool) -> Self {
+    pub fn new(name: String, interface: usize, address: u8, number: u8, is_polled: bool) -> Self {
         Self {
             name,
             interface,
+            address,
             number,
             is_polled,
             link: None,

@@ -132,6 +132,7 @@ def protocols_and_transmit():
 def direct_and_properties():
     reader = one.connect(EMPTY_PICC, DIRECT, 0)
     show("direct, no card", reader, reader.status(), reader.transmit(protocol=T1), reader.reconnect())
+    show("raw, no card", reader.transmit(protocol=RAW))
     show("escape", reader.control(1, "E000001800"), reader.control(1, "E000001800", room=3), reader.control(1, "00"))
     show("ACS's escape", reader.control(3500, "E000001800"))
     show("features", reader.control(3400), reader.control(0x330012), reader.control(77))
@@ -143,6 +144,10 @@ def direct_and_properties():
     show("direct beside a protocol", second, second.disconnect())
     reader.disconnect()
     move(EMPTY_PICC, "remove 1", EMPTY)
+    move(PICC, "remove 0", EMPTY)
+    reader = one.connect(PICC, DIRECT, 0)
+    show("firmware of an empty ACR122U", reader.transmit("FF00480000", RAW), reader.disconnect())
+    move(PICC, "place 0 iso14443-4a", PRESENT)
     for name in PICC, CONTACT:
         card = one.connect(name)
         for number in 0x90303, 0x90300, 0x90301, 0x10100, 0x10102, 0x10103, 0x7A007, 0x7FFF0003, 0x12345:
