@@ -13,6 +13,27 @@ install_packages() {
     apt-get install -qq -y --no-install-recommends "${missing[@]}" >&2
 }
 
+# private_apt ARCH[,ARCH]... [OPTION]...: fetches package lists into ./apt, and sets ${apt[@]} to the options
+# that use them. The host's apt and dpkg learn of no new architecture.
+private_apt() {
+  mkdir -p apt/{lists,archives}/partial
+  apt=(-qq -o Dir::State="$PWD/apt" -o Dir::State::status=/dev/null -o Dir::Cache="$PWD/apt"
+    -o APT::Sandbox::User=root -o APT::Architecture="${1%%,*}" -o APT::Architectures="$1" "${@:2}")
+  apt-get "${apt[@]}" update
+}
+
+# build_card FOLDER: makes FOLDER/card, an NSS database with the three certificates that QEMU's card wants.
+build_card() {
+  local n work
+  work=$(mktemp -d -p "$1")
+  certutil -N -d "sql:$work" --empty-password
+  for n in 1 2 3; do
+    head -c 64 /dev/urandom >"$work/noise"
+    certutil -S -d "sql:$work" -s "CN=lab$n" -n "cert$n" -x -t CT,CT,CT -z "$work/noise" -m "$n" 2>/dev/null
+  done
+  mv "$work" "$1/card"
+}
+
 # Unpacked, not installed: it is to run in the guest alone.
 unpack_udev() {
   local work

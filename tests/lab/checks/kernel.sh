@@ -208,8 +208,9 @@ long_a_token_is_reset_only_when_its_keyboard_has_no_driver() {
 }
 limit_a_token_is_reset_only_when_its_keyboard_has_no_driver=240
 
-check_a_swap_between_calls_is_seen_with_no_thread_to_listen() {
-  sim_reader acr1252u+felica
+# Starts a shell with a FeliCa card, once the reader's first notices are past.
+shell_on_a_settled_card() {
+  sim_reader "$1+felica"
   cat /sys/kernel/debug/usb/usbmon/0u >usbmon.log &
   wait_for "usbmon to be open" test -e "/proc/$!/fd/3"
   start_shell
@@ -217,16 +218,43 @@ check_a_swap_between_calls_is_seen_with_no_thread_to_listen() {
   sleep 0.5
   ask FFCA000000
   expect_json "$ANSWER" .data $FELICA_IDM
-  local arrivals
-  arrivals=$(grep -c ' C Ii:.* = 5003' usbmon.log || true)
+}
+
+check_a_swap_between_calls_is_seen_with_no_thread_to_listen() {
+  shell_on_a_settled_card acr1252u
   control remove 0
   wait_for "the removal to reach the kernel" grep -q ' C Ii:.* = 5002' usbmon.log
   control place 0 felica
-  has_arrived() { (($(grep -c ' C Ii:.* = 5003' usbmon.log) > arrivals)); }
-  wait_for "the arrival to reach the kernel" has_arrived
   expect_status 1 grep -rs nearwire- /proc/[0-9]*/task/*/comm
   ask FFCA000000
   expect_match "$ANSWER" "the card left"
+  # QEMU aborts on a second read that the kernel has cancelled.
+  expect_eq "$(awk '/ S Ii:/ && ++now > most { most = now } / C Ii:/ { now-- } END { print most }' usbmon.log)" 1
+}
+
+# The one read takes the first notice, and the reader holds back the others.
+check_swaps_between_calls_are_not_blamed_on_the_last_card() {
+  local card
+  shell_on_a_settled_card acr122u
+  for card in ntag213 ntag215 felica; do
+    control remove 0
+    control place 0 $card
+  done
+  sleep 0.5
+  ask FFCA000000
+  expect_match "$ANSWER" "the card left"
+  for _ in 1 2 3; do
+    ask FFCA000000
+    expect_json "$ANSWER" .data $FELICA_IDM
+    sleep 0.2
+  done
+}
+
+check_a_failure_to_wait_for_transfers_reaches_the_caller() {
+  sim_reader acr1252u+felica
+  in_time 3 strace -o /dev/null -e trace=poll -e inject=poll:error=EINVAL nearwire uid
+  expect_match "$OUTPUT" "libusb cannot wait for $READER"
+  expect_eq "$(nearwire uid)" $FELICA_IDM
 }
 
 packages_valgrind_finds_nothing_with_two_threads=valgrind
