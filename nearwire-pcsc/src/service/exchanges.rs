@@ -9,6 +9,9 @@ use crate::table::{Power, SlotId};
 use crate::values::{Dword, HandleId, Protocols};
 
 const XFR_BLOCK: u8 = 0x6F;
+/// In a reply's bStatus.
+const CARD_STATE: u8 = 0x03;
+const NO_CARD: u8 = 0x02;
 /// That of a pseudo-APDU, which a reader answers itself.
 const READER_CLASS: u8 = 0xFF;
 
@@ -73,7 +76,11 @@ impl Service {
             return Err(Code::NotTransacted);
         }
         let reply = self.using(table, id, |link| link.reader.send_ccid(&message))?.1?;
-        if reply.is_failure() { Err(Code::NotTransacted) } else { Ok(reply.data) }
+        match reply.parameters[0] & CARD_STATE {
+            _ if !reply.is_failure() => Ok(reply.data),
+            NO_CARD => Err(Code::NoSmartcard),
+            _ => Err(Code::NotTransacted),
+        }
     }
 
     pub fn control(&self, handle: HandleId, code: Dword, command: &[u8]) -> Result<Vec<u8>> {
