@@ -1,10 +1,10 @@
 //! What the command reads: spreadsheets, the log of a batch, and the requests of `pipe`.
 
+#[path = "../../src/bin/nearwire/commands/pipe/envelope.rs"]
+mod envelope;
 #[allow(dead_code, unused_imports, reason = "only the parsers are fuzzed")]
 #[path = "../../src/bin/nearwire/commands/tag/batch/history.rs"]
 mod history;
-#[path = "../../src/bin/nearwire/commands/pipe/envelope.rs"]
-mod envelope;
 #[allow(dead_code, unused_imports, reason = "only the parsers are fuzzed")]
 #[path = "../../src/bin/nearwire/sheet/mod.rs"]
 mod sheet;
@@ -22,7 +22,10 @@ pub fn command(input: &[u8]) {
     let Ok(text) = str::from_utf8(input) else { return };
     for required in [&["name"][..], &["name", "room"]] {
         let required = required.iter().map(|&name| name.to_owned()).collect();
-        sheet(text, &Wanted { required, optional: ["uid".to_owned()].into(), may_hold_keys: false });
+        sheet(
+            text,
+            &Wanted { required, optional: ["uid".to_owned()].into(), may_hold_keys: false },
+        );
     }
     request(text);
 }

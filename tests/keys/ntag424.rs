@@ -194,7 +194,8 @@ fn a_message_with_no_room_for_the_mirrors_is_refused_with_the_key_and_without() 
     let link = |link: &str| nearwire::ndef::Message::from(Record::uri(link));
     let half = format!("https://e.com/?p={}", "0".repeat(32));
     for has_key in [true, false] {
-        let jobs: [&dyn Fn(&mut nearwire::tag::Tag) -> nearwire::Result<()>; 4] = [
+        type Job<'a> = &'a dyn Fn(&mut nearwire::tag::Tag) -> nearwire::Result<()>;
+        let jobs: [Job; 4] = [
             &|tag| tag.write_ndef(&link("https://e.com/other")),
             &|tag| tag.write_ndef(&link("https://e.com/abox")),
             &|tag| tag.write_ndef(&link(&half)),

@@ -83,7 +83,6 @@ impl RawFrames<'_> {
         answer
     }
 
-    #[cfg(feature = "keys")]
     pub(crate) fn warn(&mut self, warning: impl std::fmt::Display) {
         self.card.warn(warning);
     }

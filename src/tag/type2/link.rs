@@ -113,7 +113,6 @@ impl<'a> Link<'a> {
     }
 
     /// Unlike a warning through [`card`](Self::card), this ends no session.
-    #[cfg(feature = "keys")]
     pub fn warn(&mut self, warning: impl fmt::Display) {
         match &mut self.route {
             Route::Plain(card) => card.warn(warning),

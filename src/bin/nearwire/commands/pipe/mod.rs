@@ -31,7 +31,10 @@ impl Args {
         let unreported = OnceLock::new();
         let report = |reader: &str, event| match self.report(context, reader, event) {
             Ok(()) => ControlFlow::Continue(()),
-            Err(error) => ControlFlow::Break(drop(unreported.set(error))),
+            Err(error) => {
+                unreported.get_or_init(|| error);
+                ControlFlow::Break(())
+            }
         };
         let (served, watched) = thread::scope(|scope| {
             let watcher = scope.spawn(|| {
