@@ -30,7 +30,8 @@ pub struct Options {
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
     pub wait: Option<Duration>,
 
-    /// Let each command to the reader take this long [default: 8, or 900 while it asks for more time]
+    /// Let each command to the reader take this long [default: 8, and at least 90 for an APDU of
+    /// yours; 900 while the reader asks for more time]
     #[arg(long, global = true, value_name = "SECONDS", value_parser = some_seconds)]
     pub timeout: Option<Duration>,
 
