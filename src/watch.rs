@@ -137,7 +137,7 @@ impl Run<'_> {
             Err(error) => return Err(error),
         }
         loop {
-            self.attend(selector)?;
+            self.serve_while_plugged_in(selector)?;
             self.stop.sleep(RESCAN_INTERVAL)?;
         }
     }
@@ -167,7 +167,7 @@ impl Run<'_> {
     }
 
     fn worker(&self, name: String) -> impl FnOnce() + Send + '_ {
-        move || match name.parse().and_then(|selector| self.attend(&selector)) {
+        move || match name.parse().and_then(|selector| self.serve_while_plugged_in(&selector)) {
             Err(error) if error.kind() != ErrorKind::Cancelled => {
                 // Such as a slot that this reader lacks. Nothing changes until it is plugged in again.
                 self.report(&name, WatchEvent::Trouble(error));
@@ -180,7 +180,7 @@ impl Run<'_> {
     }
 
     /// Opens and serves the reader for as long as it is plugged in.
-    fn attend(&self, selector: &Selector) -> Result<()> {
+    fn serve_while_plugged_in(&self, selector: &Selector) -> Result<()> {
         let options = self.options.clone().wait(Duration::ZERO);
         let (mut failures, mut told) = (0, String::new());
         loop {

@@ -240,7 +240,7 @@ impl<'a> Subject<'a> {
 }
 
 /// Lets the driver's own T=0 and T=1 carry APDUs, with every reply still inspected.
-impl contact::Link for Subject<'_> {
+impl contact::SlotAccess for Subject<'_> {
     fn exchange(&mut self, command: &Command, _timeout: Duration) -> Result<Reply> {
         self.send(command).map_err(|stop| {
             let (Stop::Fail(text) | Stop::Silent(text) | Stop::Note(text) | Stop::Skip(text)) =

@@ -274,7 +274,7 @@ impl<'a> Channel<'a> {
     }
 }
 
-impl contact::Link for Channel<'_> {
+impl contact::SlotAccess for Channel<'_> {
     fn exchange(&mut self, command: &Command, timeout: Duration) -> Result<Reply> {
         if let Command::XfrBlock { bwi: 1.., .. } = command {
             let timeouts = Timeouts::flat(self.timeout.unwrap_or(Timeouts::USUAL.total));

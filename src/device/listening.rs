@@ -35,7 +35,8 @@ impl Pipe {
             extensions += self.observe_replies().len();
         }
         self.replies.clear();
-        // Such a token has room for two. With the third unread it falls silent, and works on.
+        // Such a token queues only two unread time extensions. After that it sends no more, though
+        // its command still runs, so its silence does not show that it has finished.
         if self.hides_busy_slot && self.unfinished.is_running && extensions > 1 {
             self.unfinished.is_running = false;
             self.unfinished.listen_for = Timeouts::BUSY_SLOT.silence;

@@ -4,7 +4,7 @@ use super::input::Input;
 use super::laws::{front, show, shown};
 use crate::keys::{KeyFile, TapTemplate, TapVerifier};
 use crate::wire::secure::cipher::{BlockCipher, join, rotated};
-use crate::wire::secure::{Handshake, Message, Scheme, SecretKey, Session, ultralight_c};
+use crate::wire::secure::{Handshake, Message, Scheme, SecretKey, SecureSession, ultralight_c};
 use crate::wire::tag::desfire::{FileMode, Request};
 
 const KEY: &[u8; 16] = b"0123456789abcdef";
@@ -54,7 +54,7 @@ fn secure_messaging(mut input: Input, key: &SecretKey) {
     }
 }
 
-fn honest_session(scheme: Scheme, key: &SecretKey) -> Session {
+fn honest_session(scheme: Scheme, key: &SecretKey) -> SecureSession {
     let (cipher, len) = match scheme {
         Scheme::Legacy | Scheme::Iso => (BlockCipher::des(KEY), 8),
         _ => (BlockCipher::aes(KEY), 16),

@@ -33,11 +33,11 @@ pub struct Defective {
     on_command: Mutex<OnCommand>,
     on_reply: Mutex<OnReply>,
     on_notice: Mutex<OnNotice>,
-    pipes: Vec<Mutex<Pipe>>,
+    pipes: Vec<Mutex<InFlight>>,
 }
 
 #[derive(Default)]
-struct Pipe {
+struct InFlight {
     /// The last command, as the host sent it.
     command: Option<Message>,
     /// The reader's bytes that are not yet a whole reply.

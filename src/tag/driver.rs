@@ -16,7 +16,7 @@ pub trait HasCard {
 
     /// Runs a public call. Readers report a card that has left as a refusal or as silence, so
     /// after either this looks whether it is still there.
-    fn attend<T>(&mut self, call: impl FnOnce(&mut Self) -> Result<T>) -> Result<T>
+    fn checking_presence<T>(&mut self, call: impl FnOnce(&mut Self) -> Result<T>) -> Result<T>
     where
         Self: Sized,
     {

@@ -66,7 +66,7 @@ impl fmt::Debug for Transfer {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Pipe {
+pub enum PipeRole {
     Commands,
     Replies,
     Notices,
@@ -98,9 +98,9 @@ pub enum Event {
         after_looks: Option<u32>,
     },
     /// The driver allowed the pipe this long, and nothing came.
-    Silence(Pipe, Duration),
-    /// On [`Pipe::Commands`], it is the command before this that failed.
-    Failed(Pipe, Failure),
+    Silence(PipeRole, Duration),
+    /// On [`PipeRole::Commands`], it is the command before this that failed.
+    Failed(PipeRole, Failure),
     Recovery {
         step: String,
         failure: Option<Failure>,
@@ -108,11 +108,11 @@ pub enum Event {
 }
 
 impl Event {
-    pub fn pipe(&self) -> Option<Pipe> {
+    pub fn pipe(&self) -> Option<PipeRole> {
         match *self {
-            Self::Command(_) => Some(Pipe::Commands),
-            Self::Reply(_) => Some(Pipe::Replies),
-            Self::Notice { .. } => Some(Pipe::Notices),
+            Self::Command(_) => Some(PipeRole::Commands),
+            Self::Reply(_) => Some(PipeRole::Replies),
+            Self::Notice { .. } => Some(PipeRole::Notices),
             Self::Silence(pipe, _) | Self::Failed(pipe, _) => Some(pipe),
             Self::Recovery { .. } => None,
         }

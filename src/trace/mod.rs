@@ -35,7 +35,7 @@ use std::io::Read;
 use std::path::Path;
 
 pub(crate) use event::{
-    Address, Event, FACTORY_SECRET, Failure, Identity, InterfaceIdentity, Pipe, Record,
+    Address, Event, FACTORY_SECRET, Failure, Identity, InterfaceIdentity, PipeRole, Record,
     SecretNumber, Transfer,
 };
 pub use explain::{Direction, Entry, Layer};

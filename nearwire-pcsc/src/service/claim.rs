@@ -8,7 +8,7 @@ use nearwire::{Card, CardEvent, ErrorKind, Reader, Selector, Slot};
 
 use super::shared::{Locked, Service, without_signals};
 use crate::code::Code;
-use crate::table::{Claim, Device, DeviceId, Link, Power, SlotId, Table};
+use crate::table::{Claim, Device, DeviceId, Power, SlotHandles, SlotId, Table};
 use crate::values::ContextId;
 
 /// How long another process gets to let go, or udev to grant permission.
@@ -115,7 +115,7 @@ impl Keeper<'_> {
     }
 
     /// For each slot, a handle that follows its cards and the link for the program's commands.
-    fn open(&self, name: &str, patience: Duration) -> nearwire::Result<Vec<(Reader, Link)>> {
+    fn open(&self, name: &str, patience: Duration) -> nearwire::Result<Vec<(Reader, SlotHandles)>> {
         let settings = self.service.settings.as_ref().expect("only settings lead to a reader");
         let selector: Selector =
             if settings.is_for_usb() { name.parse()? } else { settings.selector.clone() };
@@ -125,7 +125,7 @@ impl Keeper<'_> {
                 (first.slot(Slot::Index(index))?, first.slot(Slot::Index(index))?);
             watcher.set_passthrough(true);
             let card = first_card(&mut watcher);
-            Ok((watcher, Link { reader, card }))
+            Ok((watcher, SlotHandles { reader, card }))
         };
         let count = self.service.lock().devices.get(&self.id).map_or(0, |it| it.slots.len());
         (0..count).map(open_slot).collect()

@@ -7,7 +7,7 @@ use nix::sys::signal::{SigSet, SigmaskHow};
 
 use crate::code::Result;
 use crate::settings::Settings;
-use crate::table::{Link, SlotId, Table};
+use crate::table::{SlotHandles, SlotId, Table};
 
 pub type Locked<'a> = MutexGuard<'a, Table>;
 
@@ -59,7 +59,7 @@ impl Service {
         &'a self,
         mut table: Locked<'a>,
         slot: SlotId,
-        work: impl FnOnce(&mut Link) -> T,
+        work: impl FnOnce(&mut SlotHandles) -> T,
     ) -> Result<(Locked<'a>, T)> {
         let link = table.slot(slot)?.link.take();
         drop(table);
@@ -102,7 +102,7 @@ impl Service {
 struct Loan<'a> {
     service: &'a Service,
     slot: SlotId,
-    link: Option<Link>,
+    link: Option<SlotHandles>,
 }
 
 impl<'a> Loan<'a> {

@@ -8,7 +8,7 @@ use std::ffi::c_long;
 
 pub use device::{Claim, Device};
 use nearwire::ReaderInfo;
-pub use slot::{CardState, Connection, Link, Power, Slot};
+pub use slot::{CardState, Connection, Power, Slot, SlotHandles};
 
 use crate::code::{Code, Result};
 use crate::properties::Subject;

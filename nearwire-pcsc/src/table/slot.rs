@@ -12,7 +12,7 @@ const GRACE_PERIOD: Duration = Duration::from_secs(5);
 
 /// The driver's handles to a slot. A thread takes them out of the table to use them.
 #[derive(Debug)]
-pub struct Link {
+pub struct SlotHandles {
     pub reader: Reader,
     pub card: Option<Card>,
 }
@@ -77,7 +77,7 @@ pub struct Slot {
     /// Whether the reader has to be asked for cards, for want of an interrupt endpoint.
     pub is_polled: bool,
     /// `None` while the reader is not claimed, or a thread is using it.
-    pub link: Option<Link>,
+    pub link: Option<SlotHandles>,
     pub card: Option<CardState>,
     /// Insertions and removals since the reader was claimed.
     pub events: u16,
@@ -107,7 +107,7 @@ impl Slot {
         }
     }
 
-    pub fn start(&mut self, link: Link) {
+    pub fn start(&mut self, link: SlotHandles) {
         (self.card, self.events) = (link.card.as_ref().map(CardState::fresh), 0);
         self.link = Some(link);
     }

@@ -19,11 +19,11 @@ pub struct Context {
     started: Instant,
     selector: OnceLock<Selector>,
     trace: OnceLock<TraceFile>,
-    pipe: Option<Pipe>,
+    pipe: Option<PipeRequest>,
 }
 
 /// Where a request of `pipe` gets its reader.
-struct Pipe {
+struct PipeRequest {
     shared: Arc<SharedReader>,
     stop: Canceller,
     /// Taken at the first need, and kept until the request is done.
@@ -48,7 +48,8 @@ impl Context {
             (options.wait.or(self.options.wait), options.force || self.options.force);
         let card = options.card.or(self.options.card);
         let encoding = options.encoding.or(self.options.encoding);
-        let pipe = Pipe { shared: Arc::clone(shared), stop: stop.clone(), loan: OnceLock::new() };
+        let pipe =
+            PipeRequest { shared: Arc::clone(shared), stop: stop.clone(), loan: OnceLock::new() };
         Self {
             selector: self.selector.clone(),
             pipe: Some(pipe),
@@ -146,7 +147,7 @@ impl Context {
 
     /// `None` outside a request of `pipe`.
     fn loan(&self) -> Result<Option<&Loan>> {
-        let Some(Pipe { shared, stop, loan }) = &self.pipe else { return Ok(None) };
+        let Some(PipeRequest { shared, stop, loan }) = &self.pipe else { return Ok(None) };
         if loan.get().is_none() {
             let lent = shared.borrow(self.options.slot, self.wait(), stop)?.ok_or_else(|| {
                 let problem = "no reader is open; plug one in, and wait for the event reader-added";

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use super::fault::Fault;
-use super::link::Link;
+use super::link::SlotAccess;
 use super::step::Step;
 use super::t0::{self, Procedure};
-use super::t1::{Exchange, Session};
+use super::t1::{Exchange, T1State};
 use crate::error::Result;
 use crate::wire::atr::Checksum;
 use crate::wire::ccid::{CardState, Command, Level, Outcome, Reply, SlotError};
@@ -18,13 +18,13 @@ const OVERRUN: SlotError = SlotError(0xFC);
 const REQUEST_TRIES: usize = 3;
 
 pub struct Line<'a> {
-    link: &'a mut dyn Link,
+    link: &'a mut dyn SlotAccess,
     by_character: bool,
     timeout: Duration,
 }
 
 impl<'a> Line<'a> {
-    pub fn new(link: &'a mut dyn Link, level: Level, timeout: Duration) -> Self {
+    pub fn new(link: &'a mut dyn SlotAccess, level: Level, timeout: Duration) -> Self {
         Self { link, by_character: level == Level::Character, timeout }
     }
 
@@ -74,7 +74,7 @@ impl<'a> Line<'a> {
     }
 
     /// Brings the card back in step if the last exchange broke off, and tells it our block size.
-    pub fn prepare(&mut self, session: &mut Session) -> Result<()> {
+    pub fn prepare(&mut self, session: &mut T1State) -> Result<()> {
         if session.is_out_of_step() {
             if !self.request(Control::Resynchronise, session.checksum)? {
                 return Err(Fault::OutOfStep.into());
@@ -97,7 +97,7 @@ impl<'a> Line<'a> {
         Ok(false)
     }
 
-    pub fn transmit_t1(&mut self, session: &mut Session, apdu: &[u8]) -> Result<Vec<u8>> {
+    pub fn transmit_t1(&mut self, session: &mut T1State, apdu: &[u8]) -> Result<Vec<u8>> {
         self.prepare(session)?;
         let checksum = session.checksum;
         let (mut exchange, mut block) = Exchange::start(session, apdu);

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::wire::ccid::{Command, Reply};
 
 /// One slot of a reader. Sequence numbers and time extensions are dealt with behind this.
-pub trait Link {
+pub trait SlotAccess {
     /// A reply whose bStatus says "failed" is `Ok` too.
     fn exchange(&mut self, command: &Command, timeout: Duration) -> Result<Reply>;
 

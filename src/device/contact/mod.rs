@@ -20,7 +20,7 @@ use crate::wire::atr::Atr;
 use crate::wire::ccid::{Descriptor, Features, Level};
 use crate::wire::contact::{Parameters, Protocol};
 use line::Line;
-pub use link::Link;
+pub use link::SlotAccess;
 pub use power::voltages;
 
 /// A card's own waiting time can come to minutes. Our own commands are not given that long.
@@ -34,19 +34,19 @@ pub struct Activation {
     level: Level,
     timeout: Duration,
     /// `None` under T=0, which keeps no state between commands.
-    t1: Option<t1::Session>,
+    t1: Option<t1::T1State>,
 }
 
 /// Powers the card and settles protocol and speed, doing what the reader's features leave undone.
 ///
 /// An absent or mute card is [`ErrorKind::NoCard`].
-pub fn activate(link: &mut dyn Link, descriptor: &Descriptor) -> Result<Activation> {
+pub fn activate(link: &mut dyn SlotAccess, descriptor: &Descriptor) -> Result<Activation> {
     activate_with(link, descriptor, None)
 }
 
 /// Switches the card off and on, and proposes `protocol`. Card or reader may decline it.
 pub fn reactivate(
-    link: &mut dyn Link,
+    link: &mut dyn SlotAccess,
     descriptor: &Descriptor,
     protocol: u8,
 ) -> Result<Activation> {
@@ -55,7 +55,7 @@ pub fn reactivate(
 }
 
 fn activate_with(
-    link: &mut dyn Link,
+    link: &mut dyn SlotAccess,
     descriptor: &Descriptor,
     wanted: Option<u8>,
 ) -> Result<Activation> {
@@ -76,10 +76,10 @@ fn activate_with(
     Ok(activation)
 }
 
-fn t1_session(parameters: Parameters, descriptor: &Descriptor) -> Option<t1::Session> {
+fn t1_session(parameters: Parameters, descriptor: &Descriptor) -> Option<t1::T1State> {
     let Protocol::T1 { checksum, field_size, .. } = parameters.protocol else { return None };
     let reader_size = Some(descriptor.max_ifsd).filter(|_| !descriptor.has(Features::AUTO_IFSD));
-    Some(t1::Session::new(checksum, field_size, reader_size, descriptor.max_payload_len()))
+    Some(t1::T1State::new(checksum, field_size, reader_size, descriptor.max_payload_len()))
 }
 
 impl Activation {
@@ -98,14 +98,14 @@ impl Activation {
 
     /// Sends an APDU through a reader of TPDU or character level. `61 xx` and `6C xx` come back as
     /// they are. Whatever goes wrong, the card runs the command at most once.
-    pub fn transmit(&mut self, link: &mut dyn Link, apdu: &[u8]) -> Result<Vec<u8>> {
+    pub fn transmit(&mut self, link: &mut dyn SlotAccess, apdu: &[u8]) -> Result<Vec<u8>> {
         self.transmit_within(link, apdu, self.timeout)
     }
 
     /// [`transmit`](Self::transmit), with another timeout for each XfrBlock.
     pub fn transmit_within(
         &mut self,
-        link: &mut dyn Link,
+        link: &mut dyn SlotAccess,
         apdu: &[u8],
         timeout: Duration,
     ) -> Result<Vec<u8>> {

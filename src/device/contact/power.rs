@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::fault::Fault;
-use super::link::Link;
+use super::link::SlotAccess;
 use crate::device::quirks::Quirk;
 use crate::error::Result;
 use crate::wait;
@@ -32,7 +32,7 @@ pub fn voltages(descriptor: &Descriptor) -> Vec<Voltage> {
 }
 
 /// Gives the ATR, and the voltage to use for another reset.
-pub fn on(link: &mut dyn Link, descriptor: &Descriptor) -> Result<(Atr, Voltage)> {
+pub fn on(link: &mut dyn SlotAccess, descriptor: &Descriptor) -> Result<(Atr, Voltage)> {
     let classes = classes(descriptor);
     // A warm reset can fail where a cold one works, so even a lone voltage gets two tries.
     let tries = classes.len().max(2);
@@ -56,19 +56,19 @@ pub fn on(link: &mut dyn Link, descriptor: &Descriptor) -> Result<(Atr, Voltage)
 }
 
 /// A cold reset.
-pub fn cycle(link: &mut dyn Link, voltage: Voltage) -> Result<Atr> {
+pub fn cycle(link: &mut dyn SlotAccess, voltage: Voltage) -> Result<Atr> {
     off(link)?;
     Ok(reset(link, voltage)?.map_err(Fault::NoAnswerToReset)?)
 }
 
-pub fn off(link: &mut dyn Link) -> Result<()> {
+pub fn off(link: &mut dyn SlotAccess) -> Result<()> {
     link.exchange(&Command::PowerOff, TIMEOUT)?;
     wait::sleep(REST);
     Ok(())
 }
 
 /// The inner error is one that another try may cure.
-fn reset(link: &mut dyn Link, voltage: Voltage) -> Result<Result<Atr, SlotError>> {
+fn reset(link: &mut dyn SlotAccess, voltage: Voltage) -> Result<Result<Atr, SlotError>> {
     const REFUSED_IN_EMV_MODE: Outcome = Outcome::Failed(SlotError(0xBB));
     const SWITCH_TO_ISO_MODE: [u8; 2] = [0x1F, 0x01];
     let mut reply = link.exchange(&Command::PowerOn(voltage), TIMEOUT)?;

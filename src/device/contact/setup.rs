@@ -2,7 +2,7 @@
 
 use super::fault::Fault;
 use super::line::Line;
-use super::link::Link;
+use super::link::SlotAccess;
 use super::power;
 use crate::device::quirks::Quirk;
 use crate::error::Result;
@@ -25,7 +25,7 @@ impl Choice {
 
     /// Unless another is `wanted`, T=1 comes first, as in pcsc-lite: it carries any APDU as it is,
     /// and mends its own errors.
-    fn best(atr: &Atr, link: &dyn Link, descriptor: &Descriptor, wanted: Option<u8>) -> Self {
+    fn best(atr: &Atr, link: &dyn SlotAccess, descriptor: &Descriptor, wanted: Option<u8>) -> Self {
         let initial = Self::initial(atr);
         if atr.specific_mode().is_some() || link.has_quirk(Quirk::NoPps) {
             return initial;
@@ -60,7 +60,7 @@ fn best_speed(offered: Speed, descriptor: &Descriptor, listed: &[u32]) -> Speed 
 }
 
 pub fn power_and_negotiate(
-    link: &mut dyn Link,
+    link: &mut dyn SlotAccess,
     descriptor: &Descriptor,
     wanted: Option<u8>,
 ) -> Result<(Atr, Parameters)> {
@@ -95,7 +95,7 @@ fn parameters_for(atr: &Atr, choice: Choice, descriptor: &Descriptor) -> Result<
 
 /// The reader is asked what it chose only if the host has to speak it and there was a choice.
 fn negotiated_by_reader(
-    link: &mut dyn Link,
+    link: &mut dyn SlotAccess,
     descriptor: &Descriptor,
     atr: &Atr,
 ) -> Result<Parameters> {
@@ -111,7 +111,7 @@ fn negotiated_by_reader(
 
 /// `None` if card or reader declined, after which the card needs a reset.
 fn negotiate(
-    link: &mut dyn Link,
+    link: &mut dyn SlotAccess,
     descriptor: &Descriptor,
     atr: &Atr,
     mut choice: Choice,
@@ -130,7 +130,7 @@ fn negotiate(
 }
 
 /// Whether the reader took them.
-fn set_parameters(link: &mut dyn Link, parameters: Parameters) -> Result<bool> {
+fn set_parameters(link: &mut dyn SlotAccess, parameters: Parameters) -> Result<bool> {
     let command = Command::SetParameters {
         protocol: parameters.protocol.number(),
         data: parameters.encode(),

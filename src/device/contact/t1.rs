@@ -15,7 +15,7 @@ const LONGEST_RESPONSE: usize = 65538;
 
 /// What lasts from one APDU to the next.
 #[derive(Debug)]
-pub struct Session {
+pub struct T1State {
     pub checksum: Checksum,
     /// IFSC as the ATR gives it.
     initial_card_size: u8,
@@ -30,7 +30,7 @@ pub struct Session {
     out_of_step: bool,
 }
 
-impl Session {
+impl T1State {
     /// `reader_size` is dwMaxIFSD as declared, and `payload_len` the room in a CCID message.
     pub fn new(
         checksum: Checksum,
@@ -73,7 +73,7 @@ impl Session {
 
 /// One APDU and its response.
 pub struct Exchange<'a> {
-    session: &'a mut Session,
+    session: &'a mut T1State,
     unsent: &'a [u8],
     /// The I-block that the card has yet to acknowledge.
     in_flight: Option<Block>,
@@ -85,7 +85,7 @@ pub struct Exchange<'a> {
 
 impl<'a> Exchange<'a> {
     /// Gives the first block to send.
-    pub fn start(session: &'a mut Session, apdu: &'a [u8]) -> (Self, Block) {
+    pub fn start(session: &'a mut T1State, apdu: &'a [u8]) -> (Self, Block) {
         session.out_of_step = true;
         let mut exchange = Self {
             session,

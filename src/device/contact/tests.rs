@@ -53,7 +53,7 @@ impl Transcript {
     }
 }
 
-impl Link for Transcript {
+impl SlotAccess for Transcript {
     fn exchange(&mut self, command: &Command, _: Duration) -> Result<Reply> {
         let (expected, reply) = self.0.pop_front().expect("the transcript goes on");
         let sent = command.encode(0, 0);
@@ -305,7 +305,7 @@ fn t1_reports_an_abort_and_a_removal() {
 /// Answers the power-on, and then goes round its other answers for ever.
 struct Repeater(Vec<u8>, std::iter::Cycle<std::vec::IntoIter<Vec<u8>>>);
 
-impl Link for Repeater {
+impl SlotAccess for Repeater {
     fn exchange(&mut self, command: &Command, _: Duration) -> Result<Reply> {
         let data = match command {
             Command::PowerOn(_) => self.0.clone(),

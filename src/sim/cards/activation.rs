@@ -4,7 +4,7 @@ use super::SimCard;
 use super::applet::Applet;
 use super::classic::{self, Classic};
 use super::desfire::Desfire;
-use super::iso_dep::{Link, Step};
+use super::iso_dep::{BlockProtocol, Step};
 use super::type2::Type2;
 use super::{felica, topaz, vicinity};
 use crate::dump::CardImage;
@@ -103,7 +103,7 @@ pub enum State {
     /// Woken, and waiting for this cascade level of anticollision.
     Ready(usize),
     Selected,
-    IsoDep(Link),
+    IsoDep(BlockProtocol),
 }
 
 impl SimCard {
@@ -158,7 +158,7 @@ impl SimCard {
     /// Wakes and selects the card from any state. False if it has left.
     pub(crate) fn select(&mut self) -> bool {
         self.end_session(match self.store.image.atqb {
-            Some(_) => State::IsoDep(Link::new(LARGEST_FSDI)),
+            Some(_) => State::IsoDep(BlockProtocol::new(LARGEST_FSDI)),
             None => State::Selected,
         });
         !self.has_left()
@@ -277,7 +277,7 @@ impl SimCard {
                 Some(atqb.to_vec())
             }
             [0x1D, _, _, _, _, _, sizes, _, cid, ..] if is_addressed => {
-                self.end_session(State::IsoDep(Link::new(sizes & 0x0F)));
+                self.end_session(State::IsoDep(BlockProtocol::new(sizes & 0x0F)));
                 Some(vec![cid & 0x0F])
             }
             [0x50, _, _, _, _] if is_addressed => {
@@ -296,7 +296,7 @@ impl SimCard {
                 return Reply::Silence;
             }
             ([RATS, parameter], Some(ats), _) => {
-                self.state = State::IsoDep(Link::new(parameter >> 4));
+                self.state = State::IsoDep(BlockProtocol::new(parameter >> 4));
                 return Reply::Data(ats.clone());
             }
             (.., Chip::Classic(chip)) => chip.answer(&mut self.store, frame),

@@ -13,13 +13,13 @@ const LONGEST_COMMAND: usize = 4 + 3 + 65535 + 2;
 
 pub enum Step {
     Send(Vec<u8>),
-    /// A whole command has arrived; its response goes to [`Link::respond`].
+    /// A whole command has arrived; its response goes to [`BlockProtocol::respond`].
     Run(Vec<u8>),
     Deselect,
 }
 
 #[derive(Clone)]
-pub struct Link {
+pub struct BlockProtocol {
     /// The most the reader takes in one frame, CRC included.
     frame_size: usize,
     number: u8,
@@ -30,13 +30,13 @@ pub struct Link {
 }
 
 /// The buffers may hold a PIN or a key.
-impl std::fmt::Debug for Link {
+impl std::fmt::Debug for BlockProtocol {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Link").field("number", &self.number).finish_non_exhaustive()
+        f.debug_struct("BlockProtocol").field("number", &self.number).finish_non_exhaustive()
     }
 }
 
-impl Link {
+impl BlockProtocol {
     pub fn new(fsdi: u8) -> Self {
         let sizes = [16, 24, 32, 40, 48, 64, 96, 128];
         Self {

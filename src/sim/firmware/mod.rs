@@ -22,7 +22,7 @@ use crate::wire::ccid::CardState;
 use crate::wire::pn532::{Modulation, Target};
 use crate::wire::serial::Mode;
 use acr122::Relay;
-use session::Session;
+use session::SessionState;
 use settings::Settings;
 
 /// The card that the firmware has found and told the host about.
@@ -50,9 +50,9 @@ pub struct Firmware {
     chip: Pn532,
     relay: Relay,
     port: Port,
-    session: Option<Session>,
+    session: Option<SessionState>,
     /// An ACR1552U has lost its card in a session, and refuses all until it powers it again.
-    is_adrift: bool,
+    needs_power_cycle: bool,
     /// Of the serial line, on the model that has one.
     pub serial_mode: Mode,
 }
@@ -87,7 +87,7 @@ impl Firmware {
             relay: Relay::default(),
             port,
             session: None,
-            is_adrift: false,
+            needs_power_cycle: false,
             serial_mode: Mode::default(),
         };
         firmware.restart();
@@ -243,7 +243,7 @@ impl Firmware {
             Some(Detected { atr: self.atr(&card), visit: card.visit, card: Some(card) })
         });
         self.detected = self.detected.take().or_else(|| self.detect_vicinity_tag());
-        self.is_adrift = false;
+        self.needs_power_cycle = false;
         self.detected.is_some()
     }
 
@@ -290,7 +290,7 @@ impl Firmware {
         if input.first() != Some(&PSEUDO_CLASS) {
             return self.pass_to_card(input);
         }
-        let answer = self.reader_apdu(input).or_else(|| match self.is_adrift {
+        let answer = self.reader_apdu(input).or_else(|| match self.needs_power_cycle {
             true => Some(Answer::bytes(NOT_SUPPORTED)),
             false => self.vicinity_apdu(input).or_else(|| self.storage_apdu(input)),
         });

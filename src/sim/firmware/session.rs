@@ -28,7 +28,7 @@ const FIRST_PCB: u8 = 0x0A;
 type Results = Result<Vec<ReplyObject>, Outcome>;
 
 #[derive(Default)]
-pub struct Session {
+pub struct SessionState {
     flags: Framing,
     parameters: HashMap<Parameter, Vec<u8>>,
     /// The card's answer to a Transmit, for the Receive that follows.
@@ -65,7 +65,7 @@ impl Firmware {
             match self.run_object(command.function, object, &mut modifiers) {
                 Ok(results) => reply.objects.extend(results),
                 Err(outcome) => {
-                    self.is_adrift |= self.model == SimModel::Acr1552u
+                    self.needs_power_cycle |= self.model == SimModel::Acr1552u
                         && outcome == Outcome::CardSilent
                         && self.activated().is_some();
                     reply.status = SessionStatus { object: index as u8 + 1, outcome };
@@ -90,7 +90,7 @@ impl Firmware {
             (SessionObject::Version, _) => {
                 return Ok(vec![ReplyObject::Version(SPECIFICATION_VERSION)]);
             }
-            (SessionObject::Start, session) => *session = Some(Session::default()),
+            (SessionObject::Start, session) => *session = Some(SessionState::default()),
             (SessionObject::End, session) => {
                 *session = None;
                 self.field.framing = radio::Framing::standard(self.field.framing.technology);
@@ -152,7 +152,7 @@ fn switch(
         .ok_or(Outcome::CardSilent)
 }
 
-impl Session {
+impl SessionState {
     fn run(
         &mut self,
         field: &mut Field,

@@ -1,6 +1,7 @@
 //! The USB descriptors of a reader, made from its [`Description`].
 
 use crate::error::{Error, ErrorKind, Result};
+pub(crate) use crate::trace::PipeRole;
 use crate::transport::{Description, Interface};
 use crate::wire::usbip::{BusId, Exported};
 
@@ -17,24 +18,18 @@ const STRING: u8 = 3;
 const INTERFACE: u8 = 4;
 const ENDPOINT: u8 = 5;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Pipe {
-    Commands,
-    Replies,
-    Notices,
-}
-
 #[derive(Debug, Clone, Copy)]
 pub struct Endpoint {
     pub address: u8,
     pub interface: usize,
-    pub pipe: Pipe,
+    pub pipe: PipeRole,
     pub packet_size: usize,
 }
 
 impl Endpoint {
     fn descriptor(&self) -> Vec<u8> {
-        let (transfer_type, interval) = if self.pipe == Pipe::Notices { (3, 50) } else { (2, 0) };
+        let (transfer_type, interval) =
+            if self.pipe == PipeRole::Notices { (3, 50) } else { (2, 0) };
         let [low, high] = (self.packet_size as u16).to_le_bytes();
         descriptor(ENDPOINT, &[self.address, transfer_type, low, high, interval])
     }
@@ -65,19 +60,19 @@ impl UsbDevice {
         }
         // The ACR122U's are known. The others differ from them, so that no host can assume any.
         let layout = if *vendor_id == ACS && ACR122_PRODUCTS.contains(product_id) {
-            [(0x81, Pipe::Notices), (0x02, Pipe::Commands), (0x82, Pipe::Replies)]
+            [(0x81, PipeRole::Notices), (0x02, PipeRole::Commands), (0x82, PipeRole::Replies)]
         } else {
-            [(0x01, Pipe::Commands), (0x82, Pipe::Replies), (0x83, Pipe::Notices)]
+            [(0x01, PipeRole::Commands), (0x82, PipeRole::Replies), (0x83, PipeRole::Notices)]
         };
         let mut endpoints = Vec::new();
         for (interface, facts) in interfaces.iter().enumerate() {
             let wanted =
-                layout.iter().filter(|(_, pipe)| facts.has_notices || *pipe != Pipe::Notices);
+                layout.iter().filter(|(_, pipe)| facts.has_notices || *pipe != PipeRole::Notices);
             endpoints.extend(wanted.map(|&(first, pipe)| Endpoint {
                 address: first + 3 * interface as u8,
                 interface,
                 pipe,
-                packet_size: if pipe == Pipe::Notices {
+                packet_size: if pipe == PipeRole::Notices {
                     NOTICE_PACKET_SIZE
                 } else {
                     facts.packet_size

@@ -10,7 +10,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use super::descriptors::{Endpoint, Pipe, UsbDevice};
+use super::descriptors::{Endpoint, PipeRole, UsbDevice};
 use super::endpoint::InQueue;
 use crate::error::{Error, ErrorKind};
 use crate::sim::bell::Bell;
@@ -30,7 +30,7 @@ struct InEndpoint {
     bell: Bell,
 }
 
-struct Session<'a> {
+struct Connection<'a> {
     socket: Mutex<&'a TcpStream>,
     transport: &'a dyn Transport,
     device: &'a UsbDevice,
@@ -55,14 +55,15 @@ pub fn run(
     device: &UsbDevice,
     resumed: &(dyn Fn() + Sync),
 ) -> io::Result<()> {
-    let inputs = device.endpoints.iter().filter(|endpoint| endpoint.pipe != Pipe::Commands);
+    let inputs = device.endpoints.iter().filter(|endpoint| endpoint.pipe != PipeRole::Commands);
     let inputs = inputs.map(|&endpoint| InEndpoint {
         endpoint,
         queue: Mutex::new(InQueue::new(endpoint.packet_size)),
         bell: Bell::default(),
     });
     let (socket, ended) = (Mutex::new(stream), AtomicBool::new(false));
-    let session = &Session { socket, transport, device, resumed, inputs: inputs.collect(), ended };
+    let session =
+        &Connection { socket, transport, device, resumed, inputs: inputs.collect(), ended };
     std::thread::scope(|scope| {
         let start =
             |input| std::thread::Builder::new().spawn_scoped(scope, move || session.pump(input));
@@ -73,7 +74,7 @@ pub fn run(
     })
 }
 
-impl Session<'_> {
+impl Connection<'_> {
     fn end(&self) {
         self.ended.store(true, Ordering::SeqCst);
         self.inputs.iter().for_each(|input| input.bell.ring());
@@ -109,7 +110,7 @@ impl Session<'_> {
             drop(queue);
             let fetched = match pipe {
                 _ if !has_room => Ok(None),
-                Pipe::Notices => self.transport.notice(interface, WAIT_SLICE),
+                PipeRole::Notices => self.transport.notice(interface, WAIT_SLICE),
                 _ => (self.transport.receive(interface, &mut buffer, WAIT_SLICE))
                     .map(|length| Some(buffer.get(..length?)?.to_vec())),
             };
@@ -189,12 +190,12 @@ impl Session<'_> {
             outputs.partial.insert(interface, message);
         } else if !message.is_empty() {
             self.transport.send(interface, &message, SEND_TIMEOUT)?;
-            self.inputs_of(interface, Pipe::Replies).for_each(|input| input.bell.ring());
+            self.inputs_of(interface, PipeRole::Replies).for_each(|input| input.bell.ring());
         }
         Ok(())
     }
 
-    fn inputs_of(&self, interface: usize, pipe: Pipe) -> impl Iterator<Item = &InEndpoint> {
+    fn inputs_of(&self, interface: usize, pipe: PipeRole) -> impl Iterator<Item = &InEndpoint> {
         let is_it =
             move |it: &&InEndpoint| (it.endpoint.interface, it.endpoint.pipe) == (interface, pipe);
         self.inputs.iter().filter(is_it)

@@ -43,7 +43,7 @@ impl Classic<'_> {
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn sectors(&mut self) -> Result<Vec<SectorInfo>> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             let sectors = tag.all_sectors()?;
             let mut infos: Vec<_> =
                 sectors.into_iter().map(|sector| tag.info(sector)).collect::<Result<_>>()?;

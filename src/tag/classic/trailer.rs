@@ -28,7 +28,7 @@ impl Classic<'_> {
     ) -> Result<()> {
         check_range("the sector", sector, 0..=Sector::MOST - 1)?;
         let Some(sector) = Sector::all(Sector::MOST).nth(sector.into()) else { return Ok(()) };
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             let block = sector.trailer();
             tag.reach(usize::from(block) + 1)?;
             // An earlier call may have got through, so the new keys are tried too, after the others.

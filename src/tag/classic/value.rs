@@ -13,7 +13,7 @@ use crate::wire::tag::classic::{KeyTypes, Sector, ValueBlock};
 impl Classic<'_> {
     /// The number in a value block; [`ErrorKind::Malformed`] if the block is not in that form.
     pub fn read_value(&mut self, block: u8) -> Result<i32> {
-        self.attend(|tag| tag.fetch_value(block))
+        self.checking_presence(|tag| tag.fetch_value(block))
     }
 
     /// Makes `block` a value block that holds `value`.
@@ -27,7 +27,7 @@ impl Classic<'_> {
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn store_value(&mut self, block: u8, value: i32) -> Result<()> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             tag.check_may_hold_value(block)?;
             let data = ValueBlock { value, address: block }.encode();
             writing::write(tag, vec![Step::new(block.into(), data)])
@@ -36,7 +36,7 @@ impl Classic<'_> {
 
     /// Adds to a value block, and gives its new value. The command is never sent twice.
     pub fn increment_value(&mut self, block: u8, amount: u32) -> Result<i32> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             let result = in_range(tag.fetch_value(block)?.checked_add_unsigned(amount))?;
             // Storing the sum takes the right that goes with a decrement.
             let allowed = tag.keys_for(block, |access| access.increment.and(access.decrement))?;
@@ -48,7 +48,7 @@ impl Classic<'_> {
 
     /// Takes from a value block, and gives its new value. The command is never sent twice.
     pub fn decrement_value(&mut self, block: u8, amount: u32) -> Result<i32> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             let result = in_range(tag.fetch_value(block)?.checked_sub_unsigned(amount))?;
             let allowed = tag.keys_for(block, |access| access.decrement)?;
             tag.calculate(("decrement", allowed), block, result, |card| {
@@ -59,7 +59,7 @@ impl Classic<'_> {
 
     /// Copies a value block to another block of its sector, and gives the value.
     pub fn copy_value(&mut self, source: u8, target: u8) -> Result<i32> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             tag.check_may_hold_value(target)?;
             if Sector::of(source) != Sector::of(target) {
                 let problem = format!("blocks {source} and {target} are not in the same sector");

@@ -143,7 +143,7 @@ impl Desfire<'_> {
         }
         let name = self.generation()?.fixed_application().unwrap_or_default();
         let select = type4::select_application(name).encode();
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             tag.card.exchange(&select, Policy::ONCE)?.unless_silent()?.into_data("SELECT")
         })?;
         self.state.application = Some(FIXED_APPLICATION);
@@ -228,7 +228,7 @@ impl Desfire<'_> {
 
     fn transmit<T>(&mut self, send: impl FnOnce(&mut Card) -> Result<T>) -> Result<T> {
         // The card may have been reset, and a key must not be tried on another application.
-        self.attend(|tag| send(tag.card))
+        self.checking_presence(|tag| send(tag.card))
             .inspect_err(|_| self.state.note_selection(Some(CARD_LEVEL)))
     }
 }

@@ -8,7 +8,7 @@ use crate::tag::credential::{Credential, random_bytes};
 use crate::tag::problem::{Problem, unless_refused};
 use crate::wait::Deadline;
 use crate::wire::range::{check_range, invalid};
-use crate::wire::secure::{Handshake, Message, Scheme, SecretKey, Session};
+use crate::wire::secure::{Handshake, Message, Scheme, SecretKey, SecureSession};
 use crate::wire::tag::desfire::codes::{ADDITIONAL_FRAME, status};
 use crate::wire::tag::desfire::{
     ApplicationKeys, CARD_LEVEL, Cipher, DesfireReply, FileMode, Generation, MOST_KEYS, Request,
@@ -41,7 +41,7 @@ pub struct Keys {
     refused_by: Vec<Option<u32>>,
     /// The selected application has accepted it, so it starts a new session when one has ended.
     proved: Option<CardKey>,
-    pub session: Option<Session>,
+    pub session: Option<SecureSession>,
     /// In place of the next random number, so that a recording can be replayed.
     #[cfg(test)]
     pub challenge: Option<[u8; 16]>,
@@ -233,10 +233,12 @@ impl Desfire<'_> {
     }
 
     /// Takes the session, which a refusal may have ended. It is put back after a sound reply.
-    pub(super) fn take_session(&mut self) -> Result<Option<Session>> {
+    pub(super) fn take_session(&mut self) -> Result<Option<SecureSession>> {
         let keys = &self.state.keys;
-        if let Some(key) =
-            keys.proved.clone().filter(|_| keys.session.as_ref().is_none_or(Session::is_spent))
+        if let Some(key) = keys
+            .proved
+            .clone()
+            .filter(|_| keys.session.as_ref().is_none_or(SecureSession::is_spent))
         {
             self.handshake(key)?;
         }

@@ -43,7 +43,7 @@ impl Type2<'_> {
 
     /// Looks for an NTAG's lock and configuration pages where its container implies them. That one
     /// READ spares a write the version, which costs a power cycle on the readers with a session.
-    pub(super) fn glimpse(&mut self, container: Container) -> Result<()> {
+    pub(super) fn infer_chip_from_container(&mut self, container: Container) -> Result<()> {
         let chip = Chip::ntag_of_size(container.size).filter(|_| self.known_layout().is_none());
         let Some((chip, lock)) = chip.and_then(|chip| Some((chip, chip.dynamic_lock_page()?)))
         else {

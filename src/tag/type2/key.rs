@@ -39,7 +39,7 @@ impl Type2<'_> {
     /// ```
     pub fn authenticate_with_key(&mut self, key: &SecretKey) -> Result<()> {
         let secret = key_secret(key)?;
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             tag.auth0_of_keyed_chip()?;
             tag.forget_guards();
             tag.link.open(secret)
@@ -88,7 +88,7 @@ impl Type2<'_> {
     pub fn set_key_permanently(&mut self, key: &SecretKey) -> Result<()> {
         let secret = key_secret(key)?;
         let pages = ultralight_c::key_pages(key.for_cipher(Cipher::Des)?.as_bytes());
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             let auth0 = tag.auth0_of_keyed_chip()?;
             let steps = Step::run(auth0 + 2, &pages, PAGE_LEN);
             writing::plan(tag, &mut Default::default(), steps.clone())?;
@@ -102,7 +102,7 @@ impl Type2<'_> {
             let change = || {
                 protected.map(|_| set_auth0(tag, UNPROTECTED)).transpose()?;
                 writing::write(tag, steps)?;
-                match tag.attend(|tag| tag.link.reselect().and_then(|()| tag.link.open(secret))) {
+                match tag.checking_presence(|tag| tag.link.reselect().and_then(|()| tag.link.open(secret))) {
                     Err(error) if protected.is_none() && error.kind() != ErrorKind::Refused => {
                         tag.link.warn(format_args!("the new key is written, but not proved: {error}"))
                     }
@@ -122,7 +122,7 @@ impl Type2<'_> {
     /// Sets what the key protects, or with `None` opens the tag to all. The key must have been
     /// proved on this [`Tag`](crate::tag::Tag), so that nobody is shut out by a key they lack.
     pub fn set_protection_permanently(&mut self, protection: Option<Protection>) -> Result<()> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             let auth0 = tag.auth0_of_keyed_chip()?;
             let Protection { first_page, reads_too } =
                 protection.unwrap_or(Protection { first_page: UNPROTECTED, reads_too: false });

@@ -56,7 +56,7 @@ impl fmt::Debug for Secret {
     }
 }
 
-pub struct Link<'a> {
+pub struct Type2Link<'a> {
     route: Route<'a>,
     pub uid: Vec<u8>,
     /// The last command was a raw frame that worked, so the next one costs no setting up.
@@ -73,7 +73,7 @@ pub struct Link<'a> {
     pub replays_first_release: bool,
 }
 
-impl<'a> Link<'a> {
+impl<'a> Type2Link<'a> {
     pub fn new(card: &'a mut Card) -> Self {
         let tries_fast_read = card.has_raw_frames();
         let uid = card.uid().map(|uid| uid.as_bytes().to_vec()).unwrap_or_default();
@@ -299,8 +299,8 @@ fn no_frames() -> Error {
     Error::new(ErrorKind::Unsupported, problem)
 }
 
-impl fmt::Debug for Link<'_> {
+impl fmt::Debug for Type2Link<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Link").field("route", &self.route).finish_non_exhaustive()
+        f.debug_struct("Type2Link").field("route", &self.route).finish_non_exhaustive()
     }
 }

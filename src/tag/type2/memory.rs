@@ -181,7 +181,7 @@ impl Blocks for Type2<'_> {
     }
 
     fn expect(&mut self, wanted: &Memory) {
-        self.outlook = self.outlook_of(wanted);
+        self.protection_change = self.protection_change_of(wanted);
     }
 
     fn stage(&self, cell: usize) -> usize {
@@ -249,7 +249,7 @@ impl Blocks for Type2<'_> {
         // A new secret is proved before anything relies on it, and then opens the remaining pages.
         let protects = chip.protection_page() == Some(first) && auth0(chip, data) < chip.pages;
         if let Some(secret) =
-            self.outlook.secret.take_if(|_| protects && self.link.frames().is_ok())
+            self.protection_change.secret.take_if(|_| protects && self.link.frames().is_ok())
         {
             self.link.reselect()?;
             self.link.open(secret)?;
@@ -261,7 +261,7 @@ impl Blocks for Type2<'_> {
             && (outcome.is_err() || first + 1 == secrets.end)
         {
             // After a failure nobody knows which one holds, and a wrong one may be counted.
-            self.link.secret = self.outlook.secret.clone().filter(|_| outcome.is_ok());
+            self.link.secret = self.protection_change.secret.clone().filter(|_| outcome.is_ok());
         }
         outcome
     }

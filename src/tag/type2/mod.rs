@@ -12,7 +12,7 @@ mod order;
 mod settings;
 
 use identify::Model;
-use link::Link;
+use link::Type2Link;
 pub use settings::{Protection, Type2Settings};
 
 use super::blocks::Blocks;
@@ -28,11 +28,11 @@ use crate::wire::tag::type2::{Chip, Layout, PAGE_LEN};
 /// Passwords, keys, counters and signatures need raw frames, which the ACR122, ACR1252U and ACR1552U have.
 #[derive(Debug)]
 pub struct Type2<'a> {
-    link: Link<'a>,
+    link: Type2Link<'a>,
     model: Option<Model>,
     /// The NTAG whose last pages have been seen, while the model is not known.
     glimpsed: Option<Chip>,
-    outlook: order::Outlook,
+    protection_change: order::ProtectionChange,
     /// The lock and configuration pages that have been asked for, and those the tag gave.
     asked: Vec<usize>,
     guards: Memory,
@@ -40,8 +40,8 @@ pub struct Type2<'a> {
 
 impl<'a> Type2<'a> {
     pub(super) fn new(card: &'a mut Card) -> Self {
-        let (model, glimpsed, outlook, asked, guards) = Default::default();
-        Self { link: Link::new(card), model, glimpsed, outlook, asked, guards }
+        let (model, glimpsed, protection_change, asked, guards) = Default::default();
+        Self { link: Type2Link::new(card), model, glimpsed, protection_change, asked, guards }
     }
 }
 

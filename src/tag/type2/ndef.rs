@@ -77,7 +77,8 @@ impl StreamTag for Type2<'_> {
             self.guards.set(PAGE_LEN * STATIC_LOCK_PAGE, locks);
             self.asked.push(STATIC_LOCK_PAGE);
         }
-        container_in(seen, CONTAINER).map_or(Ok(()), |container| self.glimpse(container))
+        container_in(seen, CONTAINER)
+            .map_or(Ok(()), |container| self.infer_chip_from_container(container))
     }
 
     fn doubt(&self) -> Option<&'static str> {

@@ -8,7 +8,7 @@ use crate::wire::tag::type2::{Chip, Config, PageRole};
 
 /// What a set of writes will do to the protection of the tag.
 #[derive(Debug, Default)]
-pub struct Outlook {
+pub struct ProtectionChange {
     /// The password or key that they set.
     pub secret: Option<Secret>,
     /// AUTH0 has to wait for the lock bits, since nothing could be written after it.
@@ -18,11 +18,11 @@ pub struct Outlook {
 }
 
 impl Type2<'_> {
-    pub(super) fn outlook_of(&mut self, wanted: &Memory) -> Outlook {
+    pub(super) fn protection_change_of(&mut self, wanted: &Memory) -> ProtectionChange {
         let Some(chip) = self.known_layout().map(|layout| layout.chip) else {
-            return Outlook::default();
+            return ProtectionChange::default();
         };
-        let Some(first) = chip.protection_page() else { return Outlook::default() };
+        let Some(first) = chip.protection_page() else { return ProtectionChange::default() };
         let secret = wanted
             .get(PAGES.bytes(chip.secret_pages()))
             .and_then(|pages| Secret::in_pages(chip, pages));
@@ -36,7 +36,7 @@ impl Type2<'_> {
             .is_some_and(|page| sets_cfglck(chip, page));
         // The lock bits of an Ultralight C can freeze AUTH0 itself.
         let auth0_shuts_out = protects && !can_reopen && chip.key_config_page().is_none();
-        Outlook { secret, auth0_shuts_out, freezes }
+        ProtectionChange { secret, auth0_shuts_out, freezes }
     }
 
     /// The secret goes before the protection that relies on it, and whatever locks goes last.
@@ -46,9 +46,9 @@ impl Type2<'_> {
         match chip.role(page) {
             PageRole::User => 0,
             PageRole::Container => 1,
-            PageRole::Config if is_auth0 && self.outlook.auth0_shuts_out => 8,
+            PageRole::Config if is_auth0 && self.protection_change.auth0_shuts_out => 8,
             PageRole::Config if is_auth0 => 4,
-            PageRole::Config if self.outlook.freezes => 7,
+            PageRole::Config if self.protection_change.freezes => 7,
             PageRole::Config => 3,
             PageRole::DynamicLock => 5,
             PageRole::StaticLock => 6,

@@ -65,7 +65,7 @@ impl Type2<'_> {
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn authenticate(&mut self, password: &[u8; 4]) -> Result<[u8; 2]> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             let model = tag.model()?;
             if model.layout.is_size_known {
                 tag.config_page("password")?;
@@ -79,7 +79,7 @@ impl Type2<'_> {
 
     /// Reads the configuration pages.
     pub fn settings(&mut self) -> Result<Type2Settings> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             let chip = tag.model()?.layout.chip;
             if let Some(first) = chip.key_config_page() {
                 return tag.keyed_settings(first, chip.pages);
@@ -119,7 +119,7 @@ impl Type2<'_> {
     ///
     /// A mirror of the counter shows it only while the tag [counts](Self::count_reads_permanently).
     pub fn set_mirror_permanently(&mut self, mirror: Option<Mirror>) -> Result<()> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             let ((first, config), chip) = (tag.configuration("mirror")?, tag.chip()?);
             if let Some(bytes) = mirror.map(Mirror::bytes) {
                 let room = super::memory::PAGES.bytes(chip.user_pages());
@@ -145,7 +145,7 @@ impl Type2<'_> {
         acknowledgement: [u8; 2],
         protection: Protection,
     ) -> Result<()> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             // With no raw frames the password could be set, but never used or removed.
             tag.link.frames()?;
             let (first, config) = tag.configuration("password")?;
@@ -169,7 +169,7 @@ impl Type2<'_> {
 
     /// Switches protection off, and then sets the factory's password again.
     pub fn remove_password_permanently(&mut self) -> Result<()> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             let (first, config) = tag.configuration("password")?;
             let open = config.with_protection(Config::UNPROTECTED, false);
             let groups = vec![
@@ -182,7 +182,7 @@ impl Type2<'_> {
 
     /// Switches the counting of reads on or off, on an NTAG213, 215 or 216. The count never falls.
     pub fn count_reads_permanently(&mut self, on: bool) -> Result<()> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             if tag.chip()?.counters().len() != 1 {
                 return Err(tag.lacks("counter of reads"));
             }
@@ -193,7 +193,7 @@ impl Type2<'_> {
 
     /// The three counters of an Ultralight EV1, or the one in which an NTAG counts reads.
     pub fn counters(&mut self) -> Result<Vec<u32>> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             tag.link.frames()?;
             let numbers = tag.chip()?.counters();
             if numbers.is_empty() {
@@ -211,7 +211,7 @@ impl Type2<'_> {
 
     /// The 32 bytes with which the maker signed the UID. [`signer`](crate::keys::signer) verifies them.
     pub fn signature(&mut self) -> Result<[u8; 32]> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             let chip = tag.model()?.layout.chip;
             if chip.is_listed && !chip.has_signature() {
                 return Err(tag.lacks("signature of 32 bytes"));

@@ -72,7 +72,7 @@ impl<'a> Felica<'a> {
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn read_service(&mut self, service: u16, first: u16, count: usize) -> Result<Vec<u8>> {
-        self.attend(|tag| {
+        self.checking_presence(|tag| {
             let blocks = first.into()..usize::from(first).saturating_add(count);
             tag.reach(blocks.end)?;
             let idm = tag.announced_idm()?;

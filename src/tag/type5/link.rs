@@ -34,7 +34,7 @@ enum Route<'a> {
 }
 
 #[derive(Debug)]
-pub struct Link<'a> {
+pub struct Type5Link<'a> {
     route: Route<'a>,
     pub uid: Option<[u8; UID_LEN]>,
     /// Writes and locks need the option flag.
@@ -43,7 +43,7 @@ pub struct Link<'a> {
     pub needs_extension: bool,
 }
 
-impl<'a> Link<'a> {
+impl<'a> Type5Link<'a> {
     pub fn new(card: &'a mut Card) -> Self {
         let uid = card.uid().ok().and_then(|uid| uid.as_bytes().try_into().ok());
         let route = match card.has_raw_frames() {

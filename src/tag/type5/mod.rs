@@ -7,7 +7,7 @@ mod restore;
 
 use std::collections::BTreeMap;
 
-use link::Link;
+use link::Type5Link;
 
 use super::blocks::Blocks;
 use super::driver::{Driver, HasCard, OnProgress};
@@ -42,7 +42,7 @@ impl Chip {
 
 #[derive(Debug)]
 pub struct Type5<'a> {
-    link: Link<'a>,
+    link: Type5Link<'a>,
     chip: Option<Chip>,
     reads_many: bool,
     tells_many_locks: bool,
@@ -53,7 +53,7 @@ pub struct Type5<'a> {
 impl<'a> Type5<'a> {
     pub fn new(card: &'a mut Card) -> Self {
         Self {
-            link: Link::new(card),
+            link: Type5Link::new(card),
             chip: None,
             reads_many: true,
             tells_many_locks: true,

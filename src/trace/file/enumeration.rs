@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::usbmon::{BULK, IN, INTERRUPT, Urb};
-use crate::trace::event::{Identity, InterfaceIdentity, Pipe};
+use crate::trace::event::{Identity, InterfaceIdentity, PipeRole};
 use crate::trace::framer::opens_reply;
 use crate::wire::ccid::{Command, GET_DATA_RATES, Message, Notice, data_rates};
 use crate::wire::usb::UsbDevice;
@@ -20,12 +20,12 @@ const PRODUCT_AT: usize = 15;
 const SERIAL_NUMBER_AT: usize = 16;
 
 /// The endpoint address that our traces give a pipe. The first interface has an ACR122U's.
-pub fn endpoint(interface: usize, pipe: Pipe) -> u8 {
+pub fn endpoint(interface: usize, pipe: PipeRole) -> u8 {
     let first = (interface % 7 * 2) as u8;
     match pipe {
-        Pipe::Commands => first + 2,
-        Pipe::Replies => IN | (first + 2),
-        Pipe::Notices => IN | (first + 1),
+        PipeRole::Commands => first + 2,
+        PipeRole::Replies => IN | (first + 2),
+        PipeRole::Notices => IN | (first + 1),
     }
 }
 
@@ -73,8 +73,8 @@ fn interface_records(index: usize, interface: &InterfaceIdentity, name: u8) -> V
         record(ENDPOINT, &[&[endpoint(index, pipe), attributes], &size.to_le_bytes(), &[interval]])
     };
     let size = interface.packet_size as u16;
-    let mut pipes = vec![pipe(Pipe::Commands, 2, size, 0), pipe(Pipe::Replies, 2, size, 0)];
-    pipes.extend(interface.has_notices.then(|| pipe(Pipe::Notices, 3, 8, 50)));
+    let mut pipes = vec![pipe(PipeRole::Commands, 2, size, 0), pipe(PipeRole::Replies, 2, size, 0)];
+    pipes.extend(interface.has_notices.then(|| pipe(PipeRole::Notices, 3, 8, 50)));
     let head = record(INTERFACE, &[&[index as u8, 0, pipes.len() as u8, 0x0B, 0, 0, name]]);
     [head, interface.descriptor.encode(), pipes.concat()].concat()
 }
@@ -93,7 +93,7 @@ pub struct Device {
     /// The id and interface number of the request for data rates under way.
     rate_request: Option<(u64, u8)>,
     data_rates: HashMap<u8, Vec<u32>>,
-    pipes: HashMap<u8, (usize, Pipe)>,
+    pipes: HashMap<u8, (usize, PipeRole)>,
     /// The pipes come from the descriptors. Without those they are told by their traffic.
     declared: bool,
     last_commanded: Option<usize>,
@@ -132,33 +132,34 @@ impl Device {
         self.declared = true;
         self.pipes.clear();
         for (index, interface) in usb.interfaces.iter().enumerate() {
-            self.pipes.insert(interface.bulk_out.address, (index, Pipe::Commands));
-            self.pipes.insert(interface.bulk_in.address, (index, Pipe::Replies));
-            self.pipes.extend(interface.interrupt.map(|it| (it.address, (index, Pipe::Notices))));
+            self.pipes.insert(interface.bulk_out.address, (index, PipeRole::Commands));
+            self.pipes.insert(interface.bulk_in.address, (index, PipeRole::Replies));
+            self.pipes
+                .extend(interface.interrupt.map(|it| (it.address, (index, PipeRole::Notices))));
         }
     }
 
     /// The CCID interface and pipe that `urb` travels on, if any.
-    pub fn pipe_of(&mut self, urb: &Urb<'_>) -> Option<(usize, Pipe)> {
+    pub fn pipe_of(&mut self, urb: &Urb<'_>) -> Option<(usize, PipeRole)> {
         let known = self.pipes.get(&urb.endpoint).copied();
         let (interface, pipe) = known.or_else(|| self.guess(urb).filter(|_| !self.declared))?;
         self.pipes.insert(urb.endpoint, (interface, pipe));
-        if pipe == Pipe::Commands {
+        if pipe == PipeRole::Commands {
             self.last_commanded = Some(interface);
         }
         Some((interface, pipe))
     }
 
-    fn guess(&self, urb: &Urb<'_>) -> Option<(usize, Pipe)> {
+    fn guess(&self, urb: &Urb<'_>) -> Option<(usize, PipeRole)> {
         match (urb.transfer_type, urb.endpoint & IN) {
             (BULK, 0) => {
                 Command::from(Message::parse(urb.data).ok()?).reply_code()?;
-                let known = self.pipes.values().filter(|(_, pipe)| *pipe == Pipe::Commands);
-                Some((known.count(), Pipe::Commands))
+                let known = self.pipes.values().filter(|(_, pipe)| *pipe == PipeRole::Commands);
+                Some((known.count(), PipeRole::Commands))
             }
-            (BULK, _) if opens_reply(urb.data) => Some((self.last_commanded?, Pipe::Replies)),
+            (BULK, _) if opens_reply(urb.data) => Some((self.last_commanded?, PipeRole::Replies)),
             (INTERRUPT, IN) if Notice::parse(urb.data).is_ok() => {
-                Some((self.last_commanded?, Pipe::Notices))
+                Some((self.last_commanded?, PipeRole::Notices))
             }
             _ => None,
         }

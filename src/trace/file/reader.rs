@@ -16,7 +16,7 @@ use super::note::Note;
 use super::usbmon::{CONTROL, LONG_HEADER, SHORT_HEADER, Urb, status};
 use super::version::Version;
 use crate::error::{Error, ErrorKind, Remedy, Result};
-use crate::trace::event::{Address, Event, Failure, Identity, Pipe, Record, Transfer};
+use crate::trace::event::{Address, Event, Failure, Identity, PipeRole, Record, Transfer};
 
 const PCAPNG_MAGIC: [u8; 4] = [0x0A, 0x0D, 0x0D, 0x0A];
 
@@ -219,7 +219,7 @@ impl<R: Read> Iterator for Records<R> {
     }
 }
 
-fn event(pipe: Pipe, urb: &Urb<'_>, notes: &[Note]) -> Option<Event> {
+fn event(pipe: PipeRole, urb: &Urb<'_>, notes: &[Note]) -> Option<Event> {
     let mut transfer = Transfer::plain(urb.data);
     let (mut after_looks, mut step, mut failure) = (None, None, None);
     for note in notes.iter().cloned() {
@@ -237,10 +237,12 @@ fn event(pipe: Pipe, urb: &Urb<'_>, notes: &[Note]) -> Option<Event> {
     }
     let has_data = !urb.data.is_empty();
     match (pipe, urb.is_request) {
-        (Pipe::Commands, true) => has_data.then_some(Event::Command(transfer)),
+        (PipeRole::Commands, true) => has_data.then_some(Event::Command(transfer)),
         (_, true) => None,
-        (Pipe::Replies, _) if has_data || urb.status == status::OK => Some(Event::Reply(transfer)),
-        (Pipe::Notices, _) if has_data => {
+        (PipeRole::Replies, _) if has_data || urb.status == status::OK => {
+            Some(Event::Reply(transfer))
+        }
+        (PipeRole::Notices, _) if has_data => {
             Some(Event::Notice { bytes: transfer.bytes, after_looks })
         }
         _ => Some(Event::Failed(pipe, failure.or_else(|| failure_of(urb.status))?)),

@@ -11,7 +11,7 @@ use crate::error::{ErrorKind, Result};
 use crate::testing::seeded;
 use crate::trace::Secrets;
 use crate::trace::event::{
-    Address, Event, Failure, Identity, InterfaceIdentity, Mask, Pipe, Record, Transfer,
+    Address, Event, Failure, Identity, InterfaceIdentity, Mask, PipeRole, Record, Transfer,
 };
 use crate::wire::hex;
 use crate::wire::serial::DESCRIPTOR;
@@ -40,8 +40,8 @@ fn events() -> Vec<Event> {
     let failure = Failure { kind: ErrorKind::Timeout, text: "too slow".into() };
     vec![
         Event::Command(command),
-        Event::Failed(Pipe::Commands, failure.clone()),
-        Event::Silence(Pipe::Replies, Duration::from_millis(250)),
+        Event::Failed(PipeRole::Commands, failure.clone()),
+        Event::Silence(PipeRole::Replies, Duration::from_millis(250)),
         Event::Reply(Transfer::plain(&[])),
         Event::Reply(Transfer::plain(&[0x80, 1])),
         Event::Notice { bytes: vec![0x50, 3], after_looks: Some(2) },

@@ -19,7 +19,7 @@ use super::version::Version;
 use crate::dump::Existing;
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::trace::Secrets;
-use crate::trace::event::{Address, Event, Failure, Identity, Pipe, Record, Transfer};
+use crate::trace::event::{Address, Event, Failure, Identity, PipeRole, Record, Transfer};
 use crate::wait::lock;
 
 #[derive(Debug, thiserror::Error)]
@@ -97,7 +97,7 @@ impl TraceFile {
     pub(crate) fn write(&self, record: &Record) {
         let Record { time, address, interface, ref event, .. } = *record;
         let on = |pipe| {
-            let transfer_type = if pipe == Pipe::Notices { INTERRUPT } else { BULK };
+            let transfer_type = if pipe == PipeRole::Notices { INTERRUPT } else { BULK };
             blank(address, transfer_type, endpoint(interface, pipe))
         };
         let masks = |sent: &Transfer| sent.masks.iter().cloned().map(Note::Masked).collect();
@@ -106,11 +106,13 @@ impl TraceFile {
             Urb { status: if gone { status::NO_DEVICE } else { status::PROTOCOL_ERROR }, ..urb }
         };
         let (urb, notes) = match event {
-            Event::Command(sent) => (Urb { data: &sent.bytes, ..on(Pipe::Commands) }, masks(sent)),
-            Event::Reply(got) => (Urb { data: &got.bytes, ..on(Pipe::Replies) }, masks(got)),
+            Event::Command(sent) => {
+                (Urb { data: &sent.bytes, ..on(PipeRole::Commands) }, masks(sent))
+            }
+            Event::Reply(got) => (Urb { data: &got.bytes, ..on(PipeRole::Replies) }, masks(got)),
             Event::Notice { bytes, after_looks } => {
                 let notes = Vec::from_iter(after_looks.map(Note::Queued));
-                (Urb { data: bytes, ..on(Pipe::Notices) }, notes)
+                (Urb { data: bytes, ..on(PipeRole::Notices) }, notes)
             }
             Event::Silence(pipe, time) => {
                 (Urb { status: status::WITHDRAWN, ..on(*pipe) }, vec![Note::Silence(*time)])
@@ -120,7 +122,7 @@ impl TraceFile {
             }
             Event::Recovery { step, failure } => {
                 let notes = [Some(Note::Recovery(step.clone())), failure.clone().map(Note::Failed)];
-                let urb = Urb { status: status::WITHDRAWN, ..on(Pipe::Replies) };
+                let urb = Urb { status: status::WITHDRAWN, ..on(PipeRole::Replies) };
                 (urb, notes.into_iter().flatten().collect())
             }
         };

@@ -7,7 +7,9 @@ use std::time::{Duration, Instant, SystemTime};
 
 use super::{identity_of, step_name};
 use crate::error::Result;
-use crate::trace::{Address, Event, Explainer, Masker, Pipe, Record, Secrets, TraceFile, Transfer};
+use crate::trace::{
+    Address, Event, Explainer, Masker, PipeRole, Record, Secrets, TraceFile, Transfer,
+};
 use crate::transport::{Description, Recovery, Transport};
 use crate::wait::lock;
 
@@ -82,7 +84,9 @@ impl<T: Transport> Transport for Recorder<T> {
         // Noted first: the command that hangs a reader is the one that its owner wants to see.
         self.note(interface, Event::Command(Transfer::plain(message)));
         let sent = self.inner.send(interface, message, timeout);
-        sent.inspect_err(|error| self.note(interface, Event::Failed(Pipe::Commands, error.into())))
+        sent.inspect_err(|error| {
+            self.note(interface, Event::Failed(PipeRole::Commands, error.into()))
+        })
     }
 
     fn receive(
@@ -94,8 +98,8 @@ impl<T: Transport> Transport for Recorder<T> {
         let received = self.inner.receive(interface, buffer, timeout);
         let event = match &received {
             Ok(Some(len)) => Event::Reply(Transfer::plain(buffer.get(..*len).unwrap_or(buffer))),
-            Ok(None) => Event::Silence(Pipe::Replies, timeout),
-            Err(error) => Event::Failed(Pipe::Replies, error.into()),
+            Ok(None) => Event::Silence(PipeRole::Replies, timeout),
+            Err(error) => Event::Failed(PipeRole::Replies, error.into()),
         };
         self.note(interface, event);
         received
@@ -114,8 +118,8 @@ impl<T: Transport> Transport for Recorder<T> {
                 *looks = looks.saturating_add(1);
                 return notice;
             }
-            Ok(None) => Event::Silence(Pipe::Notices, timeout),
-            Err(error) => Event::Failed(Pipe::Notices, error.into()),
+            Ok(None) => Event::Silence(PipeRole::Notices, timeout),
+            Err(error) => Event::Failed(PipeRole::Notices, error.into()),
         };
         drop(journal);
         self.note(interface, event);
@@ -166,7 +170,7 @@ struct Journal {
     address: Address,
     clock: Clock,
     /// Each interface's silence so far. It is written when it ends, so an idle reader adds nothing.
-    silences: BTreeMap<usize, (Pipe, Duration)>,
+    silences: BTreeMap<usize, (PipeRole, Duration)>,
     /// How often each interface was looked at for a notice since its last event.
     looks: BTreeMap<usize, u32>,
     last_reply: Duration,

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::stand_ins::StandIns;
 use crate::error::Result;
-use crate::trace::{Event, Framer, Pipe, Record, SEQ_OFFSET, Transfer};
+use crate::trace::{Event, Framer, PipeRole, Record, SEQ_OFFSET, Transfer};
 use crate::wire::ccid::{HEADER_LEN, Message, Reply, code};
 
 /// How much longer than in the trace a program may wait for a card event, by its own count.
@@ -117,7 +117,7 @@ impl Track {
         let is_poll = matches!(sent.first(), Some(&(code::GET_SLOT_STATUS | code::POWER_ON)));
         self.poll = is_poll.then(|| (recorded.clone(), Vec::new()));
         self.overtime = Duration::ZERO;
-        self.take_failure(Pipe::Commands)
+        self.take_failure(PipeRole::Commands)
     }
 
     /// Gives the last answer again if `sent` is one poll more than the trace holds. How many polls
@@ -148,7 +148,7 @@ impl Track {
         self.has_waited = false;
     }
 
-    fn take_failure(&mut self, pipe: Pipe) -> Result<()> {
+    fn take_failure(&mut self, pipe: PipeRole) -> Result<()> {
         match self.take_if(|event| matches!(*event, Event::Failed(on, _) if on == pipe)) {
             Some(Record { event: Event::Failed(_, failure), .. }) => Err(failure.into()),
             _ => Ok(()),
@@ -156,7 +156,7 @@ impl Track {
     }
 
     /// Counts `timeout` against a recorded silence, if one is next.
-    fn is_silent(&mut self, pipe: Pipe, timeout: Duration) -> bool {
+    fn is_silent(&mut self, pipe: PipeRole, timeout: Duration) -> bool {
         match self.records.front_mut().map(|record| &mut record.event) {
             Some(Event::Silence(quiet, left)) if *quiet == pipe => {
                 *left = left.saturating_sub(timeout);
@@ -176,9 +176,9 @@ impl Track {
         stand_ins: &mut StandIns,
     ) -> Result<Option<usize>> {
         if self.rest.is_empty() {
-            self.advance(|event| event.pipe() != Some(Pipe::Notices));
-            self.take_failure(Pipe::Replies)?;
-            if self.is_silent(Pipe::Replies, timeout) {
+            self.advance(|event| event.pipe() != Some(PipeRole::Notices));
+            self.take_failure(PipeRole::Replies)?;
+            if self.is_silent(PipeRole::Replies, timeout) {
                 return Ok(None);
             }
             let next = self.take_if(|event| matches!(event, Event::Reply(_)));
@@ -203,7 +203,7 @@ impl Track {
         let (waits, looks) = (!timeout.is_zero(), self.looks);
         self.has_waited |= waits;
         if self.notices.is_empty() {
-            self.take_failure(Pipe::Notices)?;
+            self.take_failure(PipeRole::Notices)?;
             let next = self.take_if(|event| match *event {
                 Event::Notice { after_looks, .. } => {
                     waits || after_looks.is_some_and(|then| looks >= then)
@@ -219,7 +219,7 @@ impl Track {
             Some([code::HARDWARE_ERROR, _slot, seq, ..]) => *seq = seq.wrapping_add(self.seq_shift),
             Some(_) => {}
             None if !waits => self.looks = looks.saturating_add(1),
-            None if self.is_silent(Pipe::Notices, timeout) => {}
+            None if self.is_silent(PipeRole::Notices, timeout) => {}
             None => self.overtime = self.overtime.saturating_add(timeout),
         }
         Ok(notice)

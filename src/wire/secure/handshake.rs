@@ -10,7 +10,7 @@ use super::ev1::Ev1;
 use super::ev2::{Ev2, LABELS, Transaction};
 use super::key::SecretKey;
 use super::legacy::Legacy;
-use super::session::Session;
+use super::session::SecureSession;
 use crate::error::{Error, ErrorKind, Result};
 use crate::wire::codec::{array, whole};
 use crate::wire::tag::desfire::{Cipher, codes};
@@ -72,9 +72,9 @@ pub struct Answered {
 
 impl Handshake {
     /// `key` is as the card stores it. `current` is the session that the card is in, if any.
-    pub fn new(scheme: Scheme, key: &SecretKey, current: Option<&Session>) -> Self {
+    pub fn new(scheme: Scheme, key: &SecretKey, current: Option<&SecureSession>) -> Self {
         let usable = current.filter(|session| scheme == Scheme::Ev2 && !session.is_spent());
-        Self { scheme, key: key.clone(), transaction: usable.and_then(Session::transaction) }
+        Self { scheme, key: key.clone(), transaction: usable.and_then(SecureSession::transaction) }
     }
 
     /// The code and the parameters of the command that asks for the challenge.
@@ -122,7 +122,7 @@ impl Handshake {
 
 impl Answered {
     /// Checks that the card has the key too.
-    pub fn finish(mut self, proof: &[u8]) -> Result<Session> {
+    pub fn finish(mut self, proof: &[u8]) -> Result<SecureSession> {
         let Handshake { scheme, transaction, .. } = self.handshake;
         let is_first = scheme == Scheme::Ev2 && transaction.is_none();
         let clear = self.cipher.decrypt(&mut self.iv, proof);
@@ -138,11 +138,13 @@ impl Answered {
         Ok(match (scheme, id.map(|id| Transaction { id, counter: 0 }).or(transaction)) {
             (_, Some(transaction)) => {
                 let [cipher, mac] = LABELS.map(|label| BlockCipher::aes(&self.ev2_key(label)));
-                Session::Ev2(Ev2 { cipher, mac, transaction })
+                SecureSession::Ev2(Ev2 { cipher, mac, transaction })
             }
-            (Scheme::Legacy, _) => Session::Legacy(Legacy(BlockCipher::des(&self.session_key()))),
-            (Scheme::Iso, _) => Session::Ev1(Ev1::new(BlockCipher::des(&self.session_key()))),
-            _ => Session::Ev1(Ev1::new(BlockCipher::aes(&self.session_key()))),
+            (Scheme::Legacy, _) => {
+                SecureSession::Legacy(Legacy(BlockCipher::des(&self.session_key())))
+            }
+            (Scheme::Iso, _) => SecureSession::Ev1(Ev1::new(BlockCipher::des(&self.session_key()))),
+            _ => SecureSession::Ev1(Ev1::new(BlockCipher::aes(&self.session_key()))),
         })
     }
 

@@ -20,5 +20,5 @@ pub mod ultralight_c;
 pub use handshake::{Handshake, Scheme};
 pub use key::SecretKey;
 pub use message::{KeyChange, Message};
-pub use session::Session;
+pub use session::SecureSession;
 pub use template::TapTemplate;

@@ -11,19 +11,19 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::wire::tag::desfire::codes::{self, status};
 
 /// It is of no more use after an error status or a reply that does not check out.
-pub enum Session {
+pub enum SecureSession {
     Legacy(Legacy),
     Ev1(Ev1),
     Ev2(Ev2),
 }
 
-impl fmt::Debug for Session {
+impl fmt::Debug for SecureSession {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Session")
+        f.write_str("SecureSession")
     }
 }
 
-impl Session {
+impl SecureSession {
     /// What to send after the command's code.
     pub fn protect(&mut self, message: &Message) -> Bytes {
         match self {

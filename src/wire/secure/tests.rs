@@ -12,16 +12,16 @@ fn random(vector: &Vector) -> [u8; 16] {
 }
 
 /// Runs the handshake, or takes up the session that the vector starts in.
-fn session(vector: &Vector) -> Session {
+fn session(vector: &Vector) -> SecureSession {
     let ((id, counter), scheme) = (vector.transaction(), vector.session_scheme());
     let transaction = Transaction { id, counter };
     let given =
-        Session::Ev2(Ev2 { cipher: vector.aes("enc"), mac: vector.aes("mac"), transaction });
+        SecureSession::Ev2(Ev2 { cipher: vector.aes("enc"), mac: vector.aes("mac"), transaction });
     let [first, second] = &vector.handshake[..] else {
         return if scheme == Scheme::Ev2 {
             given
         } else {
-            Session::Ev1(Ev1::new(vector.aes("session")))
+            SecureSession::Ev1(Ev1::new(vector.aes("session")))
         };
     };
     let handshake = Handshake::new(scheme, &vector.key("key"), vector.text("ctr").map(|_| &given));

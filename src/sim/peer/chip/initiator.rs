@@ -35,7 +35,7 @@ enum Expecting {
     RawFrame { start_byte: bool },
 }
 
-struct Link {
+struct DepLink {
     radio: (Mode, Speed),
     own: Attributes,
     /// Once the chip itself has had the attribute response.
@@ -48,7 +48,7 @@ pub struct Initiator {
     antenna: Antenna,
     pub atr_timeout: Duration,
     pub frame_timeout: Duration,
-    link: Option<Link>,
+    link: Option<DepLink>,
     /// The code of the command under way, and what it waits for.
     pending: Option<(u8, Expecting)>,
 }
@@ -175,7 +175,7 @@ impl Initiator {
         }
         let own = Attributes::new(command.nfcid3.unwrap_or([0x32; 10]), &command.general_bytes);
         self.antenna.call(Request::Attributes(own.clone()).encode());
-        self.link = Some(Link::new(radio, own));
+        self.link = Some(DepLink::new(radio, own));
         Some(self.wait(code, Expecting::Attributes, self.atr_timeout))
     }
 
@@ -189,12 +189,12 @@ impl Initiator {
         };
         let listener = self.antenna.hail((Mode::Passive, speed))?;
         let target = if speed == Speed::Kbps106 { listener.type_a } else { listener.felica };
-        self.link = Some(Link::new((Mode::Passive, speed), Attributes::new([0; 10], &[])));
+        self.link = Some(DepLink::new((Mode::Passive, speed), Attributes::new([0; 10], &[])));
         Some(now(poll, vec![Listed { number: TARGET, target }]))
     }
 }
 
-impl Link {
+impl DepLink {
     fn new(radio: (Mode, Speed), own: Attributes) -> Self {
         Self { radio, own, engine: None, outgoing: Vec::new(), incoming: Vec::new() }
     }

@@ -44,7 +44,7 @@ pub fn run(context: &Context) -> Result<()> {
             // Input that is no text, such as a dump, would fail on every line.
             Err(_)
                 if line.contains(|c: char| c.is_ascii_control() && !c.is_whitespace())
-                    && matches!(input, Input::Pipe(_)) =>
+                    && matches!(input, Input::PipedInput(_)) =>
             {
                 return Err(output::usage("the input is not text: it holds control bytes"));
             }
@@ -57,9 +57,9 @@ pub fn run(context: &Context) -> Result<()> {
         };
         match (error.kind(), &input) {
             (ErrorKind::Disconnected | ErrorKind::Diverged, _) => return Err(error),
-            (ErrorKind::Cancelled, Input::Pipe(_)) => return Err(error),
+            (ErrorKind::Cancelled, Input::PipedInput(_)) => return Err(error),
             (ErrorKind::Cancelled, Input::Prompt { .. }) => context.canceller().reset(),
-            (_, Input::Pipe(_)) => failure = Some(error.kind()),
+            (_, Input::PipedInput(_)) => failure = Some(error.kind()),
             _ => {}
         }
         output::note(error);
@@ -73,13 +73,13 @@ pub fn run(context: &Context) -> Result<()> {
 
 enum Input {
     Prompt { editor: Box<DefaultEditor>, file: Option<PathBuf> },
-    Pipe(Pipe),
+    PipedInput(PipedInput),
 }
 
 impl Input {
     fn open(context: &Context) -> Result<Self> {
         if !io::stdin().is_terminal() {
-            return Ok(Self::Pipe(Pipe::open(context)));
+            return Ok(Self::PipedInput(PipedInput::open(context)));
         }
         let config = Config::builder().behavior(Behavior::PreferTerm).auto_add_history(true);
         let mut editor = Box::new(DefaultEditor::with_config(config.build()).map_err(terminal)?);
@@ -93,7 +93,7 @@ impl Input {
     /// `None` at the end. Ctrl-C drops the command being typed.
     fn next(&mut self, lines: &mut Lines) -> Result<Option<Zeroizing<String>>> {
         let editor = match self {
-            Self::Pipe(pipe) => return pipe.next(),
+            Self::PipedInput(pipe) => return pipe.next(),
             Self::Prompt { editor, .. } => editor,
         };
         loop {
@@ -125,14 +125,14 @@ impl Input {
 }
 
 /// Reads on a thread of its own, so that a signal ends the wait for a line.
-struct Pipe {
+struct PipedInput {
     /// Lines come in bursts, since waking a thread for each takes longer than reading it.
     bursts: std::sync::mpsc::Receiver<Vec<Result<Zeroizing<String>>>>,
     burst: std::vec::IntoIter<Result<Zeroizing<String>>>,
     canceller: nearwire::Canceller,
 }
 
-impl Pipe {
+impl PipedInput {
     fn open(context: &Context) -> Self {
         let ((sender, bursts), code_page) =
             (std::sync::mpsc::sync_channel(0), context.options.encoding);

@@ -9,7 +9,7 @@ use zeroize::Zeroizing;
 
 use super::super::access::Secret;
 use super::super::numbers::number;
-use super::{File, Session, after_change};
+use super::{File, SharedOptions, after_change};
 use crate::paths;
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
@@ -66,7 +66,7 @@ pub struct Read {
 }
 
 impl Read {
-    pub fn run(self, session: &Session) -> Result<()> {
+    pub fn run(self, session: &SharedOptions) -> Result<()> {
         let (context, File { place, file }) = (session.context, self.file);
         let output = self
             .output
@@ -122,7 +122,7 @@ pub struct Write {
 }
 
 impl Write {
-    pub fn run(self, session: &Session) -> Result<()> {
+    pub fn run(self, session: &SharedOptions) -> Result<()> {
         let File { place, file } = self.file;
         let data = match &self.input {
             Some(path) => paths::load(path, |bytes| Ok(Zeroizing::new(bytes.to_vec())))?,
@@ -153,7 +153,7 @@ impl Amount {
     /// Every right that allows a change allows reading the value too.
     pub fn change(
         self,
-        session: &Session,
+        session: &SharedOptions,
         change: impl FnOnce(&mut Desfire, u8, u32) -> Result<()>,
     ) -> Result<()> {
         let File { place, file } = self.file;
@@ -178,7 +178,7 @@ pub struct Credit {
 }
 
 impl Credit {
-    pub fn run(self, session: &Session) -> Result<()> {
+    pub fn run(self, session: &SharedOptions) -> Result<()> {
         self.amount.change(session, |card, file, amount| match self.limited {
             true => card.limited_credit(file, amount),
             false => card.credit(file, amount),

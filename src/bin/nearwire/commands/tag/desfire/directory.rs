@@ -7,7 +7,7 @@ use serde_json::json;
 use super::super::access::Consent;
 use super::super::numbers::{hex_number, number};
 use super::keys::CipherName;
-use super::{Application, File, Session, after_change, show};
+use super::{Application, File, SharedOptions, after_change, show};
 use crate::output::usage;
 
 const CARD_LEVEL: u32 = 0;
@@ -42,7 +42,7 @@ pub struct NewApp {
 }
 
 impl NewApp {
-    pub fn run(self, session: &Session) -> Result<()> {
+    pub fn run(self, session: &SharedOptions) -> Result<()> {
         let mut new =
             NewApplication::new(self.place.application, self.cipher.into(), self.key_count);
         let name = hex::decode(self.iso_name.as_deref().unwrap_or_default())?;
@@ -71,7 +71,7 @@ pub struct DoomedApp {
 }
 
 impl DoomedApp {
-    pub fn run(self, session: &Session) -> Result<()> {
+    pub fn run(self, session: &SharedOptions) -> Result<()> {
         let id = self.place.application;
         self.consent
             .announce(&format!("application {id:06X} and all its files are lost for good"))?;
@@ -82,7 +82,7 @@ impl DoomedApp {
     }
 }
 
-pub fn format(session: &Session, consent: Consent) -> Result<()> {
+pub fn format(session: &SharedOptions, consent: Consent) -> Result<()> {
     consent.announce("every application and file of the card is lost for good")?;
     let free = session.inside(CARD_LEVEL, |card| {
         card.format_permanently()?;
@@ -101,7 +101,7 @@ pub struct Doomed {
 }
 
 impl Doomed {
-    pub fn delete(self, session: &Session) -> Result<()> {
+    pub fn delete(self, session: &SharedOptions) -> Result<()> {
         let File { place, file } = self.file;
         self.consent.announce(&format!(
             "file {file} is lost for good, and only formatting frees its memory"
@@ -110,7 +110,7 @@ impl Doomed {
         session.context.emit(json!({ "number": file }), "")
     }
 
-    pub fn clear(self, session: &Session) -> Result<()> {
+    pub fn clear(self, session: &SharedOptions) -> Result<()> {
         let File { place, file } = self.file;
         self.consent.announce(&format!("the records of file {file} are lost for good"))?;
         session.inside(place.application, |card| {
@@ -256,7 +256,7 @@ impl NewFile {
         })
     }
 
-    pub fn run(self, session: &Session) -> Result<()> {
+    pub fn run(self, session: &SharedOptions) -> Result<()> {
         let (File { place, file }, layout) = (self.file, self.layout()?);
         self.rights.check()?;
         let access = self.rights.over(
@@ -280,7 +280,7 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn run(self, session: &Session) -> Result<()> {
+    pub fn run(self, session: &SharedOptions) -> Result<()> {
         let File { place, file } = self.file;
         self.rights.check()?;
         let settings = session.inside(place.application, |card| {

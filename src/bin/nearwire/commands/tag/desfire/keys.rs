@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::super::access::{Consent, Secret, long_key};
 use super::super::numbers::{hex_number, number};
-use super::{Application, Session};
+use super::{Application, SharedOptions};
 use crate::output::{names, table, usage};
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
@@ -47,7 +47,7 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn run(self, session: &Session) -> Result<()> {
+    pub fn run(self, session: &SharedOptions) -> Result<()> {
         let new = self.settings.map(KeySettings::from_byte);
         if new.is_some_and(KeySettings::is_final) {
             self.consent.announce("these settings freeze the keys, or themselves, for good")?;
@@ -135,7 +135,7 @@ pub struct Change {
 }
 
 impl Change {
-    pub fn run(self, session: &Session) -> Result<()> {
+    pub fn run(self, session: &SharedOptions) -> Result<()> {
         let key = long_key(self.new_key.as_ref(), self.new_key_file.as_deref(), self.number)?;
         let mut new = NewKey::new(key.ok_or_else(|| usage("give --new-key"))?, self.number);
         new.old = long_key(self.old_key.as_ref(), self.old_key_file.as_deref(), self.number)?;

@@ -93,12 +93,12 @@ enum Action {
 }
 
 /// The options that every action shares.
-struct Session<'a> {
+struct SharedOptions<'a> {
     context: &'a Context,
     access: Access,
 }
 
-impl Session<'_> {
+impl SharedOptions<'_> {
     fn with_card<T>(
         &self,
         job: impl FnOnce(&mut Desfire, Option<Credential>) -> Result<T>,
@@ -141,7 +141,7 @@ fn after_change<T>(what: &str, look: Result<T>) -> Option<T> {
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
         let access = Access { classic: self.given.into(), long: self.long, ..Access::default() };
-        let session = &Session { context, access };
+        let session = &SharedOptions { context, access };
         match self.action {
             Action::Info => session.with_card(|card, _| show::info(context, card)),
             Action::List => session.with_card(|card, _| {
