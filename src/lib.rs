@@ -58,6 +58,7 @@ pub mod sim;
 pub mod tag;
 #[cfg(test)]
 mod testing;
+mod text_rules;
 #[cfg(feature = "formats")]
 pub mod trace;
 pub mod transport;
@@ -90,7 +91,7 @@ pub mod keys {
 
 /// Text from files, cards and readers.
 pub mod text {
-    pub use crate::wire::text::{Printable, decode};
+    pub use crate::text_rules::text::{Printable, decode};
 }
 
 /// What the command shares with the library. It is no part of the API, and may change at any time.
@@ -100,11 +101,11 @@ pub mod internal {
     pub use crate::dump::file::{MAX_FILE_SIZE, NewFile, read_file, read_text_file, write_file};
     pub use crate::dump::format::check_save;
     pub use crate::shared::{Loan, SharedReader};
-    pub use crate::trace::secrets::conceal;
-    pub use crate::wire::text::{
+    pub use crate::text_rules::text::{
         CodePage, END_OF_FILE, Transcoded, decoder, is_printable, plain_lines, transcode,
     };
-    pub use crate::wire::typed;
+    pub use crate::text_rules::typed;
+    pub use crate::trace::secrets::conceal;
 }
 
 #[cfg(all(doctest, feature = "cli"))]

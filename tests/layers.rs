@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 /// From the bottom up. Layers in one row know nothing of each other.
 const LAYERS: &[&[&str]] = &[
     &["error"],
+    &["text_rules"],
     &["wire", "wait"],
     &["dump"],
     &["trace"],
@@ -33,7 +34,9 @@ fn code(file: &Path) -> Vec<String> {
 
 /// The first name after each `crate::`.
 fn imports(file: &Path) -> Vec<String> {
-    let name = |path: &str| path.chars().take_while(char::is_ascii_alphanumeric).collect();
+    let name = |path: &str| {
+        path.chars().take_while(|&it| it.is_ascii_alphanumeric() || it == '_').collect()
+    };
     code(file).iter().flat_map(|line| line.split("crate::").skip(1).map(name)).collect()
 }
 

@@ -8,7 +8,7 @@ use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
 
 use crate::error::{Error, ErrorKind, Remedy, Result};
-use crate::wire::text;
+use crate::text_rules::text;
 
 /// The most bytes that an input file may have: 16 MiB.
 pub const MAX_FILE_SIZE: usize = 16 << 20;

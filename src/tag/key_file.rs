@@ -6,10 +6,11 @@ use zeroize::Zeroizing;
 
 use super::credential::random_bytes;
 use crate::error::Result;
+use crate::text_rules::{text, typed};
+use crate::wire::hex;
 use crate::wire::range::invalid;
 use crate::wire::secure::SecretKey;
 use crate::wire::tag::desfire::{Cipher, MOST_KEYS};
-use crate::wire::{hex, text, typed};
 
 const HEADING: &str = "\
 # Keys for nearwire. Keep this file safe: a card cannot be changed without it.

@@ -8,8 +8,8 @@
 
 use std::fmt;
 
-use super::typed::{self, HexError};
 use crate::error::{Error, ErrorKind, Result};
+use crate::text_rules::typed::{self, HexError};
 
 /// Reads hex in either case, with or without `0x`, and with any blanks, colons, commas or a dash
 /// between the bytes. `#` or `//` starts a comment. An error never quotes the text.

@@ -21,8 +21,6 @@ pub mod secure;
 pub mod serial;
 pub mod slot;
 pub mod tag;
-pub mod text;
-pub mod typed;
 pub mod uid;
 pub mod usb;
 pub mod usbip;

@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 
 use super::problem::MAX_CONTENT;
 use crate::dump::Memory;
-use crate::wire::{text, typed};
+use crate::text_rules::{text, typed};
 
 /// The text of a file, or `None` if it is binary.
 pub fn as_text(bytes: &[u8]) -> Option<Zeroizing<String>> {

@@ -3,8 +3,8 @@
 use super::problem::{MAX_CONTENT, Problem};
 use super::{identify, lines, raw};
 use crate::dump::{CardImage, Memory, Warning};
+use crate::text_rules::typed;
 use crate::wire::tag::type2::{Chip, PAGE_LEN};
-use crate::wire::typed;
 
 /// The bytes and the number of the block. The word before that is in the phone's language.
 fn block(line: &str) -> Option<(Memory, usize)> {

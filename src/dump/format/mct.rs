@@ -14,7 +14,7 @@ pub fn starts(line: &str) -> bool {
 fn sector_number(line: &str) -> Option<usize> {
     lines::number(
         lines::after("+Sector", line)?
-            .trim_start_matches(crate::wire::typed::is_blank)
+            .trim_start_matches(crate::text_rules::typed::is_blank)
             .strip_prefix(':')?,
     )
 }

@@ -29,7 +29,7 @@ use super::family::Family;
 use super::file::{NewFile, load, write_file};
 use super::{CardImage, Existing, Warning};
 use crate::error::Result;
-use crate::wire::text;
+use crate::text_rules::text;
 
 /// Fails if [`CardImage::save`] would refuse `path`. Call it before reading the card.
 pub fn check_save(path: impl AsRef<Path>, existing: Existing) -> Result<()> {

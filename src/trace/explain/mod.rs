@@ -18,13 +18,13 @@ use self::story::{Exchange, Story};
 use super::event::{Address, Event, Identity, Record, Transfer};
 use super::framer::{Framer, Part, Progress};
 use super::secrets::{Masker, Secrets};
+use crate::text_rules::text::Printable;
 use crate::wire::acs::FetchReply;
 use crate::wire::atr::{Atr, Checksum};
 use crate::wire::ccid::{Chain, Command, Level, Message, Notice, Outcome, Reply};
 use crate::wire::codec::{Command as _, whole};
 use crate::wire::contact::{Block, Pps};
 use crate::wire::kind::CardKind;
-use crate::wire::text::Printable;
 
 /// Follows the conversations with any number of readers.
 #[derive(Default)]

@@ -16,7 +16,7 @@ use crate::wait::lock;
 
 impl From<Failure> for Error {
     fn from(Failure { kind, text }: Failure) -> Self {
-        Self::new(kind, crate::wire::text::Printable(&text).to_string())
+        Self::new(kind, crate::text_rules::text::Printable(&text).to_string())
     }
 }
 
@@ -171,7 +171,7 @@ impl Playback {
                 let recorded = match event {
                     Event::Command(command) => trace::summarize(command),
                     Event::Recovery { step, .. } => {
-                        format!("recovery: {}", crate::wire::text::Printable(&step))
+                        format!("recovery: {}", crate::text_rules::text::Printable(&step))
                     }
                     _ => String::new(),
                 };

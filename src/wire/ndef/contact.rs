@@ -10,8 +10,8 @@ use nom::sequence::preceded;
 use super::record::invalid;
 use super::{Record, TypeFormat};
 use crate::error::Result;
+use crate::text_rules::text;
 use crate::wire::codec::Parsed;
-use crate::wire::text;
 
 const MIME_TYPES: [&[u8]; 2] = [b"text/vcard", b"text/x-vcard"];
 /// An address has seven. Further semicolons stay in the last part.

@@ -22,8 +22,8 @@ pub use pattern::Pattern;
 
 use super::ccid::Message;
 use super::hex;
-use super::typed::{self, LONGEST_LINE, LineTooLong};
 use crate::error::{Error, ErrorKind, Result};
+use crate::text_rules::typed::{self, LONGEST_LINE, LineTooLong};
 
 /// Loading an applet of a megabyte takes about 5,000 commands.
 const MOST_STEPS: usize = 200_000;

@@ -12,7 +12,7 @@ use nom::sequence::{delimited, preceded};
 use nom::{IResult, Parser};
 
 use crate::error::{Error, ErrorKind};
-use crate::wire::typed;
+use crate::text_rules::typed;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Piece {

@@ -7,9 +7,9 @@ use super::super::problem::{MAX_CONTENT, Problem};
 use super::fields::{Fields, spaced};
 use super::names::{LITE_BLOCKS, LITE_SYSTEM_BLOCKS, LITE_USER_BLOCKS};
 use crate::dump::{CardImage, Memory, Service, Warning};
+use crate::text_rules::typed;
 use crate::wire::kind::CardKind;
 use crate::wire::tag::type3::{BLOCK_LEN, NDEF_SYSTEM, READ_SERVICE, WRITE_SERVICE, is_public};
-use crate::wire::typed;
 
 /// A Lite's block comes after two status flags.
 const LINE_LEN: usize = 2 + BLOCK_LEN;

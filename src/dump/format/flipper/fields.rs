@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use super::super::lines;
 use super::super::problem::Problem;
 use crate::dump::{Memory, Warning};
-use crate::wire::typed;
+use crate::text_rules::typed;
 
 /// Has 16 bytes of a Type 4 tag's message on each of its lines.
 pub const NDEF_DATA: &str = "NDEF Data";

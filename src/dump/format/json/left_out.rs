@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::Object;
 use crate::dump::Warning;
-use crate::wire::typed;
+use crate::text_rules::typed;
 
 /// The names that are read, and those that only repeat others or hold an emulator's state.
 const ROOT: &str = "created filetype card blocks sectorkeys nearwire";

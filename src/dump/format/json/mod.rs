@@ -14,8 +14,9 @@ use super::problem::{MAX_CONTENT, Problem};
 use super::{doubt, identify, message, raw};
 use crate::dump::family::{self, Family};
 use crate::dump::{Application, CardFile, CardImage, Memory, Service, Warning};
+use crate::text_rules::typed;
+use crate::wire::hex;
 use crate::wire::kind::CardKind;
-use crate::wire::{hex, typed};
 
 /// One for each block and each key of the largest Classic.
 const MOST_DOUBTS: usize = 296;

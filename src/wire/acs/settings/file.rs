@@ -6,8 +6,9 @@ use std::str::FromStr;
 
 use super::names::{Setting, SettingValue, whole_number};
 use crate::error::{Error, ErrorKind, Remedy, Result};
-use crate::wire::text::Printable;
-use crate::wire::{hex, typed};
+use crate::text_rules::text::Printable;
+use crate::text_rules::typed;
+use crate::wire::hex;
 
 /// Settings and their values, in a fixed order.
 ///

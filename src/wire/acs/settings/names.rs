@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::wire::text::Printable;
+use crate::text_rules::text::Printable;
 
 const SPEEDS: &[u32] = &[106, 212, 424, 848];
 

@@ -1,7 +1,7 @@
 //! Blanks, comments and titles.
 
 use crate::error::{Error, ErrorKind};
-use crate::wire::text::Printable;
+use crate::text_rules::text::Printable;
 
 /// The most bytes in a line. An extended APDU with `0x` and a comma at each byte takes 384 KiB.
 pub const LONGEST_LINE: usize = 1 << 20;
