@@ -10,7 +10,7 @@ mod files;
 mod output;
 mod pcsc;
 mod runs;
-mod slips;
+mod user_mistakes;
 
 use std::collections::BTreeSet;
 use std::fs;

@@ -9,8 +9,8 @@ mod command;
 mod corpus;
 mod dumping;
 mod fixtures;
-mod foreign;
 mod keys;
+mod other_tools_fields;
 mod reading;
 mod writing;
 

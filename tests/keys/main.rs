@@ -3,7 +3,7 @@
 #![cfg(feature = "cli")]
 
 mod command;
-#[path = "../jobs/counter.rs"]
+#[path = "../long_running/counter.rs"]
 #[allow(dead_code, reason = "the tests of jobs use the rest")]
 mod counter;
 mod cut_off;

@@ -4,25 +4,25 @@
 
 mod budgets;
 mod card_changes;
-mod cases;
 mod classic;
 mod command;
 mod corpus;
+mod corrupt_tags;
+mod dump_and_restore;
+mod everyday_uses;
+mod false_claims;
 mod felica;
-mod files;
-mod hostile;
 mod identify;
-mod images;
-mod jobs;
-mod leftovers;
 mod ndef;
-mod random;
+mod permanent_restore;
+mod random_chips_and_dumps;
 mod reselect;
-mod restoring;
 mod rig;
 #[path = "../support/mod.rs"]
 mod support;
 mod tearing;
 mod type2;
+mod type4_and_desfire;
 mod type5;
-mod unmet;
+mod users_samples;
+mod wifi_key_wiping;

@@ -9,7 +9,7 @@ mod acr1552u;
 mod cards;
 mod chips;
 mod cli;
-mod field;
+mod logged_exchanges;
 mod manuals;
 mod overlay;
 mod peripherals;

@@ -1,4 +1,4 @@
-//! More samples of the faults in `cases`: other chips, other claims and other files.
+//! Containers, dumps and files that claim more than is true, and chips and formats that are easily mistaken.
 
 use nearwire::ErrorKind::{InvalidInput, Refused, Unsupported};
 use nearwire::dump::{CardImage, Format};

@@ -2,10 +2,10 @@
 
 #![cfg(feature = "cli")]
 
+mod batch_writing;
 mod counter;
 mod kiosk;
 mod limits;
-mod roll;
-mod sheets;
+mod spreadsheets;
 #[path = "../support/mod.rs"]
 mod support;

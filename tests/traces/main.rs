@@ -2,14 +2,14 @@
 
 #![cfg(feature = "cli")]
 
-mod firmware;
+mod other_firmware;
+mod recording;
 mod release;
 mod replay;
 mod scripts;
 #[path = "../support/mod.rs"]
 mod support;
-mod tags;
-mod traces;
+mod tag_jobs;
 
 use tempfile::TempDir;
 

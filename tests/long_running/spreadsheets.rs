@@ -6,8 +6,8 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 
+use crate::batch_writing::message_on;
 use crate::counter::{Counter, sticker};
-use crate::roll::message_on;
 use crate::support::Desk;
 
 const CASES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/cases");
