@@ -139,6 +139,12 @@ impl ProductQuirks {
         self.0.iter().find_map(delay).unwrap_or_default()
     }
 
+    /// The highest rate in bit/s that the reader holds, where it declares a higher one.
+    pub fn max_data_rate(&self) -> Option<u32> {
+        let rate = |it: &Quirk| if let Quirk::MaxDataRate(rate) = *it { Some(rate) } else { None };
+        self.0.iter().find_map(rate)
+    }
+
     /// The descriptor that the slot should have had.
     pub fn descriptor(&self, address: &Address) -> Descriptor {
         const EXTENDED: u32 = Features::EXTENDED_APDU.bits();
