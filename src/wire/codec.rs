@@ -1,6 +1,9 @@
-//! What all formats share: the command trait, and turning nom's results into errors.
+//! What all formats share: the command trait, small parsers, and turning nom's results into errors.
 
-use nom::combinator::all_consuming;
+use nom::bytes::complete::take;
+use nom::combinator::{all_consuming, complete, map_res, peek, rest, verify};
+use nom::multi::length_data;
+use nom::number::complete::u8 as byte;
 use nom::{IResult, Parser};
 
 use super::hex::Spaced;
@@ -61,7 +64,32 @@ pub fn reply<'a, T>(
 
 /// Parses exactly `N` bytes.
 pub fn array<const N: usize>(input: &[u8]) -> Parsed<'_, [u8; N]> {
-    nom::combinator::map_res(nom::bytes::complete::take(N), <[u8; N]>::try_from).parse(input)
+    map_res(take(N), <[u8; N]>::try_from).parse(input)
+}
+
+/// Parses all that is left.
+pub fn remainder(input: &[u8]) -> Parsed<'_, Vec<u8>> {
+    rest.map(<[u8]>::to_vec).parse(input)
+}
+
+/// Parses bytes that follow their count.
+pub fn counted(input: &[u8]) -> Parsed<'_, Vec<u8>> {
+    complete(length_data(byte)).map(<[u8]>::to_vec).parse(input)
+}
+
+/// Puts the count in front of at most 255 bytes. Callers refuse more before they get here.
+pub fn with_count(bytes: &[u8]) -> Vec<u8> {
+    [&[bytes.len() as u8], bytes].concat()
+}
+
+/// Parses bytes whose first one counts them all, as an ATS or a FeliCa frame.
+pub fn self_counted(input: &[u8]) -> Parsed<'_, &[u8]> {
+    peek(verify(byte, |&length| length > 0)).flat_map(take).parse(input)
+}
+
+/// Parses one byte into the type that names it.
+pub fn code<T: From<u8>>(input: &[u8]) -> Parsed<'_, T> {
+    byte.map(T::from).parse(input)
 }
 
 /// The XOR check byte of ATRs, PPS, T=1, UIDs and serial frames.

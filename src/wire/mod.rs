@@ -11,6 +11,8 @@ pub mod codec;
 pub mod contact;
 pub mod hex;
 pub mod kind;
+#[cfg(test)]
+mod laws;
 pub mod ndef;
 pub mod peer;
 pub mod pn532;

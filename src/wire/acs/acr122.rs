@@ -11,8 +11,8 @@ use nom::sequence::{preceded, terminated};
 
 use super::{Firmware, Leds, check_answered, check_refusal, command, with_success};
 use crate::error::Result;
-use crate::wire::codec::{Command, Parsed, array, reply};
-use crate::wire::pn532::{byte_codes, code};
+use crate::wire::codec::{Command, Parsed, array, code, reply};
+use crate::wire::pn532::byte_codes;
 
 const SUCCESS: &[u8] = &[0x90, 0x00];
 

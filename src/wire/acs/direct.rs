@@ -9,8 +9,7 @@ use nom::sequence::terminated;
 
 use super::{check_answered, check_refusal, command, data_reply, with_success};
 use crate::error::Result;
-use crate::wire::codec::{Command, Parsed, reply};
-use crate::wire::pn532::{counted, remainder, self_counted, with_count};
+use crate::wire::codec::{Command, Parsed, counted, remainder, reply, self_counted, with_count};
 
 /// `FF 00 00 00 n payload`. The response is the answer to the payload, without `90 00`.
 #[derive(Debug, Clone, PartialEq, Eq)]

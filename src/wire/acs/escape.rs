@@ -8,8 +8,7 @@ use nom::sequence::preceded;
 
 use super::{check_refusal, command};
 use crate::error::Result;
-use crate::wire::codec::{self, Parsed, malformed_reply, whole};
-use crate::wire::pn532::with_count;
+use crate::wire::codec::{self, Parsed, malformed_reply, whole, with_count};
 
 /// The first byte of every request.
 pub const CLASS: u8 = 0xE0;

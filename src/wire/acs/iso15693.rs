@@ -7,8 +7,7 @@ use nom::sequence::{preceded, terminated};
 
 use super::{command, data_reply, with_success};
 use crate::error::Result;
-use crate::wire::codec::{Command, Parsed, whole};
-use crate::wire::pn532::{code, counted, remainder, with_count};
+use crate::wire::codec::{Command, Parsed, code, counted, remainder, whole, with_count};
 use crate::wire::tag::type5::Answer;
 
 /// `FF FB 00 00 n request`. The reader adds the flags and times the answer.

@@ -12,8 +12,8 @@ use nom::sequence::preceded;
 use super::Firmware;
 use super::escape::{Code, parse_reply, parse_request, reply, reply_to, request};
 use crate::error::Result;
-use crate::wire::codec::{Command, Parsed, array, whole};
-use crate::wire::pn532::{BitRate, byte_codes, code, remainder};
+use crate::wire::codec::{Command, Parsed, array, code, remainder, whole};
+use crate::wire::pn532::{BitRate, byte_codes};
 
 /// The state of the two LEDs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]

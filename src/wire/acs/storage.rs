@@ -12,8 +12,7 @@ use zeroize::Zeroizing;
 
 use super::{bare_success, command, data_reply, with_success};
 use crate::error::Result;
-use crate::wire::codec::{Command, Parsed, array, reply};
-use crate::wire::pn532::{counted, remainder, with_count};
+use crate::wire::codec::{Command, Parsed, array, counted, remainder, reply, with_count};
 
 /// Fills in the response of a command that is answered by `90 00` alone.
 macro_rules! answered_by_status {

@@ -5,7 +5,7 @@ use super::session::*;
 use super::*;
 use crate::testing::{hex, seeded};
 use crate::wire::codec::{Command, whole};
-use crate::wire::pn532::laws::{pinned, round_trip, survives};
+use crate::wire::laws::{pinned, round_trip, survives};
 
 fn bytes(most: usize) -> impl Strategy<Value = Vec<u8>> {
     vec(any::<u8>(), 0..=most)

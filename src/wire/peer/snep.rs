@@ -3,8 +3,8 @@
 use nom::Parser;
 use nom::number::complete::{be_u32, u8 as byte};
 
-use crate::wire::codec::Parsed;
-use crate::wire::pn532::{byte_codes, code};
+use crate::wire::codec::{Parsed, code};
+use crate::wire::pn532::byte_codes;
 
 /// Version 1.0; the major version is in the high four bits.
 const VERSION: u8 = 0x10;

@@ -36,11 +36,6 @@ macro_rules! byte_codes {
 }
 pub(crate) use byte_codes;
 
-/// Parses one byte into the type that names it.
-pub fn code<T: From<u8>>(input: &[u8]) -> crate::wire::codec::Parsed<'_, T> {
-    nom::number::complete::u8(input).map(|(rest, byte)| (rest, byte.into()))
-}
-
 byte_codes! {
     /// A speed on the air.
     BitRate {

@@ -11,8 +11,8 @@ use nom::number::complete::{be_u16, u8 as byte};
 use nom::sequence::preceded;
 
 use super::status::{answers_with, plain_command};
-use super::{BitRate, ChipCommand, ChipError, Status, byte_codes, code, remainder};
-use crate::wire::codec::{Parsed, array};
+use super::{BitRate, ChipCommand, ChipError, Status, byte_codes};
+use crate::wire::codec::{Parsed, array, code, remainder};
 
 /// The flags of [`SetParameters`].
 pub mod parameter {

@@ -2,15 +2,17 @@
 
 use nom::Parser;
 use nom::branch::alt;
-use nom::bytes::complete::{tag, take};
-use nom::combinator::{all_consuming, cond, fail, map_parser, opt, peek, rest, verify};
+use nom::bytes::complete::tag;
+use nom::combinator::{all_consuming, cond, fail, map_parser, opt, rest, verify};
 use nom::multi::{length_count, many1};
 use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
-use super::{ChipCommand, byte_codes, code, counted, remainder, with_count};
+use super::{ChipCommand, byte_codes};
 use crate::wire::atr::{Atr, StorageCard};
-use crate::wire::codec::{Parsed, array, whole};
+use crate::wire::codec::{
+    Parsed, array, code, counted, remainder, self_counted, whole, with_count,
+};
 
 pub const CASCADE_TAG: u8 = 0x88;
 const SAK_ISO_DEP: u8 = 0x20;
@@ -132,11 +134,6 @@ impl Target {
             Modulation::Other(_) => fail().parse(input),
         }
     }
-}
-
-/// Parses bytes whose first one counts them all, as an ATS or a FeliCa frame.
-pub(crate) fn self_counted(input: &[u8]) -> Parsed<'_, &[u8]> {
-    peek(verify(byte, |&length| length > 0)).flat_map(take).parse(input)
 }
 
 /// A UID as the chip wants it for selecting: `88` before every part but the last.

@@ -5,8 +5,8 @@ use nom::combinator::{cond, verify};
 use nom::number::complete::u8 as byte;
 
 use super::status::{answers_with, plain_command};
-use super::{BitRate, ChipCommand, Reply, Status, code, remainder};
-use crate::wire::codec::{Parsed, array};
+use super::{BitRate, ChipCommand, Reply, Status};
+use crate::wire::codec::{Parsed, array, code, remainder};
 
 /// Sends data by the target's protocol: the chip runs ISO-DEP, DEP and MIFARE.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -6,8 +6,6 @@ mod codes;
 mod control;
 mod discovery;
 mod initiator;
-#[cfg(test)]
-pub(crate) mod laws;
 pub mod limits;
 pub mod mifare;
 mod status;
@@ -18,18 +16,16 @@ mod tests;
 use nom::Parser;
 use nom::bytes::complete::tag;
 use nom::combinator::{all_consuming, rest};
-use nom::multi::length_data;
 use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
 pub use codes::BitRate;
-pub(crate) use codes::{byte_codes, code};
+pub(crate) use codes::byte_codes;
 pub use control::{
     ActiveTarget, ChipVersion, Diagnose, GeneralStatus, GetFirmwareVersion, GetGeneralStatus,
     PowerDown, ReadRegister, RfConfiguration, SamConfiguration, SamMode, SetParameters,
     WriteRegister, parameter, register, timeout_code,
 };
-pub(crate) use discovery::self_counted;
 pub use discovery::{
     CASCADE_TAG, InAutoPoll, InListPassiveTarget, Listed, Modulation, PollType, Polled, Target,
     cascaded,
@@ -44,7 +40,7 @@ pub use target::{
     TgResponseToInitiator, TgSetData, TgSetMetaData,
 };
 
-use super::codec::{Command, Parsed, reply};
+use super::codec::{Command, Parsed, remainder, reply};
 use crate::error::Result;
 
 /// The first byte of every command.
@@ -117,19 +113,4 @@ impl Command for AnyCommand {
         let head = [FROM_CHIP, self.code.wrapping_add(1)];
         reply(Self::NAME, (tag(&head[..]), rest), input).map(|_| input.to_vec())
     }
-}
-
-/// Parses all that is left.
-pub(crate) fn remainder(input: &[u8]) -> Parsed<'_, Vec<u8>> {
-    rest.map(<[u8]>::to_vec).parse(input)
-}
-
-/// Parses bytes that follow their count.
-pub(crate) fn counted(input: &[u8]) -> Parsed<'_, Vec<u8>> {
-    nom::combinator::complete(length_data(byte)).map(<[u8]>::to_vec).parse(input)
-}
-
-/// Puts the count in front of at most 255 bytes. Callers refuse more before they get here.
-pub(crate) fn with_count(bytes: &[u8]) -> Vec<u8> {
-    [&[bytes.len() as u8], bytes].concat()
 }

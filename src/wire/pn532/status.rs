@@ -2,9 +2,9 @@
 
 use nom::Parser;
 
-use super::{byte_codes, code, remainder};
+use super::byte_codes;
 use crate::error::{Error, ErrorKind, Result};
-use crate::wire::codec::Parsed;
+use crate::wire::codec::{Parsed, code, remainder};
 
 byte_codes! {
     /// An error code of the PN532.
@@ -163,7 +163,7 @@ macro_rules! answers_with {
             vec![status.0]
         }
         fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, super::Status> {
-            super::code(input)
+            crate::wire::codec::code(input)
         }
     };
     ($answer:ty) => {
@@ -190,13 +190,13 @@ macro_rules! plain_command {
         $(#[$meta])*
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
         pub struct $name(pub u8);
-        plain_command!(@impl $name $code $answer, |it| vec![it.0], super::code.map(Self));
+        plain_command!(@impl $name $code $answer, |it| vec![it.0], crate::wire::codec::code.map(Self));
     };
     ($(#[$meta:meta])* $name:ident(data) $code:literal -> $answer:tt) => {
         $(#[$meta])*
         #[derive(Debug, Clone, PartialEq, Eq)]
         pub struct $name(pub Vec<u8>);
-        plain_command!(@impl $name $code $answer, |it| it.0.clone(), super::remainder.map(Self));
+        plain_command!(@impl $name $code $answer, |it| it.0.clone(), crate::wire::codec::remainder.map(Self));
     };
     (@impl $name:ident $code:literal $answer:tt, $encode:expr, $parser:expr) => {
         impl super::ChipCommand for $name {

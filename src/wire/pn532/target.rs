@@ -4,8 +4,8 @@ use nom::Parser;
 use nom::number::complete::u8 as byte;
 
 use super::status::{answers_with, plain_command};
-use super::{BitRate, ChipCommand, Reply, counted, remainder, with_count};
-use crate::wire::codec::{Parsed, array};
+use super::{BitRate, ChipCommand, Reply};
+use crate::wire::codec::{Parsed, array, counted, remainder, with_count};
 
 /// How the chip presents itself to an initiator.
 #[derive(Debug, Clone, PartialEq, Eq, Default)]

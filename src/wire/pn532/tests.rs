@@ -4,10 +4,10 @@ use proptest::collection::vec;
 use proptest::option;
 use proptest::prelude::*;
 
-use super::laws::{pinned, round_trip, survives};
 use super::*;
 use crate::error::ErrorKind;
 use crate::testing::{hex, seeded};
+use crate::wire::laws::{pinned, round_trip, survives};
 
 fn bytes(most: usize) -> impl Strategy<Value = Vec<u8>> {
     vec(any::<u8>(), 0..=most)

@@ -10,7 +10,7 @@ use super::type3::{Attributes, Blocks, Check, Polled, Polling, Update};
 use super::{classic, desfire, type1, type2, type3, type4};
 use crate::testing::{hex, seeded};
 use crate::wire::codec::{Command, whole};
-use crate::wire::pn532::laws::{pinned, round_trip, survives};
+use crate::wire::laws::{pinned, round_trip, survives};
 use crate::{CardKind, ErrorKind};
 
 fn scan(area: Area, memory: &[u8]) -> Stream {

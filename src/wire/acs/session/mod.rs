@@ -16,8 +16,8 @@ pub use request::{Framing, Layer, Parameter, Protocol, SessionObject};
 
 use super::{command, data_reply, with_success};
 use crate::error::Result;
-use crate::wire::codec::{Command, Parsed};
-use crate::wire::pn532::{byte_codes, code, with_count};
+use crate::wire::codec::{Command, Parsed, code, with_count};
+use crate::wire::pn532::byte_codes;
 use crate::wire::range::{check_range, invalid};
 
 byte_codes! {

@@ -9,8 +9,8 @@ use nom::number::complete::{le_u16, le_u32, u8 as byte};
 use nom::sequence::terminated;
 
 use crate::wire::acs::tlv;
-use crate::wire::codec::{Parsed, whole};
-use crate::wire::pn532::{byte_codes, code, counted, with_count};
+use crate::wire::codec::{Parsed, code, counted, whole, with_count};
+use crate::wire::pn532::byte_codes;
 
 byte_codes! {
     /// A family of cards.

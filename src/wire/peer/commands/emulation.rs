@@ -9,8 +9,7 @@ use nom::sequence::preceded;
 use super::escape_command;
 use crate::error::Result;
 use crate::wire::acs::escape;
-use crate::wire::codec::{Command, Parsed, array};
-use crate::wire::pn532::{counted, with_count};
+use crate::wire::codec::{Command, Parsed, array, counted, with_count};
 
 const MEMORY: escape::Code = 0x60;
 const READ: u8 = 0x00;

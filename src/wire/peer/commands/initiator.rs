@@ -7,10 +7,9 @@ use nom::sequence::preceded;
 
 use super::escape_command;
 use super::mode::{mode, mode_code, speed, speed_code};
-use crate::wire::codec::Parsed;
+use crate::wire::codec::{Parsed, counted, with_count};
 use crate::wire::peer::dep::{Attributes, Parameters};
 use crate::wire::peer::{Mode, Speed};
-use crate::wire::pn532::{counted, with_count};
 
 /// Opens the data of every request. The manuals do not explain it.
 const OPENING: &[u8] = &[0x11];

@@ -23,8 +23,7 @@ pub use target::{
 use crate::error::Result;
 use crate::wire::acs::escape;
 use crate::wire::apdu::StatusWord;
-use crate::wire::codec::{Parsed, array, whole};
-use crate::wire::pn532::remainder;
+use crate::wire::codec::{Parsed, array, remainder, whole};
 
 /// The reply of a command that failed, and of one that heard nothing.
 pub fn failure() -> Vec<u8> {

@@ -5,7 +5,7 @@ use nom::combinator::success;
 use nom::number::complete::u8 as byte;
 
 use super::escape_command;
-use crate::wire::pn532::remainder;
+use crate::wire::codec::remainder;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct GetReceived;

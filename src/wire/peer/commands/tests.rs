@@ -6,9 +6,9 @@ use super::*;
 use crate::error::ErrorKind;
 use crate::testing::{hex, seeded};
 use crate::wire::codec::Command;
+use crate::wire::laws::{pinned, round_trip, survives};
 use crate::wire::peer::dep::{Attributes, Parameters};
 use crate::wire::peer::{Mode, Speed};
-use crate::wire::pn532::laws::{pinned, round_trip, survives};
 
 const DONE: &str = "E1 00 00 00 02 90 00";
 

@@ -7,9 +7,8 @@ use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
 use super::Pdu;
-use crate::wire::codec::{Parsed, array};
+use crate::wire::codec::{Parsed, array, remainder};
 use crate::wire::peer::Speed;
-use crate::wire::pn532::remainder;
 
 pub const REQUEST: u8 = 0xD4;
 pub const RESPONSE: u8 = 0xD5;

@@ -4,8 +4,7 @@ use nom::Parser;
 use nom::combinator::{cond, map_opt};
 use nom::number::complete::u8 as byte;
 
-use crate::wire::codec::Parsed;
-use crate::wire::pn532::remainder;
+use crate::wire::codec::{Parsed, remainder};
 
 const HAS_DID: u8 = 0x04;
 const HAS_NAD: u8 = 0x08;

@@ -8,8 +8,7 @@ use nom::multi::many0;
 use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
-use crate::wire::codec::Parsed;
-use crate::wire::pn532::{counted, with_count};
+use crate::wire::codec::{Parsed, counted, with_count};
 
 /// The maximum information unit of a link or connection that names none.
 pub const DEFAULT_MIU: usize = 128;

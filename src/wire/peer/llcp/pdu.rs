@@ -6,8 +6,8 @@ use nom::multi::{length_data, many0};
 use nom::number::complete::{be_u16, u8 as byte};
 
 use super::Parameters;
-use crate::wire::codec::{Parsed, array};
-use crate::wire::pn532::{byte_codes, code, remainder};
+use crate::wire::codec::{Parsed, array, code, remainder};
+use crate::wire::pn532::byte_codes;
 
 byte_codes! {
     /// Why there is no connection.

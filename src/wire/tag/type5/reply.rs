@@ -5,8 +5,8 @@ use nom::combinator::cond;
 use nom::number::complete::{le_u16, u8 as byte};
 
 use super::UID_LEN;
-use crate::wire::codec::{Parsed, array};
-use crate::wire::pn532::{byte_codes, code, remainder};
+use crate::wire::codec::{Parsed, array, code, remainder};
+use crate::wire::pn532::byte_codes;
 
 const ERROR_FLAG: u8 = 0x01;
 

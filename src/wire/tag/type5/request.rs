@@ -5,8 +5,7 @@ use nom::combinator::{cond, fail, success};
 use nom::number::complete::{le_u16, u8 as byte};
 
 use super::{SHORT_RANGE, UID_LEN};
-use crate::wire::codec::{Parsed, array};
-use crate::wire::pn532::remainder;
+use crate::wire::codec::{Parsed, array, remainder};
 
 /// What an extended command adds to the code of its plain form.
 const EXTENDED: u8 = 0x10;
