@@ -55,7 +55,7 @@ pub struct Description {
     pub serial_number: Option<String>,
     /// The CCID interfaces. The methods of [`Transport`] take an index into this.
     pub interfaces: Vec<Interface>,
-    /// The link replays a trace of the first release, which must get the commands that it sent.
+    /// The link replays a trace of the first release. `capture/earlier.rs` says what for.
     pub(crate) replays_first_release: bool,
 }
 

@@ -2,6 +2,7 @@
 
 #![cfg(feature = "cli")]
 
+mod earlier_versions;
 mod other_firmware;
 mod recording;
 mod release;

@@ -88,14 +88,10 @@ fn latency(subject: &mut Subject<'_>) -> Outcome {
     // A replay takes no time, so it goes by the times in its trace.
     let began = wait::now();
     let clock = || transport.traced_time().unwrap_or_else(|| wait::since(began));
-    // The count is fixed so that a replay sends as many. The first release went by the clock.
-    let is_enough = |times: &[Duration]| match transport.description().replays_first_release {
-        true => times.len() == 100 || times.iter().sum::<Duration>() >= Duration::from_secs(2),
-        false => times.len() == 20,
-    };
     let mut times = Vec::new();
     subject.ping()?;
-    while !is_enough(&times) {
+    // The count is fixed so that a replay sends as many.
+    for _ in 0..20 {
         let start = clock();
         subject.ping()?;
         times.push(clock().saturating_sub(start));

@@ -137,7 +137,7 @@ impl Desfire<'_> {
             let outcome = self.exchange(&Request::Select(application), FileMode::Plain, None);
             let is_unknown =
                 outcome.as_ref().is_err_and(|it| status_of(it) == Some(status::ILLEGAL_COMMAND));
-            if !is_unknown || self.card.replays_first_release() || !self.generation()?.is_fixed() {
+            if !is_unknown || !self.generation()?.is_fixed() {
                 return outcome.map(|_| self.state.application = Some(application));
             }
         }

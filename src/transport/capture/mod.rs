@@ -1,5 +1,6 @@
 //! Recording a transport's traffic, and playing it back.
 
+mod earlier;
 mod problem;
 mod recorder;
 mod replay;

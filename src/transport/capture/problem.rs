@@ -40,10 +40,16 @@ impl From<ReplayError> for Error {
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Maker(pub Option<Version>);
 
+impl Maker {
+    pub fn is_earlier(self) -> bool {
+        self.0.is_some_and(|version| version < Version::current())
+    }
+}
+
 impl fmt::Display for Maker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Some(version) = self.0.filter(|&it| it != Version::current()) else { return Ok(()) };
-        let which = if version < Version::current() { "an earlier" } else { "a later" };
+        let which = if self.is_earlier() { "an earlier" } else { "a later" };
         writeln!(
             f,
             "{which} version of nearwire made the trace ({version}), and may have sent other \

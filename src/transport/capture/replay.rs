@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::problem::{Maker, ReplayError};
 use super::stand_ins::StandIns;
 use super::track::{Track, first_difference};
-use super::{description_of, step_name};
+use super::{description_of, earlier, step_name};
 use crate::error::{Error, ErrorKind, Result};
 use crate::trace::{self, Event, Failure, Record, Records, Transfer, Version};
 use crate::transport::{Description, Recovery, Transport};
@@ -25,6 +25,9 @@ impl From<Failure> for Error {
 /// Commands must equal the recorded ones, but for sequence numbers and masked bytes. Timeouts
 /// happen where they did, and take no time. Clones share one playback, so a test can keep one for
 /// [`finish`](Self::finish). The [`trace`](crate::trace) module has an example.
+///
+/// A trace of an earlier version may differ in how often it looks at the slot, and may lack a few
+/// commands to the reader that the driver can do without.
 #[derive(Clone)]
 pub struct Replay {
     description: Description,
@@ -146,7 +149,11 @@ struct Playback {
 impl Playback {
     fn send(&mut self, interface: usize, message: &[u8]) -> Result<()> {
         let track = &mut self.tracks[interface];
-        if track.repeat_poll(message) {
+        if track.repeat_poll(message)
+            || self.maker.is_earlier()
+                && !track.is_next(message)
+                && earlier::answers(track, message)
+        {
             return Ok(());
         }
         let next = track.next_action();

@@ -26,6 +26,10 @@ fn is_action(event: &Event) -> bool {
     matches!(event, Event::Command(_) | Event::Recovery { .. })
 }
 
+fn command_of(event: &Event) -> Option<&Transfer> {
+    if let Event::Command(command) = event { Some(command) } else { None }
+}
+
 #[derive(Default)]
 pub struct Track {
     records: VecDeque<Record>,
@@ -43,7 +47,15 @@ pub struct Track {
     /// Since its last command the program has waited for a notice, or found the slot busy.
     has_waited: bool,
     overtime: Duration,
-    time: Duration,
+    last_reply: Option<Reply>,
+    has_powered_on: bool,
+    /// How often the last poll has been answered again.
+    repeats: u32,
+    /// When the last command and the last reply were recorded.
+    sent_at: Duration,
+    answered_at: Duration,
+    /// What the polls that were answered again would have taken.
+    extra_time: Duration,
 }
 
 impl Track {
@@ -67,7 +79,39 @@ impl Track {
 
     /// When the last reply that has been played came.
     pub fn time(&self) -> Duration {
-        self.time
+        self.answered_at.saturating_add(self.extra_time)
+    }
+
+    pub fn last_reply(&self) -> Option<&Reply> {
+        self.last_reply.as_ref()
+    }
+
+    pub fn has_powered_on(&self) -> bool {
+        self.has_powered_on
+    }
+
+    pub fn repeats(&self) -> u32 {
+        self.repeats
+    }
+
+    pub fn is_next(&self, sent: &[u8]) -> bool {
+        let next = self.commands().find_map(|record| command_of(&record.event));
+        next.is_some_and(|next| first_difference(next, sent).is_none())
+    }
+
+    /// Moves on to a recording of `sent`, if only commands that are `needless` come before it.
+    pub fn pass_over(&mut self, needless: impl Fn(&[u8]) -> bool, sent: &[u8]) -> bool {
+        let is_sent = |it: &Transfer| first_difference(it, sent).is_none();
+        let stops = |event: &Event| {
+            is_action(event)
+                && command_of(event).is_none_or(|it| is_sent(it) || !needless(&it.bytes))
+        };
+        let stop = self.records.iter().map(|record| &record.event).find(|event| stops(event));
+        let is_found = stop.and_then(command_of).is_some_and(is_sent);
+        if is_found {
+            self.advance(stops);
+        }
+        is_found
     }
 
     fn commands(&self) -> impl Iterator<Item = &Record> + Clone {
@@ -91,8 +135,10 @@ impl Track {
     fn take_if(&mut self, is_due: impl FnOnce(&Event) -> bool) -> Option<Record> {
         let record = self.records.pop_front_if(|next| is_due(&next.event))?;
         self.looks = 0;
-        if matches!(record.event, Event::Reply(_)) {
-            self.time = record.time;
+        match record.event {
+            Event::Command(_) => self.sent_at = record.time,
+            Event::Reply(_) => self.answered_at = record.time,
+            _ => {}
         }
         Some(record)
     }
@@ -116,28 +162,35 @@ impl Track {
         self.expect_reply(recorded, sent);
         let is_poll = matches!(sent.first(), Some(&(code::GET_SLOT_STATUS | code::POWER_ON)));
         self.poll = is_poll.then(|| (recorded.clone(), Vec::new()));
-        self.overtime = Duration::ZERO;
+        self.has_powered_on |= sent.first() == Some(&code::POWER_ON);
+        (self.overtime, self.repeats) = (Duration::ZERO, 0);
         self.take_failure(PipeRole::Commands)
     }
 
     /// Gives the last answer again if `sent` is one poll more than the trace holds. How many polls
     /// fit into a wait depends on how long each takes, and here they take no time.
     pub fn repeat_poll(&mut self, sent: &[u8]) -> bool {
-        let is_sent = |recorded: &Transfer| first_difference(recorded, sent).is_none();
-        let is_next = |next: &Record| matches!(&next.event, Event::Command(it) if is_sent(it));
-        let is_extra = !self.commands().next().is_some_and(is_next) && !self.is_overdue();
-        let Some((poll, answer)) = self.poll.clone() else { return false };
-        if !is_extra
-            || !self.has_waited
-            || answer.is_empty()
-            || first_difference(&poll, sent).is_some()
-        {
-            return false;
-        }
+        self.has_waited && !self.is_next(sent) && !self.is_overdue() && self.answer_again(sent)
+    }
+
+    /// Gives the last answer again, if `sent` is the poll that got it.
+    pub fn answer_again(&mut self, sent: &[u8]) -> bool {
+        let is_answered = |(poll, answer): &mut (Transfer, Vec<Record>)| {
+            !answer.is_empty() && first_difference(poll, sent).is_none()
+        };
+        let Some((poll, answer)) = self.poll.take_if(is_answered) else { return false };
+        let took = self.answered_at.saturating_sub(self.sent_at);
+        self.extra_time = self.extra_time.saturating_add(took);
+        self.repeats = self.repeats.saturating_add(1);
         answer.into_iter().rev().for_each(|record| self.records.push_front(record));
         self.expect_reply(&poll, sent);
         self.poll = Some((poll, Vec::new()));
         true
+    }
+
+    /// Gives a reply that the trace does not hold, and stays where it is.
+    pub fn answer_with(&mut self, reply: Vec<u8>) {
+        self.rest = reply;
     }
 
     fn expect_reply(&mut self, recorded: &Transfer, sent: &[u8]) {
@@ -190,8 +243,8 @@ impl Track {
                     *seq = seq.wrapping_add(self.seq_shift);
                 }
             }
-            self.has_waited |=
-                Message::parse(&reply.bytes).is_ok_and(|it| Reply::from(it).is_busy());
+            self.last_reply = Message::parse(&reply.bytes).ok().map(Reply::from);
+            self.has_waited |= self.last_reply.as_ref().is_some_and(Reply::is_busy);
             self.rest = reply.bytes;
         }
         let len = self.rest.len().min(buffer.len());
