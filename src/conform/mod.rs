@@ -20,13 +20,13 @@ mod outcome;
 mod probe;
 mod subject;
 
-use std::fmt;
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::{Model, Slot};
 use crate::transport::Transport;
 use crate::wait::Canceller;
+use crate::wire::names::named_enum;
 use outcome::Stop;
 use subject::Subject;
 
@@ -87,25 +87,17 @@ pub struct Check {
     pub summary: &'static str,
 }
 
-/// How a check ended. Displays as `pass`, `fail` or `skip`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Verdict {
-    /// The reader behaved, or showed only a habit of shipped firmware.
-    Pass,
-    /// It did not.
-    Fail,
-    /// The check does not apply, lacks a card, or was not asked for.
-    Skip,
-}
-
-impl fmt::Display for Verdict {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Pass => "pass",
-            Self::Fail => "fail",
-            Self::Skip => "skip",
-        })
+named_enum! {
+    /// How a check ended. Displays as `pass`, `fail` or `skip`.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    #[non_exhaustive]
+    pub enum Verdict {
+        /// The reader behaved, or showed only a habit of shipped firmware.
+        Pass => "pass",
+        /// It did not.
+        Fail => "fail",
+        /// The check does not apply, lacks a card, or was not asked for.
+        Skip => "skip",
     }
 }
 

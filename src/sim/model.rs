@@ -2,9 +2,10 @@
 
 use std::str::FromStr;
 
-use crate::error::{Error, ErrorKind};
+use crate::error::Error;
 use crate::transport::{Description, Interface};
 use crate::wire::ccid::Descriptor;
+use crate::wire::names::not_among;
 use crate::wire::serial;
 use crate::wire::slot::SlotKind;
 
@@ -251,10 +252,7 @@ impl FromStr for SimModel {
     fn from_str(text: &str) -> Result<Self, Error> {
         let found = Self::ALL.iter().find(|model| model.id().eq_ignore_ascii_case(text));
         found.copied().ok_or_else(|| {
-            let known: Vec<_> = Self::ALL.iter().map(|model| model.id()).collect();
-            let problem =
-                format!("{text:?} is not a simulated reader; choose from {}", known.join(", "));
-            Error::new(ErrorKind::InvalidInput, problem)
+            not_among(text, "a simulated reader", Self::ALL.iter().map(|it| it.id()))
         })
     }
 }

@@ -3,7 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::error::{Error, ErrorKind};
+use crate::error::Error;
+use crate::wire::names::not_among;
 
 macro_rules! card_kinds {
     ($($variant:ident $id:literal $name:literal,)*) => {
@@ -74,10 +75,8 @@ impl FromStr for CardKind {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         let found = Self::ALL.iter().find(|kind| kind.id().eq_ignore_ascii_case(text));
-        found.copied().ok_or_else(|| {
-            let known: Vec<_> = Self::ALL.iter().map(|kind| kind.id()).collect();
-            let message = format!("{text:?} is not a card kind; choose from {}", known.join(", "));
-            Error::new(ErrorKind::InvalidInput, message)
-        })
+        found
+            .copied()
+            .ok_or_else(|| not_among(text, "a card kind", Self::ALL.iter().map(|it| it.id())))
     }
 }

@@ -13,6 +13,7 @@ pub mod hex;
 pub mod kind;
 #[cfg(test)]
 mod laws;
+pub mod names;
 pub mod ndef;
 pub mod peer;
 pub mod pn532;

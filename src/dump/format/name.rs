@@ -1,27 +1,29 @@
 //! The formats, and the extensions that stand for them.
 
-use std::fmt;
 use std::path::Path;
 
 use super::problem::Problem;
 use crate::dump::family::Family;
 use crate::error::Result;
 use crate::wire::kind::CardKind;
+use crate::wire::names::named_enum;
 
-/// A file format for card images.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Format {
-    /// The memory alone, as libnfc writes it: `.mfd`, `.bin`, `.dump`, `.dmp`, `.raw`.
-    Raw,
-    /// Proxmark's lines of hex: `.eml`.
-    Eml,
-    /// Proxmark's JSON, extended to hold all of any image: `.json`.
-    Json,
-    /// Flipper Zero: `.nfc`.
-    Flipper,
-    /// MIFARE Classic Tool: `.mct`, `.txt`.
-    Mct,
+named_enum! {
+    /// A file format for card images.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Format {
+        /// The memory alone, as libnfc writes it: `.mfd`, `.bin`, `.dump`, `.dmp`, `.raw`.
+        Raw => "raw",
+        /// Proxmark's lines of hex: `.eml`.
+        Eml => "Proxmark .eml",
+        /// Proxmark's JSON, extended to hold all of any image: `.json`.
+        Json => "Proxmark .json",
+        /// Flipper Zero: `.nfc`.
+        Flipper => "Flipper",
+        /// MIFARE Classic Tool: `.mct`, `.txt`.
+        Mct => "MIFARE Classic Tool",
+    }
 }
 
 impl Format {
@@ -48,18 +50,6 @@ impl Format {
             _ => true,
         };
         Ok(fits.then_some(()).ok_or(Problem::DoesNotFit { kind, format: self.to_string() })?)
-    }
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Raw => "raw",
-            Self::Eml => "Proxmark .eml",
-            Self::Json => "Proxmark .json",
-            Self::Flipper => "Flipper",
-            Self::Mct => "MIFARE Classic Tool",
-        })
     }
 }
 

@@ -1,94 +1,56 @@
 //! The things that go wrong between a host and a reader.
 
-use std::fmt;
 use std::str::FromStr;
 
-use crate::error::{Error, ErrorKind};
+use crate::error::Error;
+use crate::wire::names::{Named, by_name, named_enum};
 
-/// One way for a command to go wrong. Displays as, and parses from, a name such as `lost-reply`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Fault {
-    /// The command never reaches the reader.
-    LostCommand,
-    /// The command runs, but its reply never comes.
-    LostReply,
-    /// The reply comes only after the next command has been sent.
-    LateReply,
-    /// The reply comes, and again after the next command.
-    DoubledReply,
-    /// The reply stops short.
-    TruncatedReply,
-    /// The reply's type, length, slot or sequence number is wrong. Its data stays right: CCID has no
-    /// checksum of its own, and USB and the serial framing reject damaged data.
-    CorruptReply,
-    /// An old reply comes first.
-    StaleReply,
-    /// The command runs, but the reader asks for more time until it is aborted.
-    EndlessExtensions,
-    /// The command runs, and both bulk pipes stall until they are cleared.
-    Stall,
-    /// A hardware-error notice comes instead of the reply.
-    HardwareError,
-    /// The reader takes nothing until it is reset.
-    Wedge,
-    /// The reader is gone until [`Faults::plug_in`](super::Faults::plug_in).
-    Unplug,
-    /// The function given to [`Faults::on_card_change`](super::Faults::on_card_change) runs, just
-    /// before or just after the command.
-    CardChange,
+named_enum! {
+    /// One way for a command to go wrong. Displays as, and parses from, a name such as `lost-reply`.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Fault {
+        /// The command never reaches the reader.
+        LostCommand => "lost-command",
+        /// The command runs, but its reply never comes.
+        LostReply => "lost-reply",
+        /// The reply comes only after the next command has been sent.
+        LateReply => "late-reply",
+        /// The reply comes, and again after the next command.
+        DoubledReply => "doubled-reply",
+        /// The reply stops short.
+        TruncatedReply => "truncated-reply",
+        /// The reply's type, length, slot or sequence number is wrong. Its data stays right: CCID has no
+        /// checksum of its own, and USB and the serial framing reject damaged data.
+        CorruptReply => "corrupt-reply",
+        /// An old reply comes first.
+        StaleReply => "stale-reply",
+        /// The command runs, but the reader asks for more time until it is aborted.
+        EndlessExtensions => "endless-extensions",
+        /// The command runs, and both bulk pipes stall until they are cleared.
+        Stall => "stall",
+        /// A hardware-error notice comes instead of the reply.
+        HardwareError => "hardware-error",
+        /// The reader takes nothing until it is reset.
+        Wedge => "wedge",
+        /// The reader is gone until [`Faults::plug_in`](super::Faults::plug_in).
+        Unplug => "unplug",
+        /// The function given to [`Faults::on_card_change`](super::Faults::on_card_change) runs, just
+        /// before or just after the command.
+        CardChange => "card-change",
+    }
 }
 
 impl Fault {
     /// Every fault.
-    pub const ALL: &[Self] = &[
-        Self::LostCommand,
-        Self::LostReply,
-        Self::LateReply,
-        Self::DoubledReply,
-        Self::TruncatedReply,
-        Self::CorruptReply,
-        Self::StaleReply,
-        Self::EndlessExtensions,
-        Self::Stall,
-        Self::HardwareError,
-        Self::Wedge,
-        Self::Unplug,
-        Self::CardChange,
-    ];
-}
-
-impl fmt::Display for Fault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::LostCommand => "lost-command",
-            Self::LostReply => "lost-reply",
-            Self::LateReply => "late-reply",
-            Self::DoubledReply => "doubled-reply",
-            Self::TruncatedReply => "truncated-reply",
-            Self::CorruptReply => "corrupt-reply",
-            Self::StaleReply => "stale-reply",
-            Self::EndlessExtensions => "endless-extensions",
-            Self::Stall => "stall",
-            Self::HardwareError => "hardware-error",
-            Self::Wedge => "wedge",
-            Self::Unplug => "unplug",
-            Self::CardChange => "card-change",
-        })
-    }
+    pub const ALL: &[Self] = Self::VARIANTS;
 }
 
 impl FromStr for Fault {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        Self::ALL.iter().copied().find(|fault| fault.to_string() == text).ok_or_else(|| {
-            let known: Vec<_> = Self::ALL.iter().map(Self::to_string).collect();
-            Error::new(
-                ErrorKind::InvalidInput,
-                format!("{text:?} is not a fault; choose from {}", known.join(", ")),
-            )
-        })
+        by_name(text, "a fault")
     }
 }
 

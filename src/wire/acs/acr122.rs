@@ -12,7 +12,7 @@ use nom::sequence::{preceded, terminated};
 use super::{Firmware, Leds, check_answered, check_refusal, command, with_success};
 use crate::error::Result;
 use crate::wire::codec::{Command, Parsed, array, code, reply};
-use crate::wire::pn532::byte_codes;
+use crate::wire::names::named_enum;
 
 const SUCCESS: &[u8] = &[0x90, 0x00];
 
@@ -33,13 +33,16 @@ fn parameter_byte(input: &[u8]) -> Parsed<'_, u8> {
     alt((after_status, terminated(byte, opt(tag(SUCCESS))))).parse(input)
 }
 
-byte_codes! {
+named_enum! {
     /// When the buzzer sounds during a blink.
-    BuzzerLink {
-        Silent = 0 "never",
-        FirstPhase = 1 "in the first phase",
-        SecondPhase = 2 "in the second phase",
-        BothPhases = 3 "in both phases",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum BuzzerLink {
+        Silent = 0 => "never",
+        FirstPhase = 1 => "in the first phase",
+        SecondPhase = 2 => "in the second phase",
+        BothPhases = 3 => "in both phases",
+        _ => Other,
     }
 }
 

@@ -13,7 +13,8 @@ use super::Firmware;
 use super::escape::{Code, parse_reply, parse_request, reply, reply_to, request};
 use crate::error::Result;
 use crate::wire::codec::{Command, Parsed, array, code, remainder, whole};
-use crate::wire::pn532::{BitRate, byte_codes};
+use crate::wire::names::named_enum;
+use crate::wire::pn532::BitRate;
 
 /// The state of the two LEDs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -267,19 +268,22 @@ impl Command for SetAutoPps {
     }
 }
 
-byte_codes! {
+named_enum! {
     /// The sort of tag that the reader sees.
-    PiccType {
-        Absent = 0xCC "no tag",
-        Topaz = 0x04 "Topaz",
-        Mifare = 0x10 "MIFARE",
-        Felica212 = 0x11 "FeliCa at 212 kbit/s",
-        Felica424 = 0x12 "FeliCa at 424 kbit/s",
-        IsoDepA = 0x20 "ISO 14443-4 type A",
-        IsoDepB = 0x23 "ISO 14443-4 type B",
-        Innovatron = 0x25 "Innovatron",
-        Srix = 0x28 "SRIX",
-        Picopass = 0x30 "Picopass",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum PiccType {
+        Absent = 0xCC => "no tag",
+        Topaz = 0x04 => "Topaz",
+        Mifare = 0x10 => "MIFARE",
+        Felica212 = 0x11 => "FeliCa at 212 kbit/s",
+        Felica424 = 0x12 => "FeliCa at 424 kbit/s",
+        IsoDepA = 0x20 => "ISO 14443-4 type A",
+        IsoDepB = 0x23 => "ISO 14443-4 type B",
+        Innovatron = 0x25 => "Innovatron",
+        Srix = 0x28 => "SRIX",
+        Picopass = 0x30 => "Picopass",
+        _ => Other,
     }
 }
 

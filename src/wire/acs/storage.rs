@@ -13,6 +13,7 @@ use zeroize::Zeroizing;
 use super::{bare_success, command, data_reply, with_success};
 use crate::error::Result;
 use crate::wire::codec::{Command, Parsed, array, counted, remainder, reply, with_count};
+use crate::wire::names::named_enum;
 
 /// Fills in the response of a command that is answered by `90 00` alone.
 macro_rules! answered_by_status {
@@ -122,25 +123,20 @@ impl PiccData {
     }
 }
 
-/// Which of a MIFARE Classic sector's two keys is meant.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum KeyType {
-    /// Key A.
-    A = 0x60,
-    /// Key B.
-    B = 0x61,
+named_enum! {
+    /// Which of a MIFARE Classic sector's two keys is meant.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+    pub enum KeyType {
+        /// Key A.
+        A = 0x60 => "A",
+        /// Key B.
+        B = 0x61 => "B",
+    }
 }
 
 impl KeyType {
     pub(crate) fn parse(input: &[u8]) -> Parsed<'_, Self> {
         alt((value(Self::A, tag(&[0x60][..])), value(Self::B, tag(&[0x61][..])))).parse(input)
-    }
-}
-
-/// `A` or `B`.
-impl fmt::Display for KeyType {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(if *self == Self::A { "A" } else { "B" })
     }
 }
 

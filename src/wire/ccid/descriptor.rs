@@ -1,7 +1,5 @@
 //! The CCID class descriptor (CCID 1.1 section 5.1).
 
-use std::fmt;
-
 use nom::Parser;
 use nom::bytes::complete::tag;
 use nom::combinator::verify;
@@ -11,6 +9,7 @@ use nom::number::complete::{le_u16, le_u32, u8 as byte};
 use super::{HEADER_LEN, MAX_PAYLOAD_LEN};
 use crate::error::{Error, ErrorKind, Result};
 use crate::wire::codec::{Parsed, whole};
+use crate::wire::names::named_enum;
 
 const LEN: u8 = 54;
 /// Some readers of vendor class use `FF` for the same layout.
@@ -47,29 +46,19 @@ bitflags::bitflags! {
     }
 }
 
-/// What one XfrBlock carries.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Level {
-    /// Raw bytes of the card's protocol.
-    Character,
-    /// One T=0 command or T=1 block.
-    Tpdu,
-    /// A whole short APDU.
-    ShortApdu,
-    /// Any APDU, in chained pieces if need be.
-    ExtendedApdu,
-}
-
-/// `character`, `tpdu`, `short-apdu` or `extended-apdu`.
-impl fmt::Display for Level {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Character => "character",
-            Self::Tpdu => "tpdu",
-            Self::ShortApdu => "short-apdu",
-            Self::ExtendedApdu => "extended-apdu",
-        })
+named_enum! {
+    /// What one XfrBlock carries.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+    #[non_exhaustive]
+    pub enum Level {
+        /// Raw bytes of the card's protocol.
+        Character => "character",
+        /// One T=0 command or T=1 block.
+        Tpdu => "tpdu",
+        /// A whole short APDU.
+        ShortApdu => "short-apdu",
+        /// Any APDU, in chained pieces if need be.
+        ExtendedApdu => "extended-apdu",
     }
 }
 

@@ -14,48 +14,40 @@ pub const HEADER_LEN: usize = 10;
 /// The longest extended APDU. A larger dwLength is a fault, whatever the descriptor says.
 pub const MAX_PAYLOAD_LEN: usize = 65544;
 
-macro_rules! message_types {
-    ($($constant:ident $code:literal $name:literal,)*) => {
-        /// The values of bMessageType.
-        pub mod code {
-            $(pub const $constant: u8 = $code;)*
+/// The values of bMessageType.
+pub mod code {
+    crate::wire::names::named_constants! {
+        fn assigned_name;
+        NOTIFY_SLOT_CHANGE = 0x50 => "NotifySlotChange",
+        HARDWARE_ERROR = 0x51 => "HardwareError",
+        SET_PARAMETERS = 0x61 => "SetParameters",
+        POWER_ON = 0x62 => "IccPowerOn",
+        POWER_OFF = 0x63 => "IccPowerOff",
+        GET_SLOT_STATUS = 0x65 => "GetSlotStatus",
+        SECURE = 0x69 => "Secure",
+        T0_APDU = 0x6A => "T0APDU",
+        ESCAPE = 0x6B => "Escape",
+        GET_PARAMETERS = 0x6C => "GetParameters",
+        RESET_PARAMETERS = 0x6D => "ResetParameters",
+        ICC_CLOCK = 0x6E => "IccClock",
+        XFR_BLOCK = 0x6F => "XfrBlock",
+        MECHANICAL = 0x71 => "Mechanical",
+        ABORT = 0x72 => "Abort",
+        SET_DATA_RATE = 0x73 => "SetDataRateAndClockFrequency",
+        DATA_BLOCK = 0x80 => "DataBlock",
+        SLOT_STATUS = 0x81 => "SlotStatus",
+        PARAMETERS = 0x82 => "Parameters",
+        ESCAPE_REPLY = 0x83 => "EscapeReply",
+        DATA_RATE = 0x84 => "DataRateAndClockFrequency",
+    }
 
-            pub fn is_reply(code: u8) -> bool {
-                (DATA_BLOCK..=DATA_RATE).contains(&code)
-            }
+    pub fn name(code: u8) -> &'static str {
+        assigned_name(code).unwrap_or("Unknown")
+    }
 
-            pub fn name(code: u8) -> &'static str {
-                match code {
-                    $($constant => $name,)*
-                    _ => "Unknown",
-                }
-            }
-        }
-    };
-}
-
-message_types! {
-    NOTIFY_SLOT_CHANGE 0x50 "NotifySlotChange",
-    HARDWARE_ERROR 0x51 "HardwareError",
-    SET_PARAMETERS 0x61 "SetParameters",
-    POWER_ON 0x62 "IccPowerOn",
-    POWER_OFF 0x63 "IccPowerOff",
-    GET_SLOT_STATUS 0x65 "GetSlotStatus",
-    SECURE 0x69 "Secure",
-    T0_APDU 0x6A "T0APDU",
-    ESCAPE 0x6B "Escape",
-    GET_PARAMETERS 0x6C "GetParameters",
-    RESET_PARAMETERS 0x6D "ResetParameters",
-    ICC_CLOCK 0x6E "IccClock",
-    XFR_BLOCK 0x6F "XfrBlock",
-    MECHANICAL 0x71 "Mechanical",
-    ABORT 0x72 "Abort",
-    SET_DATA_RATE 0x73 "SetDataRateAndClockFrequency",
-    DATA_BLOCK 0x80 "DataBlock",
-    SLOT_STATUS 0x81 "SlotStatus",
-    PARAMETERS 0x82 "Parameters",
-    ESCAPE_REPLY 0x83 "EscapeReply",
-    DATA_RATE 0x84 "DataRateAndClockFrequency",
+    pub fn is_reply(code: u8) -> bool {
+        (DATA_BLOCK..=DATA_RATE).contains(&code)
+    }
 }
 
 /// The first ten bytes of a bulk message, which say how many more to expect.

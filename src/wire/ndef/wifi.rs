@@ -12,6 +12,7 @@ use super::record::invalid;
 use super::{Record, TypeFormat};
 use crate::error::Result;
 use crate::wire::codec::Parsed;
+use crate::wire::names::named_enum;
 
 pub(crate) const MIME_TYPE: &[u8] = b"application/vnd.wfa.wsc";
 
@@ -36,37 +37,25 @@ mod bits {
     pub const AES: u16 = 0x08;
 }
 
-/// How a Wi-Fi network is protected. Displays as a router's settings call it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum WifiSecurity {
-    /// Not at all.
-    Open,
-    /// By a WEP key.
-    Wep,
-    /// By a WPA key.
-    Wpa,
-    /// By a WPA2 key.
-    Wpa2,
-    /// By a key for both WPA and WPA2.
-    WpaAndWpa2,
-    /// By a login for each user.
-    Enterprise,
-    /// The record does not say, or uses a code that is not assigned.
-    Unknown,
-}
-
-impl fmt::Display for WifiSecurity {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Open => "open",
-            Self::Wep => "WEP",
-            Self::Wpa => "WPA",
-            Self::Wpa2 => "WPA2",
-            Self::WpaAndWpa2 => "WPA/WPA2",
-            Self::Enterprise => "enterprise",
-            Self::Unknown => "unknown",
-        })
+named_enum! {
+    /// How a Wi-Fi network is protected. Displays as a router's settings call it.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum WifiSecurity {
+        /// Not at all.
+        Open => "open",
+        /// By a WEP key.
+        Wep => "WEP",
+        /// By a WPA key.
+        Wpa => "WPA",
+        /// By a WPA2 key.
+        Wpa2 => "WPA2",
+        /// By a key for both WPA and WPA2.
+        WpaAndWpa2 => "WPA/WPA2",
+        /// By a login for each user.
+        Enterprise => "enterprise",
+        /// The record does not say, or uses a code that is not assigned.
+        Unknown => "unknown",
     }
 }
 

@@ -4,26 +4,29 @@ use nom::Parser;
 use nom::number::complete::{be_u32, u8 as byte};
 
 use crate::wire::codec::{Parsed, code};
-use crate::wire::pn532::byte_codes;
+use crate::wire::names::named_enum;
 
 /// Version 1.0; the major version is in the high four bits.
 const VERSION: u8 = 0x10;
 
-byte_codes! {
+named_enum! {
     /// Requests lie below 80, responses from there on.
-    Code {
-        GoOn = 0x00 "continue",
-        Get = 0x01 "get",
-        Put = 0x02 "put",
-        Stop = 0x7F "reject",
-        Continue = 0x80 "continue",
-        Success = 0x81 "success",
-        NotFound = 0xC0 "it has nothing that matches the request",
-        ExcessData = 0xC1 "the data is over the size limit",
-        BadRequest = 0xC2 "it found the request malformed",
-        NotImplemented = 0xE0 "it does not take this kind of request",
-        UnsupportedVersion = 0xE1 "it does not speak SNEP 1.0",
-        Reject = 0xFF "the message is too large for it",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Code {
+        GoOn = 0x00 => "continue",
+        Get = 0x01 => "get",
+        Put = 0x02 => "put",
+        Stop = 0x7F => "reject",
+        Continue = 0x80 => "continue",
+        Success = 0x81 => "success",
+        NotFound = 0xC0 => "it has nothing that matches the request",
+        ExcessData = 0xC1 => "the data is over the size limit",
+        BadRequest = 0xC2 => "it found the request malformed",
+        NotImplemented = 0xE0 => "it does not take this kind of request",
+        UnsupportedVersion = 0xE1 => "it does not speak SNEP 1.0",
+        Reject = 0xFF => "the message is too large for it",
+        _ => Other,
     }
 }
 

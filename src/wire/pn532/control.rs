@@ -11,8 +11,9 @@ use nom::number::complete::{be_u16, u8 as byte};
 use nom::sequence::preceded;
 
 use super::status::{answers_with, plain_command};
-use super::{BitRate, ChipCommand, ChipError, Status, byte_codes};
+use super::{BitRate, ChipCommand, ChipError, Status};
 use crate::wire::codec::{Parsed, array, code, remainder};
+use crate::wire::names::named_enum;
 
 /// The flags of [`SetParameters`].
 pub mod parameter {
@@ -205,13 +206,16 @@ plain_command! {
     SetParameters(byte) 0x12 -> nothing
 }
 
-byte_codes! {
+named_enum! {
     /// How the chip uses a SAM wired to it. The ACR122 has none there.
-    SamMode {
-        Normal = 1 "no SAM",
-        VirtualCard = 2 "the SAM appears as a card to other readers",
-        WiredCard = 3 "the SAM appears as a card to the host",
-        DualCard = 4 "chip and SAM appear as two cards",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum SamMode {
+        Normal = 1 => "no SAM",
+        VirtualCard = 2 => "the SAM appears as a card to other readers",
+        WiredCard = 3 => "the SAM appears as a card to the host",
+        DualCard = 4 => "chip and SAM appear as two cards",
+        _ => Other,
     }
 }
 

@@ -8,23 +8,27 @@ use nom::multi::{length_count, many1};
 use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
-use super::{ChipCommand, byte_codes};
+use super::ChipCommand;
 use crate::wire::atr::{Atr, StorageCard};
 use crate::wire::codec::{
     Parsed, array, code, counted, remainder, self_counted, whole, with_count,
 };
+use crate::wire::names::named_enum;
 
 pub const CASCADE_TAG: u8 = 0x88;
 const SAK_ISO_DEP: u8 = 0x20;
 
-byte_codes! {
+named_enum! {
     /// The sort of passive target to look for.
-    Modulation {
-        TypeA = 0 "ISO 14443 type A",
-        Felica212 = 1 "FeliCa at 212 kbit/s",
-        Felica424 = 2 "FeliCa at 424 kbit/s",
-        TypeB = 3 "ISO 14443 type B",
-        Jewel = 4 "Topaz or Jewel",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Modulation {
+        TypeA = 0 => "ISO 14443 type A",
+        Felica212 = 1 => "FeliCa at 212 kbit/s",
+        Felica424 = 2 => "FeliCa at 424 kbit/s",
+        TypeB = 3 => "ISO 14443 type B",
+        Jewel = 4 => "Topaz or Jewel",
+        _ => Other,
     }
 }
 
@@ -223,25 +227,28 @@ impl ChipCommand for InListPassiveTarget {
     }
 }
 
-byte_codes! {
+named_enum! {
     /// What an automatic poll looks for, or found.
-    PollType {
-        Passive106 = 0x00 "any passive target at 106 kbit/s",
-        Passive212 = 0x01 "any passive target at 212 kbit/s",
-        Passive424 = 0x02 "any passive target at 424 kbit/s",
-        TypeB = 0x03 "ISO 14443 type B",
-        Jewel = 0x04 "Topaz or Jewel",
-        Mifare = 0x10 "MIFARE",
-        Felica212 = 0x11 "FeliCa at 212 kbit/s",
-        Felica424 = 0x12 "FeliCa at 424 kbit/s",
-        IsoDepA = 0x20 "ISO 14443-4 type A",
-        IsoDepB = 0x23 "ISO 14443-4 type B",
-        PassiveDep106 = 0x40 "passive DEP at 106 kbit/s",
-        PassiveDep212 = 0x41 "passive DEP at 212 kbit/s",
-        PassiveDep424 = 0x42 "passive DEP at 424 kbit/s",
-        ActiveDep106 = 0x80 "active DEP at 106 kbit/s",
-        ActiveDep212 = 0x81 "active DEP at 212 kbit/s",
-        ActiveDep424 = 0x82 "active DEP at 424 kbit/s",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum PollType {
+        Passive106 = 0x00 => "any passive target at 106 kbit/s",
+        Passive212 = 0x01 => "any passive target at 212 kbit/s",
+        Passive424 = 0x02 => "any passive target at 424 kbit/s",
+        TypeB = 0x03 => "ISO 14443 type B",
+        Jewel = 0x04 => "Topaz or Jewel",
+        Mifare = 0x10 => "MIFARE",
+        Felica212 = 0x11 => "FeliCa at 212 kbit/s",
+        Felica424 = 0x12 => "FeliCa at 424 kbit/s",
+        IsoDepA = 0x20 => "ISO 14443-4 type A",
+        IsoDepB = 0x23 => "ISO 14443-4 type B",
+        PassiveDep106 = 0x40 => "passive DEP at 106 kbit/s",
+        PassiveDep212 = 0x41 => "passive DEP at 212 kbit/s",
+        PassiveDep424 = 0x42 => "passive DEP at 424 kbit/s",
+        ActiveDep106 = 0x80 => "active DEP at 106 kbit/s",
+        ActiveDep212 = 0x81 => "active DEP at 212 kbit/s",
+        ActiveDep424 = 0x82 => "active DEP at 424 kbit/s",
+        _ => Other,
     }
 }
 

@@ -2,7 +2,6 @@
 //!
 //! An ACR122 carries them inside [`DirectTransmit`](super::acs::DirectTransmit).
 
-mod codes;
 mod control;
 mod discovery;
 mod initiator;
@@ -19,8 +18,6 @@ use nom::combinator::{all_consuming, rest};
 use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
-pub use codes::BitRate;
-pub(crate) use codes::byte_codes;
 pub use control::{
     ActiveTarget, ChipVersion, Diagnose, GeneralStatus, GetFirmwareVersion, GetGeneralStatus,
     PowerDown, ReadRegister, RfConfiguration, SamConfiguration, SamMode, SetParameters,
@@ -42,11 +39,25 @@ pub use target::{
 
 use super::codec::{Command, Parsed, remainder, reply};
 use crate::error::Result;
+use crate::wire::names::named_enum;
 
 /// The first byte of every command.
 pub const TO_CHIP: u8 = 0xD4;
 /// The first byte of every reply.
 pub const FROM_CHIP: u8 = 0xD5;
+
+named_enum! {
+    /// A speed on the air.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum BitRate {
+        Kbps106 = 0 => "106 kbit/s",
+        Kbps212 = 1 => "212 kbit/s",
+        Kbps424 = 2 => "424 kbit/s",
+        Kbps848 = 3 => "848 kbit/s",
+        _ => Other,
+    }
+}
 
 /// A command without the two bytes that open it and its reply.
 pub trait ChipCommand: Sized {

@@ -2,40 +2,43 @@
 
 use nom::Parser;
 
-use super::byte_codes;
 use crate::error::{Error, ErrorKind, Result};
 use crate::wire::codec::{Parsed, code, remainder};
+use crate::wire::names::named_enum;
 
-byte_codes! {
+named_enum! {
     /// An error code of the PN532.
-    ChipError {
-        Timeout = 0x01 "the target did not answer",
-        Crc = 0x02 "CRC error",
-        Parity = 0x03 "parity error",
-        BitCount = 0x04 "wrong bit count during anticollision",
-        Framing = 0x05 "MIFARE framing error",
-        Collision = 0x06 "abnormal collision during anticollision",
-        BufferTooSmall = 0x07 "the communication buffer is too small",
-        RfBufferOverrun = 0x08 "RF buffer overrun",
-        RfBufferOverflow = 0x09 "RF buffer overflow",
-        FieldLate = 0x0A "the active peer's field came too late",
-        RfProtocol = 0x0B "RF protocol error",
-        Overheated = 0x0D "the chip overheated and cut the antenna",
-        InternalOverflow = 0x0E "internal buffer overflow",
-        BadParameter = 0x10 "bad parameter",
-        DepUnsupported = 0x12 "the DEP command is not supported",
-        BadFrame = 0x13 "bad frame format",
-        Authentication = 0x14 "MIFARE authentication failed",
-        UidCheck = 0x23 "wrong UID check byte",
-        DepState = 0x25 "wrong DEP state",
-        NotAllowed = 0x26 "not allowed in this configuration",
-        WrongContext = 0x27 "not valid now, or an unknown target number",
-        Released = 0x29 "released by the initiator",
-        CardSwapped = 0x2A "the type B card was swapped",
-        CardGone = 0x2B "the type B card is gone",
-        Nfcid3Mismatch = 0x2C "the NFCID3 does not match",
-        Overcurrent = 0x2D "overcurrent",
-        NadMissing = 0x2E "the NAD is missing",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum ChipError {
+        Timeout = 0x01 => "the target did not answer",
+        Crc = 0x02 => "CRC error",
+        Parity = 0x03 => "parity error",
+        BitCount = 0x04 => "wrong bit count during anticollision",
+        Framing = 0x05 => "MIFARE framing error",
+        Collision = 0x06 => "abnormal collision during anticollision",
+        BufferTooSmall = 0x07 => "the communication buffer is too small",
+        RfBufferOverrun = 0x08 => "RF buffer overrun",
+        RfBufferOverflow = 0x09 => "RF buffer overflow",
+        FieldLate = 0x0A => "the active peer's field came too late",
+        RfProtocol = 0x0B => "RF protocol error",
+        Overheated = 0x0D => "the chip overheated and cut the antenna",
+        InternalOverflow = 0x0E => "internal buffer overflow",
+        BadParameter = 0x10 => "bad parameter",
+        DepUnsupported = 0x12 => "the DEP command is not supported",
+        BadFrame = 0x13 => "bad frame format",
+        Authentication = 0x14 => "MIFARE authentication failed",
+        UidCheck = 0x23 => "wrong UID check byte",
+        DepState = 0x25 => "wrong DEP state",
+        NotAllowed = 0x26 => "not allowed in this configuration",
+        WrongContext = 0x27 => "not valid now, or an unknown target number",
+        Released = 0x29 => "released by the initiator",
+        CardSwapped = 0x2A => "the type B card was swapped",
+        CardGone = 0x2B => "the type B card is gone",
+        Nfcid3Mismatch = 0x2C => "the NFCID3 does not match",
+        Overcurrent = 0x2D => "overcurrent",
+        NadMissing = 0x2E => "the NAD is missing",
+        _ => Other,
     }
 }
 

@@ -1,7 +1,5 @@
 //! The three passes in which a reader and a card prove to each other that they have a key.
 
-use std::fmt;
-
 use nom::bytes::complete::take;
 use nom::combinator::cond;
 
@@ -13,23 +11,26 @@ use super::legacy::Legacy;
 use super::session::SecureSession;
 use crate::error::{Error, ErrorKind, Result};
 use crate::wire::codec::{array, whole};
+use crate::wire::names::named_enum;
 use crate::wire::tag::desfire::{Cipher, codes};
 
 /// The bytes in which an EV2 card and its reader list their capabilities.
 const CAPABILITIES_LEN: usize = 12;
 
-/// A way to authenticate, and to protect the messages that follow.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Scheme {
-    /// That of the first DESFire, for DES and 2K3DES keys.
-    Legacy,
-    /// From EV1 on, for DES, 2K3DES and 3K3DES keys.
-    Iso,
-    /// From EV1 on, for AES keys.
-    Aes,
-    /// From EV2 on, for AES keys. DESFire Light and NTAG 424 DNA have no other.
-    Ev2,
+named_enum! {
+    /// A way to authenticate, and to protect the messages that follow.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Scheme {
+        /// That of the first DESFire, for DES and 2K3DES keys.
+        Legacy => "legacy",
+        /// From EV1 on, for DES, 2K3DES and 3K3DES keys.
+        Iso => "ISO",
+        /// From EV1 on, for AES keys.
+        Aes => "AES",
+        /// From EV2 on, for AES keys. DESFire Light and NTAG 424 DNA have no other.
+        Ev2 => "EV2",
+    }
 }
 
 impl Scheme {
@@ -39,17 +40,6 @@ impl Scheme {
             Self::Iso => cipher != Cipher::Aes,
             Self::Aes | Self::Ev2 => cipher == Cipher::Aes,
         }
-    }
-}
-
-impl fmt::Display for Scheme {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Legacy => "legacy",
-            Self::Iso => "ISO",
-            Self::Aes => "AES",
-            Self::Ev2 => "EV2",
-        })
     }
 }
 

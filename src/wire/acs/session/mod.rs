@@ -17,15 +17,18 @@ pub use request::{Framing, Layer, Parameter, Protocol, SessionObject};
 use super::{command, data_reply, with_success};
 use crate::error::Result;
 use crate::wire::codec::{Command, Parsed, code, with_count};
-use crate::wire::pn532::byte_codes;
+use crate::wire::names::named_enum;
 use crate::wire::range::{check_range, invalid};
 
-byte_codes! {
+named_enum! {
     /// The three commands of a transparent session. Each takes its own choice of objects.
-    Function {
-        Manage = 0 "Manage Session",
-        Exchange = 1 "Transparent Exchange",
-        SwitchProtocol = 2 "Switch Protocol",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Function {
+        Manage = 0 => "Manage Session",
+        Exchange = 1 => "Transparent Exchange",
+        SwitchProtocol = 2 => "Switch Protocol",
+        _ => Other,
     }
 }
 

@@ -10,41 +10,50 @@ use nom::sequence::terminated;
 
 use crate::wire::acs::tlv;
 use crate::wire::codec::{Parsed, code, counted, whole, with_count};
-use crate::wire::pn532::byte_codes;
+use crate::wire::names::named_enum;
 
-byte_codes! {
+named_enum! {
     /// A family of cards.
-    Protocol {
-        TypeA = 0x00 "ISO 14443 type A",
-        TypeB = 0x01 "ISO 14443 type B",
-        Iso15693 = 0x02 "ISO 15693",
-        Felica = 0x03 "FeliCa",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Protocol {
+        TypeA = 0x00 => "ISO 14443 type A",
+        TypeB = 0x01 => "ISO 14443 type B",
+        Iso15693 = 0x02 => "ISO 15693",
+        Felica = 0x03 => "FeliCa",
+        _ => Other,
     }
 }
 
-byte_codes! {
+named_enum! {
     /// How far the reader takes a card.
-    Layer {
-        Unlayered = 0x00 "no layers, as with FeliCa",
-        Radio = 0x02 "layer 2: modulation only",
-        Selected = 0x03 "layer 3: selected",
-        IsoDep = 0x04 "layer 4: ISO-DEP",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Layer {
+        Unlayered = 0x00 => "no layers, as with FeliCa",
+        Radio = 0x02 => "layer 2: modulation only",
+        Selected = 0x03 => "layer 3: selected",
+        IsoDep = 0x04 => "layer 4: ISO-DEP",
+        _ => Other,
     }
 }
 
-byte_codes! {
+named_enum! {
     /// A parameter of the link to the card.
-    Parameter {
-        ReaderFrameSize = 0x01 "FSDI, the reader's frame size",
-        CardFrameSize = 0x02 "FSCI, the card's frame size",
-        FrameWaitingTime = 0x03 "FWTI, the frame waiting time",
-        MaxSpeed = 0x04 "the reader's top speed",
-        CardSpeed = 0x05 "the card's speed",
-        ModulationIndex = 0x06 "the modulation index",
-        Pcb = 0x07 "the protocol control byte",
-        Cid = 0x08 "the card identifier",
-        Nad = 0x09 "the node address",
-        TypeBParameters = 0x0A "Param 1 to 4 of type B",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Parameter {
+        ReaderFrameSize = 0x01 => "FSDI, the reader's frame size",
+        CardFrameSize = 0x02 => "FSCI, the card's frame size",
+        FrameWaitingTime = 0x03 => "FWTI, the frame waiting time",
+        MaxSpeed = 0x04 => "the reader's top speed",
+        CardSpeed = 0x05 => "the card's speed",
+        ModulationIndex = 0x06 => "the modulation index",
+        Pcb = 0x07 => "the protocol control byte",
+        Cid = 0x08 => "the card identifier",
+        Nad = 0x09 => "the node address",
+        TypeBParameters = 0x0A => "Param 1 to 4 of type B",
+        _ => Other,
     }
 }
 

@@ -7,19 +7,22 @@ use nom::number::complete::{be_u16, u8 as byte};
 
 use super::Parameters;
 use crate::wire::codec::{Parsed, array, code, remainder};
-use crate::wire::pn532::byte_codes;
+use crate::wire::names::named_enum;
 
-byte_codes! {
+named_enum! {
     /// Why there is no connection.
-    Reason {
-        Disconnected = 0x00 "it closed the connection",
-        NoConnection = 0x01 "it knows no such connection",
-        NoService = 0x02 "it has no such service",
-        Rejected = 0x03 "the service rejected the connection",
-        NeverAtThisPoint = 0x10 "the service takes no connections",
-        NeverAnywhere = 0x11 "it takes no connections",
-        BusyAtThisPoint = 0x20 "the service is busy",
-        BusyEverywhere = 0x21 "it is busy",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Reason {
+        Disconnected = 0x00 => "it closed the connection",
+        NoConnection = 0x01 => "it knows no such connection",
+        NoService = 0x02 => "it has no such service",
+        Rejected = 0x03 => "the service rejected the connection",
+        NeverAtThisPoint = 0x10 => "the service takes no connections",
+        NeverAnywhere = 0x11 => "it takes no connections",
+        BusyAtThisPoint = 0x20 => "the service is busy",
+        BusyEverywhere = 0x21 => "it is busy",
+        _ => Other,
     }
 }
 

@@ -6,6 +6,7 @@ use super::{FIRST_LARGE_BLOCK, Sector};
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::wire::acs::KeyType;
 use crate::wire::hex::Spaced;
+use crate::wire::names::named_enum;
 use KeyTypes::{A, B, Either, Neither};
 
 #[derive(Debug, thiserror::Error)]
@@ -19,17 +20,19 @@ enum AccessError {
     Condition(u8),
 }
 
-/// The keys that may do something.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum KeyTypes {
-    /// No key.
-    Neither,
-    /// Key A only.
-    A,
-    /// Key B only.
-    B,
-    /// Key A or key B.
-    Either,
+named_enum! {
+    /// The keys that may do something.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    pub enum KeyTypes {
+        /// No key.
+        Neither => "never",
+        /// Key A only.
+        A => "key A",
+        /// Key B only.
+        B => "key B",
+        /// Key A or key B.
+        Either => "key A or B",
+    }
 }
 
 impl KeyTypes {
@@ -45,17 +48,6 @@ impl KeyTypes {
             _ if self == other => self,
             _ => Neither,
         }
-    }
-}
-
-impl fmt::Display for KeyTypes {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Neither => "never",
-            A => "key A",
-            B => "key B",
-            Either => "key A or B",
-        })
     }
 }
 

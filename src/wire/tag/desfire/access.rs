@@ -4,6 +4,7 @@ use nom::Parser;
 use nom::number::complete::{le_u16, u8 as byte};
 
 use crate::wire::codec::Parsed;
+use crate::wire::names::named_enum;
 
 /// An application has at most this many keys.
 pub const MOST_KEYS: u8 = 14;
@@ -47,24 +48,16 @@ impl FileRight {
     }
 }
 
-/// How a file's data travels when a key has opened the file. A weaker mode compares as less.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum FileMode {
-    /// As it is.
-    Plain,
-    /// Readable to a listener, with a MAC that shows any change.
-    Mac,
-    /// Enciphered, and checked for changes.
-    Full,
-}
-
-impl std::fmt::Display for FileMode {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.pad(match self {
-            Self::Plain => "plain",
-            Self::Mac => "mac",
-            Self::Full => "full",
-        })
+named_enum! {
+    /// How a file's data travels when a key has opened the file. A weaker mode compares as less.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+    pub enum FileMode {
+        /// As it is.
+        Plain => "plain",
+        /// Readable to a listener, with a MAC that shows any change.
+        Mac => "mac",
+        /// Enciphered, and checked for changes.
+        Full => "full",
     }
 }
 

@@ -1,27 +1,28 @@
 //! Applications, and the rules for their keys.
 
-use std::fmt;
-
 use nom::Parser;
 use nom::combinator::{map_opt, opt, rest};
 use nom::number::complete::{le_u16, le_u24, u8 as byte};
 
 use super::codes::number;
 use crate::wire::codec::Parsed;
+use crate::wire::names::named_enum;
 
 const KEY_COUNT: u8 = 0x0F;
 const HAS_ISO_FILE_IDS: u8 = 0x20;
 
-/// The type of an application's keys.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Cipher {
-    /// DES and two-key triple DES. A key has 16 bytes; equal halves, or 8 bytes, make it single DES.
-    Des,
-    /// Three-key triple DES, with keys of 24 bytes.
-    ThreeKeyDes,
-    /// AES, with keys of 16 bytes.
-    Aes,
+named_enum! {
+    /// The type of an application's keys.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Cipher {
+        /// DES and two-key triple DES. A key has 16 bytes; equal halves, or 8 bytes, make it single DES.
+        Des => "DES or 2K3DES",
+        /// Three-key triple DES, with keys of 24 bytes.
+        ThreeKeyDes => "3K3DES",
+        /// AES, with keys of 16 bytes.
+        Aes => "AES",
+    }
 }
 
 impl Cipher {
@@ -41,16 +42,6 @@ impl Cipher {
 
     pub(crate) fn from_bits(byte: u8) -> Option<Self> {
         [Self::Des, Self::ThreeKeyDes, Self::Aes].get(usize::from(byte >> 6)).copied()
-    }
-}
-
-impl fmt::Display for Cipher {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Des => "DES or 2K3DES",
-            Self::ThreeKeyDes => "3K3DES",
-            Self::Aes => "AES",
-        })
     }
 }
 

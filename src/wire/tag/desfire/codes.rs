@@ -1,5 +1,7 @@
 //! The codes of commands and statuses.
 
+use crate::wire::names::named_constants;
+
 /// The id that selects the card itself.
 pub const CARD_LEVEL: u32 = 0;
 pub const LARGEST_NUMBER: u32 = 0xFF_FFFF;
@@ -10,69 +12,56 @@ pub fn number(value: u32) -> [u8; 3] {
     [low, middle, high]
 }
 
-macro_rules! commands {
-    ($($constant:ident $code:literal $name:literal,)*) => {
-        $(pub const $constant: u8 = $code;)*
-
-        /// The data sheets' name for a command.
-        pub fn name(code: u8) -> Option<&'static str> {
-            match code {
-                $($constant => Some($name),)*
-                _ => None,
-            }
-        }
-    };
-}
-
-commands! {
-    AUTHENTICATE_LEGACY 0x0A "Authenticate",
-    AUTHENTICATE_ISO 0x1A "AuthenticateISO",
-    AUTHENTICATE_AES 0xAA "AuthenticateAES",
-    AUTHENTICATE_FIRST 0x71 "AuthenticateEV2First",
-    AUTHENTICATE_AGAIN 0x77 "AuthenticateEV2NonFirst",
-    ADDITIONAL_FRAME 0xAF "AdditionalFrame",
-    GET_VERSION 0x60 "GetVersion",
-    FREE_MEMORY 0x6E "FreeMemory",
-    GET_UID 0x51 "GetCardUID",
-    READ_SIGNATURE 0x3C "ReadSignature",
-    CONFIGURE 0x5C "SetConfiguration",
-    FORMAT 0xFC "FormatPICC",
-    GET_APPLICATION_IDS 0x6A "GetApplicationIDs",
-    GET_DF_NAMES 0x6D "GetDFNames",
-    SELECT_APPLICATION 0x5A "SelectApplication",
-    CREATE_APPLICATION 0xCA "CreateApplication",
-    DELETE_APPLICATION 0xDA "DeleteApplication",
-    GET_KEY_SETTINGS 0x45 "GetKeySettings",
-    CHANGE_KEY_SETTINGS 0x54 "ChangeKeySettings",
-    GET_KEY_VERSION 0x64 "GetKeyVersion",
-    CHANGE_KEY 0xC4 "ChangeKey",
-    GET_FILE_IDS 0x6F "GetFileIDs",
-    GET_ISO_FILE_IDS 0x61 "GetISOFileIDs",
-    GET_FILE_SETTINGS 0xF5 "GetFileSettings",
-    CHANGE_FILE_SETTINGS 0x5F "ChangeFileSettings",
-    GET_FILE_COUNTERS 0xF6 "GetFileCounters",
-    CREATE_STANDARD_FILE 0xCD "CreateStdDataFile",
-    CREATE_BACKUP_FILE 0xCB "CreateBackupDataFile",
-    CREATE_VALUE_FILE 0xCC "CreateValueFile",
-    CREATE_LINEAR_FILE 0xC1 "CreateLinearRecordFile",
-    CREATE_CYCLIC_FILE 0xC0 "CreateCyclicRecordFile",
-    DELETE_FILE 0xDF "DeleteFile",
-    READ_DATA 0xBD "ReadData",
-    READ_DATA_IN_ONE 0xAD "ReadData",
-    WRITE_DATA 0x3D "WriteData",
-    WRITE_DATA_IN_ONE 0x8D "WriteData",
-    READ_RECORDS 0xBB "ReadRecords",
-    READ_RECORDS_IN_ONE 0xAB "ReadRecords",
-    WRITE_RECORD 0x3B "WriteRecord",
-    WRITE_RECORD_IN_ONE 0x8B "WriteRecord",
-    CLEAR_RECORDS 0xEB "ClearRecordFile",
-    GET_VALUE 0x6C "GetValue",
-    CREDIT 0x0C "Credit",
-    DEBIT 0xDC "Debit",
-    LIMITED_CREDIT 0x1C "LimitedCredit",
-    COMMIT 0xC7 "CommitTransaction",
-    ABORT 0xA7 "AbortTransaction",
-    COMMIT_READER_ID 0xC8 "CommitReaderID",
+named_constants! {
+    pub fn name;
+    AUTHENTICATE_LEGACY = 0x0A => "Authenticate",
+    AUTHENTICATE_ISO = 0x1A => "AuthenticateISO",
+    AUTHENTICATE_AES = 0xAA => "AuthenticateAES",
+    AUTHENTICATE_FIRST = 0x71 => "AuthenticateEV2First",
+    AUTHENTICATE_AGAIN = 0x77 => "AuthenticateEV2NonFirst",
+    ADDITIONAL_FRAME = 0xAF => "AdditionalFrame",
+    GET_VERSION = 0x60 => "GetVersion",
+    FREE_MEMORY = 0x6E => "FreeMemory",
+    GET_UID = 0x51 => "GetCardUID",
+    READ_SIGNATURE = 0x3C => "ReadSignature",
+    CONFIGURE = 0x5C => "SetConfiguration",
+    FORMAT = 0xFC => "FormatPICC",
+    GET_APPLICATION_IDS = 0x6A => "GetApplicationIDs",
+    GET_DF_NAMES = 0x6D => "GetDFNames",
+    SELECT_APPLICATION = 0x5A => "SelectApplication",
+    CREATE_APPLICATION = 0xCA => "CreateApplication",
+    DELETE_APPLICATION = 0xDA => "DeleteApplication",
+    GET_KEY_SETTINGS = 0x45 => "GetKeySettings",
+    CHANGE_KEY_SETTINGS = 0x54 => "ChangeKeySettings",
+    GET_KEY_VERSION = 0x64 => "GetKeyVersion",
+    CHANGE_KEY = 0xC4 => "ChangeKey",
+    GET_FILE_IDS = 0x6F => "GetFileIDs",
+    GET_ISO_FILE_IDS = 0x61 => "GetISOFileIDs",
+    GET_FILE_SETTINGS = 0xF5 => "GetFileSettings",
+    CHANGE_FILE_SETTINGS = 0x5F => "ChangeFileSettings",
+    GET_FILE_COUNTERS = 0xF6 => "GetFileCounters",
+    CREATE_STANDARD_FILE = 0xCD => "CreateStdDataFile",
+    CREATE_BACKUP_FILE = 0xCB => "CreateBackupDataFile",
+    CREATE_VALUE_FILE = 0xCC => "CreateValueFile",
+    CREATE_LINEAR_FILE = 0xC1 => "CreateLinearRecordFile",
+    CREATE_CYCLIC_FILE = 0xC0 => "CreateCyclicRecordFile",
+    DELETE_FILE = 0xDF => "DeleteFile",
+    READ_DATA = 0xBD => "ReadData",
+    READ_DATA_IN_ONE = 0xAD => "ReadData",
+    WRITE_DATA = 0x3D => "WriteData",
+    WRITE_DATA_IN_ONE = 0x8D => "WriteData",
+    READ_RECORDS = 0xBB => "ReadRecords",
+    READ_RECORDS_IN_ONE = 0xAB => "ReadRecords",
+    WRITE_RECORD = 0x3B => "WriteRecord",
+    WRITE_RECORD_IN_ONE = 0x8B => "WriteRecord",
+    CLEAR_RECORDS = 0xEB => "ClearRecordFile",
+    GET_VALUE = 0x6C => "GetValue",
+    CREDIT = 0x0C => "Credit",
+    DEBIT = 0xDC => "Debit",
+    LIMITED_CREDIT = 0x1C => "LimitedCredit",
+    COMMIT = 0xC7 => "CommitTransaction",
+    ABORT = 0xA7 => "AbortTransaction",
+    COMMIT_READER_ID = 0xC8 => "CommitReaderID",
 }
 
 /// After these, `AF` asks the host for its half of an authentication.

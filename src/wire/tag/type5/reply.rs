@@ -6,23 +6,26 @@ use nom::number::complete::{le_u16, u8 as byte};
 
 use super::UID_LEN;
 use crate::wire::codec::{Parsed, array, code, remainder};
-use crate::wire::pn532::byte_codes;
+use crate::wire::names::named_enum;
 
 const ERROR_FLAG: u8 = 0x01;
 
-byte_codes! {
+named_enum! {
     /// Why a tag refused a request.
-    TagError {
-        Unsupported = 0x01 "the tag does not have this command",
-        Malformed = 0x02 "the tag did not understand the command",
-        OptionUnsupported = 0x03 "the tag does not have this option",
-        Unspecified = 0x0F "the tag gives no reason",
-        NoSuchBlock = 0x10 "there is no such block",
-        AlreadyLocked = 0x11 "the block is locked already",
-        Locked = 0x12 "the block is locked",
-        WriteFailed = 0x13 "the block was not stored",
-        LockFailed = 0x14 "the block was not locked",
-        ReadProtected = 0x15 "the block is protected against reading",
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum TagError {
+        Unsupported = 0x01 => "the tag does not have this command",
+        Malformed = 0x02 => "the tag did not understand the command",
+        OptionUnsupported = 0x03 => "the tag does not have this option",
+        Unspecified = 0x0F => "the tag gives no reason",
+        NoSuchBlock = 0x10 => "there is no such block",
+        AlreadyLocked = 0x11 => "the block is locked already",
+        Locked = 0x12 => "the block is locked",
+        WriteFailed = 0x13 => "the block was not stored",
+        LockFailed = 0x14 => "the block was not locked",
+        ReadProtected = 0x15 => "the block is protected against reading",
+        _ => Other,
     }
 }
 
