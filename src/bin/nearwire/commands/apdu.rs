@@ -12,7 +12,7 @@ pub struct Args {
     #[arg(required = true, value_name = "HEX")]
     apdus: Vec<String>,
 
-    /// Do not follow 61 xx with GET RESPONSE, nor correct Le after 6C xx
+    /// Do not follow 61 xx or 9F xx with GET RESPONSE, nor correct Le after 6C xx
     #[arg(long)]
     raw: bool,
 
