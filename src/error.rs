@@ -47,6 +47,10 @@ pub enum ErrorKind {
 /// The library's texts name no option of any program. A program turns this into advice in its own
 /// terms, as the `nearwire` command does, or acts on it.
 ///
+/// New advice needs no new variant. It goes into the error's text, in the library's terms, and a
+/// program that has its own advice picks it by [`Error::kind`] or [`Error::status_word`].
+// Advice that names a flag of the command is a `Hint`.
+///
 /// ```
 /// let error = nearwire::open("sim:acr122u")?.card().unwrap_err();
 /// assert_eq!(error.remedy(), Some(nearwire::Remedy::Wait));
@@ -111,14 +115,31 @@ pub enum Remedy {
     AvoidMirror,
 }
 
+/// What the `nearwire` command can advise, in words that name its flags and subcommands.
+///
+/// This is no part of the API. A new hint is a variant here, and a text in the command's `hints.rs`.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Hint {
+    Remedy(Remedy),
+    /// A plain write sets the zeros that a restore left out.
+    WriteZeros,
+    /// A permanent write tries the manufacturer block.
+    WriteFirstBlock,
+}
+
 /// An error whose text says what happened and what to do next.
 ///
-/// Programs decide by [`Error::kind`] and [`Error::remedy`]; the text is for people and may change.
+/// Programs decide by [`Error::kind`], [`Error::remedy`] and [`Error::status_word`]; the text is
+/// for people and may change.
 #[derive(Debug)]
 pub struct Error {
     kind: ErrorKind,
-    remedy: Option<Remedy>,
+    hint: Option<Hint>,
+    status: Option<u16>,
     may_have_landed: bool,
+    /// What stands in front of the detail's text.
+    context: String,
     detail: Box<dyn StdError + Send + Sync>,
 }
 
@@ -126,7 +147,8 @@ impl Error {
     /// Makes an error from a message or from another error, as a
     /// [`Transport`](crate::transport::Transport) of your own has to.
     pub fn new(kind: ErrorKind, detail: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
-        Self { kind, remedy: None, may_have_landed: false, detail: detail.into() }
+        let (context, detail) = (String::new(), detail.into());
+        Self { kind, hint: None, status: None, may_have_landed: false, context, detail }
     }
 
     /// The sort of failure.
@@ -136,16 +158,42 @@ impl Error {
 
     /// What would cure it, if that is known.
     pub fn remedy(&self) -> Option<Remedy> {
-        self.remedy
+        if let Some(Hint::Remedy(remedy)) = self.hint { Some(remedy) } else { None }
+    }
+
+    /// What the command should advise.
+    #[doc(hidden)]
+    pub fn hint(&self) -> Option<Hint> {
+        self.hint
     }
 
     pub(crate) fn with_remedy(self, remedy: impl Into<Option<Remedy>>) -> Self {
-        Self { remedy: remedy.into(), ..self }
+        self.with_hint(remedy.into().map(Hint::Remedy))
     }
 
-    /// Puts what was being done in front of the message, and keeps the kind and the remedy.
+    pub(crate) fn with_hint(self, hint: Option<Hint>) -> Self {
+        Self { hint, ..self }
+    }
+
+    pub(crate) fn status(&self) -> Option<u16> {
+        self.status
+    }
+
+    /// Notes the status word that this error puts into words.
+    pub(crate) fn with_status(self, status: u16) -> Self {
+        Self { status: Some(status), ..self }
+    }
+
+    /// Puts what was being done in front of the message. All else stays as it is: the kind, the
+    /// remedy, the status word and the [`source`](StdError::source).
     pub fn context(self, doing: impl fmt::Display) -> Self {
-        Self { detail: format!("{doing}: {self}").into(), ..self }
+        Self { context: format!("{doing}: {}", self.context), ..self }
+    }
+
+    /// Whether the text tells more than the bare failure. It serves the command.
+    #[doc(hidden)]
+    pub fn has_context(&self) -> bool {
+        !self.context.is_empty()
     }
 
     /// Whether the tag may hold what a failed write was to leave on it. It serves the command.
@@ -158,9 +206,10 @@ impl Error {
         Self { may_have_landed: true, ..self }
     }
 
-    /// The same failure, found to have another cause.
+    /// The same failure, found to have another cause. The detail stays, so a caller that decides
+    /// on it has to mind the kind too.
     pub(crate) fn caused_by(self, kind: ErrorKind, cause: &str) -> Self {
-        Self { kind, remedy: None, detail: format!("{cause}; {self}").into(), ..self }
+        Self { kind, hint: None, context: format!("{cause}; {}", self.context), ..self }
     }
 
     /// The layer's own error, for the few callers that decide on its fields.
@@ -171,6 +220,7 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.context)?;
         self.detail.fmt(f)
     }
 }

@@ -182,7 +182,7 @@ impl Run<'_> {
     /// Opens and serves the reader for as long as it is plugged in.
     fn serve_while_plugged_in(&self, selector: &Selector) -> Result<()> {
         let options = self.options.clone().wait(Duration::ZERO);
-        let (mut failures, mut told) = (0, String::new());
+        let (mut failures, mut told) = (0, None);
         loop {
             let node = selector.node();
             match options.open(selector) {
@@ -193,10 +193,11 @@ impl Run<'_> {
                 }
                 Err(error) => {
                     let silent = is_silence(&error);
+                    let access = error.detail::<AccessError>().map(std::mem::discriminant);
+                    let trouble = (error.kind(), silent, access);
                     failures += 1;
                     // The first failure may only be udev being late with the permissions.
-                    if (failures > 1 || silent) && told != error.to_string() {
-                        told = error.to_string();
+                    if (failures > 1 || silent) && told.replace(trouble) != Some(trouble) {
                         self.report(&selector.to_string(), WatchEvent::Trouble(error));
                     }
                     self.pause(

@@ -101,6 +101,12 @@ impl From<Problem> for Error {
     }
 }
 
+/// `error`, if it is a refusal. One that is blamed on the card's leaving still has the refusal's
+/// detail, which then says nothing about the card.
+pub fn as_refusal(error: &Error) -> Option<&Error> {
+    (error.kind() == ErrorKind::Refused).then_some(error)
+}
+
 /// `None` if the tag or the reader turned the command down; other failures stay errors.
 pub fn unless_declined<T>(result: Result<T>) -> Result<Option<T>> {
     match result {
@@ -122,10 +128,24 @@ pub fn unless_refused<T>(result: Result<T>) -> Result<Option<T>> {
 pub fn unless_unformatted<T>(result: Result<T>) -> Result<Option<T>> {
     match result {
         Err(error)
-            if matches!(error.detail(), Some(Problem::Unformatted | Problem::BrokenDirectory)) =>
+            if matches!(error.detail(), Some(Problem::Unformatted | Problem::BrokenDirectory))
+                && error.kind() != ErrorKind::CardRemoved =>
         {
             Ok(None)
         }
         result => result.map(Some),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_card_that_left_has_neither_refused_nor_shown_itself_unformatted() {
+        let left = |error: Error| error.caused_by(ErrorKind::CardRemoved, "the card left");
+        let refusal = left(crate::wire::apdu::StatusWord::FAILED.refusal("READ"));
+        assert!(as_refusal(&refusal).is_none() && refusal.status_word().is_some());
+        assert!(unless_unformatted::<()>(Err(left(Problem::Unformatted.into()))).is_err());
     }
 }

@@ -45,7 +45,7 @@ fn main() -> ExitCode {
     let mut status = 0;
     for error in [finished, result].into_iter().filter_map(Result::err) {
         if error.kind() == ErrorKind::Cancelled {
-            if error.to_string() != output::cancelled().to_string() {
+            if error.has_context() {
                 output::note(format_args!("nearwire: {error}"));
             }
             signals::die_of_it();

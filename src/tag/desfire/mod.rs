@@ -21,7 +21,7 @@ use zeroize::Zeroizing;
 pub use {keys::NewKey, ntag424::Ntag424};
 
 use super::driver::HasCard;
-use super::problem::{Problem, unless_refused};
+use super::problem::{Problem, as_refusal, unless_refused};
 use crate::device::Policy;
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Card;
@@ -244,11 +244,16 @@ fn parsed<T>(request: &Request, parser: impl Fn(&[u8]) -> Parsed<'_, T>, data: &
 fn refusal(code: u8, status: u8) -> Error {
     let remedy = (status == status::AUTHENTICATION_ERROR).then_some(Remedy::GiveKey);
     let name = codes::name(code).unwrap_or("the DESFire command");
-    StatusWord::from([0x91, status]).refusal(name).with_remedy(remedy)
+    status_word(status).refusal(name).with_remedy(remedy)
+}
+
+fn status_word(status: u8) -> StatusWord {
+    StatusWord::from([0x91, status])
 }
 
 fn status_of(error: &Error) -> Option<u8> {
-    StatusWord::of_error(error).map(StatusWord::to_bytes).filter(|it| it[0] == 0x91).map(|it| it[1])
+    let [first, status] = StatusWord::of_error(as_refusal(error)?)?.to_bytes();
+    (first == 0x91).then_some(status)
 }
 
 fn check_id(application: u32) -> Result<()> {

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::{Bytes, Desfire, parsed, refusal};
+use super::{Bytes, Desfire, parsed, refusal, status_word};
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::tag::credential::{Credential, random_bytes};
-use crate::tag::problem::{Problem, unless_refused};
+use crate::tag::problem::{Problem, as_refusal, unless_refused};
 use crate::wait::Deadline;
 use crate::wire::range::{check_range, invalid};
 use crate::wire::secure::{Handshake, Message, Scheme, SecretKey, SecureSession};
@@ -178,7 +178,11 @@ impl Desfire<'_> {
                 ));
             }
             (status::MORE, _) => {}
-            (status, _) => return Err(self.no_challenge(code, status, key.number)),
+            (status, _) => {
+                return Err(self
+                    .no_challenge(code, status, key.number)
+                    .with_status(status_word(status).0));
+            }
         }
         let ours = random_bytes()?;
         #[cfg(test)]
@@ -289,10 +293,11 @@ impl Desfire<'_> {
 }
 
 fn wrong_key(number: u8) -> Error {
-    Error::new(ErrorKind::Refused, WrongKey(number))
+    let status = status_word(status::AUTHENTICATION_ERROR);
+    Error::new(ErrorKind::Refused, WrongKey(number)).with_status(status.0)
 }
 
 /// Whether the card tried a key and refused it, as against refusing to try.
 pub(super) fn is_wrong_key(error: &Error) -> bool {
-    error.detail::<WrongKey>().is_some()
+    as_refusal(error).and_then(Error::detail::<WrongKey>).is_some()
 }

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::Type4;
 use crate::device::Policy;
-use crate::error::{ErrorKind, Remedy, Result};
-use crate::tag::problem::{Problem, unless_declined, unless_refused};
+use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::tag::problem::{Problem, as_refusal, unless_declined, unless_refused};
 use crate::tag::writing::is_placeholder;
 use crate::wire::apdu::{Apdu, StatusWord};
 use crate::wire::codec::malformed_reply;
@@ -205,7 +205,12 @@ impl Type4<'_> {
     /// The card has confirmed every write, so `look` fails the job only if it saw other bytes.
     pub(super) fn unless_unseen(&mut self, look: Result<()>) -> Result<()> {
         match look {
-            Err(error) if !matches!(error.detail(), Some(Problem::ReadBack(_))) => {
+            Err(error)
+                if !matches!(
+                    as_refusal(&error).and_then(Error::detail),
+                    Some(Problem::ReadBack(_))
+                ) =>
+            {
                 self.card.warn(format_args!("the change is made, but was not read back: {error}"));
                 Ok(())
             }

@@ -7,7 +7,9 @@ use crate::error::{Remedy, Result};
 use crate::tag::driver::{Ndef, OnProgress};
 use crate::tag::formatting::Formatting;
 use crate::tag::leftover;
-use crate::tag::problem::{Problem, unless_declined, unless_refused, unless_unformatted};
+use crate::tag::problem::{
+    Problem, as_refusal, unless_declined, unless_refused, unless_unformatted,
+};
 use crate::tag::writing::{WHILE_CLEARING, WHILE_COMMITTING, WHILE_FILLING, after, cut_short};
 use crate::tag::{NdefInfo, Progress};
 use crate::wire::apdu::StatusWord;
@@ -82,8 +84,12 @@ impl Type4<'_> {
             }
             let outcome = self.verify(start, message, opened.most_read());
             // Those tags show the new bytes only once they have their length.
-            is_verified =
-                !outcome.as_ref().is_err_and(|error| StatusWord::of_error(error).is_some());
+            is_verified = outcome
+                .as_ref()
+                .err()
+                .and_then(as_refusal)
+                .and_then(StatusWord::of_error)
+                .is_none();
             if is_verified {
                 outcome.map_err(stopped(count, WHILE_FILLING))?;
             }

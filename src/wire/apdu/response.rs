@@ -72,12 +72,29 @@ impl Response {
 impl StatusWord {
     /// The error for `command` having been answered with this.
     pub(crate) fn refusal(self, command: &'static str) -> Error {
-        Error::new(ErrorKind::Refused, Refusal { command, status: self })
+        Error::new(ErrorKind::Refused, Refusal { command, status: self }).with_status(self.0)
     }
 
     /// The status word behind an error made by [`refusal`](Self::refusal).
     pub(crate) fn of_error(error: &Error) -> Option<Self> {
         error.detail::<Refusal>().map(|refusal| refusal.status)
+    }
+}
+
+impl Error {
+    /// The status word with which the card refused, or the reader in the card's place.
+    ///
+    /// A DESFire's status is the second byte after `91`. An [`ErrorKind::CardRemoved`] may have a
+    /// status word too, since some readers refuse a command when the card has left.
+    ///
+    /// ```
+    /// let reader = nearwire::open("sim:acr122u+ntag213")?;
+    /// let error = reader.card()?.read_binary(200, 4).unwrap_err();
+    /// assert_eq!(error.context("reading").status_word(), Some(nearwire::StatusWord(0x6300)));
+    /// # Ok::<(), nearwire::Error>(())
+    /// ```
+    pub fn status_word(&self) -> Option<StatusWord> {
+        self.status().map(StatusWord)
     }
 }
 
