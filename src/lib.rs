@@ -100,6 +100,7 @@ pub mod text {
 pub mod internal {
     pub use crate::dump::file::{MAX_FILE_SIZE, NewFile, read_file, read_text_file, write_file};
     pub use crate::dump::format::check_save;
+    pub use crate::error::Hint;
     pub use crate::shared::{Loan, SharedReader};
     pub use crate::text_rules::text::{
         CodePage, END_OF_FILE, Transcoded, decoder, is_printable, plain_lines, transcode,

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::problem::Problem;
 use crate::dump::{CardImage, Memory};
-use crate::error::Result;
+use crate::error::{Hint, Result};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Role {
@@ -124,6 +124,11 @@ pub trait Blocks {
     /// Why a restore has to leave this cell out, however permanent it may be.
     fn never_restored(&mut self, _image: &CardImage, _cell: usize) -> Result<Option<&'static str>> {
         Ok(None)
+    }
+
+    /// What can write a cell that is [`never_restored`](Self::never_restored).
+    fn hint_for(&self, _cell: usize) -> Option<Hint> {
+        None
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::error::Hint;
 use crate::wire::kind::CardKind;
 
 /// How sure an [`Identity`] is.
@@ -93,4 +94,13 @@ pub struct Skipped {
     pub part: String,
     /// Why, in words.
     pub reason: String,
+    /// What the command should advise.
+    #[doc(hidden)]
+    pub hint: Option<Hint>,
+}
+
+impl Skipped {
+    pub(super) fn new(part: impl Into<String>, reason: impl Into<String>) -> Self {
+        Self { part: part.into(), reason: reason.into(), hint: None }
+    }
 }

@@ -8,13 +8,14 @@ use super::report::{OnProgress, Restored, Skipped};
 use super::scope::Scope;
 use super::writing::{self, Phase, Step, UNFINISHED};
 use crate::dump::{CardImage, Memory};
-use crate::error::{Error, Remedy, Result};
+use crate::error::{Error, Hint, Remedy, Result};
 use crate::wire::kind::CardKind;
 
 pub const LOCKS_UNKNOWN: &str = "would lock blocks that are not known in the dump";
 const UNKNOWN_IN_IMAGE: &str = "not known in the dump";
 /// Raw images cannot mark a byte as unknown.
-const MAY_BE_UNREAD: &str = "zeros that may stand for what could not be read; `write` sets them";
+const MAY_BE_UNREAD: &str = "zeros that may stand for what could not be read";
+pub const NEEDS_PERMANENT: Option<Hint> = Some(Hint::Remedy(Remedy::AllowPermanent));
 
 pub fn wrong_image(image: &CardImage, tag: CardKind) -> Error {
     let problem =
@@ -45,7 +46,7 @@ pub fn plan(tag: &mut dyn Blocks, image: &CardImage, scope: &Scope) -> Result<Pl
     tag.accept_image(image)?;
     let geometry = tag.geometry();
     let mut wanted = Vec::new();
-    let mut left_out: Vec<(Range<usize>, String)> = Vec::new();
+    let mut left_out: Vec<(Range<usize>, (String, Option<Hint>))> = Vec::new();
     let vouched = image.vouched();
     for cell in 0..image.memory.len() / geometry.cell_len {
         let bytes = geometry.bytes(cell..cell + 1);
@@ -53,13 +54,13 @@ pub fn plan(tag: &mut dyn Blocks, image: &CardImage, scope: &Scope) -> Result<Pl
             (vouched.get(bytes.clone()), image.memory.get(bytes.clone()).is_some());
         let role = tag.role_of_write(cell, &image.memory.zero_filled()[bytes])?;
         let reason = match (tag.never_restored(image, cell)?, role, data) {
-            (Some(reason), ..) => reason.to_owned(),
-            (_, Role::Fixed(role), _) => format!("{role}, set at the factory"),
-            (.., None) if is_known => MAY_BE_UNREAD.to_owned(),
+            (Some(reason), ..) => (reason.to_owned(), tag.hint_for(cell)),
+            (_, Role::Fixed(role), _) => (format!("{role}, set at the factory"), None),
+            (.., None) if is_known => (MAY_BE_UNREAD.to_owned(), Some(Hint::WriteZeros)),
             (_, Role::Permanent(role), _) if !scope.is_permanent() => {
-                format!("{role}, needs --permanent")
+                (format!("{role}, where a write cannot be undone"), NEEDS_PERMANENT)
             }
-            (.., None) => UNKNOWN_IN_IMAGE.to_owned(),
+            (.., None) => (UNKNOWN_IN_IMAGE.to_owned(), None),
             (.., Some(data)) => {
                 wanted.push(Step::new(cell, data));
                 continue;
@@ -81,7 +82,7 @@ pub fn plan(tag: &mut dyn Blocks, image: &CardImage, scope: &Scope) -> Result<Pl
         unchanged: geometry.cell_len * (count - steps.len()),
         skipped: left_out
             .into_iter()
-            .map(|(cells, reason)| Skipped { part: part(geometry, cells), reason })
+            .map(|(cells, (reason, hint))| Skipped { part: part(geometry, cells), reason, hint })
             .chain(beside_memory(image))
             .collect(),
     };
@@ -96,7 +97,7 @@ pub fn announce(
     mut scope: Scope,
 ) -> Result<()> {
     if let Scope::Permanent(announce) = &mut scope {
-        for Skipped { part, reason } in &restored.skipped {
+        for Skipped { part, reason, .. } in &restored.skipped {
             announce(&format!("skipping {part}: {reason}"));
         }
     }
@@ -105,11 +106,10 @@ pub fn announce(
 
 /// What an image holds that no restore writes.
 fn beside_memory(image: &CardImage) -> impl Iterator<Item = Skipped> {
-    let skipped = |part: String, reason: &str| Skipped { part, reason: reason.into() };
     let services =
-        image.services.iter().map(move |it| skipped(it.to_string(), "not the NDEF service"));
+        image.services.iter().map(|it| Skipped::new(it.to_string(), "not the NDEF service"));
     let has_settings = image.vicinity.as_ref().is_some_and(|it| !it.settings.is_empty());
-    let settings = || skipped("the chip's passwords and settings".into(), "not supported");
+    let settings = || Skipped::new("the chip's passwords and settings", "not supported");
     services.chain(has_settings.then(settings))
 }
 

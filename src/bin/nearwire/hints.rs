@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::sync::{Mutex, PoisonError};
 
 use clap::{ArgMatches, CommandFactory};
+use nearwire::internal::Hint;
 use nearwire::{Error, Remedy};
 
 use crate::cli::Cli;
@@ -20,13 +21,18 @@ pub fn suit_to(matches: &ArgMatches) {
 
 /// An error as the user is told it.
 pub fn explain(error: &Error) -> String {
-    add(error, error.remedy())
+    add(error, error.hint())
 }
 
-pub fn add(problem: impl Display, remedy: Option<Remedy>) -> String {
+pub fn add(problem: impl Display, hint: Option<Hint>) -> String {
     let subcommand = SUBCOMMAND.lock().unwrap_or_else(PoisonError::into_inner).clone();
-    match remedy.and_then(|remedy| fitting_hint(remedy, &options_of(&subcommand))) {
-        Some(hint) => format!("{problem}; {hint}"),
+    let advice = hint.and_then(|hint| match hint {
+        Hint::Remedy(remedy) => fitting_hint(remedy, &options_of(&subcommand)),
+        Hint::WriteZeros => Some("`nearwire write` sets them".into()),
+        Hint::WriteFirstBlock => Some("only `nearwire write 0 HEX --permanent` tries it".into()),
+    });
+    match advice {
+        Some(advice) => format!("{problem}; {advice}"),
         None => problem.to_string(),
     }
 }

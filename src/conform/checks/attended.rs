@@ -15,6 +15,8 @@ use crate::wire::acs::{GetRegister, ReadBinary, Register, SetRegister, UpdateBin
 use crate::wire::ccid::{CardState, Notice};
 use crate::wire::hex::Spaced;
 
+const NEEDS_WRITES: &str = "writes were not allowed";
+
 pub const CHECKS: &[Entry] = &[
     entry(
         "write-setting",
@@ -63,7 +65,7 @@ fn flip_and_restore(
 fn write_setting(subject: &mut Subject<'_>) -> Outcome {
     /// "LED shows an active tag" in every layout of the indicator byte.
     const HARMLESS_BIT: u8 = 0x04;
-    needs(subject.options.writes, "needs --write")?;
+    needs(subject.options.writes, NEEDS_WRITES)?;
     needs_command(subject, has_store(subject, Store::Register(Register::Indicator)), None)?;
     flip_and_restore(
         subject,
@@ -76,7 +78,7 @@ fn write_setting(subject: &mut Subject<'_>) -> Outcome {
 fn write_card(subject: &mut Subject<'_>) -> Outcome {
     /// The last page that is user memory on every Type 2 tag.
     const PAGE: u8 = 15;
-    needs(subject.options.writes, "needs --write")?;
+    needs(subject.options.writes, NEEDS_WRITES)?;
     card::type_2(subject)?;
     flip_and_restore(
         subject,
@@ -94,7 +96,10 @@ fn write_card(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn card_events(subject: &mut Subject<'_>) -> Outcome {
-    let patience = subject.options.tap.ok_or_else(|| Stop::Skip("needs --tap".to_owned()))?;
+    let patience = subject
+        .options
+        .tap
+        .ok_or_else(|| Stop::Skip("needs a person to move a card".to_owned()))?;
     needs(subject.kind != SlotKind::Sam, "a SAM socket senses no card")?;
     let interface = subject.address.interface;
     needs(

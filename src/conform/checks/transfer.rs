@@ -134,7 +134,7 @@ fn command_chaining(subject: &mut Subject<'_>) -> Outcome {
 
 fn response_chaining(subject: &mut Subject<'_>) -> Outcome {
     let apdu = subject.options.long_apdu.clone();
-    let apdu = apdu.ok_or_else(|| Stop::Skip("needs --long-apdu".to_owned()))?;
+    let apdu = apdu.ok_or_else(|| Stop::Skip("needs an APDU with a long answer".to_owned()))?;
     let room = needs_chaining(subject)?;
     let mut reply = subject.succeed(&Command::xfr(apdu))?;
     require!(

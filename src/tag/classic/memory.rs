@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Classic, KEY_TYPES, Search, SectorState, key_in};
 use crate::dump::CardImage;
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Hint, Result};
 use crate::reader::acs::KeyType;
 use crate::tag::blocks::{Blocks, Geometry, Role};
 use crate::tag::problem::{Problem, unless_refused};
@@ -207,12 +207,16 @@ impl Blocks for Classic<'_> {
 
     fn never_restored(&mut self, image: &CardImage, cell: usize) -> Result<Option<&'static str>> {
         Ok(match cell as u8 {
-            0 => Some("manufacturer block, which only `write 0 --permanent` tries"),
+            0 => Some("manufacturer block, which no restore writes"),
             block if is_trailer(block) && locks_unknown(image, Sector::of(block)) => {
                 Some(LOCKS_UNKNOWN)
             }
             _ => None,
         })
+    }
+
+    fn hint_for(&self, cell: usize) -> Option<Hint> {
+        (cell == 0).then_some(Hint::WriteFirstBlock)
     }
 }
 

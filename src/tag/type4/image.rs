@@ -87,10 +87,7 @@ impl Type4<'_> {
         let mut skipped = Vec::new();
         for application in &image.applications {
             for file in application.files.iter().filter(|file| !std::ptr::eq(*file, source)) {
-                skipped.push(Skipped {
-                    part: name(application, file),
-                    reason: "not the NDEF message".into(),
-                });
+                skipped.push(Skipped::new(name(application, file), "not the NDEF message"));
             }
         }
         Ok(Restored { written, unchanged: message.len() - written, skipped })

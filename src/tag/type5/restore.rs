@@ -5,7 +5,7 @@ use crate::dump::CardImage;
 use crate::error::Result;
 use crate::tag::blocks::Blocks;
 use crate::tag::driver::OnProgress;
-use crate::tag::restore::{self, LOCKS_UNKNOWN, Plan};
+use crate::tag::restore::{self, LOCKS_UNKNOWN, NEEDS_PERMANENT, Plan};
 use crate::tag::scope::Scope;
 use crate::tag::writing::{self, Phase, UNFINISHED};
 use crate::tag::{Restored, Skipped};
@@ -27,8 +27,7 @@ impl Type5<'_> {
             .as_ref()
             .is_some_and(|it| ![own, [0; 2]].contains(&numbers(it.dsfid, it.afi)))
         {
-            let (part, reason) = ("the DSFID and AFI".into(), "not supported".into());
-            restored.skipped.push(Skipped { part, reason });
+            restored.skipped.push(Skipped::new("the DSFID and AFI", "not supported"));
         }
         restore::announce(self, &steps, &restored, scope.again())?;
         if let (Scope::Permanent(announce), count @ 1..) = (scope, locks.len()) {
@@ -56,22 +55,24 @@ impl Type5<'_> {
         let mut reasons = Vec::new();
         for &block in image.vicinity.iter().flat_map(|it| &it.locked) {
             let reason = if image.block_len() != usable.block_len || block >= usable.blocks {
-                Some("this tag has no such block to lock")
+                Some(("this tag has no such block to lock", None))
             } else if self.is_locked(block)? == Some(true) {
                 continue;
             } else if self.link.needs_extension {
-                Some("this chip locks only whole sectors")
+                Some(("this chip locks only whole sectors", None))
             } else if !image.vouches_for(geometry.bytes(block..block + 1)) {
-                Some(LOCKS_UNKNOWN)
+                Some((LOCKS_UNKNOWN, None))
             } else {
-                (!scope.is_permanent()).then_some("final, needs --permanent")
+                (!scope.is_permanent()).then_some(("a lock cannot be undone", NEEDS_PERMANENT))
             };
             reasons.push((block, reason));
         }
         for run in reasons.chunk_by(|one, next| (one.0 + 1, one.1) == *next) {
             let (first, reason) = run[0];
             let part = format!("the lock of {}", restore::part(geometry, first..first + run.len()));
-            skipped.extend(reason.map(|reason| Skipped { part, reason: reason.into() }));
+            skipped.extend(
+                reason.map(|(reason, hint)| Skipped { hint, ..Skipped::new(part, reason) }),
+            );
         }
         Ok(reasons.into_iter().filter(|it| it.1.is_none()).map(|it| it.0).collect())
     }

@@ -88,7 +88,7 @@ impl Error {
     /// status word too, since some readers refuse a command when the card has left.
     ///
     /// ```
-    /// let reader = nearwire::open("sim:acr122u+ntag213")?;
+    /// let mut reader = nearwire::open("sim:acr122u+ntag213")?;
     /// let error = reader.card()?.read_binary(200, 4).unwrap_err();
     /// assert_eq!(error.context("reading").status_word(), Some(nearwire::StatusWord(0x6300)));
     /// # Ok::<(), nearwire::Error>(())

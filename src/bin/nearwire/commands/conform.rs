@@ -83,11 +83,13 @@ impl Args {
         let mut printed = Ok(());
         let findings = conform::run(&transport, &options, |progress| match progress {
             Event::Checked(finding) if printed.is_ok() => {
-                printed = context.emit(to_json(finding), to_row(finding));
+                let finding = self.with_hint(finding);
+                printed = context.emit(to_json(&finding), to_row(&finding));
             }
             Event::Prompt(text) => output::note(format_args!("{text}.")),
             _ => {}
         })?;
+        let findings: Vec<_> = findings.iter().map(|finding| self.with_hint(finding)).collect();
 
         let description = transport.description();
         if let Some(file) = junit {
@@ -101,6 +103,18 @@ impl Args {
             return Err(Error::new(ErrorKind::Refused, summary(&findings)));
         }
         if context.options.json { Ok(()) } else { output::line(summary(&findings)) }
+    }
+
+    /// Names the option without which a check is skipped.
+    fn with_hint(&self, finding: &CheckResult) -> CheckResult {
+        let mut finding = finding.clone();
+        finding.detail += match finding.check.name {
+            "write-setting" | "write-card" if !self.write => "; give --write",
+            "card-events" if !self.tap => "; give --tap",
+            "response-chaining" if self.long_apdu.is_none() => "; give one with --long-apdu",
+            _ => "",
+        };
+        finding
     }
 
     fn options(&self, context: &Context) -> Result<Options> {

@@ -14,7 +14,7 @@ pub fn run(context: &Context) -> Result<()> {
         return Err(output::cancelled());
     }
     for Finding { check, selector, ok, advice, causes, remedy, .. } in &findings {
-        let advice = hints::add(advice, *remedy);
+        let advice = hints::add(advice, remedy.map(nearwire::internal::Hint::Remedy));
         let verdict = match (ok, causes) {
             (true, _) => "ok  ",
             (false, None) => "note",

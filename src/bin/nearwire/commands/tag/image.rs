@@ -12,7 +12,7 @@ use zeroize::Zeroizing;
 use super::access::{Access, Consent};
 use crate::commands::files::{size_and_unknown, warn};
 use crate::context::Context;
-use crate::output;
+use crate::{hints, output};
 
 /// Draws on standard error if that is a terminal, and clears itself when dropped.
 fn progress_bar() -> impl FnMut(Progress) {
@@ -136,7 +136,7 @@ impl Restore {
         let credentials = self.access.credentials()?;
         let mut card = context.card()?;
         let mut tag = credentials.open(&mut card)?;
-        let restored = match self.consent.permanent {
+        let mut restored = match self.consent.permanent {
             true => {
                 tag.restore_permanently_announcing(&image, progress_bar(), |it| output::note(it))
             }
@@ -153,6 +153,9 @@ impl Restore {
         }
         drop(tag);
         warnings.extend(card.take_warnings());
+        for skipped in &mut restored.skipped {
+            skipped.reason = hints::add(&skipped.reason, skipped.hint);
+        }
         let skipped =
             restored.skipped.iter().map(|it| json!({ "part": it.part, "reason": it.reason }));
         let skipped: Vec<_> = skipped.collect();
