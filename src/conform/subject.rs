@@ -6,9 +6,9 @@ use super::envelope::{Maker, Record};
 use super::outcome::{Outcome, Stop, needs, require};
 use super::probe::Probe;
 use super::{Event, Options};
-use crate::device::{Address, contact};
+use crate::device::{Address, ProductQuirks, contact};
 use crate::error::{Error, ErrorKind, Result};
-use crate::reader::{ACS, Dialect, Profile, SlotKind};
+use crate::reader::{ACS, Family, FrameRoute, Interfaces, Optional, Profile, SlotKind, family_of};
 use crate::transport::Transport;
 use crate::wire::acs::{Acr122Firmware, FetchReply, Firmware, GetFirmware};
 use crate::wire::atr::Atr;
@@ -24,6 +24,7 @@ pub struct Subject<'a> {
     pub options: &'a Options,
     pub progress: &'a mut dyn FnMut(Event<'_>),
     pub profile: Profile,
+    family: Box<dyn Family>,
     pub maker: Maker,
     /// The slot under test.
     pub address: Address,
@@ -51,10 +52,16 @@ impl<'a> Subject<'a> {
         if Profile::is_in_upgrade_mode(description) {
             return Err(Error::new(ErrorKind::NoReader, "the reader is in firmware-upgrade mode"));
         }
-        let profile = Profile::of(description, options.model);
+        let mut profile = Profile::of(description, options.model);
+        if let Some(limit) = ProductQuirks::of(description).max_data_rate() {
+            let rates = profile.addresses.iter_mut().map(|it| &mut it.descriptor.max_data_rate);
+            rates.for_each(|rate| *rate = limit.min(*rate));
+        }
         let index = options.slot.find(&profile.slots)?;
-        let acs = description.vendor_id == ACS || profile.features.dialect.is_some();
-        let maker = Maker { acs, loose_ccid: profile.features.loose_ccid };
+        let family = family_of(&profile);
+        let acs = description.vendor_id == ACS || family.interfaces().controls.is_some();
+        let maker =
+            Maker { acs, loose_ccid: family.interfaces().dialect.quirks().spacer.is_some() };
         let probe = |interface| Probe::new(transport, options, maker, interface);
         Ok(Self {
             transport,
@@ -65,6 +72,7 @@ impl<'a> Subject<'a> {
             kind: profile.slots[index],
             voltages: contact::voltages(&profile.addresses[index].descriptor),
             profile,
+            family,
             record: Record::default(),
             is_chaining: false,
             probes: (0..description.interfaces.len()).map(probe).collect(),
@@ -74,9 +82,18 @@ impl<'a> Subject<'a> {
         })
     }
 
+    /// What the driver would use on this model. The checks send their commands themselves.
+    pub fn offers(&self) -> Interfaces<'_> {
+        self.family.interfaces()
+    }
+
+    pub fn has_command(&self, command: Optional) -> bool {
+        self.offers().manual().lists(command)
+    }
+
     /// Whether the reader's own commands go in XfrBlocks, and reach a PN532.
     pub fn takes_pseudo_apdus(&self) -> bool {
-        self.profile.features.dialect == Some(Dialect::PseudoApdu)
+        self.offers().frame_route() == Some(FrameRoute::Pn532)
     }
 
     pub fn probe(&mut self) -> &mut Probe<'a> {
@@ -223,7 +240,7 @@ impl<'a> Subject<'a> {
     }
 
     pub fn firmware(&mut self) -> Outcome<Firmware> {
-        let firmware = match (self.firmware.take(), self.profile.features.dialect) {
+        let firmware = match (self.firmware.take(), self.offers().controls) {
             (Some(known), _) => known,
             (None, None) => return Err(Stop::Skip("not in this model's manual".to_owned())),
             (None, _) if self.takes_pseudo_apdus() => self.ask(&Acr122Firmware)?,

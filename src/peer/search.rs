@@ -48,7 +48,10 @@ impl Search {
             general_bytes: general_bytes.to_vec(),
         };
         let (deadline, canceller) = (Deadline::after(timeout), reader.canceller());
-        let radio = reader.port().family().radio(reader.port())?;
+        let port = reader.port();
+        let peer =
+            port.offers().peer.ok_or_else(|| port.lacks("peer-to-peer or emulation commands"))?;
+        let radio = peer.radio(port)?;
         Ok(Self { radio, setup, options, deadline, canceller, has_tried: false })
     }
 

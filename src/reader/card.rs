@@ -4,6 +4,7 @@ use zeroize::Zeroizing;
 
 use super::Reader;
 use super::port::{ActiveCard, Port};
+use super::reselect::is_made_up;
 use crate::device::{CommandError, Policy, ProtocolError};
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::wire::apdu::{Apdu, Response};
@@ -229,6 +230,18 @@ impl Card {
         }
     }
 
+    /// Whether the card makes up a UID at each tap. It serves the command.
+    #[doc(hidden)]
+    pub fn has_random_uid(&self) -> bool {
+        self.uid().is_ok_and(|uid| is_made_up(uid, self.kind()))
+    }
+
+    /// Whether another card has come to the slot since this one. It serves the command.
+    #[doc(hidden)]
+    pub fn has_successor(&self) -> Result<bool> {
+        self.port().has_successor(self.insertion(), self.uid().ok())
+    }
+
     /// Fails if the card has left. It costs a command only after a notice.
     pub(crate) fn check(&self) -> Result<()> {
         self.port.active_card(&mut self.port.state(), self.insertion).map(drop)
@@ -254,12 +267,6 @@ impl Card {
         Err(Error::new(ErrorKind::Unsupported, problem).with_remedy(Remedy::UseApdus))
     }
 
-    /// Fails unless the firmware passes bytes that are no APDU on to this card.
-    pub(crate) fn require_bare_frames(&self, feature: &str) -> Result<()> {
-        self.require_contactless()?;
-        self.port.require(self.port.features().bare_frames, feature)
-    }
-
     /// Sends bytes of our own making to this card.
     pub(crate) fn send(&self, bytes: &[u8], policy: Policy) -> Result<Vec<u8>> {
         self.port.transmit(&mut self.port.state(), self.insertion, bytes, policy)
@@ -277,7 +284,7 @@ impl Card {
                 "the APDU is empty; give at least one byte",
             ));
         }
-        self.port.cache().note_raw(command);
+        self.port.note_raw(command);
         Ok(())
     }
 }

@@ -5,7 +5,6 @@ use std::time::Duration;
 use super::card::Card;
 use super::port::Port;
 use super::presence::RETRY_INTERVAL;
-use super::reselect::is_made_up;
 use super::slot::SlotKind;
 use crate::device::Budget;
 use crate::error::{ErrorKind, Result};
@@ -26,20 +25,6 @@ pub enum CardEvent {
     Inserted(Card),
     /// The card has left. A contact card has no UID.
     Removed(Option<Uid>),
-}
-
-impl Card {
-    /// Whether the card makes up a UID at each tap. It serves the command.
-    #[doc(hidden)]
-    pub fn has_random_uid(&self) -> bool {
-        self.uid().is_ok_and(|uid| is_made_up(uid, self.kind()))
-    }
-
-    /// Whether another card has come to the slot since this one. It serves the command.
-    #[doc(hidden)]
-    pub fn has_successor(&self) -> Result<bool> {
-        self.port().has_successor(self.insertion(), self.uid().ok())
-    }
 }
 
 /// What one handle has told its user so far.

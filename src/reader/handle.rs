@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::card::Card;
 use super::events::{CardEvent, SlotMonitor};
+use super::family;
 use super::port::Port;
 use super::profile::Model;
 use super::slot::{Slot, SlotKind};
@@ -17,6 +18,15 @@ use crate::wire::ccid::{Command, Message};
 #[derive(Debug, thiserror::Error)]
 #[error(transparent)]
 pub(crate) struct Unanswered(Error);
+
+fn unanswered(error: Error) -> Error {
+    match error.kind() {
+        ErrorKind::Timeout | ErrorKind::Io | ErrorKind::Malformed => {
+            Error::new(ErrorKind::NoReader, Unanswered(error))
+        }
+        _ => error,
+    }
+}
 
 /// One slot of an open reader. The reader closes when its last `Reader` and [`Card`] are dropped.
 ///
@@ -41,22 +51,7 @@ impl Reader {
         slot: Slot,
         canceller: Canceller,
     ) -> Result<Self> {
-        Self::on(Port::new(transport, model, slot, canceller)?)
-    }
-
-    fn on(port: Port) -> Result<Self> {
-        match port.open() {
-            Ok(()) => Ok(Self::on_open(port)),
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    ErrorKind::Timeout | ErrorKind::Io | ErrorKind::Malformed
-                ) =>
-            {
-                Err(Error::new(ErrorKind::NoReader, Unanswered(error)))
-            }
-            Err(error) => Err(error),
-        }
+        family::open(transport, model, slot, canceller).map(Self::on_open).map_err(unanswered)
     }
 
     pub(super) fn on_open(port: Port) -> Self {
@@ -103,7 +98,9 @@ impl Reader {
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn slot(&self, slot: impl Into<Slot>) -> Result<Self> {
-        Self::on(self.port.sibling(slot.into())?)
+        let port = self.port.sibling(slot.into())?;
+        port.offers().dialect.greet(&port).map_err(unanswered)?;
+        Ok(Self::on_open(port))
     }
 
     /// Ends this reader's waits from another thread.
@@ -179,8 +176,8 @@ impl Reader {
 
     /// Sends a vendor's command to the reader itself, once. No card is needed.
     pub fn escape(&mut self, command: &[u8]) -> Result<Vec<u8>> {
-        self.port.cache().note_raw(command);
-        self.port.family().escape(&self.port, command)
+        self.port.note_raw(command);
+        self.port.offers().dialect.escape(&self.port, command)
     }
 
     /// Sends a CCID message of any type, once, and gives the reply even if it is a refusal.
@@ -197,7 +194,7 @@ impl Reader {
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn send_ccid(&mut self, message: &Message) -> Result<Message> {
-        self.port.cache().note_raw(&message.data);
+        self.port.note_raw(&message.data);
         let Message { code, slot, parameters, ref data, .. } = *message;
         let address = Address { slot, ..*self.port.address() };
         let mut channel = self.port.device().channel(&address, self.port.canceller());

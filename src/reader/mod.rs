@@ -1,12 +1,12 @@
 //! Readers and their cards. What differs between models is in [`family`] and [`profile`].
 
 pub mod acs;
-mod cache;
 mod card;
 mod errors;
 mod events;
 mod family;
 mod handle;
+mod key_slots;
 mod port;
 mod presence;
 mod profile;
@@ -16,9 +16,10 @@ mod slot;
 pub use card::Card;
 pub use events::CardEvent;
 pub use family::acr125x::NfcCommands;
-pub(crate) use family::interface::nfc;
+pub(crate) use family::family_of;
+pub(crate) use family::interface::{Family, FrameRoute, Interfaces, Optional, nfc};
 pub use handle::Reader;
 pub(crate) use handle::Unanswered;
 pub use profile::Model;
-pub(crate) use profile::{ACS, Chip, Dialect, Profile};
+pub(crate) use profile::{ACS, Profile};
 pub use slot::{Slot, SlotKind};

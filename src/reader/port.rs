@@ -1,15 +1,18 @@
 //! One slot of an open reader: what [`Reader`](super::Reader) and [`Card`](super::Card) stand on.
 
+use std::any::Any;
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
-use super::cache::Cache;
-use super::profile::{Dialect, Features, Model, Profile};
+use super::family::interface::{Controls, Family, Interfaces, Optional};
+use super::key_slots::LoadedKeys;
+use super::profile::Profile;
 use super::slot::{Slot, SlotKind};
 use crate::device::{Activation, Address, Changes, Channel, CommandError, Device, Policy};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Transport;
 use crate::wait::{Canceller, lock};
+use crate::wire::acs::{Firmware, PSEUDO_CLASS, escape};
 use crate::wire::ccid::{self, Reply};
 use crate::wire::codec::Command;
 use crate::wire::uid::Uid;
@@ -53,14 +56,13 @@ impl SlotState {
 struct Shared {
     device: Device,
     profile: Profile,
-    /// Takes its place where the reader's replies show it to be something else.
-    corrected: OnceLock<Profile>,
-    model_is_given: bool,
-    cache: Mutex<Cache>,
+    family: Box<dyn Family>,
+    firmware: OnceLock<Firmware>,
+    keys: Mutex<LoadedKeys>,
     slots: Vec<Mutex<SlotState>>,
 }
 
-/// Locks are taken in this order: slot state, device, cache.
+/// Locks are taken in this order: slot state, device, and then what the family remembers.
 #[derive(Debug, Clone)]
 pub struct Port {
     shared: Arc<Shared>,
@@ -72,23 +74,23 @@ impl Port {
     /// Sends nothing yet.
     pub(super) fn new(
         transport: Box<dyn Transport>,
-        model: Option<Model>,
+        family: Box<dyn Family>,
+        profile: Profile,
         slot: Slot,
         canceller: Canceller,
     ) -> Result<Self> {
-        let profile = Profile::of(transport.description(), model);
         let index = slot.find(&profile.slots)?;
-        let device = Device::new(transport, &profile.quirks());
+        let device = Device::new(transport, &family.interfaces().dialect.quirks());
         let slots = profile.slots.iter().map(|_| Mutex::default()).collect();
-        let shared = Shared {
-            device,
-            profile,
-            corrected: OnceLock::new(),
-            model_is_given: model.is_some(),
-            cache: Mutex::default(),
-            slots,
-        };
+        let (firmware, keys) = Default::default();
+        let shared = Shared { device, profile, family, firmware, keys, slots };
         Ok(Self { shared: Arc::new(shared), index, canceller })
+    }
+
+    /// For a reader whose first replies show that its ids misled.
+    pub(super) fn change_family(&mut self, family: Box<dyn Family>, profile: Profile) {
+        let shared = Arc::get_mut(&mut self.shared).expect("no handle is given out while opening");
+        (shared.family, shared.profile) = (family, profile);
     }
 
     /// Another slot of the same reader.
@@ -111,20 +113,40 @@ impl Port {
     }
 
     pub fn profile(&self) -> &Profile {
-        self.shared.corrected.get().unwrap_or(&self.shared.profile)
+        &self.shared.profile
     }
 
-    pub(super) fn correct_profile(&self, profile: Profile) {
-        self.shared.corrected.get_or_init(|| profile);
+    pub fn offers(&self) -> Interfaces<'_> {
+        self.shared.family.interfaces()
     }
 
-    /// Whether the user named the model.
-    pub(super) fn model_is_given(&self) -> bool {
-        self.shared.model_is_given
+    /// For a family's own modules.
+    pub(super) fn family_as<F: Family>(&self) -> Option<&F> {
+        (&*self.shared.family as &dyn Any).downcast_ref()
     }
 
-    pub fn features(&self) -> &'static Features {
-        self.profile().features
+    /// The user's own bytes are going to the reader, and may change its settings and its keys.
+    pub(super) fn note_raw(&self, command: &[u8]) {
+        if command.first().is_some_and(|class| [PSEUDO_CLASS, escape::CLASS].contains(class)) {
+            self.shared.family.forget();
+            self.keys().clear();
+        }
+    }
+
+    pub(super) fn keys(&self) -> MutexGuard<'_, LoadedKeys> {
+        lock(&self.shared.keys)
+    }
+
+    /// Asks once.
+    pub(super) fn firmware(&self) -> Result<&Firmware> {
+        if let Some(known) = self.shared.firmware.get() {
+            return Ok(known);
+        }
+        Ok(self.note_firmware(self.controls("command for its firmware version")?.firmware(self)?))
+    }
+
+    pub(super) fn note_firmware(&self, firmware: Firmware) -> &Firmware {
+        self.shared.firmware.get_or_init(|| firmware)
     }
 
     /// The error for a feature that this model does not have.
@@ -138,6 +160,22 @@ impl Port {
 
     pub fn require(&self, present: bool, feature: impl fmt::Display) -> Result<()> {
         if present { Ok(()) } else { Err(self.lacks(feature)) }
+    }
+
+    pub(super) fn require_command(&self, command: Optional, feature: &str) -> Result<()> {
+        self.require(self.offers().manual().lists(command), feature)
+    }
+
+    /// Passes on a model whose firmware has no early and late kind.
+    pub(super) fn require_late_firmware(&self, feature: &str) -> Result<()> {
+        let Some(version) = self.offers().manual().late_from else { return Ok(()) };
+        let is_late = self.controls(feature)?.has_late_firmware(self)?;
+        self.require(is_late, format_args!("{feature} before firmware {version}"))
+    }
+
+    /// `feature` is what a reader without any is said to lack.
+    pub(super) fn controls(&self, feature: &str) -> Result<&dyn Controls> {
+        self.offers().controls.ok_or_else(|| self.lacks(feature))
     }
 
     pub fn index(&self) -> usize {
@@ -154,10 +192,6 @@ impl Port {
 
     pub fn device(&self) -> &Device {
         &self.shared.device
-    }
-
-    pub fn cache(&self) -> MutexGuard<'_, Cache> {
-        lock(&self.shared.cache)
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, SlotState> {
@@ -187,12 +221,9 @@ impl Port {
         self.to_reader(ccid::Command::xfr, data, policy)
     }
 
-    /// Sends `data` to the reader itself, by the route that works with no card on all its firmware.
+    /// Sends `data` to the reader itself, with or without a card.
     pub fn control(&self, data: &[u8], policy: Policy) -> Result<Vec<u8>> {
-        match self.features().dialect {
-            Some(Dialect::PseudoApdu) => self.main().xfr(data, policy),
-            Some(Dialect::Escape) | None => self.main().escape(data, policy),
-        }
+        self.offers().dialect.control(&self.main(), data, policy)
     }
 
     /// [`control`](Self::control), typed.

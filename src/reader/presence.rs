@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use super::acs::settings::polling_interval;
 use super::errors::is_cardless;
 use super::port::{ActiveCard, Port, SlotState};
 use super::slot::SlotKind;
@@ -15,9 +14,6 @@ use crate::wire::uid::Uid;
 
 /// How often to try a card that the reader is about to notice.
 pub const RETRY_INTERVAL: Duration = Duration::from_millis(50);
-
-/// The factory setting of every ACS model.
-const USUAL_POLLING_INTERVAL: Duration = Duration::from_millis(250);
 
 /// What a PN532 takes in one piece. No reader takes less.
 const LONGEST_UNCHAINED: usize = InDataExchange::MAX_DATA;
@@ -34,24 +30,14 @@ impl Port {
         if state.polling_since == recoveries || self.kind() != SlotKind::Picc {
             return self.connect(state);
         }
-        let mut detection_time = self.family().enable_polling(self)?;
+        let cards = self.offers().cards;
+        let detection_time = cards.enable_polling(self)?;
         self.connect(state)?;
         if state.card.is_none() {
-            detection_time = detection_time.max(self.family().restart_polling(self)?);
-            if !self.features().host_polls && !self.device().description().replays_first_release {
-                detection_time = detection_time.max(Some(self.polling_period()?));
-            }
-            if let Some(time) = detection_time {
-                self.connect_within(state, time)?;
-            }
+            self.connect_within(state, detection_time.max(cards.restart_polling(self)?))?;
         }
         state.polling_since = recoveries;
         Ok(())
-    }
-
-    /// How long the reader may take to find a card that lies on it.
-    fn polling_period(&self) -> Result<Duration> {
-        Ok(polling_interval(self)?.max(USUAL_POLLING_INTERVAL) + 2 * RETRY_INTERVAL)
     }
 
     /// Powers the card afresh, if there is one.
@@ -59,11 +45,11 @@ impl Port {
         let mut seen = self.changes(Duration::ZERO)?;
         let before = state.card.take();
         let recoveries = self.device().recoveries();
-        let mut found = self.family().activate(self)?;
+        let mut found = self.offers().cards.activate(self)?;
         if found.is_none() && self.device().recoveries() != recoveries {
             // A reset of the reader halfway leaves the card unpowered, which looks like no card.
             seen = self.changes(Duration::ZERO)?;
-            found = self.family().activate(self)?;
+            found = self.offers().cards.activate(self)?;
         }
         let Some((activation, uid)) = found else {
             return Ok(());
@@ -103,7 +89,7 @@ impl Port {
     }
 
     pub(super) fn has_notices(&self) -> bool {
-        self.device().has_notices(self.address()) && !self.features().host_polls
+        self.offers().cards.has_notices(self)
     }
 
     /// Has the card selected again before its next use.
@@ -166,7 +152,7 @@ impl Port {
             Some(_) => uid.is_none(),
             // One may lie there that nobody has powered yet.
             None if self.has_notices() => self.changes(Duration::ZERO)?.present == Some(true),
-            None => !self.features().host_polls && self.channel().status()? != CardState::Absent,
+            None => self.offers().cards.slot_state(self)?.is_some_and(|it| it != CardState::Absent),
         })
     }
 
@@ -175,22 +161,35 @@ impl Port {
         if now.hints == card.seen.hints && !ask {
             return Ok(Presence::Present);
         }
-        // A card that was taken out and put back is unpowered, but an ACR122U powers it by itself.
-        // Asking for the UID would come between two commands of the program's own session.
-        // Where the host polls, nothing else tells.
-        let found = match card.uid.filter(|_| !is_passthrough || self.features().host_polls) {
-            _ if now.removals != card.seen.removals && now.present == Some(false) => {
-                Presence::Removed
+        let found = match now.present {
+            _ if now.removals == card.seen.removals => self.ask_about(card, now, is_passthrough)?,
+            Some(false) => Presence::Removed,
+            _ => Presence::Replaced,
+        };
+        card.seen = now;
+        Ok(found)
+    }
+
+    fn ask_about(
+        &self,
+        card: &mut ActiveCard,
+        now: Changes,
+        is_passthrough: bool,
+    ) -> Result<Presence> {
+        let cards = self.offers().cards;
+        // The UID tells more than the slot's state, since an ACR122U powers a new card by itself.
+        // But asking for it would come between two commands of the program's own session.
+        let state =
+            if card.uid.is_none() || is_passthrough { cards.slot_state(self)? } else { None };
+        Ok(match (state, card.uid) {
+            (Some(CardState::Active), _) | (None, None) => Presence::Present,
+            (Some(CardState::Inactive), _)
+                if card.powered_down && now.absences == card.seen.absences =>
+            {
+                Presence::Present
             }
-            _ if now.removals != card.seen.removals => Presence::Replaced,
-            None => match self.channel().status()? {
-                CardState::Active => Presence::Present,
-                CardState::Inactive if card.powered_down && now.absences == card.seen.absences => {
-                    Presence::Present
-                }
-                _ => Presence::Removed,
-            },
-            Some(known) => match self.family().read_uid(self, &mut card.activation) {
+            (Some(_), _) => Presence::Removed,
+            (None, Some(known)) => match cards.read_uid(self, &mut card.activation) {
                 Ok(uid) if uid == known => Presence::Present,
                 Ok(_) => Presence::Replaced,
                 Err(error) if is_cardless(&error) || error.kind() == ErrorKind::Refused => {
@@ -198,9 +197,7 @@ impl Port {
                 }
                 Err(error) => return Err(error),
             },
-        };
-        card.seen = now;
-        Ok(found)
+        })
     }
 
     /// Exchanges bytes with the card of insertion `id`, and with no other.
@@ -213,7 +210,7 @@ impl Port {
     ) -> Result<Vec<u8>> {
         let is_passthrough = state.is_passthrough;
         let card = self.active_card(state, id)?;
-        let answer = self.family().transmit(self, &mut card.activation, apdu, policy);
+        let answer = self.offers().cards.transmit(self, &mut card.activation, apdu, policy);
         let failed = match &answer {
             Ok(bytes) => bytes[..] == StatusWord::FAILED.to_bytes(),
             Err(error) if error.kind() == ErrorKind::CardRemoved => {

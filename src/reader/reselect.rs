@@ -38,9 +38,8 @@ impl Port {
         if now.removals != before.seen.removals {
             return Err(CommandError::CardGone.into());
         }
-        self.cache().has_bounded_polls = false;
         self.device().expect_echoes(self.address());
-        let off = self.channel().power_off();
+        let off = self.offers().cards.deselect(self);
         let cycled = off.and_then(|()| self.find_again(state));
         let was_never_out = self.changes(Duration::ZERO)?.absences == before.seen.absences;
         let same = |after: &ActiveCard| match (before.uid, after.uid) {
@@ -64,7 +63,7 @@ impl Port {
             self.connect_within(state, polling_interval(self)? + ACTIVATION_TIME)?;
         }
         if let Some(card) = &state.card
-            && !self.family().ensure_selected(self, card)?
+            && !self.offers().cards.ensure_selected(self, card)?
         {
             state.card = None;
         }

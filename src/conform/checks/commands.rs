@@ -3,7 +3,7 @@
 use super::{Entry, entry};
 use crate::conform::outcome::{Outcome, Stop, lapse, needs, require};
 use crate::conform::subject::Subject;
-use crate::reader::Chip;
+use crate::reader::{FrameRoute, Optional};
 use crate::wire::acs::session::{Function, ReplyObject, SessionCommand, SessionObject};
 use crate::wire::acs::settings::layout::Store;
 use crate::wire::acs::{
@@ -97,18 +97,19 @@ pub fn needs_command(subject: &mut Subject<'_>, has: bool, since: Option<u16>) -
 }
 
 pub fn has_store(subject: &Subject<'_>, store: Store) -> bool {
-    subject.profile.features.settings.iter().any(|layout| layout.store == store)
+    subject.offers().manual().settings.iter().any(|layout| layout.store == store)
 }
 
 /// Skips the check unless the firmware tells the type and the selection data of a card.
 pub fn needs_picc_queries(subject: &mut Subject<'_>) -> Outcome<()> {
-    let features = subject.profile.features;
-    needs_command(subject, features.picc_queries, features.late_from)
+    // Only the manual of the ACR1252U, whose late firmware has them, spells out their replies.
+    let since = subject.offers().manual().late_from;
+    needs_command(subject, subject.has_command(Optional::PiccType) && since.is_some(), since)
 }
 
 /// Runs a PN532 command through Direct Transmit.
 pub fn chip<C: Command>(subject: &mut Subject<'_>, command: &C) -> Outcome<C::Response> {
-    needs_command(subject, subject.profile.features.chip == Some(Chip::Pn532), None)?;
+    needs_command(subject, subject.takes_pseudo_apdus(), None)?;
     Ok(command.parse_response(&subject.ask(&DirectTransmit(command.encode()))?)?)
 }
 
@@ -132,7 +133,7 @@ fn compatible<C: Command>(subject: &mut Subject<'_>, command: &C) -> Outcome<C::
 }
 
 fn other_route(subject: &mut Subject<'_>) -> Outcome {
-    needs_command(subject, subject.profile.features.blinks, Some(DOCUMENTED))?;
+    needs_command(subject, subject.has_command(Optional::Blink), Some(DOCUMENTED))?;
     let first = subject.firmware()?;
     let second = match subject.takes_pseudo_apdus() {
         true => Acr122Firmware.parse_response(
@@ -151,7 +152,7 @@ fn other_route(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn operating_parameter(subject: &mut Subject<'_>) -> Outcome {
-    needs_command(subject, subject.profile.features.blinks, Some(DOCUMENTED))?;
+    needs_command(subject, subject.has_command(Optional::Blink), Some(DOCUMENTED))?;
     let byte = if subject.takes_pseudo_apdus() {
         subject.ask(&GetParameter)?
     } else {
@@ -162,8 +163,8 @@ fn operating_parameter(subject: &mut Subject<'_>) -> Outcome {
 
 fn register(subject: &mut Subject<'_>, register: Register) -> Outcome {
     let has = match register {
-        Register::Buzzer => subject.profile.features.buzzer_status,
-        Register::Antenna => subject.profile.features.antenna_status,
+        Register::Buzzer => subject.has_command(Optional::BuzzerStatus),
+        Register::Antenna => subject.has_command(Optional::AntennaStatus),
         _ => has_store(subject, Store::Register(register)),
     };
     needs_command(subject, has, None)?;
@@ -174,7 +175,7 @@ fn tag_types_ext(subject: &mut Subject<'_>) -> Outcome {
     needs_command(
         subject,
         has_store(subject, Store::TagTypesExt),
-        subject.profile.features.late_from,
+        subject.offers().manual().late_from,
     )?;
     Ok(encode(&subject.ask(&GetTagTypesExt)?))
 }
@@ -187,7 +188,7 @@ fn auto_pps(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn serial_number(subject: &mut Subject<'_>) -> Outcome {
-    needs_command(subject, subject.profile.features.serial_number, Some(DOCUMENTED))?;
+    needs_command(subject, subject.has_command(Optional::SerialNumber), Some(DOCUMENTED))?;
     Ok(format!("{} bytes", subject.ask(&GetSerialNumber)?.len()))
 }
 
@@ -197,12 +198,16 @@ fn picc_type(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn counter(subject: &mut Subject<'_>) -> Outcome {
-    needs_command(subject, subject.profile.features.detection_counter, None)?;
+    needs_command(subject, subject.has_command(Optional::DetectionCounter), None)?;
     Ok(format!("{} detections", subject.ask(&CounterCommand::Get)?))
 }
 
 fn session_version(subject: &mut Subject<'_>) -> Outcome {
-    needs_command(subject, subject.profile.features.chip == Some(Chip::Session), Some(DOCUMENTED))?;
+    needs_command(
+        subject,
+        subject.offers().frame_route() == Some(FrameRoute::Session),
+        Some(DOCUMENTED),
+    )?;
     let objects = vec![SessionObject::Version];
     let reply = subject.ask(&SessionCommand { function: Function::Manage, objects })?;
     match reply.check().map(|reply| reply.objects) {
@@ -226,7 +231,7 @@ fn chip_status(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn led_read_back(subject: &mut Subject<'_>) -> Outcome {
-    needs_command(subject, subject.profile.features.dialect.is_some(), None)?;
+    needs_command(subject, subject.offers().controls.is_some(), None)?;
     let found = read_leds(subject)?;
     let tried = (0..4).map(Leds::from_bits).try_for_each(|leds| {
         // The firmware blinks the LEDs too, and may get in between once or twice.

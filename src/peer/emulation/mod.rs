@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Reader;
-use crate::reader::nfc::{HostedCard, Incoming, StoredTag, TagImage, random};
+use crate::reader::nfc::{CardHost, HostedCard, Incoming, StoredTag, TagImage, TagStore, random};
 use crate::wait::{Canceller, Deadline};
 use crate::wire::ndef::Message;
 use crate::wire::peer::commands::{ImageKind, SetIdm};
@@ -154,6 +154,12 @@ impl std::fmt::Debug for Emulation<'_> {
     }
 }
 
+/// What the reader has for emulating a type of tag.
+enum Means<'a> {
+    Store(&'a dyn TagStore, ImageKind),
+    Host(&'a dyn CardHost),
+}
+
 impl Reader {
     /// Plays a tag that holds `message`. One that does not fit is refused before anything is sent.
     pub fn emulate(
@@ -161,13 +167,16 @@ impl Reader {
         message: &Message,
         options: &EmulationOptions,
     ) -> Result<Emulation<'_>> {
-        let (port, features) = (self.port(), self.port().features());
-        let usual = if features.hosted_card { TagType::Type4 } else { TagType::Ultralight };
+        let port = self.port();
+        let host = port.offers().card_host.ok_or_else(|| port.lacks("Type 4 emulation"));
+        let store =
+            port.offers().tag_store.ok_or_else(|| port.lacks("Ultralight or FeliCa emulation"));
+        let usual = if host.is_ok() { TagType::Type4 } else { TagType::Ultralight };
         let (tag_type, read_only) = (options.tag_type.unwrap_or(usual), options.read_only);
-        match tag_type.image() {
-            Some(_) => port.require(features.emulated_images, "Ultralight or FeliCa emulation")?,
-            None => port.require(features.hosted_card, "Type 4 emulation")?,
-        }
+        let means = match tag_type.image() {
+            Some(image) => Means::Store(store?, image),
+            None => Means::Host(host?),
+        };
         let bytes = message.as_bytes();
         if bytes.len() > tag_type.capacity() {
             let size = bytes.len();
@@ -177,18 +186,15 @@ impl Reader {
             );
         }
         let id = options.uid.as_deref().map(|uid| tag_type.free_part(uid)).transpose()?;
-        let emulator = match tag_type.image() {
-            Some(image) => {
+        let emulator = match means {
+            Means::Store(store, image) => {
                 let seen = images::build(image, bytes, read_only);
                 let content = TagImage { kind: image, memory: &seen, id, locked: read_only };
-                Emulator::Stored { tag: port.family().store_tag(port, &content)?, image, seen }
+                Emulator::Stored { tag: store.store_tag(port, &content)?, image, seen }
             }
-            None => {
+            Means::Host(host) => {
                 let uid = id.and_then(|id| id.try_into().ok()).unwrap_or_else(random);
-                Emulator::Hosted(
-                    port.family().host_card(port, uid)?,
-                    Type4Tag::new(bytes, read_only),
-                )
+                Emulator::Hosted(host.host_card(port, uid)?, Type4Tag::new(bytes, read_only))
             }
         };
         let (message, canceller) = (message.clone(), self.canceller());

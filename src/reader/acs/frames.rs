@@ -1,12 +1,9 @@
-//! Raw frames and FeliCa frames to a card.
+//! Raw frames to a card.
 
 use crate::error::Result;
 use crate::reader::Card;
 use crate::reader::family::interface::FrameLink;
-use crate::wire::acs::felica_frame;
 use crate::wire::acs::frame::{self, Frame, FrameOptions};
-use crate::wire::pn532::InDataExchange;
-use crate::wire::range::{check_range, invalid};
 
 /// Raw frames to one card. Nothing is sent before the first frame, and dropping this puts the
 /// reader back as it was.
@@ -30,39 +27,11 @@ pub struct RawFrames<'a> {
     fresh: bool,
 }
 
-impl Card {
-    /// Whether this reader can exchange raw frames with this card.
-    pub fn has_raw_frames(&self) -> bool {
-        self.frame_link().is_some()
+impl<'a> RawFrames<'a> {
+    pub(super) fn new(card: &'a mut Card, link: Box<dyn FrameLink>) -> Self {
+        Self { card, link, needs_reselect: false, fresh: true }
     }
 
-    /// Raw frames, through the PN532 of an ACR122 or the transparent session of an ACR1252U.
-    pub fn raw_frames(&mut self) -> Result<RawFrames<'_>> {
-        self.require_contactless()?;
-        let feature = format_args!("way to send raw frames to a {}", self.kind());
-        let link = self.frame_link().ok_or_else(|| self.port().lacks(feature))?;
-        Ok(RawFrames { card: self, link, needs_reselect: false, fresh: true })
-    }
-
-    fn frame_link(&self) -> Option<Box<dyn FrameLink>> {
-        let link = self.port().family().frame_link(self.port(), self.kind());
-        link.filter(|_| self.atr().is_contactless())
-    }
-
-    /// Exchanges one FeliCa frame. Both start with a length byte that counts itself.
-    pub fn felica_command(&mut self, frame: &[u8]) -> Result<Vec<u8>> {
-        self.require_contactless()?;
-        let length = frame.len();
-        check_range("the length of a FeliCa frame", length, 2..=InDataExchange::MAX_DATA)?;
-        if usize::from(frame[0]) != length {
-            let problem = format!("a FeliCa frame of {length} bytes must start with {length:02X}");
-            return Err(invalid(problem));
-        }
-        felica_frame(&self.port().family().felica_exchange(self, frame)?)
-    }
-}
-
-impl RawFrames<'_> {
     /// The longest frame that both chips can be handed.
     pub const MAX_LEN: usize = frame::MAX_LEN;
 

@@ -18,13 +18,12 @@
 //! # Ok::<(), nearwire::Error>(())
 //! ```
 
-mod antenna;
+mod blink;
+mod card_calls;
 mod frames;
-mod identity;
-mod keys;
-mod peripherals;
+mod memory_calls;
+mod reader_calls;
 pub(super) mod settings;
-mod storage;
 
 pub use frames::RawFrames;
 

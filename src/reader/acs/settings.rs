@@ -2,86 +2,46 @@
 
 use std::time::Duration;
 
-use crate::device::Policy;
 use crate::error::{Error, ErrorKind, Result};
-use crate::reader::errors::{is_turned_down, unless_turned_down};
+use crate::reader::SlotKind;
+use crate::reader::errors::is_turned_down;
 use crate::reader::port::Port;
-use crate::reader::{Reader, SlotKind};
 use crate::wire::acs::settings::layout::{Era, Store};
 use crate::wire::acs::settings::place::{Place, stores};
 use crate::wire::acs::settings::{Setting, SettingValue, Settings};
-use crate::wire::acs::{AutoPps, GetAutoPps};
 
-impl Reader {
-    /// The settings that this model and firmware have.
-    pub fn supported_settings(&mut self) -> Result<Vec<Setting>> {
-        let mut settings: Vec<_> =
-            all_places(self.port())?.iter().map(|place| place.field.setting).collect();
-        settings.sort_unstable();
-        Ok(settings)
-    }
+pub fn supported(port: &Port) -> Result<Vec<Setting>> {
+    let mut settings: Vec<_> = all_places(port)?.iter().map(|place| place.field.setting).collect();
+    settings.sort_unstable();
+    Ok(settings)
+}
 
-    /// Reads every setting that can be read. The ACR122U's `beep-on-card` cannot.
-    pub fn settings(&mut self) -> Result<Settings> {
-        let mut places = all_places(self.port())?;
-        places.retain(|place| place.layout.store != Store::DetectionBeep);
-        let mut found = Vec::new();
-        for store in stores(places.iter().copied()) {
-            let word = read_store(self.port(), store)?;
-            for place in places.iter().filter(|place| place.layout.store == store) {
-                found.push((place.field.setting, place.read(word)?));
-            }
-        }
-        Ok(found.into_iter().collect())
-    }
-
-    /// Reads one setting.
-    pub fn setting(&mut self, setting: Setting) -> Result<SettingValue> {
-        let place = place_of(self.port(), setting)?;
-        place.read(read_store(self.port(), place.layout.store)?)
-    }
-
-    /// Sets these and keeps all else, reserved bits included. Gives those that it changed.
-    ///
-    /// Nothing is written unless the reader has every setting and takes every value. Most models
-    /// store their settings, so a byte is written only if it changes.
-    pub fn apply_settings(&mut self, settings: &Settings) -> Result<Settings> {
-        apply_settings(self.port(), settings)
-    }
-
-    /// Puts every setting back to the factory's, and the field on. Gives those that it changed.
-    pub fn reset_settings(&mut self) -> Result<Settings> {
-        let default = |place: &Place| Ok((place.field.setting, place.read(place.layout.default)?));
-        let places = all_places(self.port())?;
-        let is_sure = |place: &&Place| place.layout.store != Store::DetectionBeep;
-        let all = places.iter().map(default).collect::<Result<_>>()?;
-        let sure = places.iter().filter(is_sure).map(default).collect::<Result<_>>()?;
-        // A peer mode left on and a field left off are no settings, but hide every card just as well.
-        self.enter_reader_mode().or_else(unless_turned_down)?;
-        self.restore_field()?;
-        match self.apply_settings(&all) {
-            Err(error) if error.kind() == ErrorKind::Refused && sure != all => {
-                self.apply_settings(&sure)
-            }
-            result => result,
+pub fn read_all(port: &Port) -> Result<Settings> {
+    let mut places = all_places(port)?;
+    places.retain(|place| place.layout.store != Store::DetectionBeep);
+    let mut found = Vec::new();
+    for store in stores(places.iter().copied()) {
+        let word = read_store(port, store)?;
+        for place in places.iter().filter(|place| place.layout.store == store) {
+            found.push((place.field.setting, place.read(word)?));
         }
     }
+    Ok(found.into_iter().collect())
+}
 
-    /// The speeds in use with the card, and their limits. Those are [settings](Self::settings).
-    pub fn auto_pps(&mut self) -> Result<AutoPps> {
-        let port = self.port();
-        let limits = [Setting::MaxSpeed, Setting::MaxSendSpeed];
-        port.require(limits.into_iter().any(|limit| model_has(port, limit)), "auto PPS")?;
-        port.call(&GetAutoPps, Policy::QUERY)
-    }
+pub fn read(port: &Port, setting: Setting) -> Result<SettingValue> {
+    let place = place_of(port, setting)?;
+    place.read(read_store(port, place.layout.store)?)
+}
 
-    /// Ends the peer or emulation mode in which a killed program left the reader.
-    ///
-    /// No reader can be asked for its mode, so opening one does not do this. The handles of
-    /// [`peer`](crate::peer) do it when they are dropped. It does nothing on a model without such modes.
-    pub fn enter_reader_mode(&mut self) -> Result<()> {
-        self.port().family().enter_reader_mode(self.port())
-    }
+/// All of the factory's settings, and those of them that every firmware takes.
+pub fn of_factory(port: &Port) -> Result<(Settings, Settings)> {
+    let default = |place: &Place| Ok((place.field.setting, place.read(place.layout.default)?));
+    let places = all_places(port)?;
+    let is_sure = |place: &&Place| place.layout.store != Store::DetectionBeep;
+    let all = places.iter().map(default).collect::<Result<_>>()?;
+    let sure = places.iter().filter(is_sure).map(default).collect::<Result<_>>()?;
+    Ok((all, sure))
 }
 
 /// How long the firmware may leave a card in this slot unnoticed; zero if it does not say.
@@ -104,7 +64,9 @@ fn on_this_firmware(port: &Port, candidates: impl Iterator<Item = Place>) -> Res
     let mut places = Vec::new();
     for place in candidates {
         let era = place.layout.era;
-        if era == Era::Any || (era == Era::Late) == port.family().has_late_firmware(port)? {
+        if era == Era::Any
+            || (era == Era::Late) == port.controls("settings")?.has_late_firmware(port)?
+        {
             places.push(place);
         }
     }
@@ -112,17 +74,17 @@ fn on_this_firmware(port: &Port, candidates: impl Iterator<Item = Place>) -> Res
 }
 
 fn all_places(port: &Port) -> Result<Vec<Place>> {
-    let places = on_this_firmware(port, Place::all(port.features().settings))?;
+    let places = on_this_firmware(port, Place::all(port.offers().manual().settings))?;
     port.require(!places.is_empty(), "settings that nearwire knows")?;
     Ok(places)
 }
 
 fn find_place(port: &Port, setting: Setting) -> Result<Option<Place>> {
-    Ok(on_this_firmware(port, Place::of(port.features().settings, setting))?.pop())
+    Ok(on_this_firmware(port, Place::of(port.offers().manual().settings, setting))?.pop())
 }
 
-fn model_has(port: &Port, setting: Setting) -> bool {
-    Place::of(port.features().settings, setting).next().is_some()
+pub fn model_has(port: &Port, setting: Setting) -> bool {
+    Place::of(port.offers().manual().settings, setting).next().is_some()
 }
 
 fn place_of(port: &Port, setting: Setting) -> Result<Place> {
@@ -135,7 +97,7 @@ fn place_of(port: &Port, setting: Setting) -> Result<Place> {
     }
 }
 
-fn apply_settings(port: &Port, settings: &Settings) -> Result<Settings> {
+pub fn apply(port: &Port, settings: &Settings) -> Result<Settings> {
     let mut wanted = Vec::new();
     for (setting, value) in settings.iter() {
         let place = place_of(port, setting)?;

@@ -2,25 +2,47 @@
 
 use std::time::Duration;
 
-use super::escapes::Escapes;
+use super::escapes::{AntennaRegister, CardCommands, Escapes};
 use super::generic::{self, Found};
-use super::interface::{Controls, Family, FrameLink};
-use super::session;
-use crate::device::Policy;
+use super::interface::Optional::{AntennaStatus, PiccType, SerialNumber};
+use super::interface::{CardAccess, Family, Interfaces, Manual};
+use super::session::Sessions;
 use crate::error::Result;
-use crate::reader::Card;
 use crate::reader::port::Port;
-use crate::wire::acs::{
-    DataItem, DirectTransmit, GetData, GetPiccType, PiccData, PiccStatus, Register, SetRegister,
-};
-use crate::wire::codec::Command;
-use crate::wire::kind::CardKind;
+use crate::wire::acs::settings::layout;
 
-pub struct Acr1552u;
+const MANUAL: Manual = Manual {
+    commands: &[AntennaStatus, SerialNumber, PiccType],
+    settings: layout::ACR1552,
+    late_from: None,
+};
+
+#[derive(Debug)]
+pub struct Acr1552u(Escapes);
+
+impl Acr1552u {
+    pub fn new() -> Self {
+        Self(Escapes::new(&MANUAL))
+    }
+}
 
 impl Family for Acr1552u {
-    fn restart_polling(&self, port: &Port) -> Result<Option<Duration>> {
-        session::end_leftover(port)
+    fn interfaces(&self) -> Interfaces<'_> {
+        Interfaces {
+            cards: self,
+            selection: Some(&CardCommands),
+            felica: Some(&CardCommands),
+            frames: Some(&Sessions),
+            controls: Some(&self.0),
+            antenna: Some(&AntennaRegister { is_undone_by_polling: false }),
+            ..Interfaces::GENERIC
+        }
+    }
+}
+
+impl CardAccess for Acr1552u {
+    fn restart_polling(&self, port: &Port) -> Result<Duration> {
+        Sessions.restart_polling(port)
     }
 
     /// After a session in which a card fell silent, it refuses even the UID until a power cycle.
@@ -32,29 +54,5 @@ impl Family for Acr1552u {
             }
             found => Ok(found),
         }
-    }
-
-    fn felica_exchange(&self, card: &Card, frame: &[u8]) -> Result<Vec<u8>> {
-        card.send(&DirectTransmit(frame.to_vec()).encode(), Policy::ONCE)
-    }
-
-    fn frame_link(&self, port: &Port, kind: CardKind) -> Option<Box<dyn FrameLink>> {
-        session::frames::link(port, kind)
-    }
-
-    fn picc_data(&self, card: &Card) -> Result<PiccData> {
-        PiccData::decode(&card.call(&GetData::all(DataItem::PiccData), Policy::REPEATABLE)?)
-    }
-
-    fn picc_status(&self, port: &Port) -> Result<PiccStatus> {
-        port.call(&GetPiccType, Policy::QUERY)
-    }
-
-    fn controls(&self) -> Option<&'static dyn Controls> {
-        Some(&Escapes)
-    }
-
-    fn switch_field(&self, port: &Port, on: bool) -> Result<()> {
-        port.call(&SetRegister(Register::Antenna, on.into()), Policy::REPEATABLE).map(drop)
     }
 }

@@ -1,16 +1,39 @@
 //! Any CCID reader, with the UID of PC/SC part 3 for a contactless card.
 
+use std::time::Duration;
+
+use super::interface::{CardAccess, Dialect, Family, Interfaces};
 use crate::device::{Activation, Policy};
 use crate::error::{ErrorKind, Result};
+use crate::reader::acs::settings::polling_interval;
 use crate::reader::errors::is_cardless;
 use crate::reader::port::Port;
+use crate::reader::presence::RETRY_INTERVAL;
 use crate::reader::slot::SlotKind;
 use crate::wire::acs::{DataItem, GetData};
 use crate::wire::apdu::StatusWord;
 use crate::wire::codec::{Command, malformed_reply};
 use crate::wire::uid::Uid;
 
+/// The factory setting of every ACS model.
+const USUAL_POLLING_INTERVAL: Duration = Duration::from_millis(250);
+
+#[derive(Debug)]
 pub struct Generic;
+
+impl Family for Generic {
+    fn interfaces(&self) -> Interfaces<'_> {
+        Interfaces::GENERIC
+    }
+}
+
+impl Dialect for Generic {}
+impl CardAccess for Generic {}
+
+/// How long the reader may take to find a card that lies on it.
+pub fn polling_period(port: &Port) -> Result<Duration> {
+    Ok(polling_interval(port)?.max(USUAL_POLLING_INTERVAL) + 2 * RETRY_INTERVAL)
+}
 
 /// A powered card and its UID.
 pub type Found = (Activation, Option<Uid>);

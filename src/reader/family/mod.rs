@@ -1,7 +1,6 @@
 //! One module for each family of readers, behind one [`interface`].
 //!
-//! A call that only one family has is in that family's module. `escapes` and `session` hold command
-//! sets that several families share.
+//! `escapes` and `session` hold command sets that several families share.
 
 mod acm1281s;
 pub mod acr122;
@@ -10,43 +9,44 @@ mod acr1552u;
 mod escapes;
 mod generic;
 pub mod interface;
+mod own_calls;
 pub mod session;
 
-use self::interface::{Controls, Family};
+use self::acr122::first_generation::{self, FirstGeneration};
+use self::interface::Family;
 use super::port::Port;
-use super::profile::FamilyId;
+use super::profile::{Model, Profile};
+use super::slot::Slot;
 use crate::error::Result;
-use crate::wire::acs::Firmware;
+use crate::transport::Transport;
+use crate::wait::Canceller;
 
-impl Port {
-    pub(crate) fn family(&self) -> &'static dyn Family {
-        match self.features().family {
-            FamilyId::Generic => &generic::Generic,
-            FamilyId::OtherAcs => &escapes::OtherAcs,
-            FamilyId::Acr122 => &acr122::Acr122,
-            FamilyId::Acr125x => &acr125x::Acr125x,
-            FamilyId::Acr1552u => &acr1552u::Acr1552u,
-            FamilyId::Acm1281s => &acm1281s::Acm1281s,
-        }
+/// The family that a reader's ids stand for. It has sent nothing yet.
+pub fn family_of(profile: &Profile) -> Box<dyn Family> {
+    match profile.model {
+        Model::Acr122u | Model::Acr122t => Box::new(acr122::Acr122::new()),
+        Model::Acr1251u => Box::new(acr125x::Acr125x::acr1251u()),
+        Model::Acr1252u => Box::new(acr125x::Acr125x::acr1252u()),
+        Model::Acr1552u => Box::new(acr1552u::Acr1552u::new()),
+        Model::Acm1281s => Box::new(acm1281s::Acm1281s::new()),
+        Model::Generic if profile.is_known_contactless() => Box::new(escapes::OtherAcs::new()),
+        Model::Generic => Box::new(generic::Generic),
     }
+}
 
-    /// Makes sure that the reader is listening, and that it is what its USB ids say.
-    pub(super) fn open(&self) -> Result<()> {
-        self.family().first_exchange(self)?;
-        acr122::first_generation::detect(self)
+/// Makes sure that the reader is listening, and chooses its family for good.
+pub fn open(
+    transport: Box<dyn Transport>,
+    model: Option<Model>,
+    slot: Slot,
+    canceller: Canceller,
+) -> Result<Port> {
+    let profile = Profile::of(transport.description(), model);
+    let mut port = Port::new(transport, family_of(&profile), profile, slot, canceller)?;
+    port.offers().dialect.greet(&port)?;
+    if first_generation::detect(&port, model.is_some())? {
+        let profile = Profile::first_generation(port.device().description());
+        port.change_family(Box::new(FirstGeneration::new()), profile);
     }
-
-    /// `feature` is what a reader without any is said to lack.
-    pub(super) fn controls(&self, feature: &str) -> Result<&'static dyn Controls> {
-        self.family().controls().ok_or_else(|| self.lacks(feature))
-    }
-
-    /// Asks once.
-    pub(super) fn firmware(&self) -> Result<Firmware> {
-        if let Some(known) = self.cache().firmware.clone() {
-            return Ok(known);
-        }
-        let firmware = self.controls("command for its firmware version")?.firmware(self)?;
-        Ok(self.cache().firmware.insert(firmware).clone())
-    }
+    Ok(port)
 }

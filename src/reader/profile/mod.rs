@@ -1,21 +1,19 @@
 //! What a reader is, worked out from its description without asking it anything.
 
-mod features;
 mod products;
+mod sizes;
 
 use std::fmt;
 use std::str::FromStr;
 
-pub use self::features::{Antenna, Chip, Dialect, FamilyId, Features};
 pub use self::products::ACS;
 use self::products::{FIRST_GENERATION_ID, PRODUCTS, Product, SERIAL, UPGRADE_MODES};
+use self::sizes::Sizes;
 use super::slot::SlotKind;
-use crate::device::{Address, Quirks};
+use crate::device::Address;
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::{Description, Interface};
-use crate::wire::acs::Acr122Firmware;
-use crate::wire::ccid::{self, Descriptor};
-use crate::wire::codec::Command;
+use crate::wire::ccid::Descriptor;
 
 /// The command set that a reader is driven with. Displays as its id, such as `acr122u`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -89,7 +87,7 @@ pub struct Profile {
     pub model: Model,
     /// The product's name, for people.
     pub name: String,
-    pub features: &'static Features,
+    product: Option<&'static Product>,
     pub slots: Vec<SlotKind>,
     /// One for each of `slots`.
     pub addresses: Vec<Address>,
@@ -137,32 +135,35 @@ impl Profile {
                 let descriptor = if shared {
                     for_kind(interface.descriptor, kind)
                 } else {
-                    within_real_speed(description, interface.descriptor)
+                    interface.descriptor
                 };
                 slots.push(kind);
                 addresses.push(Address { interface: index, slot, descriptor });
             }
         }
-        let features = match model {
-            Model::Acr122u | Model::Acr122t => &features::ACR122,
-            Model::Acr1251u => &features::ACR1251,
-            Model::Acr1252u => &features::ACR1252,
-            Model::Acr1552u => &features::ACR1552,
-            Model::Acm1281s => &features::ACM1281,
-            // Asking for the generic model by name turns the family's commands off too.
-            Model::Generic if detected == model && known_slots.contains(&SlotKind::Picc) => {
-                &features::OTHER_ACS
-            }
-            Model::Generic => &features::GENERIC,
-        };
-        Self { model, name, features, slots, addresses }
+        Self { model, name, product, slots, addresses }
+    }
+
+    /// Whether its ids are those of an ACS contactless reader, driven as that product.
+    pub fn is_known_contactless(&self) -> bool {
+        self.product.is_some_and(|it| it.model == self.model && it.slots.contains(&SlotKind::Picc))
+    }
+
+    pub fn sizes(&self) -> &'static Sizes {
+        match self.model {
+            Model::Acr122u | Model::Acr122t => &sizes::ACR122,
+            Model::Acr1251u | Model::Acr1252u => &sizes::ACR125X,
+            Model::Acr1552u => &sizes::ACR1552,
+            Model::Acm1281s => &sizes::ACM1281,
+            Model::Generic if self.is_known_contactless() => &sizes::OTHER_ACS,
+            Model::Generic => &sizes::GENERIC,
+        }
     }
 
     /// An ACR122U whose firmware is 1.x, which only its replies can show.
     pub fn first_generation(description: &Description) -> Self {
         Self {
             name: "first-generation ACR122U".to_owned(),
-            features: &features::ACR122_FIRST_GENERATION,
             ..Self::of(description, Some(Model::Acr122u))
         }
     }
@@ -174,12 +175,6 @@ impl Profile {
 
     pub fn is_in_upgrade_mode(description: &Description) -> bool {
         description.vendor_id == ACS && UPGRADE_MODES.contains(&description.product_id)
-    }
-
-    pub fn quirks(&self) -> Quirks {
-        Quirks {
-            spacer: self.features.loose_ccid.then(|| ccid::Command::xfr(Acr122Firmware.encode())),
-        }
     }
 }
 
@@ -202,16 +197,6 @@ fn kind_by_name(interface: &Interface) -> SlotKind {
     } else {
         SlotKind::Icc
     }
-}
-
-/// These readers agree to speeds that they cannot hold. The limits are those that libccid found.
-fn within_real_speed(description: &Description, descriptor: Descriptor) -> Descriptor {
-    let limit = match (description.vendor_id, description.product_id) {
-        (0x058F, 0x9540) => 200_000,       // Alcor AU9540 and AU9560
-        (0x0B97, 0x7762 | 0x7772) => 9600, // O2 Micro Oz776
-        _ => u32::MAX,
-    };
-    Descriptor { max_data_rate: descriptor.max_data_rate.min(limit), ..descriptor }
 }
 
 /// The features that the vendor's own driver gives each slot of a shared interface.

@@ -30,7 +30,7 @@ enum EmulationError {
 }
 
 fn require_images(port: &Port) -> Result<()> {
-    port.require(port.features().emulated_images, "Ultralight or FeliCa emulation")
+    port.require(port.offers().tag_store.is_some(), "Ultralight or FeliCa emulation")
 }
 
 impl NfcCommands<'_> {

@@ -3,12 +3,13 @@
 use std::marker::PhantomData;
 use std::time::Duration;
 
+use super::Acr125x;
 use crate::device::Policy;
 use crate::error::{ErrorKind, Result};
 use crate::reader::Reader;
 use crate::reader::errors::log_failure;
+use crate::reader::family::interface::Optional;
 use crate::reader::port::Port;
-use crate::reader::profile::FamilyId;
 use crate::wait::Canceller;
 use crate::wire::codec::{Command, malformed_reply};
 use crate::wire::peer::commands::{
@@ -49,13 +50,6 @@ pub struct NfcCommands<'a> {
     reader: PhantomData<&'a mut Reader>,
 }
 
-impl Reader {
-    /// The single peer-to-peer and emulation commands of an ACR1251U or ACR1252U.
-    pub fn nfc_commands(&mut self) -> Result<NfcCommands<'_>> {
-        NfcCommands::take(self.port())
-    }
-}
-
 fn in_units(what: &str, time: Duration, unit: Duration) -> Result<u16> {
     let units = time.as_nanos().div_ceil(unit.as_nanos());
     check_range(&format!("the {what} timeout, in steps of {unit:?},"), units, 1..=0xFFFF)?;
@@ -63,8 +57,8 @@ fn in_units(what: &str, time: Duration, unit: Duration) -> Result<u16> {
 }
 
 impl NfcCommands<'_> {
-    pub(super) fn take(port: &Port) -> Result<Self> {
-        let has_them = port.features().family == FamilyId::Acr125x;
+    pub(in crate::reader::family) fn take(port: &Port) -> Result<Self> {
+        let has_them = port.family_as::<Acr125x>().is_some();
         port.require(has_them, "peer-to-peer or emulation commands")?;
         Ok(Self {
             port: port.main().uncancellable(),
@@ -144,7 +138,7 @@ impl NfcCommands<'_> {
 
     /// Changes the speed and the frame limit, and tells whether the target agreed. ACR1251U only.
     pub fn psl_request(&mut self, did: u8, brs: u8, fsl: u8) -> Result<bool> {
-        self.port.require(self.port.features().psl_escape, "command to change a peer's speed")?;
+        self.port.require_command(Optional::PeerSpeed, "command to change a peer's speed")?;
         let answer =
             self.call_on_air(&PslRequest(Parameters { did, brs, fsl }), self.initiator_policy())?;
         Ok(answer.is_some())

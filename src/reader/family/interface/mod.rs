@@ -1,43 +1,115 @@
-//! All that differs between families of readers, other than the profile's plain data.
+//! What a family of readers may offer. Shared code knows a family only by these interfaces.
 
 pub mod nfc;
 
+use std::any::Any;
 use std::fmt::Debug;
 use std::time::Duration;
 
-use self::nfc::{HostedCard, Radio, StoredTag, TagImage};
+use self::nfc::{CardHost, PeerAccess, TagStore};
 use super::generic::{self, Found, Generic};
-use crate::device::{Activation, Policy};
+use crate::device::{Activation, Policy, Quirks};
 use crate::error::Result;
 use crate::reader::Card;
 use crate::reader::port::{ActiveCard, Port};
 use crate::wire::acs::frame::Frame;
-use crate::wire::acs::settings::layout::Store;
-use crate::wire::acs::{Firmware, KeyType, Leds, PiccData, PiccStatus};
-use crate::wire::ccid;
+use crate::wire::acs::settings::layout::{Layout, Store};
+use crate::wire::acs::{Firmware, KeyType, Leds, PiccData};
+use crate::wire::ccid::{self, CardState};
 use crate::wire::kind::CardKind;
 use crate::wire::uid::Uid;
 
-/// How a family does each job. The defaults are those of a [`Generic`] reader.
-pub trait Family {
+/// The driver of one open reader. It owns what it remembers of that reader.
+pub trait Family: Any + Debug + Send + Sync {
+    fn interfaces(&self) -> Interfaces<'_>;
+
+    /// Drops what it remembers of the reader's state, which somebody else may have changed.
+    fn forget(&self) {}
+}
+
+/// A family lacks what it does not offer here.
+#[derive(Clone, Copy)]
+pub struct Interfaces<'a> {
+    pub dialect: &'a dyn Dialect,
+    pub cards: &'a dyn CardAccess,
+    pub key_trials: Option<&'a dyn KeyTrials>,
+    pub selection: Option<&'a dyn SelectionData>,
+    pub felica: Option<&'a dyn FelicaAccess>,
+    pub frames: Option<&'a dyn Frames>,
+    pub controls: Option<&'a dyn Controls>,
+    pub antenna: Option<&'a dyn Antenna>,
+    pub peer: Option<&'a dyn PeerAccess>,
+    pub card_host: Option<&'a dyn CardHost>,
+    pub tag_store: Option<&'a dyn TagStore>,
+}
+
+impl Interfaces<'_> {
+    /// What every CCID reader has.
+    pub const GENERIC: Self = Self {
+        dialect: &Generic,
+        cards: &Generic,
+        key_trials: None,
+        selection: None,
+        felica: None,
+        frames: None,
+        controls: None,
+        antenna: None,
+        peer: None,
+        card_host: None,
+        tag_store: None,
+    };
+
+    pub fn manual(self) -> &'static Manual {
+        self.controls.map_or(&Manual::EMPTY, Controls::manual)
+    }
+
+    pub fn frame_route(self) -> Option<FrameRoute> {
+        self.frames.map(Frames::route)
+    }
+}
+
+/// How commands reach the reader itself. The defaults are those of CCID.
+pub trait Dialect {
+    fn quirks(&self) -> Quirks {
+        Quirks::default()
+    }
+
     /// Proves that the reader is listening and in step.
-    fn first_exchange(&self, port: &Port) -> Result<()> {
+    fn greet(&self, port: &Port) -> Result<()> {
         port.exchange(&ccid::Command::GetSlotStatus, Policy::QUERY).map(drop)
     }
 
-    /// Sends the user's command for the reader itself.
+    /// Sends a command of ours, by the route that works with no card on all its firmware.
+    fn control(&self, port: &Port, command: &[u8], policy: Policy) -> Result<Vec<u8>> {
+        port.escape(command, policy)
+    }
+
+    /// Sends a command of the user's.
     fn escape(&self, port: &Port, command: &[u8]) -> Result<Vec<u8>> {
         port.escape(command, Policy::ONCE)
     }
+}
 
+/// Finding a card and talking to it. The defaults are those of CCID and PC/SC part 3.
+pub trait CardAccess {
     /// Switches on polling that is known to be off. Gives the time that finding a card now takes.
-    fn enable_polling(&self, _: &Port) -> Result<Option<Duration>> {
-        Ok(None)
+    fn enable_polling(&self, _: &Port) -> Result<Duration> {
+        Ok(Duration::ZERO)
     }
 
     /// The same where the reader cannot be asked, after a first look has found no card.
-    fn restart_polling(&self, _: &Port) -> Result<Option<Duration>> {
-        Ok(None)
+    fn restart_polling(&self, port: &Port) -> Result<Duration> {
+        generic::polling_period(port)
+    }
+
+    /// Whether the reader tells by itself when a card comes or goes.
+    fn has_notices(&self, port: &Port) -> bool {
+        port.device().has_notices(port.address())
+    }
+
+    /// Asks the reader about the card. `None` where its answer would not be about the card.
+    fn slot_state(&self, port: &Port) -> Result<Option<CardState>> {
+        port.channel().status().map(Some)
     }
 
     /// Powers the card, if there is one.
@@ -50,20 +122,14 @@ pub trait Family {
         generic::read_uid(port, card)
     }
 
+    /// Switches the card off, so that it can be selected afresh.
+    fn deselect(&self, port: &Port) -> Result<()> {
+        port.channel().power_off()
+    }
+
     /// Makes sure that a card listens after it was switched off and on. `false` if it has left.
     fn ensure_selected(&self, _: &Port, _: &ActiveCard) -> Result<bool> {
         Ok(true)
-    }
-
-    /// Selects a MIFARE Classic that has refused a key, with no power cycle. `false` if that
-    /// cannot be done here, or the card has left.
-    fn select_again(&self, _: &Port, _: Uid) -> Result<bool> {
-        Ok(false)
-    }
-
-    /// Offers a Classic a key without loading it into a slot. `None` where that cannot be done.
-    fn offer_key(&self, _: &Card, _block: u8, _: KeyType, _key: &[u8; 6]) -> Result<Option<bool>> {
-        Ok(None)
     }
 
     /// Exchanges an APDU or a pseudo-APDU.
@@ -76,58 +142,39 @@ pub trait Family {
     ) -> Result<Vec<u8>> {
         port.channel().transmit(card, apdu, policy)
     }
-
-    /// Sends a FeliCa frame, and gives the reader's reply.
-    fn felica_exchange(&self, card: &Card, _frame: &[u8]) -> Result<Vec<u8>> {
-        Err(card.port().lacks("FeliCa commands"))
-    }
-
-    /// The way for raw frames to a contactless card of this kind. It sends nothing yet.
-    fn frame_link(&self, _: &Port, _: CardKind) -> Option<Box<dyn FrameLink>> {
-        None
-    }
-
-    fn picc_data(&self, card: &Card) -> Result<PiccData> {
-        Err(card.port().lacks("command for a card's ATQA and SAK"))
-    }
-
-    fn picc_status(&self, port: &Port) -> Result<PiccStatus> {
-        Err(port.lacks("command for the PICC type"))
-    }
-
-    fn controls(&self) -> Option<&'static dyn Controls> {
-        None
-    }
-
-    /// Whether the firmware is past the model's one change in the layout of its settings.
-    fn has_late_firmware(&self, _: &Port) -> Result<bool> {
-        Ok(false)
-    }
-
-    fn switch_field(&self, port: &Port, _on: bool) -> Result<()> {
-        Err(port.lacks("antenna switch"))
-    }
-
-    fn radio(&self, port: &Port) -> Result<Box<dyn Radio>> {
-        Err(port.lacks("peer-to-peer or emulation commands"))
-    }
-
-    /// The reader puts `08` in front of `uid`.
-    fn host_card(&self, port: &Port, _uid: [u8; 3]) -> Result<Box<dyn HostedCard>> {
-        Err(port.lacks("Type 4 emulation"))
-    }
-
-    fn store_tag(&self, port: &Port, _: &TagImage) -> Result<Box<dyn StoredTag>> {
-        Err(port.lacks("Ultralight or FeliCa emulation"))
-    }
-
-    /// Ends any peer or emulation mode.
-    fn enter_reader_mode(&self, _: &Port) -> Result<()> {
-        Ok(())
-    }
 }
 
-impl Family for Generic {}
+/// Trying one key after another on a MIFARE Classic, with no power cycle in between.
+pub trait KeyTrials {
+    /// Selects a card that has refused a key. `false` if that fails.
+    fn select_again(&self, port: &Port, uid: Uid) -> Result<bool>;
+    /// Whether the card takes `key`. `None` if the reader's key slots are to be used instead.
+    fn offer_key(&self, card: &Card, block: u8, _: KeyType, key: &[u8; 6]) -> Result<Option<bool>>;
+}
+
+pub trait SelectionData {
+    /// ATQA and SAK, or the ATQB.
+    fn picc_data(&self, card: &Card) -> Result<PiccData>;
+}
+
+pub trait FelicaAccess {
+    /// Sends a frame, and gives the reader's reply.
+    fn exchange(&self, card: &Card, frame: &[u8]) -> Result<Vec<u8>>;
+}
+
+/// Raw frames to a contactless card.
+pub trait Frames {
+    fn route(&self) -> FrameRoute;
+    /// It sends nothing yet. `None` if frames do not reach this kind of card.
+    fn link(&self, kind: CardKind) -> Option<Box<dyn FrameLink>>;
+}
+
+/// The command set that carries raw frames.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FrameRoute {
+    Pn532,
+    Session,
+}
 
 /// Carries raw frames, and takes the radio from the firmware where that needs it.
 pub trait FrameLink: Debug + Send + Sync {
@@ -149,4 +196,47 @@ pub trait Controls {
     fn read_store(&self, port: &Port, store: Store) -> Result<u16>;
     /// Gives the store as the reader then reports it.
     fn write_store(&self, port: &Port, store: Store, word: u16) -> Result<u16>;
+    fn manual(&self) -> &'static Manual;
+
+    /// Whether the firmware is past [`Manual::late_from`].
+    fn has_late_firmware(&self, _: &Port) -> Result<bool> {
+        Ok(false)
+    }
+}
+
+/// Which of the optional controls a model's manual lists. `docs/readers.md` gives the evidence.
+#[derive(Debug)]
+pub struct Manual {
+    pub commands: &'static [Optional],
+    pub settings: &'static [Layout],
+    /// The firmware version at which the layout of the settings changed.
+    pub late_from: Option<u16>,
+}
+
+impl Manual {
+    pub const EMPTY: Self = Self { commands: &[], settings: &[], late_from: None };
+
+    pub fn lists(&self, command: Optional) -> bool {
+        self.commands.contains(&command)
+    }
+}
+
+/// A command that is the same on every model that has it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Optional {
+    Blink,
+    BuzzerStatus,
+    AntennaStatus,
+    SerialNumber,
+    PiccType,
+    PeerSpeed,
+    DetectionCounter,
+    SerialMode,
+}
+
+/// Keeping the field off until further notice.
+pub trait Antenna {
+    fn switch(&self, port: &Port, on: bool) -> Result<()>;
+    /// Whether the reader's polling would switch the field on again.
+    fn is_undone_by_polling(&self) -> bool;
 }

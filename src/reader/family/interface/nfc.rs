@@ -8,10 +8,26 @@ use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
 use crate::error::Result;
+use crate::reader::port::Port;
 use crate::wait::Deadline;
 use crate::wire::peer::commands::ImageKind;
 use crate::wire::peer::dep::Attributes;
 use crate::wire::peer::{Mode, Speed};
+
+pub trait PeerAccess {
+    fn radio(&self, port: &Port) -> Result<Box<dyn Radio>>;
+    /// Ends any peer or emulation mode.
+    fn enter_reader_mode(&self, port: &Port) -> Result<()>;
+}
+
+pub trait CardHost {
+    /// The reader puts `08` in front of `uid`.
+    fn host_card(&self, port: &Port, uid: [u8; 3]) -> Result<Box<dyn HostedCard>>;
+}
+
+pub trait TagStore {
+    fn store_tag(&self, port: &Port, image: &TagImage) -> Result<Box<dyn StoredTag>>;
+}
 
 /// How to meet a peer.
 #[derive(Debug, Clone)]

@@ -1,18 +1,21 @@
 //! Raw frames through a transparent session.
 
-use super::{Framing, Layer, Protocol, Session, SessionObject};
+use super::{Framing, Layer, Protocol, Session, SessionObject, Sessions};
 use crate::device::CommandError;
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Card;
-use crate::reader::family::interface::FrameLink;
-use crate::reader::port::Port;
-use crate::reader::profile::Chip;
+use crate::reader::family::interface::{FrameLink, FrameRoute, Frames};
 use crate::wire::acs::frame::Frame;
 use crate::wire::kind::CardKind;
 
-pub fn link(port: &Port, kind: CardKind) -> Option<Box<dyn FrameLink>> {
-    let has_frames = port.features().chip == Some(Chip::Session) && kind != CardKind::Topaz;
-    has_frames.then(|| Box::new(SessionFrames::default()) as _)
+impl Frames for Sessions {
+    fn route(&self) -> FrameRoute {
+        FrameRoute::Session
+    }
+
+    fn link(&self, kind: CardKind) -> Option<Box<dyn FrameLink>> {
+        (kind != CardKind::Topaz).then(|| Box::new(SessionFrames::default()) as _)
+    }
 }
 
 /// The session starts with the first frame.

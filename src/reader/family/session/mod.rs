@@ -2,17 +2,18 @@
 //!
 //! For frames to one card on any model, [`Card::raw_frames`](crate::Card::raw_frames) is simpler.
 
-pub(in crate::reader) mod frames;
+mod frames;
 
 use std::marker::PhantomData;
 use std::time::Duration;
 
+use super::generic::polling_period;
+use super::interface::{Antenna, CardAccess, FrameRoute};
 use crate::device::Policy;
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Reader;
 use crate::reader::errors::{log_failure, unless_turned_down};
 use crate::reader::port::Port;
-use crate::reader::profile::Chip;
 pub use crate::wire::acs::session::{
     Framing, Layer, Outcome, Parameter, Protocol, ReceiveStatus, ReplyObject, SessionObject,
     SessionReply, SessionStatus,
@@ -45,13 +46,6 @@ pub struct Session<'a> {
     reader: PhantomData<&'a mut Reader>,
 }
 
-impl Reader {
-    /// Starts a transparent session.
-    pub fn session(&mut self) -> Result<Session<'_>> {
-        Session::start(self.port(), None)
-    }
-}
-
 /// Sends `objects`, and leaves it to the caller to see whether they worked.
 fn call(port: &Port, function: Function, objects: Vec<SessionObject>) -> Result<SessionReply> {
     let command = SessionCommand { function, objects };
@@ -59,29 +53,44 @@ fn call(port: &Port, function: Function, objects: Vec<SessionObject>) -> Result<
     port.call(&command, Policy::ONCE.taking(command.timers()))
 }
 
-pub(super) fn manage(port: &Port, objects: Vec<SessionObject>) -> Result<SessionReply> {
+fn manage(port: &Port, objects: Vec<SessionObject>) -> Result<SessionReply> {
     call(port, Function::Manage, objects)?.check()
 }
 
-/// Ends a session that a killed program left open. Gives the time that finding a card now takes.
-pub(super) fn end_leftover(port: &Port) -> Result<Option<Duration>> {
-    /// The factory's polling interval, and a little more.
-    const POLL_TIME: Duration = Duration::from_millis(300);
-    if port.features().chip != Some(Chip::Session) {
-        return Ok(None);
+/// The interfaces that a family gets from having sessions.
+pub(super) struct Sessions;
+
+impl CardAccess for Sessions {
+    /// Ends a session that a killed program left open.
+    fn restart_polling(&self, port: &Port) -> Result<Duration> {
+        let end = SessionCommand { function: Function::Manage, objects: vec![SessionObject::End] };
+        // It is turned down if no session was open, or this firmware has none.
+        port.call(&end, Policy::QUERY).map(drop).or_else(unless_turned_down)?;
+        polling_period(port)
     }
-    let end = SessionCommand { function: Function::Manage, objects: vec![SessionObject::End] };
-    match port.call(&end, Policy::QUERY) {
-        Ok(_) => Ok(Some(POLL_TIME)),
-        // No session was open, or this firmware has none.
-        Err(error) => unless_turned_down(error).map(|()| None),
+}
+
+/// A session holds the polling off without a write to the reader's memory.
+impl Antenna for Sessions {
+    fn switch(&self, port: &Port, on: bool) -> Result<()> {
+        use SessionObject::{End, FieldOff, FieldOn, Start};
+        // The session is open already if the field was switched off before.
+        manage(port, vec![Start]).map(drop).or_else(unless_turned_down)?;
+        manage(port, if on { vec![FieldOn, End] } else { vec![FieldOff] }).map(drop)
+    }
+
+    fn is_undone_by_polling(&self) -> bool {
+        false
     }
 }
 
 impl Session<'_> {
     /// `first` saves a round trip by going in the same command.
-    fn start(port: &Port, first: Option<SessionObject>) -> Result<Self> {
-        port.require(port.features().chip == Some(Chip::Session), "transparent session")?;
+    pub(super) fn start(port: &Port, first: Option<SessionObject>) -> Result<Self> {
+        port.require(
+            port.offers().frame_route() == Some(FrameRoute::Session),
+            "transparent session",
+        )?;
         port.canceller().check()?;
         // Made first, so that a start that ran but went unanswered is ended too.
         let mut session = Self { port: port.main(), open: true, reader: PhantomData };

@@ -2,11 +2,12 @@
 
 use zeroize::Zeroizing;
 
-use super::{check_presence, target};
+use super::FirstGeneration;
 use crate::device::Policy;
 use crate::error::{ErrorKind, Result};
 use crate::reader::family::acr122::link::{self, FIRST_TARGET};
 use crate::reader::port::Port;
+use crate::wait::lock;
 use crate::wire::acs::{
     Authenticate, ChangeValue, DataItem, GetData, LoadKey, PSEUDO_CLASS, ReadBinary, ReadValue,
     UpdateBinary,
@@ -27,88 +28,100 @@ fn answer<C: Command>(command: &C, response: Option<C::Response>) -> Vec<u8> {
     response.map_or(status(StatusWord::FAILED), |response| command.encode_response(&response))
 }
 
-/// Gives the reply that later firmware would.
-pub fn transmit(port: &Port, apdu: &[u8], policy: Policy) -> Result<Vec<u8>> {
-    let target = target(port)?;
-    if apdu.first() != Some(&PSEUDO_CLASS) {
-        return relay(port, &target, apdu);
-    }
-    Ok(if let Some(command) = whole(GetData::parse, apdu) {
-        match (command.item, &target) {
-            (DataItem::Uid, _) => command.encode_response(&target.id().to_vec()),
-            (DataItem::Ats, Target::TypeA { ats: Some(ats), .. }) => command.encode_response(ats),
-            _ => status(NOT_SUPPORTED),
+pub struct Translator<'a> {
+    pub family: &'a FirstGeneration,
+    pub port: &'a Port,
+}
+
+impl Translator<'_> {
+    /// Gives the reply that later firmware would.
+    pub fn transmit(&self, apdu: &[u8], policy: Policy) -> Result<Vec<u8>> {
+        let target = self.family.target()?;
+        if apdu.first() != Some(&PSEUDO_CLASS) {
+            return self.relay(&target, apdu);
         }
-    } else if let Some(command) = whole(LoadKey::parse, apdu) {
-        port.cache().host_keys.insert(command.slot, command.key.clone());
-        answer(&command, Some(()))
-    } else if let Some(command) = whole(Authenticate::parse, apdu) {
-        let key = port.cache().host_keys.get(&command.slot).cloned();
-        let Some(key) = key else { return Ok(status(StatusWord::FAILED)) };
-        let code = command.key_type as u8;
-        answer(
-            &command,
-            run(port, [mifare::authenticate(code, command.block, key.bytes(), target.id())])?,
-        )
-    } else if let Some(command) = whole(ReadBinary::parse, apdu) {
-        let length = if command.length == 0 { 16 } else { command.length.into() };
-        let block = mifare(port, mifare::read(command.block))?;
-        answer(&command, block.and_then(|block| block.get(..length).map(<[u8]>::to_vec)))
-    } else if let Some(command) = whole(UpdateBinary::parse, apdu) {
-        match command.data.len() {
-            4 | 16 => answer(&command, run(port, [mifare::write(command.block, &command.data)])?),
-            _ => status(StatusWord::FAILED),
+        Ok(if let Some(command) = whole(GetData::parse, apdu) {
+            match (command.item, &target) {
+                (DataItem::Uid, _) => command.encode_response(&target.id().to_vec()),
+                (DataItem::Ats, Target::TypeA { ats: Some(ats), .. }) => {
+                    command.encode_response(ats)
+                }
+                _ => status(NOT_SUPPORTED),
+            }
+        } else if let Some(command) = whole(LoadKey::parse, apdu) {
+            lock(&self.family.key_slots).insert(command.slot, command.key.clone());
+            answer(&command, Some(()))
+        } else if let Some(command) = whole(Authenticate::parse, apdu) {
+            let key = lock(&self.family.key_slots).get(&command.slot).cloned();
+            let Some(key) = key else { return Ok(status(StatusWord::FAILED)) };
+            let code = command.key_type as u8;
+            answer(
+                &command,
+                self.run([mifare::authenticate(code, command.block, key.bytes(), target.id())])?,
+            )
+        } else if let Some(command) = whole(ReadBinary::parse, apdu) {
+            let length = if command.length == 0 { 16 } else { command.length.into() };
+            let block = self.mifare(mifare::read(command.block))?;
+            answer(&command, block.and_then(|block| block.get(..length).map(<[u8]>::to_vec)))
+        } else if let Some(command) = whole(UpdateBinary::parse, apdu) {
+            match command.data.len() {
+                4 | 16 => {
+                    answer(&command, self.run([mifare::write(command.block, &command.data)])?)
+                }
+                _ => status(StatusWord::FAILED),
+            }
+        } else if let Some(command) = whole(ReadValue::parse, apdu) {
+            answer(
+                &command,
+                self.mifare(mifare::read(command.block))?
+                    .and_then(|it| whole(ValueBlock::parse, &it).map(|it| it.value)),
+            )
+        } else if let Some(command) = whole(ChangeValue::parse, apdu) {
+            answer(&command, self.run(mifare::change_value(command))?)
+        } else {
+            link::pseudo_apdu(self.port, apdu, policy)?
+        })
+    }
+
+    /// Sends what is meant for the card itself.
+    fn relay(&self, target: &Target, command: &[u8]) -> Result<Vec<u8>> {
+        let is_iso_dep =
+            matches!(target, Target::TypeA { ats: Some(_), .. } | Target::TypeB { .. });
+        // The chip would take the APDU's class for a MIFARE command, and A0 is a write.
+        if matches!(target, Target::TypeA { .. }) && !is_iso_dep {
+            return Ok(status(NOT_SUPPORTED));
         }
-    } else if let Some(command) = whole(ReadValue::parse, apdu) {
-        answer(
-            &command,
-            mifare(port, mifare::read(command.block))?
-                .and_then(|it| whole(ValueBlock::parse, &it).map(|it| it.value)),
-        )
-    } else if let Some(command) = whole(ChangeValue::parse, apdu) {
-        answer(&command, run(port, mifare::change_value(command))?)
-    } else {
-        link::pseudo_apdu(port, apdu, policy)?
-    })
-}
-
-/// Sends what is meant for the card itself.
-fn relay(port: &Port, target: &Target, command: &[u8]) -> Result<Vec<u8>> {
-    let is_iso_dep = matches!(target, Target::TypeA { ats: Some(_), .. } | Target::TypeB { .. });
-    // The chip would take the APDU's class for a MIFARE command, and A0 is a write.
-    if matches!(target, Target::TypeA { .. }) && !is_iso_dep {
-        return Ok(status(NOT_SUPPORTED));
+        let reply = self.exchange(command)?;
+        Ok(if is_iso_dep && reply.len() >= 2 {
+            reply
+        } else {
+            Response::new(reply, StatusWord::OK).encode()
+        })
     }
-    let reply = exchange(port, command)?;
-    Ok(if is_iso_dep && reply.len() >= 2 {
-        reply
-    } else {
-        Response::new(reply, StatusWord::OK).encode()
-    })
-}
 
-/// With no notices on this reader, silence is the only sign that the card has left.
-fn exchange(port: &Port, data: &[u8]) -> Result<Vec<u8>> {
-    link::data_exchange(port, FIRST_TARGET, data).or_else(|error| match error.kind() {
-        ErrorKind::NoResponse => check_presence(port).and(Err(error)),
-        _ => Err(error),
-    })
-}
-
-/// `None` if the card refuses.
-fn mifare(port: &Port, command: Vec<u8>) -> Result<Option<Vec<u8>>> {
-    match exchange(port, &Zeroizing::new(command)) {
-        Err(error) if ChipError::of(&error).is_some() => Ok(None),
-        result => result.map(Some),
+    /// With no notices on this reader, silence is the only sign that the card has left.
+    fn exchange(&self, data: &[u8]) -> Result<Vec<u8>> {
+        link::data_exchange(self.port, FIRST_TARGET, data).or_else(|error| match error.kind() {
+            ErrorKind::NoResponse => self.family.check_presence(self.port).and(Err(error)),
+            _ => Err(error),
+        })
     }
-}
 
-/// Stops at the first step that the card refuses.
-fn run(port: &Port, steps: impl IntoIterator<Item = Vec<u8>>) -> Result<Option<()>> {
-    for step in steps {
-        if mifare(port, step)?.is_none() {
-            return Ok(None);
+    /// `None` if the card refuses.
+    fn mifare(&self, command: Vec<u8>) -> Result<Option<Vec<u8>>> {
+        match self.exchange(&Zeroizing::new(command)) {
+            Err(error) if ChipError::of(&error).is_some() => Ok(None),
+            result => result.map(Some),
         }
     }
-    Ok(Some(()))
+
+    /// Stops at the first step that the card refuses.
+    fn run(&self, steps: impl IntoIterator<Item = Vec<u8>>) -> Result<Option<()>> {
+        for step in steps {
+            if self.mifare(step)?.is_none() {
+                return Ok(None);
+            }
+        }
+        Ok(Some(()))
+    }
 }

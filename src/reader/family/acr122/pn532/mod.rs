@@ -7,13 +7,12 @@ mod target;
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
-use super::controls::{operating_parameter, set_operating_parameter};
-use super::link;
+use super::{Acr122, link};
 use crate::error::Result;
 use crate::reader::Reader;
 use crate::reader::errors::{is_turned_down, log_failure};
+use crate::reader::family::interface::FrameRoute;
 use crate::reader::port::Port;
-use crate::reader::profile::Chip;
 use crate::wire::acs::SetParameter;
 use crate::wire::codec::{Command, whole};
 pub use crate::wire::pn532::{
@@ -61,19 +60,13 @@ struct Undo {
     field: bool,
 }
 
-impl Reader {
-    /// Takes the PN532 of an ACR122 from the firmware.
-    pub fn pn532(&mut self) -> Result<Pn532<'_>> {
-        Pn532::take(self.port())
-    }
-}
-
 impl Pn532<'_> {
-    pub(super) fn take(port: &Port) -> Result<Self> {
-        port.require(port.features().chip == Some(Chip::Pn532), "PN532")?;
+    pub(in crate::reader::family) fn take(port: &Port) -> Result<Self> {
+        port.require(port.offers().frame_route() == Some(FrameRoute::Pn532), "PN532")?;
         let port = port.main();
         link::power_slot(&port)?;
-        let polling = match (!port.features().host_polls).then(|| operating_parameter(&port)) {
+        // The first generation has no polling to stop.
+        let polling = match port.family_as::<Acr122>().map(|it| it.firmware.parameter(&port)) {
             Some(Err(error)) if is_turned_down(&error) => None,
             bits => bits.transpose()?.filter(|bits| bits & SetParameter::AUTO_POLL != 0),
         };
@@ -144,6 +137,10 @@ impl Pn532<'_> {
             undo.operating_parameter.map_or(Ok(()), |bits| set_operating_parameter(&port, bits));
         chip.and(polling)
     }
+}
+
+fn set_operating_parameter(port: &Port, bits: u8) -> Result<()> {
+    port.family_as::<Acr122>().map_or(Ok(()), |it| it.firmware.set_parameter(port, bits))
 }
 
 fn restore_chip(port: &Port, undo: &Undo) -> Result<()> {

@@ -1,35 +1,6 @@
-//! What we know of a reader's state, so as not to ask again.
+//! Which MIFARE Classic keys the reader holds, so as not to load one twice.
 
-use std::collections::BTreeMap;
-
-use crate::wire::acs::{Firmware, Key, PSEUDO_CLASS, escape};
-use crate::wire::pn532::Target;
-
-/// Shared by all slots of a reader.
-#[derive(Debug, Default)]
-pub struct Cache {
-    /// The PICC operating parameter, as last read or written.
-    pub operating_parameter: Option<u8>,
-    pub keys: LoadedKeys,
-    pub firmware: Option<Firmware>,
-    pub late_firmware: Option<bool>,
-    /// The PN532 has been told to give up on a card that does not answer.
-    pub has_bounded_polls: bool,
-    /// The card that the host found, where the firmware does not poll.
-    pub target: Option<Target>,
-    /// The key slots that the host keeps for such firmware.
-    pub host_keys: BTreeMap<u8, Key>,
-}
-
-impl Cache {
-    /// The user's own bytes are going to the reader, and may change any of its settings.
-    pub fn note_raw(&mut self, command: &[u8]) {
-        if command.first().is_some_and(|class| [PSEUDO_CLASS, escape::CLASS].contains(class)) {
-            (self.operating_parameter, self.has_bounded_polls) = (None, false);
-            self.keys.slots.clear();
-        }
-    }
-}
+use crate::wire::acs::Key;
 
 /// What is in the reader's volatile key slots.
 #[derive(Debug, Default)]
@@ -55,6 +26,10 @@ impl LoadedKeys {
         let mut used = self.slots.iter().map(|(slot, _)| slot);
         let free = slots.iter().find(|&slot| !used.clone().any(|used| used == slot));
         Err(free.or(used.next()).copied().unwrap_or_default())
+    }
+
+    pub fn clear(&mut self) {
+        self.slots.clear();
     }
 
     pub fn forget(&mut self, slot: u8) {
