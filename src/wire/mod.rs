@@ -9,6 +9,8 @@ pub mod atr;
 pub mod ccid;
 pub mod codec;
 pub mod contact;
+pub mod envelope;
+pub mod field;
 pub mod hex;
 pub mod kind;
 #[cfg(test)]

@@ -5,32 +5,84 @@ use std::time::Duration;
 use nom::Parser;
 use nom::branch::alt;
 use nom::bytes::complete::tag;
-use nom::combinator::{all_consuming, opt, success};
+use nom::combinator::{all_consuming, opt, value};
 use nom::number::complete::u8 as byte;
 use nom::sequence::{preceded, terminated};
 
-use super::{Firmware, Leds, check_answered, check_refusal, command, with_success};
+use super::{Firmware, Leds, check_answered, check_refusal};
 use crate::error::Result;
-use crate::wire::codec::{Command, Parsed, array, code, reply};
+use crate::wire::codec::{Parsed, array, code, reply};
+use crate::wire::envelope::{Envelope, commands};
+use crate::wire::field::{Field, Form, Preceded, Terminated, field, fields};
 use crate::wire::names::named_enum;
 
-const SUCCESS: &[u8] = &[0x90, 0x00];
-
-/// Parses a reply that has no status word unless it is a refusal.
-fn bare_reply<'a, T>(
-    name: &'static str,
-    parser: impl Parser<&'a [u8], Output = T, Error = nom::error::Error<&'a [u8]>>,
-    input: &'a [u8],
-) -> Result<T> {
-    check_answered(name, input)?;
-    check_refusal(name, input)?;
-    reply(name, parser, input)
+commands! {
+    LedBuzzer "LED and Buzzer Control": Acr122(0x40) -> Leds as |_| Preceded(&[0x90]);
+    SetTimeout "Set Timeout Parameter": Acr122(0x41) -> u8 as |_| ParameterByte::LeftOut;
+    Acr122Firmware "Get Firmware Version": Acr122(0x48) -> Firmware as |_| FirmwareText;
+    GetParameter "Get PICC Operating Parameter": Acr122(0x50) -> u8 as |_| ParameterByte::Shown;
+    SetParameter "Set PICC Operating Parameter": Acr122(0x51) -> u8 as |_| ParameterByte::Shown;
+    SetDetectionBeep "Set Buzzer Output During Card Detection":
+        Acr122(0x52) -> u8 as |_| ParameterByte::LeftOut;
 }
 
-/// Real units answer `b` alone or `90 b`.
-fn parameter_byte(input: &[u8]) -> Parsed<'_, u8> {
-    let after_status = all_consuming(preceded(tag(&[0x90][..]), byte));
-    alt((after_status, terminated(byte, opt(tag(SUCCESS))))).parse(input)
+const SUCCESS: &[u8] = &[0x90, 0x00];
+/// P2 and Le of a command that only asks.
+const NO_ARGUMENT: &[u8] = &[0x00, 0x00];
+
+/// The envelope of `FF 00 instruction fields`, whose reply has no status word unless it is a refusal.
+pub struct Acr122(u8);
+
+impl Envelope for Acr122 {
+    fn head(&self) -> Vec<u8> {
+        vec![0xFF, 0x00, self.0]
+    }
+
+    fn reply(&self, fields: &[u8]) -> Vec<u8> {
+        fields.to_vec()
+    }
+
+    fn parse_reply<'a, T>(
+        &self,
+        name: &'static str,
+        fields: impl Fn(&'a [u8]) -> Parsed<'a, T>,
+        input: &'a [u8],
+    ) -> Result<T> {
+        check_answered(name, input)?;
+        check_refusal(name, input)?;
+        reply(name, fields, input)
+    }
+}
+
+/// The reply with a parameter's value `b`. Real units answer `b` alone or `90 b`.
+enum ParameterByte {
+    Shown,
+    /// The reader answers `90 00`, which reads as 0.
+    LeftOut,
+}
+
+impl Form<u8> for ParameterByte {
+    fn write(&self, &value: &u8) -> Vec<u8> {
+        vec![0x90, if matches!(self, Self::Shown) { value } else { 0x00 }]
+    }
+
+    fn read<'a>(&self, input: &'a [u8]) -> Parsed<'a, u8> {
+        let after_status = all_consuming(preceded(tag(&[0x90][..]), byte));
+        alt((after_status, terminated(byte, opt(tag(SUCCESS))))).parse(input)
+    }
+}
+
+/// The firmware string, which some units end with `90 00`.
+struct FirmwareText;
+
+impl Form<Firmware> for FirmwareText {
+    fn write(&self, firmware: &Firmware) -> Vec<u8> {
+        firmware.as_str().into()
+    }
+
+    fn read<'a>(&self, input: &'a [u8]) -> Parsed<'a, Firmware> {
+        terminated(Firmware::parse, opt(tag(SUCCESS))).parse(input)
+    }
 }
 
 named_enum! {
@@ -85,130 +137,46 @@ impl LedBuzzer {
     }
 }
 
-impl Command for LedBuzzer {
-    const NAME: &'static str = "LED and Buzzer Control";
-    type Response = Leds;
-
-    fn encode(&self) -> Vec<u8> {
+impl Field for LedBuzzer {
+    fn write(&self) -> Vec<u8> {
         let pairs = [self.blink, self.first_state, self.update, self.end_state];
         let control = pairs.iter().fold(0, |control, pair| control << 2 | pair.bits());
         let [first, second] = self.phases;
-        vec![0xFF, 0x00, 0x40, control, 0x04, first, second, self.repeat, self.buzzer.into()]
+        vec![control, 0x04, first, second, self.repeat, self.buzzer.into()]
     }
 
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let fields = (terminated(byte, tag(&[0x04][..])), array, byte, code);
-        let (input, (control, phases, repeat, buzzer)) =
-            command(&[0xFF, 0x00, 0x40], fields, input)?;
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
+        let mut fields = (terminated(byte, tag(&[0x04][..])), array, byte, code);
+        let (input, (control, phases, repeat, buzzer)) = fields.parse(input)?;
         let [end_state, update, first_state, blink] =
             [0, 2, 4, 6].map(|shift| Leds::from_bits(control >> shift));
         Ok((input, Self { end_state, update, first_state, blink, phases, repeat, buzzer }))
-    }
-
-    fn encode_response(&self, leds: &Leds) -> Vec<u8> {
-        vec![0x90, leds.bits()]
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<Leds> {
-        bare_reply(Self::NAME, preceded(tag(&[0x90][..]), byte).map(Leds::from_bits), input)
     }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Acr122Firmware;
 
-impl Command for Acr122Firmware {
-    const NAME: &'static str = "Get Firmware Version";
-    type Response = Firmware;
-
-    fn encode(&self) -> Vec<u8> {
-        vec![0xFF, 0x00, 0x48, 0x00, 0x00]
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        command(&Self.encode(), success(Self), input)
-    }
-
-    fn encode_response(&self, firmware: &Firmware) -> Vec<u8> {
-        firmware.as_str().into()
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<Firmware> {
-        bare_reply(Self::NAME, terminated(Firmware::parse, opt(tag(SUCCESS))), input)
-    }
-}
+field!(Acr122Firmware, |_| NO_ARGUMENT.to_vec(), value(Self, tag(NO_ARGUMENT)));
 
 /// Reads the PICC operating parameter: polling and tag types in one byte.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct GetParameter;
 
-impl Command for GetParameter {
-    const NAME: &'static str = "Get PICC Operating Parameter";
-    type Response = u8;
+field!(GetParameter, |_| NO_ARGUMENT.to_vec(), value(Self, tag(NO_ARGUMENT)));
 
-    fn encode(&self) -> Vec<u8> {
-        vec![0xFF, 0x00, 0x50, 0x00, 0x00]
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        command(&Self.encode(), success(Self), input)
-    }
-
-    fn encode_response(&self, &parameter: &u8) -> Vec<u8> {
-        vec![0x90, parameter]
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<u8> {
-        bare_reply(Self::NAME, parameter_byte, input)
-    }
-}
-
-/// Declares `FF 00 instruction value 00`.
-macro_rules! setter {
-    ($(#[$meta:meta])* $name:ident $title:literal $instruction:literal, $respond:expr) => {
-        $(#[$meta])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-        pub struct $name(pub u8);
-
-        impl Command for $name {
-            const NAME: &'static str = $title;
-            /// The value again, or 0 from a reader that answers `90 00`.
-            type Response = u8;
-
-            fn encode(&self) -> Vec<u8> {
-                vec![0xFF, 0x00, $instruction, self.0, 0x00]
-            }
-
-            fn parse(input: &[u8]) -> Parsed<'_, Self> {
-                let value = terminated(byte, tag(&[0x00][..]));
-                command(&[0xFF, 0x00, $instruction], value.map(Self), input)
-            }
-
-            fn encode_response(&self, value: &u8) -> Vec<u8> {
-                let respond: fn(&u8) -> Vec<u8> = $respond;
-                respond(value)
-            }
-
-            fn parse_response(&self, input: &[u8]) -> Result<u8> {
-                bare_reply($title, parameter_byte, input)
-            }
-        }
-    };
-}
-
-setter! {
+fields! {
     /// Writes what [`GetParameter`] reads.
-    SetParameter "Set PICC Operating Parameter" 0x51, |value| GetParameter.encode_response(value)
-}
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct SetParameter(pub u8 as Terminated(&[0x00]));
 
-setter! {
     /// Whether the ACR122U beeps at each card: `FF` or `00`. It forgets when unplugged.
-    SetDetectionBeep "Set Buzzer Output During Card Detection" 0x52, |_| with_success(&[])
-}
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct SetDetectionBeep(pub u8 as Terminated(&[0x00]));
 
-setter! {
     /// How long the ACR122U waits for its PN532, in steps of 5 s; `00` and `FF` mean for ever.
-    SetTimeout "Set Timeout Parameter" 0x41, |_| with_success(&[])
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct SetTimeout(pub u8 as Terminated(&[0x00]));
 }
 
 impl SetParameter {

@@ -7,38 +7,24 @@ use nom::combinator::{all_consuming, opt};
 use nom::number::complete::u8 as byte;
 use nom::sequence::terminated;
 
-use super::{check_answered, check_refusal, command, data_reply, with_success};
+use super::{Pseudo, check_answered, check_refusal, command};
 use crate::error::Result;
-use crate::wire::codec::{Command, Parsed, counted, remainder, reply, self_counted, with_count};
+use crate::wire::codec::{Command, Parsed, remainder, reply, self_counted};
+use crate::wire::envelope::commands;
+use crate::wire::field::{Counted, fields};
 
-/// `FF 00 00 00 n payload`. The response is the answer to the payload, without `90 00`.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct DirectTransmit(pub Vec<u8>);
+commands! {
+    DirectTransmit "Direct Transmit": Pseudo(&[0xFF, 0x00, 0x00, 0x00]) -> Vec<u8>;
+}
+
+fields! {
+    /// `FF 00 00 00 n payload`. The response is the answer to the payload, without `90 00`.
+    #[derive(Debug, Clone, PartialEq, Eq)]
+    pub struct DirectTransmit(pub Vec<u8> as Counted);
+}
 
 impl DirectTransmit {
     pub const MAX_PAYLOAD: usize = 255;
-    const HEAD: &[u8] = &[0xFF, 0x00, 0x00, 0x00];
-}
-
-impl Command for DirectTransmit {
-    const NAME: &'static str = "Direct Transmit";
-    type Response = Vec<u8>;
-
-    fn encode(&self) -> Vec<u8> {
-        [Self::HEAD, &with_count(&self.0)].concat()
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        command(Self::HEAD, counted.map(Self), input)
-    }
-
-    fn encode_response(&self, answer: &Vec<u8>) -> Vec<u8> {
-        with_success(answer)
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<Vec<u8>> {
-        data_reply(Self::NAME, remainder, input)
-    }
 }
 
 /// Fetches the reply that a first-generation ACR122U announced with `61 xx`.

@@ -2,13 +2,13 @@
 
 use nom::Parser;
 use nom::bytes::complete::{tag, take};
-use nom::combinator::{all_consuming, map_parser};
 use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
-use super::{check_refusal, command};
+use super::check_refusal;
 use crate::error::Result;
 use crate::wire::codec::{self, Parsed, malformed_reply, whole, with_count};
+use crate::wire::envelope::Envelope;
 
 /// The first byte of every request.
 pub const CLASS: u8 = 0xE0;
@@ -17,29 +17,34 @@ const REPLY_CLASS: u8 = 0xE1;
 /// What an escape asks for: P1 in the high byte, which is nearly always 0, and P2 in the low.
 pub type Code = u16;
 
-/// Wraps at most 255 bytes of `data`.
-pub fn request(code: Code, data: &[u8]) -> Vec<u8> {
-    [&[CLASS, 0x00][..], &code.to_be_bytes(), &with_count(data)].concat()
-}
+/// The envelope of the escape with this code.
+pub struct Escape(pub Code);
 
-/// Parses a whole request with this code; `data` must take all of its data.
-pub fn parse_request<'a, T>(
-    code: Code,
-    data: impl Parser<&'a [u8], Output = T, Error = nom::error::Error<&'a [u8]>>,
-    input: &'a [u8],
-) -> Parsed<'a, T> {
-    let [p1, p2] = code.to_be_bytes();
-    command(&[CLASS, 0x00, p1, p2], map_parser(byte.flat_map(take), all_consuming(data)), input)
+impl Envelope for Escape {
+    const IS_COUNTED: bool = true;
+
+    fn head(&self) -> Vec<u8> {
+        [[CLASS, 0x00], self.0.to_be_bytes()].concat()
+    }
+
+    fn reply(&self, fields: &[u8]) -> Vec<u8> {
+        // The reader echoes P1.
+        [&[REPLY_CLASS, 0x00, self.0.to_be_bytes()[0], 0x00][..], &with_count(fields)].concat()
+    }
+
+    fn parse_reply<'a, T>(
+        &self,
+        name: &'static str,
+        fields: impl Fn(&'a [u8]) -> Parsed<'a, T>,
+        input: &'a [u8],
+    ) -> Result<T> {
+        parse_reply(name, fields, input)
+    }
 }
 
 /// Wraps at most 255 bytes of reply data.
 pub fn reply(data: &[u8]) -> Vec<u8> {
-    reply_to(0, data)
-}
-
-/// As [`reply`], for the few commands whose P1 is not 0: the reader echoes it.
-pub fn reply_to(code: Code, data: &[u8]) -> Vec<u8> {
-    [&[REPLY_CLASS, 0x00, code.to_be_bytes()[0], 0x00][..], &with_count(data)].concat()
+    Escape(0).reply(data)
 }
 
 /// Parses a whole reply; `data` must take all of its data.

@@ -41,10 +41,33 @@ pub use storage::{
 
 use super::apdu::{Response, StatusWord};
 use super::codec::{Parsed, malformed_reply, reply};
+use super::envelope::Envelope;
 use crate::error::{Error, ErrorKind, Result};
 
 /// The class byte of the APDUs that the reader keeps for itself.
 pub const PSEUDO_CLASS: u8 = 0xFF;
+
+/// The envelope of a pseudo-APDU that opens with these bytes, and whose reply ends in `90 00`.
+pub struct Pseudo(&'static [u8]);
+
+impl Envelope for Pseudo {
+    fn head(&self) -> Vec<u8> {
+        self.0.to_vec()
+    }
+
+    fn reply(&self, fields: &[u8]) -> Vec<u8> {
+        with_success(fields)
+    }
+
+    fn parse_reply<'a, T>(
+        &self,
+        name: &'static str,
+        fields: impl Fn(&'a [u8]) -> Parsed<'a, T>,
+        input: &'a [u8],
+    ) -> Result<T> {
+        data_reply(name, fields, input)
+    }
+}
 
 /// Parses a whole command that opens with `head`.
 fn command<'a, T>(
@@ -73,11 +96,6 @@ fn data_reply<'a, T>(
         return Err(malformed_reply(name, input));
     }
     reply(name, data, &input[..response.data.len()]).map_err(|_| malformed_reply(name, input))
-}
-
-/// A reply that is `90 00` and nothing else.
-fn bare_success(name: &'static str, input: &[u8]) -> Result<()> {
-    data_reply(name, nom::combinator::success(()), input)
 }
 
 /// An ACR122 reports a silent card or chip as a reply of no bytes.

@@ -10,11 +10,24 @@ use nom::number::complete::{le_u16, u8 as byte};
 use nom::sequence::preceded;
 
 use super::Firmware;
-use super::escape::{Code, parse_reply, parse_request, reply, reply_to, request};
+use super::escape::{CLASS, Escape, parse_reply, reply};
 use crate::error::Result;
-use crate::wire::codec::{Command, Parsed, array, code, remainder, whole};
+use crate::wire::codec::{Command, Parsed, code, whole};
+use crate::wire::envelope::{Envelope, commands};
+use crate::wire::field::{Field, Terminated, field, fields};
 use crate::wire::names::named_enum;
 use crate::wire::pn532::BitRate;
+
+commands! {
+    GetRegister "Read Setting": RegisterEscape -> u8;
+    SetRegister "Write Setting": RegisterEscape -> u8;
+    GetAutoPps "Read Auto PPS": Escape(0x24) -> AutoPps;
+    SetAutoPps "Set Auto PPS": Escape(0x24) -> AutoPps;
+    GetSerialNumber "Read Serial Number": Escape(0x33) -> Vec<u8>;
+    GetPiccType "Read PICC Type": Escape(0x35) -> PiccStatus;
+    GetTagTypesExt "Read Tag Types": Escape(0x0120) -> [u8; 2];
+    SetTagTypesExt "Set Tag Types": Escape(0x0120) -> [u8; 2];
+}
 
 /// The state of the two LEDs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -37,48 +50,26 @@ impl Leds {
     }
 }
 
+field!(Leds, |leds| vec![leds.bits()], byte.map(Self::from_bits));
+
 /// How many of `tick` make `time`, rounded up. It has to fit.
 pub fn ticks(time: Duration, tick: Duration) -> u8 {
     time.as_millis().div_ceil(tick.as_millis()) as u8
 }
 
-/// Declares an escape that carries no data.
-macro_rules! query {
-    ($name:ident $title:literal $code:expr => $response:ty, $encode:expr, $parse:expr) => {
-        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-        pub struct $name;
+fields! {
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct GetSerialNumber;
 
-        impl Command for $name {
-            const NAME: &'static str = $title;
-            type Response = $response;
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct GetPiccType;
 
-            fn encode(&self) -> Vec<u8> {
-                request($code, &[])
-            }
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct GetAutoPps;
 
-            fn parse(input: &[u8]) -> Parsed<'_, Self> {
-                parse_request($code, success(Self), input)
-            }
-
-            fn encode_response(&self, response: &$response) -> Vec<u8> {
-                let encode: fn(&$response) -> Vec<u8> = $encode;
-                reply_to($code, &encode(response))
-            }
-
-            fn parse_response(&self, input: &[u8]) -> Result<$response> {
-                parse_reply($title, $parse, input)
-            }
-        }
-    };
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct GetTagTypesExt;
 }
-
-const AUTO_PPS: Code = 0x24;
-const TAG_TYPES_EXT: Code = 0x0120;
-
-query!(GetSerialNumber "Read Serial Number" 0x33 => Vec<u8>, Vec::clone, remainder);
-query!(GetPiccType "Read PICC Type" 0x35 => PiccStatus, PiccStatus::encode, PiccStatus::parse);
-query!(GetAutoPps "Read Auto PPS" AUTO_PPS => AutoPps, AutoPps::encode, AutoPps::parse);
-query!(GetTagTypesExt "Read Tag Types" TAG_TYPES_EXT => [u8; 2], |bits| bits.to_vec(), array);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct GetFirmware;
@@ -88,11 +79,11 @@ impl Command for GetFirmware {
     type Response = Firmware;
 
     fn encode(&self) -> Vec<u8> {
-        request(0x18, &[])
+        Escape(0x18).request(&[])
     }
 
     fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        parse_request(0x18, success(Self), input)
+        Escape(0x18).parse_request(input).map(|(rest, ())| (rest, Self))
     }
 
     fn encode_response(&self, firmware: &Firmware) -> Vec<u8> {
@@ -125,88 +116,65 @@ pub enum Register {
 impl Register {
     pub const ALL: [Self; 6] =
         [Self::TagTypes, Self::Indicator, Self::Polling, Self::Antenna, Self::Buzzer, Self::Leds];
+}
 
-    /// The register that a request names.
-    fn named_by(input: &[u8]) -> Parsed<'_, Self> {
-        let named = |code| Self::ALL.into_iter().find(|&register| register as u8 == code);
-        map_opt(preceded(take(3usize), byte), named).parse(input)
+impl Field for Register {
+    fn write(&self) -> Vec<u8> {
+        vec![*self as u8]
+    }
+
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
+        map_opt(byte, |code| Self::ALL.into_iter().find(|&it| it as u8 == code)).parse(input)
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct GetRegister(pub Register);
+/// The envelope of an escape whose code is a [`Register`]. Code and count are among the fields.
+pub struct RegisterEscape;
 
-impl Command for GetRegister {
-    const NAME: &'static str = "Read Setting";
-    type Response = u8;
-
-    fn encode(&self) -> Vec<u8> {
-        request(self.0 as Code, &[])
+impl Envelope for RegisterEscape {
+    fn head(&self) -> Vec<u8> {
+        vec![CLASS, 0x00, 0x00]
     }
 
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let (_, register) = Register::named_by(input)?;
-        parse_request(register as Code, success(Self(register)), input)
+    fn reply(&self, fields: &[u8]) -> Vec<u8> {
+        reply(fields)
     }
 
-    fn encode_response(&self, &value: &u8) -> Vec<u8> {
-        reply(&[value])
+    fn parse_reply<'a, T>(
+        &self,
+        name: &'static str,
+        fields: impl Fn(&'a [u8]) -> Parsed<'a, T>,
+        input: &'a [u8],
+    ) -> Result<T> {
+        parse_reply(name, fields, input)
     }
+}
 
-    fn parse_response(&self, input: &[u8]) -> Result<u8> {
-        parse_reply(Self::NAME, byte, input)
-    }
+fields! {
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct GetRegister(pub Register as Terminated(&[0x00]));
 }
 
 /// The response is the value now in force.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SetRegister(pub Register, pub u8);
 
-impl Command for SetRegister {
-    const NAME: &'static str = "Write Setting";
-    type Response = u8;
-
-    fn encode(&self) -> Vec<u8> {
-        request(self.0 as Code, &[self.1])
+impl Field for SetRegister {
+    fn write(&self) -> Vec<u8> {
+        vec![self.0 as u8, 0x01, self.1]
     }
 
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let (_, register) = Register::named_by(input)?;
-        parse_request(register as Code, byte.map(|value| Self(register, value)), input)
-    }
-
-    fn encode_response(&self, value: &u8) -> Vec<u8> {
-        GetRegister(self.0).encode_response(value)
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<u8> {
-        parse_reply(Self::NAME, byte, input)
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
+        (Register::read, tag(&[0x01][..]), byte)
+            .map(|(register, _, value)| Self(register, value))
+            .parse(input)
     }
 }
 
-/// The tag types with SRIX and Picopass, on the ACR1252U from firmware 208.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct SetTagTypesExt(pub [u8; 2]);
-
-impl Command for SetTagTypesExt {
-    const NAME: &'static str = "Set Tag Types";
-    type Response = [u8; 2];
-
-    fn encode(&self) -> Vec<u8> {
-        request(TAG_TYPES_EXT, &self.0)
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        parse_request(TAG_TYPES_EXT, array.map(Self), input)
-    }
-
-    fn encode_response(&self, bits: &[u8; 2]) -> Vec<u8> {
-        GetTagTypesExt.encode_response(bits)
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<[u8; 2]> {
-        parse_reply(Self::NAME, array, input)
-    }
+fields! {
+    /// The tag types with SRIX and Picopass, on the ACR1252U from firmware 208.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct SetTagTypesExt(pub [u8; 2]);
 }
 
 /// The speeds that the reader may agree with a card, and those in use.
@@ -225,46 +193,25 @@ pub struct AutoPps {
     pub per_direction: bool,
 }
 
-impl AutoPps {
-    fn encode(&self) -> Vec<u8> {
+impl Field for AutoPps {
+    fn write(&self) -> Vec<u8> {
         let rates = [self.max_send, self.send, self.max_receive, self.receive].map(u8::from);
         rates[..if self.per_direction { 4 } else { 2 }].to_vec()
     }
 
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
         let (input, (max_send, send, back)) = (code, code, opt((code, code))).parse(input)?;
         let (max_receive, receive) = back.unwrap_or((max_send, send));
         Ok((input, Self { max_send, send, max_receive, receive, per_direction: back.is_some() }))
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct SetAutoPps {
-    pub max_send: BitRate,
-    /// Left out on the ACM1281S, which has one limit for both directions.
-    pub max_receive: Option<BitRate>,
-}
-
-impl Command for SetAutoPps {
-    const NAME: &'static str = "Set Auto PPS";
-    type Response = AutoPps;
-
-    fn encode(&self) -> Vec<u8> {
-        let rates = [self.max_send].into_iter().chain(self.max_receive);
-        request(AUTO_PPS, &rates.map(u8::from).collect::<Vec<_>>())
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let rates = (code, opt(code)).map(|(max_send, max_receive)| Self { max_send, max_receive });
-        parse_request(AUTO_PPS, rates, input)
-    }
-
-    fn encode_response(&self, speeds: &AutoPps) -> Vec<u8> {
-        GetAutoPps.encode_response(speeds)
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<AutoPps> {
-        parse_reply(Self::NAME, AutoPps::parse, input)
+fields! {
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct SetAutoPps {
+        pub max_send: BitRate,
+        /// Left out on the ACM1281S, which has one limit for both directions.
+        pub max_receive: Option<BitRate>,
     }
 }
 
@@ -287,23 +234,15 @@ named_enum! {
     }
 }
 
-/// What the reader's own polling has found.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct PiccStatus {
-    /// The sort of tag.
-    pub picc_type: PiccType,
-    /// 0 while the tag is unpowered or absent.
-    pub state: u8,
-}
-
-impl PiccStatus {
-    fn encode(&self) -> Vec<u8> {
-        vec![self.picc_type.into(), self.state]
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        (code, byte).map(|(picc_type, state)| Self { picc_type, state }).parse(input)
+fields! {
+    /// What the reader's own polling has found.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    #[non_exhaustive]
+    pub struct PiccStatus {
+        /// The sort of tag.
+        pub picc_type: PiccType,
+        /// 0 while the tag is unpowered or absent.
+        pub state: u8,
     }
 }
 
@@ -317,8 +256,8 @@ pub enum CounterCommand {
 }
 
 impl CounterCommand {
-    const ACCESS: Code = 0x09;
-    const UPDATE: Code = 0x0A;
+    const ACCESS: Escape = Escape(0x09);
+    const UPDATE: Escape = Escape(0x0A);
 
     fn data(count: u16) -> Vec<u8> {
         [[0x00, 0x00], count.to_le_bytes()].concat()
@@ -331,16 +270,20 @@ impl Command for CounterCommand {
 
     fn encode(&self) -> Vec<u8> {
         match *self {
-            Self::Get => request(Self::ACCESS, &[]),
-            Self::Set(count) => request(Self::ACCESS, &Self::data(count)),
-            Self::Update => request(Self::UPDATE, &[]),
+            Self::Get => Self::ACCESS.request(&[]),
+            Self::Set(count) => Self::ACCESS.request(&Self::data(count)),
+            Self::Update => Self::UPDATE.request(&[]),
         }
     }
 
     fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let set = preceded(tag(&[0x00, 0x00][..]), le_u16).map(Self::Set);
-        parse_request(Self::ACCESS, alt((set, success(Self::Get))), input)
-            .or_else(|_| parse_request(Self::UPDATE, success(Self::Update), input))
+        match Self::ACCESS.parse_request::<Option<[u8; 4]>>(input) {
+            Ok((rest, None)) => Ok((rest, Self::Get)),
+            Ok((rest, Some([0x00, 0x00, low, high]))) => {
+                Ok((rest, Self::Set(u16::from_le_bytes([low, high]))))
+            }
+            _ => Self::UPDATE.parse_request(input).map(|(rest, ())| (rest, Self::Update)),
+        }
     }
 
     fn encode_response(&self, &count: &u16) -> Vec<u8> {

@@ -5,29 +5,27 @@ use std::fmt;
 use nom::Parser;
 use nom::branch::alt;
 use nom::bytes::complete::{tag, take};
-use nom::combinator::{all_consuming, value};
+use nom::combinator::{all_consuming, map_opt, value};
 use nom::number::complete::{be_i32, be_u32, u8 as byte};
 use nom::sequence::preceded;
 use zeroize::Zeroizing;
 
-use super::{bare_success, command, data_reply, with_success};
+use super::Pseudo;
 use crate::error::Result;
-use crate::wire::codec::{Command, Parsed, array, counted, remainder, reply, with_count};
+use crate::wire::codec::{Command, Parsed, array, reply};
+use crate::wire::envelope::commands;
+use crate::wire::field::{Counted, Exactly, Field, fields};
 use crate::wire::names::named_enum;
 
-/// Fills in the response of a command that is answered by `90 00` alone.
-macro_rules! answered_by_status {
-    () => {
-        type Response = ();
-
-        fn encode_response(&self, (): &()) -> Vec<u8> {
-            with_success(&[])
-        }
-
-        fn parse_response(&self, input: &[u8]) -> Result<()> {
-            bare_success(Self::NAME, input)
-        }
-    };
+commands! {
+    GetData "Get Data": Pseudo(&[0xFF, 0xCA]) -> Vec<u8>;
+    LoadKey "Load Authentication Keys": Pseudo(&[0xFF, 0x82]) -> ();
+    Authenticate: Pseudo(&[0xFF]) -> ();
+    ReadBinary "Read Binary":
+        Pseudo(&[0xFF, 0xB0, 0x00]) -> Vec<u8> as |read| Exactly(read.length.into());
+    UpdateBinary "Update Binary": Pseudo(&[0xFF, 0xD6, 0x00]) -> ();
+    ChangeValue "Value Block Operation": Pseudo(&[0xFF, 0xD7, 0x00]) -> ();
+    ReadValue "Read Value Block": Pseudo(&[0xFF, 0xB1, 0x00]) -> i32;
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,49 +36,35 @@ pub enum DataItem {
     PiccData,
 }
 
-impl DataItem {
-    fn selector(self) -> &'static [u8] {
+/// P1 and P2.
+impl Field for DataItem {
+    fn write(&self) -> Vec<u8> {
         match self {
-            Self::Uid => &[0x00, 0x00],
-            Self::Ats => &[0x01, 0x00],
-            Self::PiccData => &[0x00, 0x02],
+            Self::Uid => vec![0x00, 0x00],
+            Self::Ats => vec![0x01, 0x00],
+            Self::PiccData => vec![0x00, 0x02],
         }
+    }
+
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
+        let all = [Self::Uid, Self::Ats, Self::PiccData];
+        map_opt(take(2usize), |bytes| all.into_iter().find(|item| item.write() == bytes))
+            .parse(input)
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct GetData {
-    pub item: DataItem,
-    /// 0 asks for all of it.
-    pub length: u8,
+fields! {
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct GetData {
+        pub item: DataItem,
+        /// 0 asks for all of it.
+        pub length: u8,
+    }
 }
 
 impl GetData {
     pub const fn all(item: DataItem) -> Self {
         Self { item, length: 0 }
-    }
-}
-
-impl Command for GetData {
-    const NAME: &'static str = "Get Data";
-    type Response = Vec<u8>;
-
-    fn encode(&self) -> Vec<u8> {
-        [&[0xFF, 0xCA], self.item.selector(), &[self.length]].concat()
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let item = |item: DataItem| value(item, tag(item.selector()));
-        let items = alt([DataItem::Uid, DataItem::Ats, DataItem::PiccData].map(item));
-        command(&[0xFF, 0xCA], (items, byte).map(|(item, length)| Self { item, length }), input)
-    }
-
-    fn encode_response(&self, data: &Vec<u8>) -> Vec<u8> {
-        with_success(data)
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<Vec<u8>> {
-        data_reply(Self::NAME, remainder, input)
     }
 }
 
@@ -168,19 +152,16 @@ pub struct LoadKey {
     pub key: Key,
 }
 
-impl Command for LoadKey {
-    const NAME: &'static str = "Load Authentication Keys";
-    answered_by_status!();
-
-    fn encode(&self) -> Vec<u8> {
+impl Field for LoadKey {
+    fn write(&self) -> Vec<u8> {
         let structure = if self.stored { 0x20 } else { 0x00 };
-        [&[0xFF, 0x82, structure, self.slot, 0x06][..], self.key.bytes()].concat()
+        [&[structure, self.slot, 0x06][..], self.key.bytes()].concat()
     }
 
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
         let stored = alt((value(false, tag(&[0x00][..])), value(true, tag(&[0x20][..]))));
         let fields = (stored, byte, preceded(tag(&[0x06][..]), array).map(Key::new));
-        command(&[0xFF, 0x82], fields.map(|(stored, slot, key)| Self { stored, slot, key }), input)
+        fields.map(|(stored, slot, key)| Self { stored, slot, key }).parse(input)
     }
 }
 
@@ -194,81 +175,43 @@ pub struct Authenticate {
 }
 
 impl Authenticate {
+    /// What stands between the class byte and the block.
     fn head(legacy: bool) -> &'static [u8] {
-        if legacy { &[0xFF, 0x88, 0x00] } else { &[0xFF, 0x86, 0x00, 0x00, 0x05, 0x01, 0x00] }
+        if legacy { &[0x88, 0x00] } else { &[0x86, 0x00, 0x00, 0x05, 0x01, 0x00] }
     }
 }
 
-impl Command for Authenticate {
-    const NAME: &'static str = "Authenticate";
-    answered_by_status!();
-
-    fn encode(&self) -> Vec<u8> {
+impl Field for Authenticate {
+    fn write(&self) -> Vec<u8> {
         [Self::head(self.legacy), &[self.block, self.key_type as u8, self.slot]].concat()
     }
 
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let form =
-            |legacy| {
-                let fields = (byte, KeyType::parse, byte)
-                    .map(move |(block, key_type, slot)| Self { block, key_type, slot, legacy });
-                command(Self::head(legacy), fields, input)
-            };
-        form(false).or_else(|_| form(true))
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
+        let form = |legacy| value(legacy, tag(Self::head(legacy)));
+        (alt([false, true].map(form)), byte, KeyType::parse, byte)
+            .map(|(legacy, block, key_type, slot)| Self { block, key_type, slot, legacy })
+            .parse(input)
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct ReadBinary {
-    pub block: u8,
-    pub length: u8,
-}
-
-impl Command for ReadBinary {
-    const NAME: &'static str = "Read Binary";
-    type Response = Vec<u8>;
-
-    fn encode(&self) -> Vec<u8> {
-        vec![0xFF, 0xB0, 0x00, self.block, self.length]
+fields! {
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct ReadBinary {
+        pub block: u8,
+        pub length: u8,
     }
 
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        command(&[0xFF, 0xB0, 0x00], array.map(|[block, length]| Self { block, length }), input)
+    #[derive(Clone, PartialEq, Eq)]
+    pub struct UpdateBinary {
+        pub block: u8,
+        pub data: Vec<u8> as Counted,
     }
-
-    fn encode_response(&self, data: &Vec<u8>) -> Vec<u8> {
-        with_success(data)
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<Vec<u8>> {
-        data_reply(Self::NAME, take(self.length).map(<[u8]>::to_vec), input)
-    }
-}
-
-#[derive(Clone, PartialEq, Eq)]
-pub struct UpdateBinary {
-    pub block: u8,
-    pub data: Vec<u8>,
 }
 
 /// Leaves the data out: a sector trailer holds keys.
 impl fmt::Debug for UpdateBinary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "UpdateBinary {{ block: {}, {} bytes }}", self.block, self.data.len())
-    }
-}
-
-impl Command for UpdateBinary {
-    const NAME: &'static str = "Update Binary";
-    answered_by_status!();
-
-    fn encode(&self) -> Vec<u8> {
-        [&[0xFF, 0xD6, 0x00, self.block], &with_count(&self.data)[..]].concat()
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let fields = (byte, counted).map(|(block, data)| Self { block, data });
-        command(&[0xFF, 0xD6, 0x00], fields, input)
     }
 }
 
@@ -282,63 +225,42 @@ pub enum ValueChange {
     CopyTo(u8),
 }
 
-/// Values are big-endian here, though little-endian on the card.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct ChangeValue {
-    pub block: u8,
-    pub change: ValueChange,
-}
-
-impl Command for ChangeValue {
-    const NAME: &'static str = "Value Block Operation";
-    answered_by_status!();
-
-    fn encode(&self) -> Vec<u8> {
-        let (operation, operand) = match self.change {
-            ValueChange::Store(value) => (0x00, value.to_be_bytes().to_vec()),
-            ValueChange::Increment(amount) => (0x01, amount.to_be_bytes().to_vec()),
-            ValueChange::Decrement(amount) => (0x02, amount.to_be_bytes().to_vec()),
-            ValueChange::CopyTo(target) => (0x03, vec![target]),
-        };
-        [vec![0xFF, 0xD7, 0x00, self.block, 1 + operand.len() as u8, operation], operand].concat()
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let change = alt((
-            preceded(tag(&[0x05, 0x00][..]), be_i32).map(ValueChange::Store),
-            preceded(tag(&[0x05, 0x01][..]), be_u32).map(ValueChange::Increment),
-            preceded(tag(&[0x05, 0x02][..]), be_u32).map(ValueChange::Decrement),
-            preceded(tag(&[0x02, 0x03][..]), byte).map(ValueChange::CopyTo),
-        ));
-        let fields = (byte, change).map(|(block, change)| Self { block, change });
-        command(&[0xFF, 0xD7, 0x00], fields, input)
+fields! {
+    /// Values are big-endian here, though little-endian on the card.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct ChangeValue {
+        pub block: u8,
+        pub change: ValueChange,
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct ReadValue {
-    pub block: u8,
-    /// 4 or 0: the manuals differ.
-    pub le: u8,
+/// Lc, the operation and its operand.
+impl Field for ValueChange {
+    fn write(&self) -> Vec<u8> {
+        match *self {
+            Self::Store(value) => [&[0x05, 0x00][..], &value.to_be_bytes()].concat(),
+            Self::Increment(amount) => [&[0x05, 0x01][..], &amount.to_be_bytes()].concat(),
+            Self::Decrement(amount) => [&[0x05, 0x02][..], &amount.to_be_bytes()].concat(),
+            Self::CopyTo(target) => vec![0x02, 0x03, target],
+        }
+    }
+
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
+        alt((
+            preceded(tag(&[0x05, 0x00][..]), be_i32).map(Self::Store),
+            preceded(tag(&[0x05, 0x01][..]), be_u32).map(Self::Increment),
+            preceded(tag(&[0x05, 0x02][..]), be_u32).map(Self::Decrement),
+            preceded(tag(&[0x02, 0x03][..]), byte).map(Self::CopyTo),
+        ))
+        .parse(input)
+    }
 }
 
-impl Command for ReadValue {
-    const NAME: &'static str = "Read Value Block";
-    type Response = i32;
-
-    fn encode(&self) -> Vec<u8> {
-        vec![0xFF, 0xB1, 0x00, self.block, self.le]
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        command(&[0xFF, 0xB1, 0x00], array.map(|[block, le]| Self { block, le }), input)
-    }
-
-    fn encode_response(&self, value: &i32) -> Vec<u8> {
-        with_success(&value.to_be_bytes())
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<i32> {
-        data_reply(Self::NAME, be_i32, input)
+fields! {
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct ReadValue {
+        pub block: u8,
+        /// 4 or 0: the manuals differ.
+        pub le: u8,
     }
 }

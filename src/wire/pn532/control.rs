@@ -4,16 +4,28 @@ use std::time::Duration;
 
 use nom::Parser;
 use nom::branch::alt;
-use nom::bytes::complete::{tag, take};
+use nom::bytes::complete::tag;
 use nom::combinator::{all_consuming, opt, verify};
-use nom::multi::{length_count, many1};
-use nom::number::complete::{be_u16, u8 as byte};
+use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
-use super::status::{answers_with, plain_command};
-use super::{BitRate, ChipCommand, ChipError, Status};
+use super::{BitRate, Chip, ChipError, Status};
 use crate::wire::codec::{Parsed, array, code, remainder};
+use crate::wire::envelope::commands;
+use crate::wire::field::{CountedItems, Exactly, Field, Form, OneOrMore, fields};
 use crate::wire::names::named_enum;
+
+commands! {
+    Diagnose: Chip(0x00) -> Vec<u8>;
+    GetFirmwareVersion: Chip(0x02) -> ChipVersion;
+    GetGeneralStatus: Chip(0x04) -> GeneralStatus;
+    ReadRegister: Chip(0x06) -> Vec<u8> as |read| Exactly(read.0.len());
+    WriteRegister: Chip(0x08) -> ();
+    SetParameters: Chip(0x12) -> ();
+    SamConfiguration "SAMConfiguration": Chip(0x14) -> ();
+    PowerDown: Chip(0x16) -> Status;
+    RfConfiguration "RFConfiguration": Chip(0x32) -> ();
+}
 
 /// The flags of [`SetParameters`].
 pub mod parameter {
@@ -42,64 +54,34 @@ pub mod register {
     pub const LAST_BITS: u8 = 0x07;
 }
 
-/// Runs a self-test. Test 0 echoes its number and data.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Diagnose {
-    pub test: u8,
-    pub data: Vec<u8>,
+fields! {
+    /// Runs a self-test. Test 0 echoes its number and data.
+    #[derive(Debug, Clone, PartialEq, Eq)]
+    pub struct Diagnose {
+        pub test: u8,
+        pub data: Vec<u8>,
+    }
+
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct GetFirmwareVersion;
+
+    /// Which chip this is, and what it can talk to.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    #[non_exhaustive]
+    pub struct ChipVersion {
+        /// `0x32` for a PN532.
+        pub ic: u8,
+        /// The firmware's major version.
+        pub version: u8,
+        /// The firmware's minor version.
+        pub revision: u8,
+        /// Bit 0: ISO 14443 type A; bit 1: type B; bit 2: ISO 18092.
+        pub support: u8,
+    }
+
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct GetGeneralStatus;
 }
-
-impl ChipCommand for Diagnose {
-    const TITLE: &'static str = "Diagnose";
-    const CODE: u8 = 0x00;
-    type Answer = Vec<u8>;
-
-    fn parameters(&self) -> Vec<u8> {
-        [&[self.test], &self.data[..]].concat()
-    }
-
-    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
-        (byte, remainder).map(|(test, data)| Self { test, data }).parse(input)
-    }
-
-    fn encode_answer(&self, result: &Vec<u8>) -> Vec<u8> {
-        result.clone()
-    }
-
-    fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, Vec<u8>> {
-        remainder(input)
-    }
-}
-
-plain_command!(GetFirmwareVersion 0x02 -> ChipVersion);
-
-/// Which chip this is, and what it can talk to.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ChipVersion {
-    /// `0x32` for a PN532.
-    pub ic: u8,
-    /// The firmware's major version.
-    pub version: u8,
-    /// The firmware's minor version.
-    pub revision: u8,
-    /// Bit 0: ISO 14443 type A; bit 1: type B; bit 2: ISO 18092.
-    pub support: u8,
-}
-
-impl ChipVersion {
-    fn encode(&self) -> Vec<u8> {
-        vec![self.ic, self.version, self.revision, self.support]
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        array
-            .map(|[ic, version, revision, support]| Self { ic, version, revision, support })
-            .parse(input)
-    }
-}
-
-plain_command!(GetGeneralStatus 0x04 -> GeneralStatus);
 
 /// What the chip remembers. It does not look whether the targets are still there.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -115,95 +97,47 @@ pub struct GeneralStatus {
     pub sam: u8,
 }
 
-/// A target in the [`GeneralStatus`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ActiveTarget {
-    /// The number by which commands name it.
-    pub number: u8,
-    /// The speed from the target.
-    pub receive: BitRate,
-    /// The speed to the target.
-    pub send: BitRate,
-    /// `0x00` ISO 14443 or MIFARE, `0x01` active mode, `0x02` Jewel, `0x10` FeliCa.
-    pub modulation: u8,
-}
-
-impl GeneralStatus {
-    fn encode(&self) -> Vec<u8> {
-        let error = self.last_error.map_or(0, u8::from);
-        let mut bytes = vec![error, self.external_field.into(), self.targets.len() as u8];
-        for target in &self.targets {
-            let ActiveTarget { number, receive, send, modulation } = *target;
-            bytes.extend([number, receive.into(), send.into(), modulation]);
-        }
-        bytes.push(self.sam);
-        bytes
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let target = (byte, code, code, byte).map(|(number, receive, send, modulation)| {
-            ActiveTarget { number, receive, send, modulation }
-        });
-        (code.map(Status::error), byte.map(|field| field != 0), length_count(byte, target), byte)
-            .map(|(last_error, external_field, targets, sam)| Self {
-                last_error,
-                external_field,
-                targets,
-                sam,
-            })
-            .parse(input)
+fields! {
+    /// A target in the [`GeneralStatus`].
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    #[non_exhaustive]
+    pub struct ActiveTarget {
+        /// The number by which commands name it.
+        pub number: u8,
+        /// The speed from the target.
+        pub receive: BitRate,
+        /// The speed to the target.
+        pub send: BitRate,
+        /// `0x00` ISO 14443 or MIFARE, `0x01` active mode, `0x02` Jewel, `0x10` FeliCa.
+        pub modulation: u8,
     }
 }
 
-/// Reads one byte from each address. No status byte precedes the values.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct ReadRegister(pub Vec<u16>);
-
-impl ChipCommand for ReadRegister {
-    const TITLE: &'static str = "ReadRegister";
-    const CODE: u8 = 0x06;
-    type Answer = Vec<u8>;
-
-    fn parameters(&self) -> Vec<u8> {
-        self.0.iter().flat_map(|address| address.to_be_bytes()).collect()
+impl Field for GeneralStatus {
+    fn write(&self) -> Vec<u8> {
+        let head = vec![self.last_error.map_or(0, u8::from), self.external_field.into()];
+        [head, CountedItems.write(&self.targets), vec![self.sam]].concat()
     }
 
-    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
-        many1(be_u16).map(Self).parse(input)
-    }
-
-    fn encode_answer(&self, values: &Vec<u8>) -> Vec<u8> {
-        values.clone()
-    }
-
-    fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, Vec<u8>> {
-        take(self.0.len()).map(<[u8]>::to_vec).parse(input)
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
+        let (input, (status, field, targets, sam)) =
+            (Status::read, byte, |input| CountedItems.read(input), byte).parse(input)?;
+        Ok((input, Self { last_error: status.error(), external_field: field != 0, targets, sam }))
     }
 }
 
-/// Writes pairs of address and value.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct WriteRegister(pub Vec<(u16, u8)>);
+fields! {
+    /// Reads one byte from each address. No status byte precedes the values.
+    #[derive(Debug, Clone, PartialEq, Eq)]
+    pub struct ReadRegister(pub Vec<u16> as OneOrMore);
 
-impl ChipCommand for WriteRegister {
-    const TITLE: &'static str = "WriteRegister";
-    const CODE: u8 = 0x08;
-    answers_with!(nothing);
+    /// Writes pairs of address and value.
+    #[derive(Debug, Clone, PartialEq, Eq)]
+    pub struct WriteRegister(pub Vec<(u16, u8)> as OneOrMore);
 
-    fn parameters(&self) -> Vec<u8> {
-        let entry = |&(address, value): &(u16, u8)| [(address >> 8) as u8, address as u8, value];
-        self.0.iter().flat_map(entry).collect()
-    }
-
-    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
-        many1((be_u16, byte)).map(Self).parse(input)
-    }
-}
-
-plain_command! {
     /// Sets the [`parameter`] flags. They cannot be read back.
-    SetParameters(byte) 0x12 -> nothing
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct SetParameters(pub u8);
 }
 
 named_enum! {
@@ -228,41 +162,25 @@ pub struct SamConfiguration {
     pub irq: Option<u8>,
 }
 
-impl ChipCommand for SamConfiguration {
-    const TITLE: &'static str = "SAMConfiguration";
-    const CODE: u8 = 0x14;
-    answers_with!(nothing);
-
-    fn parameters(&self) -> Vec<u8> {
+impl Field for SamConfiguration {
+    fn write(&self) -> Vec<u8> {
         let timeout = self.timeout.or(self.irq.map(|_| 0));
         [Some(self.mode.into()), timeout, self.irq].into_iter().flatten().collect()
     }
 
-    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
         (code, opt(byte), opt(byte))
             .map(|(mode, timeout, irq)| Self { mode, timeout, irq })
             .parse(input)
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct PowerDown {
-    /// One bit for each source that may wake the chip.
-    pub wake_on: u8,
-    pub irq: Option<u8>,
-}
-
-impl ChipCommand for PowerDown {
-    const TITLE: &'static str = "PowerDown";
-    const CODE: u8 = 0x16;
-    answers_with!(Status);
-
-    fn parameters(&self) -> Vec<u8> {
-        [self.wake_on].into_iter().chain(self.irq).collect()
-    }
-
-    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
-        (byte, opt(byte)).map(|(wake_on, irq)| Self { wake_on, irq }).parse(input)
+fields! {
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct PowerDown {
+        /// One bit for each source that may wake the chip.
+        pub wake_on: u8,
+        pub irq: Option<u8>,
     }
 }
 
@@ -308,12 +226,8 @@ pub fn timeout_code(time: Duration) -> Option<u8> {
     (1..=0x10).find(|code| Duration::from_micros(100 << (code - 1)) >= time)
 }
 
-impl ChipCommand for RfConfiguration {
-    const TITLE: &'static str = "RFConfiguration";
-    const CODE: u8 = 0x32;
-    answers_with!(nothing);
-
-    fn parameters(&self) -> Vec<u8> {
+impl Field for RfConfiguration {
+    fn write(&self) -> Vec<u8> {
         match *self {
             Self::Field { on, avoid_collision } => {
                 vec![0x01, u8::from(on) | u8::from(avoid_collision) << 1]
@@ -325,7 +239,7 @@ impl ChipCommand for RfConfiguration {
         }
     }
 
-    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
         let known = alt((
             preceded(tag(&[0x01][..]), verify(byte, |&bits| bits < 4))
                 .map(|bits| Self::Field { on: bits & 1 != 0, avoid_collision: bits & 2 != 0 }),

@@ -4,16 +4,21 @@ use nom::Parser;
 use nom::branch::alt;
 use nom::bytes::complete::tag;
 use nom::combinator::{all_consuming, cond, fail, map_parser, opt, rest, verify};
-use nom::multi::{length_count, many1};
+use nom::multi::length_count;
 use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
-use super::ChipCommand;
+use super::Chip;
 use crate::wire::atr::{Atr, StorageCard};
-use crate::wire::codec::{
-    Parsed, array, code, counted, remainder, self_counted, whole, with_count,
-};
+use crate::wire::codec::{Parsed, array, counted, self_counted, whole, with_count};
+use crate::wire::envelope::commands;
+use crate::wire::field::{Counted, CountedItems, Form, OneOrMore, fields};
 use crate::wire::names::named_enum;
+
+commands! {
+    InListPassiveTarget: Chip(0x4A) -> Vec<Listed> as |list| TargetList(list.modulation);
+    InAutoPoll: Chip(0x60) -> Vec<Polled> as |_| CountedItems;
+}
 
 pub const CASCADE_TAG: u8 = 0x88;
 const SAK_ISO_DEP: u8 = 0x20;
@@ -172,13 +177,15 @@ impl Listed {
     }
 }
 
-/// Activates up to two targets. An empty answer means an empty field.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct InListPassiveTarget {
-    pub max_targets: u8,
-    pub modulation: Modulation,
-    /// A [`cascaded`] UID, a FeliCa polling frame without its length, or an AFI.
-    pub initiator_data: Vec<u8>,
+fields! {
+    /// Activates up to two targets. An empty answer means an empty field.
+    #[derive(Debug, Clone, PartialEq, Eq)]
+    pub struct InListPassiveTarget {
+        pub max_targets: u8,
+        pub modulation: Modulation,
+        /// A [`cascaded`] UID, a FeliCa polling frame without its length, or an AFI.
+        pub initiator_data: Vec<u8>,
+    }
 }
 
 impl InListPassiveTarget {
@@ -198,29 +205,18 @@ impl InListPassiveTarget {
     }
 }
 
-impl ChipCommand for InListPassiveTarget {
-    const TITLE: &'static str = "InListPassiveTarget";
-    const CODE: u8 = 0x4A;
-    type Answer = Vec<Listed>;
+/// A count, and that many targets of one modulation.
+struct TargetList(Modulation);
 
-    fn parameters(&self) -> Vec<u8> {
-        [&[self.max_targets, self.modulation.into()], &self.initiator_data[..]].concat()
-    }
-
-    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
-        let (input, (max_targets, modulation, initiator_data)) =
-            (byte, code, remainder).parse(input)?;
-        Ok((input, Self { max_targets, modulation, initiator_data }))
-    }
-
-    fn encode_answer(&self, targets: &Vec<Listed>) -> Vec<u8> {
+impl Form<Vec<Listed>> for TargetList {
+    fn write(&self, targets: &Vec<Listed>) -> Vec<u8> {
         [targets.len() as u8].into_iter().chain(targets.iter().flat_map(Listed::encode)).collect()
     }
 
-    fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, Vec<Listed>> {
+    fn read<'a>(&self, input: &'a [u8]) -> Parsed<'a, Vec<Listed>> {
         // Nothing in the reply says whether the chip sent RATS, so both readings are tried.
         let targets = |with_ats| {
-            let target = move |input| Listed::parse(self.modulation, with_ats, input);
+            let target = move |input| Listed::parse(self.0, with_ats, input);
             all_consuming(length_count(byte, target))
         };
         alt((targets(true), targets(false))).parse(input)
@@ -252,14 +248,16 @@ named_enum! {
     }
 }
 
-/// A target that an automatic poll found.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Polled {
-    /// How it was found.
-    pub poll_type: PollType,
-    /// Its number and description, as the chip gave them.
-    pub data: Vec<u8>,
+fields! {
+    /// A target that an automatic poll found.
+    #[derive(Debug, Clone, PartialEq, Eq)]
+    #[non_exhaustive]
+    pub struct Polled {
+        /// How it was found.
+        pub poll_type: PollType,
+        /// Its number and description, as the chip gave them.
+        pub data: Vec<u8> as Counted,
+    }
 }
 
 impl Polled {
@@ -271,43 +269,14 @@ impl Polled {
     }
 }
 
-/// Polls for several sorts of target in turn.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct InAutoPoll {
-    /// `FF` is endless.
-    pub rounds: u8,
-    /// 1 to 15, in steps of 150 ms.
-    pub period: u8,
-    pub types: Vec<PollType>,
-}
-
-impl ChipCommand for InAutoPoll {
-    const TITLE: &'static str = "InAutoPoll";
-    const CODE: u8 = 0x60;
-    type Answer = Vec<Polled>;
-
-    fn parameters(&self) -> Vec<u8> {
-        let types = self.types.iter().copied().map(u8::from);
-        [self.rounds, self.period].into_iter().chain(types).collect()
-    }
-
-    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
-        (byte, byte, many1(code))
-            .map(|(rounds, period, types)| Self { rounds, period, types })
-            .parse(input)
-    }
-
-    fn encode_answer(&self, targets: &Vec<Polled>) -> Vec<u8> {
-        let mut bytes = vec![targets.len() as u8];
-        for target in targets {
-            bytes.push(target.poll_type.into());
-            bytes.extend(with_count(&target.data));
-        }
-        bytes
-    }
-
-    fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, Vec<Polled>> {
-        let target = (code, counted).map(|(poll_type, data)| Polled { poll_type, data });
-        length_count(byte, target).parse(input)
+fields! {
+    /// Polls for several sorts of target in turn.
+    #[derive(Debug, Clone, PartialEq, Eq)]
+    pub struct InAutoPoll {
+        /// `FF` is endless.
+        pub rounds: u8,
+        /// 1 to 15, in steps of 150 ms.
+        pub period: u8,
+        pub types: Vec<PollType> as OneOrMore,
     }
 }

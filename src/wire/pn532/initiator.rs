@@ -4,9 +4,20 @@ use nom::Parser;
 use nom::combinator::{cond, verify};
 use nom::number::complete::u8 as byte;
 
-use super::status::{answers_with, plain_command};
-use super::{BitRate, ChipCommand, Reply, Status};
+use super::{BitRate, Chip, Reply, Status};
 use crate::wire::codec::{Parsed, array, code, remainder};
+use crate::wire::envelope::commands;
+use crate::wire::field::{Field, fields};
+
+commands! {
+    InDataExchange: Chip(0x40) -> Reply;
+    InCommunicateThru: Chip(0x42) -> Reply;
+    InDeselect: Chip(0x44) -> Status;
+    InPsl "InPSL": Chip(0x4E) -> Status;
+    InRelease: Chip(0x52) -> Status;
+    InSelect: Chip(0x54) -> Status;
+    InJumpForDep "InJumpForDEP": Chip(0x56) -> Result<DepTarget, Status>;
+}
 
 /// Sends data by the target's protocol: the chip runs ISO-DEP, DEP and MIFARE.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -26,63 +37,41 @@ impl InDataExchange {
     }
 }
 
-impl ChipCommand for InDataExchange {
-    const TITLE: &'static str = "InDataExchange";
-    const CODE: u8 = 0x40;
-    answers_with!(Reply);
-
-    fn parameters(&self) -> Vec<u8> {
+impl Field for InDataExchange {
+    fn write(&self) -> Vec<u8> {
         [&[self.target | u8::from(self.more) << 6], &self.data[..]].concat()
     }
 
-    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
         (byte, remainder)
             .map(|(target, data)| Self { target: target & !0x40, more: target & 0x40 != 0, data })
             .parse(input)
     }
 }
 
-plain_command! {
+fields! {
     /// Sends one frame, shaped by the registers alone.
-    InCommunicateThru(data) 0x42 -> Reply
-}
+    #[derive(Debug, Clone, PartialEq, Eq)]
+    pub struct InCommunicateThru(pub Vec<u8>);
 
-plain_command! {
     /// Puts a target to sleep and keeps its record. Target 0 means all.
-    InDeselect(byte) 0x44 -> Status
-}
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct InDeselect(pub u8);
 
-plain_command! {
     /// Forgets a target, and ends target mode. Target 0 means all.
-    InRelease(byte) 0x52 -> Status
-}
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct InRelease(pub u8);
 
-plain_command! {
     /// Wakes a deselected target.
-    InSelect(byte) 0x54 -> Status
-}
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct InSelect(pub u8);
 
-/// Changes speed, straight after activation.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct InPsl {
-    pub target: u8,
-    pub send: BitRate,
-    pub receive: BitRate,
-}
-
-impl ChipCommand for InPsl {
-    const TITLE: &'static str = "InPSL";
-    const CODE: u8 = 0x4E;
-    answers_with!(Status);
-
-    fn parameters(&self) -> Vec<u8> {
-        vec![self.target, self.send.into(), self.receive.into()]
-    }
-
-    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
-        (byte, code, code)
-            .map(|(target, send, receive)| Self { target, send, receive })
-            .parse(input)
+    /// Changes speed, straight after activation.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct InPsl {
+        pub target: u8,
+        pub send: BitRate,
+        pub receive: BitRate,
     }
 }
 
@@ -119,35 +108,32 @@ impl InJumpForDep {
     }
 }
 
-/// A peer's answer to the attribute request.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct DepTarget {
-    /// The number by which commands name it.
-    pub number: u8,
-    /// Its random identifier.
-    pub nfcid3: [u8; 10],
-    /// Its device identifier.
-    pub did: u8,
-    /// The speeds at which it can send.
-    pub bs: u8,
-    /// The speeds at which it can receive.
-    pub br: u8,
-    /// The code of its response waiting time.
-    pub to: u8,
-    /// Its frame limit and options.
-    pub pp: u8,
-    /// Its bytes for the layer above.
-    pub general_bytes: Vec<u8>,
+fields! {
+    /// A peer's answer to the attribute request.
+    #[derive(Debug, Clone, PartialEq, Eq)]
+    #[non_exhaustive]
+    pub struct DepTarget {
+        /// The number by which commands name it.
+        pub number: u8,
+        /// Its random identifier.
+        pub nfcid3: [u8; 10],
+        /// Its device identifier.
+        pub did: u8,
+        /// The speeds at which it can send.
+        pub bs: u8,
+        /// The speeds at which it can receive.
+        pub br: u8,
+        /// The code of its response waiting time.
+        pub to: u8,
+        /// Its frame limit and options.
+        pub pp: u8,
+        /// Its bytes for the layer above.
+        pub general_bytes: Vec<u8>,
+    }
 }
 
-impl ChipCommand for InJumpForDep {
-    const TITLE: &'static str = "InJumpForDEP";
-    const CODE: u8 = 0x56;
-    /// The status stands alone where no peer answered.
-    type Answer = Result<DepTarget, Status>;
-
-    fn parameters(&self) -> Vec<u8> {
+impl Field for InJumpForDep {
+    fn write(&self) -> Vec<u8> {
         let present = u8::from(self.passive_data.is_some())
             | u8::from(self.nfcid3.is_some()) << 1
             | u8::from(!self.general_bytes.is_empty()) << 2;
@@ -158,7 +144,7 @@ impl ChipCommand for InJumpForDep {
         bytes
     }
 
-    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
         let active = verify(byte, |&mode| mode < 2).map(|mode| mode == 1);
         let (input, (active, rate, present)) = (active, code, byte).parse(input)?;
         let passive_data = nom::bytes::complete::take(Self::passive_data_len(rate));
@@ -170,23 +156,19 @@ impl ChipCommand for InJumpForDep {
             .parse(input)?;
         Ok((input, Self { active, rate, passive_data, nfcid3, general_bytes }))
     }
+}
 
-    fn encode_answer(&self, answer: &Self::Answer) -> Vec<u8> {
-        match answer {
-            Err(status) => vec![status.0],
-            Ok(DepTarget { number, nfcid3, did, bs, br, to, pp, general_bytes }) => {
-                [&[0x00, *number][..], nfcid3, &[*did, *bs, *br, *to, *pp], general_bytes].concat()
-            }
-        }
+/// The status stands alone where no peer answered.
+impl Field for Result<DepTarget, Status> {
+    fn write(&self) -> Vec<u8> {
+        self.as_ref().map_or_else(Status::write, |peer| [Status::OK.write(), peer.write()].concat())
     }
 
-    fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, Self::Answer> {
-        let (input, status) = code::<Status>(input)?;
-        if status.error().is_some() {
-            return remainder.map(|_| Err(status)).parse(input);
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
+        let (input, status) = Status::read(input)?;
+        match status.error() {
+            Some(_) => remainder.map(|_| Err(status)).parse(input),
+            None => DepTarget::read.map(Ok).parse(input),
         }
-        let (input, (number, nfcid3, [did, bs, br, to, pp], general_bytes)) =
-            (byte, array, array, remainder).parse(input)?;
-        Ok((input, Ok(DepTarget { number, nfcid3, did, bs, br, to, pp, general_bytes })))
     }
 }

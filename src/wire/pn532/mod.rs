@@ -14,7 +14,7 @@ mod tests;
 
 use nom::Parser;
 use nom::bytes::complete::tag;
-use nom::combinator::{all_consuming, rest};
+use nom::combinator::rest;
 use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
@@ -38,6 +38,7 @@ pub use target::{
 };
 
 use super::codec::{Command, Parsed, remainder, reply};
+use super::envelope::{Envelope, Enveloped};
 use crate::error::Result;
 use crate::wire::names::named_enum;
 
@@ -59,40 +60,39 @@ named_enum! {
     }
 }
 
-/// A command without the two bytes that open it and its reply.
-pub trait ChipCommand: Sized {
-    const TITLE: &'static str;
-    /// The byte after `D4`. The reply carries the next higher one.
-    const CODE: u8;
-    type Answer;
+/// The envelope `D4 code fields`. The reply opens with `D5` and the next higher code.
+pub struct Chip(pub u8);
 
-    fn parameters(&self) -> Vec<u8>;
-    fn parse_parameters(input: &[u8]) -> Parsed<'_, Self>;
-    fn encode_answer(&self, answer: &Self::Answer) -> Vec<u8>;
-    fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, Self::Answer>;
+impl Envelope for Chip {
+    fn head(&self) -> Vec<u8> {
+        vec![TO_CHIP, self.0]
+    }
+
+    fn reply(&self, fields: &[u8]) -> Vec<u8> {
+        [&[FROM_CHIP, self.0 + 1], fields].concat()
+    }
+
+    fn parse_reply<'a, T>(
+        &self,
+        name: &'static str,
+        fields: impl Fn(&'a [u8]) -> Parsed<'a, T>,
+        input: &'a [u8],
+    ) -> Result<T> {
+        reply(name, preceded(tag(&[FROM_CHIP, self.0 + 1][..]), fields), input)
+    }
 }
 
-impl<T: ChipCommand> Command for T {
-    const NAME: &'static str = T::TITLE;
-    type Response = T::Answer;
+/// A command in the [`Chip`] envelope.
+pub trait ChipCommand: Command<Response = <Self as ChipCommand>::Answer> {
+    const TITLE: &'static str = Self::NAME;
+    /// The byte after `D4`.
+    const CODE: u8;
+    type Answer;
+}
 
-    fn encode(&self) -> Vec<u8> {
-        [&[TO_CHIP, T::CODE], &self.parameters()[..]].concat()
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let head = [TO_CHIP, T::CODE];
-        all_consuming(preceded(tag(&head[..]), T::parse_parameters)).parse(input)
-    }
-
-    fn encode_response(&self, response: &T::Answer) -> Vec<u8> {
-        [&[FROM_CHIP, T::CODE + 1], &self.encode_answer(response)[..]].concat()
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<T::Answer> {
-        let head = [FROM_CHIP, T::CODE + 1];
-        reply(T::TITLE, preceded(tag(&head[..]), |input| self.parse_answer(input)), input)
-    }
+impl<T: Enveloped<Envelope = Chip>> ChipCommand for T {
+    const CODE: u8 = T::ENVELOPE.0;
+    type Answer = T::Response;
 }
 
 /// Any command, as a user spells it. Its response is the whole reply, from `D5` on.

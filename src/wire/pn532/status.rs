@@ -1,9 +1,7 @@
 //! The status byte that opens most replies.
 
-use nom::Parser;
-
 use crate::error::{Error, ErrorKind, Result};
-use crate::wire::codec::{Parsed, code, remainder};
+use crate::wire::field::fields;
 use crate::wire::names::named_enum;
 
 named_enum! {
@@ -75,9 +73,11 @@ struct Failure {
     error: ChipError,
 }
 
-/// An error code in the low six bits, and two flags.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Status(pub u8);
+fields! {
+    /// An error code in the low six bits, and two flags.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct Status(pub u8);
+}
 
 impl Status {
     pub const OK: Self = Self(0);
@@ -115,11 +115,13 @@ impl From<ChipError> for Status {
     }
 }
 
-/// A status, and what the other side sent.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Reply {
-    pub status: Status,
-    pub data: Vec<u8>,
+fields! {
+    /// A status, and what the other side sent.
+    #[derive(Debug, Clone, PartialEq, Eq)]
+    pub struct Reply {
+        pub status: Status,
+        pub data: Vec<u8>,
+    }
 }
 
 impl Reply {
@@ -139,83 +141,4 @@ impl Reply {
         }
         Ok(self.data)
     }
-
-    pub(super) fn encode(&self) -> Vec<u8> {
-        [&[self.status.0], &self.data[..]].concat()
-    }
-
-    pub(super) fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        (code, remainder).map(|(status, data)| Self { status, data }).parse(input)
-    }
 }
-
-/// Fills in the answer of a [`ChipCommand`](super::ChipCommand) of one of the usual shapes.
-macro_rules! answers_with {
-    (nothing) => {
-        type Answer = ();
-        fn encode_answer(&self, (): &()) -> Vec<u8> {
-            Vec::new()
-        }
-        fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, ()> {
-            Ok((input, ()))
-        }
-    };
-    (Status) => {
-        type Answer = super::Status;
-        fn encode_answer(&self, status: &super::Status) -> Vec<u8> {
-            vec![status.0]
-        }
-        fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, super::Status> {
-            crate::wire::codec::code(input)
-        }
-    };
-    ($answer:ty) => {
-        type Answer = $answer;
-        fn encode_answer(&self, answer: &$answer) -> Vec<u8> {
-            answer.encode()
-        }
-        fn parse_answer<'a>(&self, input: &'a [u8]) -> Parsed<'a, $answer> {
-            <$answer>::parse(input)
-        }
-    };
-}
-pub(super) use answers_with;
-
-/// Declares a command whose parameters are nothing, one byte, or plain data.
-macro_rules! plain_command {
-    ($(#[$meta:meta])* $name:ident $code:literal -> $answer:tt) => {
-        $(#[$meta])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-        pub struct $name;
-        plain_command!(@impl $name $code $answer, |_| Vec::new(), nom::combinator::success(Self));
-    };
-    ($(#[$meta:meta])* $name:ident(byte) $code:literal -> $answer:tt) => {
-        $(#[$meta])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-        pub struct $name(pub u8);
-        plain_command!(@impl $name $code $answer, |it| vec![it.0], crate::wire::codec::code.map(Self));
-    };
-    ($(#[$meta:meta])* $name:ident(data) $code:literal -> $answer:tt) => {
-        $(#[$meta])*
-        #[derive(Debug, Clone, PartialEq, Eq)]
-        pub struct $name(pub Vec<u8>);
-        plain_command!(@impl $name $code $answer, |it| it.0.clone(), crate::wire::codec::remainder.map(Self));
-    };
-    (@impl $name:ident $code:literal $answer:tt, $encode:expr, $parser:expr) => {
-        impl super::ChipCommand for $name {
-            const TITLE: &'static str = stringify!($name);
-            const CODE: u8 = $code;
-            super::status::answers_with!($answer);
-
-            fn parameters(&self) -> Vec<u8> {
-                let encode: fn(&Self) -> Vec<u8> = $encode;
-                encode(self)
-            }
-
-            fn parse_parameters(input: &[u8]) -> Parsed<'_, Self> {
-                $parser.parse(input)
-            }
-        }
-    };
-}
-pub(super) use plain_command;

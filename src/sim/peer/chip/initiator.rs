@@ -7,6 +7,7 @@ use crate::sim::dispatch::dispatch;
 use crate::sim::peer::antenna::{Antenna, Heard};
 use crate::sim::peer::{Answer, now};
 use crate::wire::codec::whole;
+use crate::wire::field::Field;
 use crate::wire::peer::dep::{
     Attributes, InitiatorMachine, InitiatorStep, Parameters, Request, Response, on_air,
     strip_air_framing,
@@ -71,7 +72,7 @@ impl Initiator {
 
     pub fn run(&mut self, input: &[u8]) -> Option<Answer> {
         if let [TO_CHIP, code @ (IN_JUMP_FOR_PSL | InJumpForDep::CODE), parameters @ ..] = input {
-            return self.jump(*code, whole(InJumpForDep::parse_parameters, parameters)?);
+            return self.jump(*code, whole(InJumpForDep::read, parameters)?);
         }
         if let Some(answer) = dispatch!(input, { InListPassiveTarget as it => self.list(&it), }) {
             return answer;

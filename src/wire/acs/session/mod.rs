@@ -14,11 +14,17 @@ use nom::number::complete::u8 as byte;
 pub use reply::{Outcome, ReceiveStatus, ReplyObject, SessionReply, SessionStatus};
 pub use request::{Framing, Layer, Parameter, Protocol, SessionObject};
 
-use super::{command, data_reply, with_success};
+use super::Pseudo;
 use crate::error::Result;
-use crate::wire::codec::{Command, Parsed, code, with_count};
+use crate::wire::codec::{Parsed, code, with_count};
+use crate::wire::envelope::commands;
+use crate::wire::field::{Field, field};
 use crate::wire::names::named_enum;
 use crate::wire::range::{check_range, invalid};
+
+commands! {
+    SessionCommand "the transparent session command": Pseudo(&[0xFF, 0xC2, 0x00]) -> SessionReply;
+}
 
 named_enum! {
     /// The three commands of a transparent session. Each takes its own choice of objects.
@@ -42,7 +48,6 @@ pub struct SessionCommand {
 impl SessionCommand {
     /// The most that [`data`](Self::data) may hold.
     pub const MAX_DATA: usize = 255;
-    const HEAD: &[u8] = &[0xFF, 0xC2, 0x00];
 
     pub fn data(&self) -> Vec<u8> {
         self.objects.iter().flat_map(SessionObject::encode).collect()
@@ -87,26 +92,17 @@ fn check_object(object: &SessionObject) -> Result<()> {
     }
 }
 
-impl Command for SessionCommand {
-    const NAME: &'static str = "the transparent session command";
-    type Response = SessionReply;
-
-    fn encode(&self) -> Vec<u8> {
-        [Self::HEAD, &[self.function.into()], &with_count(&self.data())].concat()
+impl Field for SessionCommand {
+    fn write(&self) -> Vec<u8> {
+        [self.function.write(), with_count(&self.data())].concat()
     }
 
     /// Some programs append Le.
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
         let objects = map_parser(byte.flat_map(take), all_consuming(many0(SessionObject::parse)));
         let fields = (code, objects, opt(tag(&[0x00][..])));
-        command(Self::HEAD, fields.map(|(function, objects, _)| Self { function, objects }), input)
-    }
-
-    fn encode_response(&self, reply: &SessionReply) -> Vec<u8> {
-        with_success(&reply.encode())
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<SessionReply> {
-        data_reply(Self::NAME, SessionReply::parse, input)
+        fields.map(|(function, objects, _)| Self { function, objects }).parse(input)
     }
 }
+
+field!(SessionReply, |reply| reply.encode(), Self::parse);

@@ -1,17 +1,24 @@
 //! The tags that an ACR1252U plays by itself.
 
 use nom::Parser;
-use nom::bytes::complete::{tag, take};
+use nom::bytes::complete::take;
 use nom::combinator::map_opt;
 use nom::number::complete::u8 as byte;
-use nom::sequence::preceded;
+use nom::sequence::terminated;
 
-use super::escape_command;
-use crate::error::Result;
-use crate::wire::acs::escape;
-use crate::wire::codec::{Command, Parsed, array, counted, with_count};
+use super::{Done, Escape, SettingEscape};
+use crate::wire::codec::Parsed;
+use crate::wire::envelope::commands;
+use crate::wire::field::{Counted, Form, Preceded, field, fields};
 
-const MEMORY: escape::Code = 0x60;
+commands! {
+    ReadImage "Read Card Emulation Data": Escape(0x60) -> Vec<u8> as |read| ImageData(read.length);
+    WriteImage "Write Card Emulation Data": SettingEscape(0x60) -> [u8; 3];
+    SetUid "Set Card Emulation UID": Escape(0x61) -> () as |_| Done;
+    SetIdm "Set Card Emulation IDm": SettingEscape(0x64) -> [u8; 6];
+    SetWriteLock "Set Card Emulation Lock": SettingEscape(0x65) -> [u8; 1];
+}
+
 const READ: u8 = 0x00;
 const WRITE: u8 = 0x01;
 
@@ -48,55 +55,43 @@ impl ImageKind {
         1 << self as u8
     }
 
-    pub(super) fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        map_opt(byte, |code| Self::ALL.into_iter().find(|image| image.code() == code)).parse(input)
+    fn with_code(code: u8) -> Option<Self> {
+        Self::ALL.into_iter().find(|image| image.code() == code)
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct ReadImage {
-    pub image: ImageKind,
-    pub offset: u8,
-    pub length: u8,
-}
+field!(ImageKind, |image| vec![image.code()], map_opt(byte, Self::with_code));
 
-impl Command for ReadImage {
-    const NAME: &'static str = "Read Card Emulation Data";
-    type Response = Vec<u8>;
-
-    fn encode(&self) -> Vec<u8> {
-        escape::request(MEMORY, &[READ, self.image.code(), self.offset, self.length])
-    }
-
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        let fields = preceded(tag(&[READ][..]), (ImageKind::parse, byte, byte));
-        let command = fields.map(|(image, offset, length)| Self { image, offset, length });
-        escape::parse_request(MEMORY, command, input)
-    }
-
-    fn encode_response(&self, data: &Vec<u8>) -> Vec<u8> {
-        escape::reply(data)
-    }
-
-    fn parse_response(&self, input: &[u8]) -> Result<Vec<u8>> {
-        let data = (take(self.length), super::success).map(|(data, ()): (&[u8], _)| data.to_vec());
-        escape::parse_reply(Self::NAME, data, input)
+fields! {
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct ReadImage {
+        pub image: ImageKind as Preceded(&[READ]),
+        pub offset: u8,
+        pub length: u8,
     }
 }
 
-/// The reply is the count of bytes written, and a status word.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct WriteImage {
-    pub image: ImageKind,
-    pub offset: u8,
-    pub data: Vec<u8>,
+/// This many bytes, which `90 00` may follow.
+struct ImageData(u8);
+
+impl Form<Vec<u8>> for ImageData {
+    fn write(&self, data: &Vec<u8>) -> Vec<u8> {
+        data.clone()
+    }
+
+    fn read<'a>(&self, input: &'a [u8]) -> Parsed<'a, Vec<u8>> {
+        terminated(take(self.0), |input| Done.read(input)).map(<[u8]>::to_vec).parse(input)
+    }
 }
 
-escape_command! {
-    WriteImage "Write Card Emulation Data" 0x60 -> [u8; 3],
-    |it| [&[WRITE, it.image.code(), it.offset][..], &with_count(&it.data)].concat(),
-    preceded(tag(&[WRITE][..]), (ImageKind::parse, byte, counted))
-        .map(|(image, offset, data)| Self { image, offset, data })
+fields! {
+    /// The reply is the count of bytes written, and a status word.
+    #[derive(Debug, Clone, PartialEq, Eq)]
+    pub struct WriteImage {
+        pub image: ImageKind as Preceded(&[WRITE]),
+        pub offset: u8,
+        pub data: Vec<u8> as Counted,
+    }
 }
 
 impl WriteImage {
@@ -106,33 +101,27 @@ impl WriteImage {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct SetUid(pub [u8; 7]);
+fields! {
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct SetUid(pub [u8; 7]);
+}
 
 impl SetUid {
     pub const DEFAULT: Self = Self([0x04, 0x96, 0x50, 0x01, 0xF4, 0x02, 0x80]);
 }
 
-escape_command! {
-    SetUid "Set Card Emulation UID" 0x61 -> (), |it| it.0.to_vec(), array.map(Self)
+fields! {
+    /// The part of the IDm after [`MAKER`](Self::MAKER).
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct SetIdm(pub [u8; 6]);
 }
-
-/// The part of the IDm after [`MAKER`](Self::MAKER).
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct SetIdm(pub [u8; 6]);
 
 impl SetIdm {
     pub const MAKER: [u8; 2] = [0x03, 0x88];
 }
 
-escape_command! {
-    SetIdm "Set Card Emulation IDm" 0x64 -> [u8; 6], |it| it.0.to_vec(), array.map(Self)
-}
-
-/// The lock bits of the images that may not be written over the air.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct SetWriteLock(pub u8);
-
-escape_command! {
-    SetWriteLock "Set Card Emulation Lock" 0x65 -> [u8; 1], |it| vec![it.0], byte.map(Self)
+fields! {
+    /// The lock bits of the images that may not be written over the air.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct SetWriteLock(pub u8);
 }

@@ -2,21 +2,24 @@
 
 use nom::Parser;
 use nom::bytes::complete::tag;
-use nom::number::complete::u8 as byte;
-use nom::sequence::preceded;
 
-use super::escape_command;
-use super::mode::{mode, mode_code, speed, speed_code};
+use super::{AirEscape, Done, Escape, Heard};
 use crate::wire::codec::{Parsed, counted, with_count};
+use crate::wire::envelope::commands;
+use crate::wire::field::{Counted, Field, Preceded, fields};
 use crate::wire::peer::dep::{Attributes, Parameters};
 use crate::wire::peer::{Mode, Speed};
 
+commands! {
+    AtrRequest "Send ATR Request": AirEscape(0x42) -> Option<Vec<u8>> as |_| Heard;
+    DepExchange "Exchange DEP": AirEscape(0x43) -> Option<Vec<u8>> as |_| Heard;
+    DslRequest "Send DSL Request": Escape(0x44) -> () as |_| Done;
+    RlsRequest "Send RLS Request": Escape(0x45) -> () as |_| Done;
+    PslRequest "Send PSL Request": AirEscape(0x46) -> Option<Vec<u8>> as |_| Heard;
+}
+
 /// Opens the data of every request. The manuals do not explain it.
 const OPENING: &[u8] = &[0x11];
-
-fn opening(input: &[u8]) -> Parsed<'_, &[u8]> {
-    tag(OPENING).parse(input)
-}
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct AtrRequest {
@@ -25,60 +28,44 @@ pub struct AtrRequest {
     pub attributes: Attributes,
 }
 
-escape_command! {
-    AtrRequest "Send ATR Request" 0x42 -> Option<Vec<u8>>,
-    |it| {
-        let radio = [mode_code(it.mode), speed_code(it.speed)];
-        let head = Attributes { to: None, ..it.attributes.clone() }.head();
-        [OPENING, &radio, &head, &with_count(&it.attributes.general_bytes)].concat()
-    },
-    preceded(opening, (mode, speed, |input| Attributes::parse_head(input, false), counted)).map(
-        |(mode, speed, head, general_bytes)| {
-            Self { mode, speed, attributes: Attributes { general_bytes, ..head } }
-        }
-    )
+impl Field for AtrRequest {
+    fn write(&self) -> Vec<u8> {
+        let head = Attributes { to: None, ..self.attributes.clone() }.head();
+        [
+            OPENING,
+            &(self.mode, self.speed).write(),
+            &head,
+            &with_count(&self.attributes.general_bytes),
+        ]
+        .concat()
+    }
+
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
+        let head = |input| Attributes::parse_head(input, false);
+        let (input, (_, mode, speed, head, general_bytes)) =
+            (tag(OPENING), Mode::read, Speed::read, head, counted).parse(input)?;
+        Ok((input, Self { mode, speed, attributes: Attributes { general_bytes, ..head } }))
+    }
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct DepExchange {
-    pub pfb: u8,
-    pub data: Vec<u8>,
-}
+fields! {
+    #[derive(Debug, Clone, PartialEq, Eq)]
+    pub struct DepExchange {
+        pub pfb: u8 as Preceded(OPENING),
+        pub data: Vec<u8> as Counted,
+    }
 
-escape_command! {
-    DepExchange "Exchange DEP" 0x43 -> Option<Vec<u8>>,
-    |it| [OPENING, &[it.pfb], &with_count(&it.data)].concat(),
-    preceded(opening, (byte, counted)).map(|(pfb, data)| Self { pfb, data })
-}
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct DslRequest {
+        pub did: u8 as Preceded(OPENING),
+    }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct DslRequest {
-    pub did: u8,
-}
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct RlsRequest {
+        pub did: u8 as Preceded(OPENING),
+    }
 
-escape_command! {
-    DslRequest "Send DSL Request" 0x44 -> (),
-    |it| [OPENING, &[it.did]].concat(),
-    preceded(opening, byte).map(|did| Self { did })
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct RlsRequest {
-    pub did: u8,
-}
-
-escape_command! {
-    RlsRequest "Send RLS Request" 0x45 -> (),
-    |it| [OPENING, &[it.did]].concat(),
-    preceded(opening, byte).map(|did| Self { did })
-}
-
-/// Only the ACR1251U manual has it. The answer is the device identifier.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct PslRequest(pub Parameters);
-
-escape_command! {
-    PslRequest "Send PSL Request" 0x46 -> Option<Vec<u8>>,
-    |it| [OPENING, &it.0.encode()].concat(),
-    preceded(opening, Parameters::parse).map(Self)
+    /// Only the ACR1251U manual has it. The answer is the device identifier.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct PslRequest(pub Parameters as Preceded(OPENING));
 }

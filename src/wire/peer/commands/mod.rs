@@ -9,8 +9,9 @@ mod tests;
 
 use nom::Parser;
 use nom::branch::alt;
-use nom::bytes::complete::tag;
-use nom::combinator::eof;
+use nom::bytes::complete::{tag, take};
+use nom::combinator::{all_consuming, consumed, eof};
+use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
 pub use emulation::{ImageKind, ReadImage, SetIdm, SetUid, SetWriteLock, WriteImage};
@@ -21,95 +22,108 @@ pub use target::{
 };
 
 use crate::error::Result;
-use crate::wire::acs::escape;
+use crate::wire::acs::escape::{self, Code, Escape};
 use crate::wire::apdu::StatusWord;
-use crate::wire::codec::{Parsed, array, remainder, whole};
+use crate::wire::codec::{Parsed, remainder, reply, whole};
+use crate::wire::envelope::Envelope;
+use crate::wire::field::Form;
 
 /// The reply of a command that failed, and of one that heard nothing.
 pub fn failure() -> Vec<u8> {
     escape::reply(&StatusWord::FAILED.to_bytes())
 }
 
-/// The data of a reply, as the reader gives it and as the driver takes it.
-trait Outcome: Sized {
-    fn encode(&self) -> Vec<u8>;
-    fn parse(name: &'static str, reply: &[u8]) -> Result<Self>;
-}
+/// The data `90 00`, which a reader may also leave out.
+struct Done;
 
-fn success(input: &[u8]) -> Parsed<'_, ()> {
-    alt((tag(&[0x90, 0x00][..]), eof)).map(drop).parse(input)
-}
-
-/// `90 00`.
-impl Outcome for () {
-    fn encode(&self) -> Vec<u8> {
+impl Form<()> for Done {
+    fn write(&self, (): &()) -> Vec<u8> {
         StatusWord::OK.to_bytes().to_vec()
     }
 
-    fn parse(name: &'static str, reply: &[u8]) -> Result<Self> {
-        escape::parse_reply(name, success, reply)
+    fn read<'a>(&self, input: &'a [u8]) -> Parsed<'a, ()> {
+        alt((tag(&[0x90, 0x00][..]), eof)).map(drop).parse(input)
     }
 }
 
-/// The setting as the reader now has it.
-impl<const N: usize> Outcome for [u8; N] {
-    fn encode(&self) -> Vec<u8> {
-        self.to_vec()
+/// The envelope of an escape that is answered with the setting as the reader now has it.
+pub struct SettingEscape(Code);
+
+impl Envelope for SettingEscape {
+    const IS_COUNTED: bool = true;
+
+    fn head(&self) -> Vec<u8> {
+        Escape(self.0).head()
     }
 
-    fn parse(name: &'static str, reply: &[u8]) -> Result<Self> {
+    fn reply(&self, fields: &[u8]) -> Vec<u8> {
+        escape::reply(fields)
+    }
+
+    fn parse_reply<'a, T>(
+        &self,
+        name: &'static str,
+        fields: impl Fn(&'a [u8]) -> Parsed<'a, T>,
+        input: &'a [u8],
+    ) -> Result<T> {
         // The one log of a mode switch shows the reply without the zeros of its header.
-        let terse = whole(preceded(tag(&[0xE1, N as u8][..]), array), reply);
-        let setting: Self = terse.map_or_else(|| escape::parse_reply(name, array, reply), Ok)?;
+        let terse = preceded(tag(&[0xE1][..]), byte.flat_map(take))
+            .and_then(all_consuming(consumed(&fields)));
+        let (bytes, setting) = match whole(terse, input) {
+            Some(parsed) => parsed,
+            None => escape::parse_reply(name, consumed(&fields), input)?,
+        };
         // `63 00` would pass for a setting of two bytes.
-        if setting[..] == StatusWord::FAILED.to_bytes() {
+        if bytes == StatusWord::FAILED.to_bytes() {
             return Err(StatusWord::FAILED.refusal(name));
         }
         Ok(setting)
     }
 }
 
-/// What the other side sent, if anything. Programs that use these commands take `63 00` for
-/// silence; no data and `90 00` can mean nothing else, since neither is a frame.
-impl Outcome for Option<Vec<u8>> {
-    fn encode(&self) -> Vec<u8> {
-        self.clone().unwrap_or(StatusWord::FAILED.to_bytes().to_vec())
+/// The envelope of an escape that listens to the other side. Silence may come without it.
+pub struct AirEscape(Code);
+
+impl Envelope for AirEscape {
+    const IS_COUNTED: bool = true;
+
+    fn head(&self) -> Vec<u8> {
+        Escape(self.0).head()
     }
 
-    fn parse(name: &'static str, reply: &[u8]) -> Result<Self> {
-        let is_silence = |data: &[u8]| matches!(data, [] | [0x63, _] | [0x90, 0x00]);
-        if is_silence(reply) {
-            return Ok(None);
+    fn reply(&self, fields: &[u8]) -> Vec<u8> {
+        escape::reply(fields)
+    }
+
+    fn parse_reply<'a, T>(
+        &self,
+        name: &'static str,
+        fields: impl Fn(&'a [u8]) -> Parsed<'a, T>,
+        input: &'a [u8],
+    ) -> Result<T> {
+        if is_silence(input) {
+            reply(name, fields, input)
+        } else {
+            escape::parse_reply(name, fields, input)
         }
-        escape::parse_reply(name, remainder, reply)
-            .map(|data| Some(data).filter(|d| !is_silence(d)))
     }
 }
 
-/// Implements `Command` for an escape from its code, its data, and the parser of that data.
-macro_rules! escape_command {
-    ($name:ident $title:literal $code:literal -> $outcome:ty, $encode:expr, $parser:expr) => {
-        impl crate::wire::codec::Command for $name {
-            const NAME: &'static str = $title;
-            type Response = $outcome;
-
-            fn encode(&self) -> Vec<u8> {
-                let data: fn(&Self) -> Vec<u8> = $encode;
-                crate::wire::acs::escape::request($code, &data(self))
-            }
-
-            fn parse(input: &[u8]) -> crate::wire::codec::Parsed<'_, Self> {
-                crate::wire::acs::escape::parse_request($code, $parser, input)
-            }
-
-            fn encode_response(&self, response: &$outcome) -> Vec<u8> {
-                crate::wire::acs::escape::reply(&super::Outcome::encode(response))
-            }
-
-            fn parse_response(&self, input: &[u8]) -> crate::error::Result<$outcome> {
-                super::Outcome::parse($title, input)
-            }
-        }
-    };
+/// Programs that use these commands take `63 00` for silence. No data and `90 00` can mean nothing
+/// else, since neither is a frame.
+fn is_silence(data: &[u8]) -> bool {
+    matches!(data, [] | [0x63, _] | [0x90, 0x00])
 }
-use escape_command;
+
+/// What the other side sent, if anything.
+struct Heard;
+
+impl Form<Option<Vec<u8>>> for Heard {
+    fn write(&self, frame: &Option<Vec<u8>>) -> Vec<u8> {
+        frame.clone().unwrap_or(StatusWord::FAILED.to_bytes().to_vec())
+    }
+
+    fn read<'a>(&self, input: &'a [u8]) -> Parsed<'a, Option<Vec<u8>>> {
+        remainder.map(|data| Some(data).filter(|data| !is_silence(data))).parse(input)
+    }
+}

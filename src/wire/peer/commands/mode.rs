@@ -5,37 +5,47 @@ use std::time::Duration;
 use nom::Parser;
 use nom::branch::alt;
 use nom::bytes::complete::tag;
-use nom::combinator::{map_opt, opt};
-use nom::number::complete::{be_u16, u8 as byte};
-use nom::sequence::preceded;
+use nom::combinator::map_opt;
+use nom::number::complete::u8 as byte;
 
-use super::{ImageKind, escape_command};
+use super::{ImageKind, SettingEscape};
 use crate::wire::codec::{Parsed, array};
+use crate::wire::envelope::commands;
+use crate::wire::field::{Field, field, fields};
 use crate::wire::peer::{Mode, Speed};
+
+commands! {
+    EnterMode "the mode switch": SettingEscape(0x40) -> [u8; 3];
+    EnterTarget "Enter Target Mode": SettingEscape(0x51) -> [u8; 2];
+    SetInitiatorTimeout "Set Initiator Mode Timeout": SettingEscape(0x41) -> [u8; 2];
+    SetTargetTimeout "Set Target Mode Timeout": SettingEscape(0x59) -> [u8; 2];
+}
 
 const READER: u8 = 0x00;
 /// One table of the ACM1252U manual says 06; both sections that define the command say 08.
 const INITIATOR: u8 = 0x08;
 
-pub fn mode_code(mode: Mode) -> u8 {
+fn mode_code(mode: Mode) -> u8 {
     match mode {
         Mode::Active => 0x01,
         Mode::Passive => 0x02,
     }
 }
 
-pub fn speed_code(speed: Speed) -> u8 {
+fn speed_code(speed: Speed) -> u8 {
     speed.exponent() + 1
 }
 
-pub fn mode(input: &[u8]) -> Parsed<'_, Mode> {
-    let named = |code| [Mode::Active, Mode::Passive].into_iter().find(|&m| mode_code(m) == code);
-    map_opt(byte, named).parse(input)
+fn mode_with(code: u8) -> Option<Mode> {
+    [Mode::Active, Mode::Passive].into_iter().find(|&mode| mode_code(mode) == code)
 }
 
-pub fn speed(input: &[u8]) -> Parsed<'_, Speed> {
-    map_opt(byte, |code: u8| Speed::from_exponent(code.wrapping_sub(1))).parse(input)
+fn speed_with(code: u8) -> Option<Speed> {
+    Speed::from_exponent(code.wrapping_sub(1))
 }
+
+field!(Mode, |&mode| vec![mode_code(mode)], map_opt(byte, mode_with));
+field!(Speed, |&speed| vec![speed_code(speed)], map_opt(byte, speed_with));
 
 /// The reply opens with the mode's byte. The other two need not be those that were sent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -55,19 +65,27 @@ impl EnterMode {
     }
 }
 
-escape_command! {
-    EnterMode "the mode switch" 0x40 -> [u8; 3],
-    |it| it.data().to_vec(),
-    alt((
-        (tag(&[READER][..]), array::<2>).map(|_| Self::Reader),
-        preceded(tag(&[INITIATOR][..]), (mode, speed)).map(|(m, s)| Self::Initiator(m, s)),
-        (ImageKind::parse, array::<2>).map(|(image, _)| Self::Emulation(image)),
-    ))
+impl Field for EnterMode {
+    fn write(&self) -> Vec<u8> {
+        self.data().to_vec()
+    }
+
+    fn read(input: &[u8]) -> Parsed<'_, Self> {
+        alt((
+            (tag(&[READER][..]), array::<2>).map(|_| Self::Reader),
+            (tag(&[INITIATOR][..]), Mode::read, Speed::read)
+                .map(|(_, mode, speed)| Self::Initiator(mode, speed)),
+            (ImageKind::read, array::<2>).map(|(image, _)| Self::Emulation(image)),
+        ))
+        .parse(input)
+    }
 }
 
-/// `None` leaves the choice to an ACR1251U, which takes passive mode at 106 kbit/s.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct EnterTarget(pub Option<(Speed, Mode)>);
+fields! {
+    /// `None` leaves the choice to an ACR1251U, which takes passive mode at 106 kbit/s.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct EnterTarget(pub Option<(Speed, Mode)>);
+}
 
 impl EnterTarget {
     /// The speed and the mode as the reply names them.
@@ -77,20 +95,10 @@ impl EnterTarget {
     }
 }
 
-escape_command! {
-    EnterTarget "Enter Target Mode" 0x51 -> [u8; 2],
-    |it| it.0.map_or(Vec::new(), |_| it.setting().to_vec()),
-    opt((speed, mode)).map(Self)
-}
-
-/// In units of 10 ms.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct SetInitiatorTimeout(pub u16);
-
-escape_command! {
-    SetInitiatorTimeout "Set Initiator Mode Timeout" 0x41 -> [u8; 2],
-    |it| it.0.to_be_bytes().to_vec(),
-    be_u16.map(Self)
+fields! {
+    /// In units of 10 ms.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct SetInitiatorTimeout(pub u16);
 }
 
 impl SetInitiatorTimeout {
@@ -98,14 +106,10 @@ impl SetInitiatorTimeout {
     pub const DEFAULT: Self = Self(0x0064);
 }
 
-/// In units of 100 µs.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct SetTargetTimeout(pub u16);
-
-escape_command! {
-    SetTargetTimeout "Set Target Mode Timeout" 0x59 -> [u8; 2],
-    |it| it.0.to_be_bytes().to_vec(),
-    be_u16.map(Self)
+fields! {
+    /// In units of 100 µs.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct SetTargetTimeout(pub u16);
 }
 
 impl SetTargetTimeout {

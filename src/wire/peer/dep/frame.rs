@@ -8,6 +8,7 @@ use nom::sequence::preceded;
 
 use super::Pdu;
 use crate::wire::codec::{Parsed, array, remainder};
+use crate::wire::field::{Field, fields};
 use crate::wire::peer::Speed;
 
 pub const REQUEST: u8 = 0xD4;
@@ -102,14 +103,16 @@ impl Attributes {
     }
 }
 
-/// What PSL_REQ asks for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Parameters {
-    pub did: u8,
-    /// The speed in each direction.
-    pub brs: u8,
-    /// The frame limit in both.
-    pub fsl: u8,
+fields! {
+    /// What PSL_REQ asks for.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct Parameters {
+        pub did: u8,
+        /// The speed in each direction.
+        pub brs: u8,
+        /// The frame limit in both.
+        pub fsl: u8,
+    }
 }
 
 impl Parameters {
@@ -121,14 +124,6 @@ impl Parameters {
 
     pub(crate) fn frame_limit(self) -> usize {
         frame_limit(self.fsl)
-    }
-
-    pub fn encode(self) -> [u8; 3] {
-        [self.did, self.brs, self.fsl]
-    }
-
-    pub fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        array.map(|[did, brs, fsl]| Self { did, brs, fsl }).parse(input)
     }
 }
 
@@ -148,7 +143,7 @@ impl Request {
         let (code, body) = match self {
             Self::Attributes(attributes) => (ATR, attributes.encode()),
             Self::WakeUp { nfcid3, did } => (WUP, [&nfcid3[..], &[*did]].concat()),
-            Self::Parameters(parameters) => (PSL, parameters.encode().to_vec()),
+            Self::Parameters(parameters) => (PSL, parameters.write().to_vec()),
             Self::Exchange(pdu) => (DEP, pdu.encode()),
             Self::Deselect { did } => (DSL, did.as_slice().to_vec()),
             Self::Release { did } => (RLS, did.as_slice().to_vec()),
@@ -161,7 +156,7 @@ impl Request {
         match code {
             ATR => (|input| Attributes::parse(input, false)).map(Self::Attributes).parse(input),
             WUP => (array, byte).map(|(nfcid3, did)| Self::WakeUp { nfcid3, did }).parse(input),
-            PSL => Parameters::parse.map(Self::Parameters).parse(input),
+            PSL => Parameters::read.map(Self::Parameters).parse(input),
             DEP => Pdu::parse.map(Self::Exchange).parse(input),
             DSL => opt(byte).map(|did| Self::Deselect { did }).parse(input),
             RLS => opt(byte).map(|did| Self::Release { did }).parse(input),
