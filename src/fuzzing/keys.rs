@@ -56,7 +56,9 @@ fn secure_messaging(mut input: Input, key: &SecretKey) {
 
 fn honest_session(scheme: Scheme, key: &SecretKey) -> SecureSession {
     let (cipher, len) = match scheme {
-        Scheme::Legacy | Scheme::Iso => (BlockCipher::des(KEY), 8),
+        Scheme::Legacy | Scheme::Iso => {
+            (BlockCipher::new(crate::keys::Cipher::Des, KEY).unwrap(), 8)
+        }
         _ => (BlockCipher::aes(KEY), 16),
     };
     let (answered, answer) =

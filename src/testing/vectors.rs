@@ -95,8 +95,9 @@ impl Vector {
         SecretKey::new(&self.bytes(name)).unwrap()
     }
 
+    /// A vector leaves out a key that its exchanges do not use. Zeros stand in for it.
     pub fn aes(&self, name: &str) -> BlockCipher {
-        BlockCipher::aes(&self.bytes(name))
+        BlockCipher::aes(&self.text(name).map_or([0; 16], |key| hex(key).try_into().unwrap()))
     }
 
     pub fn session_scheme(&self) -> Scheme {

@@ -8,6 +8,10 @@ use des::cipher::{BlockCipherDecrypt, BlockCipherEncrypt, KeyInit};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
+use crate::error::Result;
+use crate::wire::range::invalid;
+use crate::wire::tag::desfire::Cipher;
+
 /// Bytes that are wiped when dropped.
 pub type Bytes = Zeroizing<Vec<u8>>;
 
@@ -66,13 +70,34 @@ impl fmt::Debug for BlockCipher {
 }
 
 impl BlockCipher {
-    /// One, two or three DES keys. Repeating them to make three gives single and two-key DES.
-    pub fn des(key: &[u8]) -> Self {
-        Self::Des(Box::new(TdesEde3::new((&*repeated::<24>(key)).into())))
+    pub fn aes(key: &[u8; 16]) -> Self {
+        Self::Aes(Box::new(Aes128::new(key.into())))
     }
 
-    pub fn aes(key: &[u8]) -> Self {
-        Self::Aes(Box::new(Aes128::new((&*repeated::<16>(key)).into())))
+    /// Triple DES. Three equal keys give single DES, and an equal first and last two-key DES.
+    pub fn des(keys: [&[u8; 8]; 3]) -> Self {
+        let mut key = Zeroizing::new([0; 24]);
+        key.chunks_mut(8).zip(keys).for_each(|(to, from)| to.copy_from_slice(from));
+        Self::Des(Box::new(TdesEde3::new((&*key).into())))
+    }
+
+    /// For a key whose length is known only at run time: 16 bytes for AES, or one to three DES keys.
+    pub fn new(cipher: Cipher, key: &[u8]) -> Result<Self> {
+        let made = match (cipher, key.as_chunks()) {
+            (Cipher::Aes, _) => key.try_into().ok().map(Self::aes),
+            (_, ([one], [])) => Some(Self::des([one, one, one])),
+            (_, ([one, two], [])) => Some(Self::des([one, two, one])),
+            (_, ([one, two, three], [])) => Some(Self::des([one, two, three])),
+            _ => None,
+        };
+        made.ok_or_else(|| invalid(format!("{} bytes are no key for {cipher}", key.len())))
+    }
+
+    /// The AES key that is the CMAC of `input`, as session keys are made. `self` has to be AES.
+    pub fn derived_key(&self, input: &[u8]) -> Zeroizing<[u8; 16]> {
+        let mut key = Zeroizing::new([0; 16]);
+        self.running_cmac(&mut *key, input);
+        key
     }
 
     pub fn block_len(&self) -> usize {
@@ -185,8 +210,37 @@ impl BlockCipher {
     }
 }
 
-fn repeated<const N: usize>(key: &[u8]) -> Zeroizing<[u8; N]> {
-    let mut whole = Zeroizing::new([0; N]);
-    whole.iter_mut().zip(key.iter().cycle()).for_each(|(to, from)| *to = *from);
-    whole
+#[cfg(test)]
+mod tests {
+    use cmac::{Cmac, Mac};
+    use des::{Des, TdesEde2};
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    fn theirs<M: Mac + KeyInit>(key: &[u8], data: &[u8]) -> Vec<u8> {
+        M::new_from_slice(key).unwrap().chain_update(data).finalize().into_bytes().to_vec()
+    }
+
+    proptest! {
+        #![proptest_config(seeded())]
+        #[test]
+        fn cmac_is_that_of_the_cmac_crate(key: [u8; 24], data in vec(any::<u8>(), 0..50)) {
+            let ours = |cipher, len| BlockCipher::new(cipher, &key[..len]).unwrap().cmac(&data).to_vec();
+            prop_assert_eq!(ours(Cipher::Aes, 16), theirs::<Cmac<Aes128>>(&key[..16], &data));
+            prop_assert_eq!(ours(Cipher::Des, 8), theirs::<Cmac<Des>>(&key[..8], &data));
+            prop_assert_eq!(ours(Cipher::Des, 16), theirs::<Cmac<TdesEde2>>(&key[..16], &data));
+            prop_assert_eq!(ours(Cipher::ThreeKeyDes, 24), theirs::<Cmac<TdesEde3>>(&key, &data));
+        }
+    }
+
+    #[test]
+    fn a_key_of_another_length_is_refused() {
+        let taken =
+            |cipher| (0..=32).filter(move |&len| BlockCipher::new(cipher, &[1; 32][..len]).is_ok());
+        assert!(taken(Cipher::Aes).eq([16]));
+        assert!(taken(Cipher::Des).eq([8, 16, 24]));
+    }
 }

@@ -1,6 +1,6 @@
 //! A key for each card from one master key, as NXP's AN10922 describes.
 
-use super::cipher::{BlockCipher, join};
+use super::cipher::join;
 use super::key::SecretKey;
 use crate::error::Result;
 use crate::wire::range::check_range;
@@ -21,11 +21,11 @@ impl SecretKey {
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn diversified(&self, cipher: Cipher, input: &[u8]) -> Result<Self> {
-        let key = self.for_cipher(cipher)?;
-        let (block, constants): (_, &[u8]) = match cipher {
-            Cipher::Aes => (BlockCipher::aes(key.as_bytes()), &[0x01]),
-            Cipher::Des => (BlockCipher::des(key.as_bytes()), &[0x21, 0x22]),
-            Cipher::ThreeKeyDes => (BlockCipher::des(key.as_bytes()), &[0x31, 0x32, 0x33]),
+        let block = self.block_cipher(cipher)?;
+        let constants: &[u8] = match cipher {
+            Cipher::Aes => &[0x01],
+            Cipher::Des => &[0x21, 0x22],
+            Cipher::ThreeKeyDes => &[0x31, 0x32, 0x33],
         };
         check_range(
             "the length of the input to diversify with",

@@ -2,6 +2,7 @@
 
 use nom::bytes::complete::take;
 use nom::combinator::cond;
+use zeroize::Zeroizing;
 
 use super::cipher::{BlockCipher, Bytes, is_equal, join, rotated, xor};
 use super::ev1::Ev1;
@@ -84,9 +85,9 @@ impl Handshake {
         let key = self.key.as_bytes();
         let (cipher, len) = match self.scheme {
             Scheme::Legacy | Scheme::Iso => {
-                (BlockCipher::des(key), if key.len() == 24 { 16 } else { 8 })
+                (BlockCipher::new(Cipher::Des, key)?, if key.len() == 24 { 16 } else { 8 })
             }
-            Scheme::Aes | Scheme::Ev2 => (BlockCipher::aes(key), 16),
+            Scheme::Aes | Scheme::Ev2 => (BlockCipher::new(Cipher::Aes, key)?, 16),
         };
         if challenge.len() != len {
             let problem = format!(
@@ -125,16 +126,15 @@ impl Answered {
                 "the card accepted the key but did not prove that it has it, so it may be a fake";
             return Err(Error::new(ErrorKind::Malformed, problem));
         };
+        let keyed = |cipher| BlockCipher::new(cipher, &self.session_key());
         Ok(match (scheme, id.map(|id| Transaction { id, counter: 0 }).or(transaction)) {
             (_, Some(transaction)) => {
                 let [cipher, mac] = LABELS.map(|label| BlockCipher::aes(&self.ev2_key(label)));
                 SecureSession::Ev2(Ev2 { cipher, mac, transaction })
             }
-            (Scheme::Legacy, _) => {
-                SecureSession::Legacy(Legacy(BlockCipher::des(&self.session_key())))
-            }
-            (Scheme::Iso, _) => SecureSession::Ev1(Ev1::new(BlockCipher::des(&self.session_key()))),
-            _ => SecureSession::Ev1(Ev1::new(BlockCipher::aes(&self.session_key()))),
+            (Scheme::Legacy, _) => SecureSession::Legacy(Legacy(keyed(Cipher::Des)?)),
+            (Scheme::Iso, _) => SecureSession::Ev1(Ev1::new(keyed(Cipher::Des)?)),
+            _ => SecureSession::Ev1(Ev1::new(keyed(Cipher::Aes)?)),
         })
     }
 
@@ -153,10 +153,10 @@ impl Answered {
         join(&parts.collect::<Vec<_>>())
     }
 
-    pub(super) fn ev2_key(&self, label: [u8; 2]) -> Bytes {
+    pub(super) fn ev2_key(&self, label: [u8; 2]) -> Zeroizing<[u8; 16]> {
         let (a, b) = (&self.ours, &self.theirs);
         let mixed = xor(&a[2..8], &b[..6]);
-        self.cipher.cmac(&join(&[
+        self.cipher.derived_key(&join(&[
             &label,
             &[0x00, 0x01, 0x00, 0x80],
             &a[..2],

@@ -66,6 +66,10 @@ impl SecretKey {
         }
     }
 
+    pub(crate) fn block_cipher(&self, cipher: Cipher) -> Result<BlockCipher> {
+        BlockCipher::new(cipher, &self.for_cipher(cipher)?.0)
+    }
+
     /// The version that nearwire gives this key. It is only a hint: other programs give others.
     ///
     /// A DES key carries it in the low bits of its first 8 bytes. An AES key is given one: 0 for
@@ -74,12 +78,13 @@ impl SecretKey {
         if cipher != Cipher::Aes {
             return self.0[..8].iter().fold(0, |version, byte| version << 1 | byte & 1);
         }
-        // Not the cipher block of zeros, from which CMAC makes its subkeys.
-        let check = BlockCipher::aes(&self.0).cmac(b"key version");
-        if self.is_factory() {
-            0
-        } else {
-            (u16::from_be_bytes([check[0], check[1]]) % 255) as u8 + 1
+        match self.block_cipher(cipher) {
+            Ok(aes) if !self.is_factory() => {
+                // Not the cipher block of zeros, from which CMAC makes its subkeys.
+                let check = aes.cmac(b"key version");
+                (u16::from_be_bytes([check[0], check[1]]) % 255) as u8 + 1
+            }
+            _ => 0,
         }
     }
 

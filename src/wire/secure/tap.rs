@@ -3,8 +3,9 @@
 use nom::Parser;
 use nom::combinator::{cond, rest};
 use nom::number::complete::{be_u24, le_u24, u8 as byte};
+use zeroize::Zeroizing;
 
-use super::cipher::{BlockCipher, Bytes, is_equal, odd_bytes};
+use super::cipher::{BlockCipher, is_equal, odd_bytes};
 use super::key::SecretKey;
 use super::template::{Field, Fitted, TapTemplate};
 use crate::error::{Error, ErrorKind, Result};
@@ -143,9 +144,7 @@ pub struct TapVerifier {
 impl TapVerifier {
     /// `meta_key` deciphers `{picc}`, and goes unused without it. `file_key` checks `{mac}`.
     pub fn new(template: TapTemplate, meta_key: &SecretKey, file_key: &SecretKey) -> Result<Self> {
-        let aes = |key: &SecretKey| {
-            key.for_cipher(Cipher::Aes).map(|key| BlockCipher::aes(key.as_bytes()))
-        };
+        let aes = |key: &SecretKey| key.block_cipher(Cipher::Aes);
         Ok(Self { template, meta: aes(meta_key)?, file: aes(file_key)? })
     }
 
@@ -226,10 +225,10 @@ pub(super) fn session_key(
     label: [u8; 2],
     uid: impl Into<Option<[u8; 7]>>,
     counter: impl Into<Option<u32>>,
-) -> Bytes {
+) -> Zeroizing<[u8; 16]> {
     let mut input = [&label[..], &[0x00, 0x01, 0x00, 0x80]].concat();
     input.extend(uid.into().into_iter().flatten());
     input.extend(counter.into().into_iter().flat_map(number));
     input.resize(16, 0);
-    file_key.cmac(&input)
+    file_key.derived_key(&input)
 }

@@ -20,8 +20,17 @@ impl Dice {
             return Bytes::new(self.loaded.drain(..len).collect());
         }
         self.throws += 1;
-        join(&[&BlockCipher::aes(&[0]).cmac(&self.throws.to_le_bytes())[..len]])
+        join(&[&BlockCipher::aes(&[0; 16]).cmac(&self.throws.to_le_bytes())[..len]])
     }
+}
+
+fn keyed(kind: Cipher, key: &[u8]) -> BlockCipher {
+    BlockCipher::new(kind, key).expect("the card's keys and session keys have their full length")
+}
+
+/// AES with a key of the card's image, which leaves out those that are still all zeros.
+pub fn stored_aes(key: &[u8]) -> BlockCipher {
+    BlockCipher::aes(key.first_chunk().unwrap_or(&[0; 16]))
 }
 
 /// A handshake that waits for the reader's answer.
@@ -42,12 +51,13 @@ pub struct Challenge {
 
 impl Challenge {
     pub fn new(code: u8, key_number: u8, kind: Cipher, key: &[u8], dice: &mut Dice) -> Self {
-        let (cipher, len, parts): (_, _, &[usize]) = match kind {
-            Cipher::Aes => (BlockCipher::aes(key), 16, &[0, 12]),
-            Cipher::ThreeKeyDes => (BlockCipher::des(key), 16, &[0, 6, 12]),
-            Cipher::Des if key.get(..8) == key.get(8..) => (BlockCipher::des(key), 8, &[0]),
-            Cipher::Des => (BlockCipher::des(key), 8, &[0, 4]),
+        let (len, parts): (_, &[usize]) = match kind {
+            Cipher::Aes => (16, &[0, 12]),
+            Cipher::ThreeKeyDes => (16, &[0, 6, 12]),
+            Cipher::Des if key.get(..8) == key.get(8..) => (8, &[0]),
+            Cipher::Des => (8, &[0, 4]),
         };
+        let cipher = keyed(kind, key);
         let sent = cipher.encrypt(&mut cipher.zero_iv(), &dice.throw(len)).to_vec();
         Self {
             code,
@@ -98,13 +108,13 @@ impl Challenge {
                 &ours[6..],
                 &theirs[8..],
             ]);
-            BlockCipher::aes(&cipher.cmac(&input))
+            BlockCipher::aes(&cipher.derived_key(&input))
         };
         let running = Messaging::Ev1 { iv: cipher.zero_iv() };
         let (cipher, messaging) = match *code {
-            codes::AUTHENTICATE_LEGACY => (BlockCipher::des(&key), Messaging::Legacy),
-            codes::AUTHENTICATE_ISO => (BlockCipher::des(&key), running),
-            codes::AUTHENTICATE_AES => (BlockCipher::aes(&key), running),
+            codes::AUTHENTICATE_LEGACY => (keyed(Cipher::Des, &key), Messaging::Legacy),
+            codes::AUTHENTICATE_ISO => (keyed(Cipher::Des, &key), running),
+            codes::AUTHENTICATE_AES => (keyed(Cipher::Aes, &key), running),
             _ => {
                 let (transaction, counter) = (*transaction, *counter);
                 (

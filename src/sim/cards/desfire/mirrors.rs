@@ -2,6 +2,7 @@
 
 use super::channel::Status;
 use super::chip::{Desfire, require, settings_of};
+use super::handshake::stored_aes;
 use crate::dump::CardImage;
 use crate::wire::hex;
 use crate::wire::secure::cipher::{BlockCipher, join, odd_bytes};
@@ -105,13 +106,13 @@ impl Desfire {
         let kind =
             if has_uid { 0x80 | uid.len() as u8 } else { 0 } | if has_counter { 0x40 } else { 0 };
         let padded = join(&[&[kind], &identity, &self.dice.throw(15 - identity.len())]);
-        let meta = BlockCipher::aes(key(mirrors.meta_key));
+        let meta = stored_aes(key(mirrors.meta_key));
         put(&mut content, mirrors.picc_data_at, &meta.encrypt(&mut meta.zero_iv(), &padded));
 
         let derive = |label: [u8; 2]| {
             let mut input = [&label[..], &[0x00, 0x01, 0x00, 0x80], &identity].concat();
             input.resize(input.len().next_multiple_of(16), 0);
-            BlockCipher::aes(&BlockCipher::aes(key(mirrors.file_key)).cmac(&input))
+            BlockCipher::aes(&stored_aes(key(mirrors.file_key)).derived_key(&input))
         };
         if let Some((at, len)) = mirrors.data_at.zip(mirrors.data_len) {
             let cipher = derive([0xC3, 0x3C]);

@@ -3,6 +3,7 @@
 use super::super::store::Store;
 use super::channel::Status;
 use super::chip::{Desfire, require, settings_of};
+use super::handshake::stored_aes;
 use super::pending::{Draft, Pending};
 use crate::dump::{CardFile, CardImage, Memory};
 use crate::wire::codec::whole;
@@ -69,9 +70,9 @@ impl Desfire {
 
     fn transaction_key(&self, image: &CardImage, label: u8, counter: u32) -> BlockCipher {
         let key = image.chip_state.keys.get(&(self.application_id(image), TRANSACTION_KEY));
-        let key = BlockCipher::aes(key.map_or(&[], |key| key.bytes.zero_filled()));
+        let key = stored_aes(key.map_or(&[], |key| key.bytes.zero_filled()));
         let input = join(&[&[label, 0x00, 0x01, 0x00, 0x80], &counter.to_le_bytes(), &image.uid]);
-        BlockCipher::aes(&key.cmac(&input))
+        BlockCipher::aes(&key.derived_key(&input))
     }
 
     /// Adds a command and its reply to what the MAC covers. Long data starts a block of its own.
