@@ -2,12 +2,12 @@
 
 use nom::Parser;
 use nom::bytes::complete::{tag, take};
-use nom::combinator::opt;
+use nom::combinator::{map_opt, opt};
 use nom::multi::{length_count, many1};
-use nom::number::complete::{be_i32, be_u16, u8 as byte};
+use nom::number::complete::{be_i32, be_u16, be_u32, u8 as byte};
 use nom::sequence::{preceded, terminated};
 
-use super::codec::{Parsed, array, counted, remainder, with_count};
+use super::codec::{Parsed, array, counted, remainder, whole, with_count};
 
 /// A value with one usual form on the wire. Numbers are big-endian.
 pub trait Field: Sized {
@@ -97,6 +97,7 @@ pub(crate) use field;
 field!((), |()| Vec::new(), nom::combinator::success(()));
 field!(u8, |&value| vec![value], byte);
 field!(u16, |value| value.to_be_bytes().into(), be_u16);
+field!(u32, |value| value.to_be_bytes().into(), be_u32);
 field!(i32, |value| value.to_be_bytes().into(), be_i32);
 // All the bytes that are left.
 field!(Vec<u8>, |bytes| bytes.clone(), remainder);
@@ -168,6 +169,21 @@ impl<T: Field> Form<T> for Terminated {
 
     fn read<'a>(&self, input: &'a [u8]) -> Parsed<'a, T> {
         terminated(T::read, tag(self.0)).parse(input)
+    }
+}
+
+/// A number with its lowest byte first, as USB has them.
+pub struct LittleEndian;
+
+impl<T: Field + Into<u32>> Form<T> for LittleEndian {
+    fn write(&self, number: &T) -> Vec<u8> {
+        number.write().into_iter().rev().collect()
+    }
+
+    fn read<'a>(&self, input: &'a [u8]) -> Parsed<'a, T> {
+        let turned =
+            |bytes: &[u8]| whole(T::read, &bytes.iter().rev().copied().collect::<Vec<_>>());
+        map_opt(take(size_of::<T>()), turned).parse(input)
     }
 }
 

@@ -15,8 +15,9 @@ const ENDPOINT: u8 = 0x05;
 pub const CLASS_CCID: u8 = 0x0B;
 pub const CLASS_VENDOR: u8 = 0xFF;
 
-/// What some ACR88U, ACR128U and ACR1281U units fail to declare: short APDUs, all automatic.
-const ASSUMED_DESCRIPTOR: Descriptor = Descriptor {
+/// Stands in where an ACR88U, ACR128U or ACR1281U has no class descriptor. Such a reader takes
+/// short APDUs and sets up cards by itself.
+pub const ASSUMED_DESCRIPTOR: Descriptor = Descriptor {
     descriptor_type: 0x21,
     version: 0x0100,
     max_slot_index: 0,

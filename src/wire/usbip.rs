@@ -5,10 +5,11 @@ use nom::Parser;
 use nom::branch::alt;
 use nom::bytes::complete::{tag, take};
 use nom::combinator::{map_opt, value, verify};
-use nom::number::complete::{be_u8, be_u32, le_u16};
+use nom::number::complete::be_u32;
 use nom::sequence::{delimited, preceded};
 
 use super::codec::Parsed;
+use super::field::{Field, LittleEndian, fields};
 
 const VERSION: [u8; 2] = [0x01, 0x11];
 const BUS_ID_SIZE: usize = 32;
@@ -109,27 +110,15 @@ pub fn import_reply(outcome: Result<&Exported, Refusal>) -> Vec<u8> {
     out
 }
 
-/// The first stage of a control transfer.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Setup {
-    pub request_type: u8,
-    pub request: u8,
-    pub value: u16,
-    pub index: u16,
-    pub length: u16,
-}
-
-impl Setup {
-    fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        (be_u8, be_u8, le_u16, le_u16, le_u16)
-            .map(|(request_type, request, value, index, length)| Self {
-                request_type,
-                request,
-                value,
-                index,
-                length,
-            })
-            .parse(input)
+fields! {
+    /// The first stage of a control transfer.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub struct Setup {
+        pub request_type: u8,
+        pub request: u8,
+        pub value: u16 as LittleEndian,
+        pub index: u16 as LittleEndian,
+        pub length: u16 as LittleEndian,
     }
 }
 
@@ -169,7 +158,7 @@ impl Request {
         let length = preceded(be_u32, verify(be_u32, |&length| length <= Submit::LONGEST));
         // An isochronous transfer has packet descriptors after its data; no reader uses one.
         let packets = verify(be_u32, |&count| count == 0 || count == u32::MAX);
-        let setup = preceded((be_u32, packets, be_u32), Setup::parse);
+        let setup = preceded((be_u32, packets, be_u32), Setup::read);
         let submit = (be_u32, preceded(be_u32, endpoint), length, setup).map(
             |(sequence, endpoint, length, setup)| {
                 Self::Submit(Submit { sequence, endpoint, length: length as usize, setup })

@@ -1,14 +1,12 @@
 //! The CCID class descriptor (CCID 1.1 section 5.1).
 
-use nom::Parser;
-use nom::bytes::complete::tag;
-use nom::combinator::verify;
 use nom::multi::many0;
-use nom::number::complete::{le_u16, le_u32, u8 as byte};
+use nom::number::complete::le_u32;
 
 use super::{HEADER_LEN, MAX_PAYLOAD_LEN};
 use crate::error::{Error, ErrorKind, Result};
-use crate::wire::codec::{Parsed, whole};
+use crate::wire::codec::whole;
+use crate::wire::field::{Field, LittleEndian, Preceded, fields};
 use crate::wire::names::named_enum;
 
 const LEN: u8 = 54;
@@ -62,58 +60,60 @@ named_enum! {
     }
 }
 
-/// What a CCID interface says of itself. Values are as declared: real readers break the rules.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Descriptor {
-    /// bDescriptorType.
-    pub descriptor_type: u8,
-    /// bcdCCID.
-    pub version: u16,
-    /// bMaxSlotIndex.
-    pub max_slot_index: u8,
-    /// bVoltageSupport: bit 0 is 5 V, bit 1 is 3 V, bit 2 is 1.8 V.
-    pub voltages: u8,
-    /// dwProtocols: bit 0 is T=0, bit 1 is T=1.
-    pub protocols: u32,
-    /// dwDefaultClock, in kHz.
-    pub default_clock: u32,
-    /// dwMaximumClock, in kHz.
-    pub max_clock: u32,
-    /// bNumClockSupported.
-    pub clock_count: u8,
-    /// dwDataRate, in bit/s.
-    pub data_rate: u32,
-    /// dwMaxDataRate, in bit/s.
-    pub max_data_rate: u32,
-    /// bNumDataRatesSupported.
-    pub data_rate_count: u8,
-    /// dwMaxIFSD.
-    pub max_ifsd: u32,
-    /// dwSynchProtocols.
-    pub sync_protocols: u32,
-    /// dwMechanical.
-    pub mechanical: u32,
-    /// dwFeatures.
-    pub features: u32,
-    /// dwMaxCCIDMessageLength, which counts the header.
-    pub max_message_length: u32,
-    /// bClassGetResponse.
-    pub get_response_class: u8,
-    /// bClassEnvelope.
-    pub envelope_class: u8,
-    /// wLcdLayout.
-    pub lcd_layout: u16,
-    /// bPINSupport.
-    pub pin_support: u8,
-    /// bMaxCCIDBusySlots.
-    pub max_busy_slots: u8,
+fields! {
+    /// What a CCID interface says of itself. Values are as declared: real readers break the rules.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    #[non_exhaustive]
+    pub struct Descriptor {
+        /// bDescriptorType.
+        pub descriptor_type: u8 as Preceded(&[LEN]),
+        /// bcdCCID.
+        pub version: u16 as LittleEndian,
+        /// bMaxSlotIndex.
+        pub max_slot_index: u8,
+        /// bVoltageSupport: bit 0 is 5 V, bit 1 is 3 V, bit 2 is 1.8 V.
+        pub voltages: u8,
+        /// dwProtocols: bit 0 is T=0, bit 1 is T=1.
+        pub protocols: u32 as LittleEndian,
+        /// dwDefaultClock, in kHz.
+        pub default_clock: u32 as LittleEndian,
+        /// dwMaximumClock, in kHz.
+        pub max_clock: u32 as LittleEndian,
+        /// bNumClockSupported.
+        pub clock_count: u8,
+        /// dwDataRate, in bit/s.
+        pub data_rate: u32 as LittleEndian,
+        /// dwMaxDataRate, in bit/s.
+        pub max_data_rate: u32 as LittleEndian,
+        /// bNumDataRatesSupported.
+        pub data_rate_count: u8,
+        /// dwMaxIFSD.
+        pub max_ifsd: u32 as LittleEndian,
+        /// dwSynchProtocols.
+        pub sync_protocols: u32 as LittleEndian,
+        /// dwMechanical.
+        pub mechanical: u32 as LittleEndian,
+        /// dwFeatures.
+        pub features: u32 as LittleEndian,
+        /// dwMaxCCIDMessageLength, which counts the header.
+        pub max_message_length: u32 as LittleEndian,
+        /// bClassGetResponse.
+        pub get_response_class: u8,
+        /// bClassEnvelope.
+        pub envelope_class: u8,
+        /// wLcdLayout.
+        pub lcd_layout: u16 as LittleEndian,
+        /// bPINSupport.
+        pub pin_support: u8,
+        /// bMaxCCIDBusySlots.
+        pub max_busy_slots: u8,
+    }
 }
 
 impl Descriptor {
     /// Reads the 54 bytes of a class descriptor.
     pub fn parse(bytes: &[u8]) -> Result<Self> {
-        whole(Self::take, bytes).ok_or_else(|| {
+        whole(Self::read, bytes).filter(|it| TYPES.contains(&it.descriptor_type)).ok_or_else(|| {
             let problem = if bytes.len() == usize::from(LEN) {
                 "a CCID class descriptor starts with 36 21 (or 36 FF)".to_owned()
             } else {
@@ -123,67 +123,9 @@ impl Descriptor {
         })
     }
 
-    fn take(input: &[u8]) -> Parsed<'_, Self> {
-        let known_type = verify(byte, |found| TYPES.contains(found));
-        let (input, (_, descriptor_type, version, max_slot_index, voltages, protocols)) =
-            (tag(&[LEN][..]), known_type, le_u16, byte, byte, le_u32).parse(input)?;
-        let (input, (default_clock, max_clock, clock_count)) =
-            (le_u32, le_u32, byte).parse(input)?;
-        let (input, (data_rate, max_data_rate, data_rate_count)) =
-            (le_u32, le_u32, byte).parse(input)?;
-        let (input, (max_ifsd, sync_protocols, mechanical, features, max_message_length)) =
-            (le_u32, le_u32, le_u32, le_u32, le_u32).parse(input)?;
-        let (input, (get_response_class, envelope_class, lcd_layout, pin_support, max_busy_slots)) =
-            (byte, byte, le_u16, byte, byte).parse(input)?;
-        let descriptor = Self {
-            descriptor_type,
-            version,
-            max_slot_index,
-            voltages,
-            protocols,
-            default_clock,
-            max_clock,
-            clock_count,
-            data_rate,
-            max_data_rate,
-            data_rate_count,
-            max_ifsd,
-            sync_protocols,
-            mechanical,
-            features,
-            max_message_length,
-            get_response_class,
-            envelope_class,
-            lcd_layout,
-            pin_support,
-            max_busy_slots,
-        };
-        Ok((input, descriptor))
-    }
-
     /// The bytes on the wire.
     pub fn encode(&self) -> Vec<u8> {
-        [
-            &[LEN, self.descriptor_type][..],
-            &self.version.to_le_bytes(),
-            &[self.max_slot_index, self.voltages],
-            &self.protocols.to_le_bytes(),
-            &self.default_clock.to_le_bytes(),
-            &self.max_clock.to_le_bytes(),
-            &[self.clock_count],
-            &self.data_rate.to_le_bytes(),
-            &self.max_data_rate.to_le_bytes(),
-            &[self.data_rate_count],
-            &self.max_ifsd.to_le_bytes(),
-            &self.sync_protocols.to_le_bytes(),
-            &self.mechanical.to_le_bytes(),
-            &self.features.to_le_bytes(),
-            &self.max_message_length.to_le_bytes(),
-            &[self.get_response_class, self.envelope_class],
-            &self.lcd_layout.to_le_bytes(),
-            &[self.pin_support, self.max_busy_slots],
-        ]
-        .concat()
+        self.write()
     }
 
     /// How many slots the interface has.

@@ -19,6 +19,7 @@ use nom::sequence::{delimited, preceded};
 
 use super::ccid::{Descriptor, Features, HEADER_LEN, code};
 use super::codec::{Parsed, xor};
+use super::usb::ASSUMED_DESCRIPTOR;
 
 pub use mode::{Mode, SPEEDS};
 
@@ -32,29 +33,13 @@ const MOST_REPLY_DATA: usize = 4096;
 /// A serial reader has no descriptor. This says what its manual does: three slots that take plain
 /// APDUs and negotiate by themselves.
 pub const DESCRIPTOR: Descriptor = Descriptor {
-    descriptor_type: 0x21,
-    version: 0x0100,
     max_slot_index: 2,
-    voltages: 0x03,
-    protocols: 0x03,
-    default_clock: 4000,
-    max_clock: 4000,
-    clock_count: 0,
-    data_rate: 10752,
-    max_data_rate: 125_000,
-    data_rate_count: 0,
     max_ifsd: 254,
-    sync_protocols: 0,
-    mechanical: 0,
     features: Features::SHORT_APDU.bits()
         | Features::AUTO_NEGOTIATE.bits()
         | Features::AUTO_VOLTAGE.bits(),
     max_message_length: (HEADER_LEN + MOST_DATA) as u32,
-    get_response_class: 0,
-    envelope_class: 0,
-    lcd_layout: 0,
-    pin_support: 0,
-    max_busy_slots: 1,
+    ..ASSUMED_DESCRIPTOR
 };
 
 /// Why a frame was not taken. The values are those of the status frame that says so.
