@@ -1,4 +1,4 @@
-//! What a slot makes of a command, before it becomes a CCID reply.
+//! Picking the command that some bytes spell, and its answer before that becomes a CCID reply.
 
 use std::time::Duration;
 
@@ -27,3 +27,17 @@ impl Answer {
         Self::Data(bytes.into())
     }
 }
+
+/// Gives `Some(answer)` for the first listed command that all of `$input` parses as, and `None`
+/// if there is none. An arm is `Type as pattern => answer`.
+macro_rules! dispatch {
+    ($input:expr, { $($command:ty as $parsed:pat => $answer:expr,)* }) => {
+        $(if let Ok(([], $parsed)) = <$command as $crate::wire::codec::Command>::parse($input) {
+            #[allow(unreachable_code, reason = "an arm may return")]
+            Some($answer)
+        } else)* {
+            None
+        }
+    };
+}
+pub(super) use dispatch;

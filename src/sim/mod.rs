@@ -11,7 +11,6 @@ mod clock;
 mod contact;
 mod defects;
 mod device;
-mod dispatch;
 mod firmware;
 mod habit;
 mod model;

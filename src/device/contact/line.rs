@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use super::fault::Fault;
 use super::link::SlotAccess;
-use super::step::Step;
 use super::t0::{self, Procedure};
 use super::t1::{Exchange, T1State};
 use crate::error::Result;
@@ -138,3 +137,13 @@ fn failure(reply: &Reply) -> Option<SlotError> {
         _ => reply.is_mute().then_some(SlotError::MUTE),
     }
 }
+
+/// What a protocol wants next.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Step<T> {
+    Send(T),
+    Done(Vec<u8>),
+}
+
+/// How often a card may ask for more time during one command: enough for any key generation.
+pub const MOST_STALLS: usize = 10_000;

@@ -7,7 +7,6 @@ mod line;
 mod link;
 mod power;
 mod setup;
-mod step;
 mod t0;
 mod t1;
 #[cfg(test)]

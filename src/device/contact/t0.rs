@@ -1,7 +1,7 @@
 //! T=0 (ISO/IEC 7816-3 sections 10 and 12.2). Nothing here does I/O.
 
 use super::fault::Fault;
-use super::step::{MOST_STALLS, Step};
+use super::line::{MOST_STALLS, Step};
 use crate::wire::apdu::Apdu;
 use crate::wire::codec::whole;
 

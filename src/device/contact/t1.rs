@@ -4,7 +4,7 @@
 //! Resynchronising clears those numbers, so it is never followed by the command that failed.
 
 use super::fault::Fault;
-use super::step::{MOST_STALLS, Step};
+use super::line::{MOST_STALLS, Step};
 use crate::wire::atr::Checksum;
 use crate::wire::contact::{
     Block, Complaint, Control, DEFAULT_FIELD_SIZE, LARGEST_FIELD_SIZE, PROLOGUE_LEN,

@@ -7,7 +7,6 @@ use std::path::Path;
 use zeroize::Zeroizing;
 
 use super::flipper::{self, Fields};
-use super::key_table::{KEY_SIZE, is_key_table_size};
 use super::lines;
 use super::name::extension;
 use super::problem::Problem;
@@ -16,6 +15,14 @@ use crate::dump::{CardImage, Existing, Warning, family};
 use crate::error::Result;
 use crate::wire::hex;
 use crate::wire::tag::classic::Sector;
+
+pub const KEY_SIZE: usize = 6;
+
+/// Whether Proxmark's table of every key A and then every key B can have this size.
+/// It counts the two signature sectors of an EV1 card too, also on a Mini.
+pub fn is_key_table_size(size: usize) -> bool {
+    [5, 7, 16, 17, 18, 32, 40, 42].map(|sectors| 2 * KEY_SIZE * sectors).contains(&size)
+}
 
 /// Ultralight C and MIFARE Plus keys, which share files with Classic ones.
 const LONG_KEY_SIZE: usize = 16;

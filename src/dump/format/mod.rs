@@ -5,7 +5,6 @@ mod eml;
 mod flipper;
 mod identify;
 mod json;
-mod key_table;
 mod keys;
 mod lines;
 mod listing;
@@ -106,7 +105,7 @@ impl CardImage {
 fn parse_text(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Problem> {
     let (number, first) = lines::content(text).next().ok_or(Problem::Empty)?;
     let mut image = match lines::bytes(first) {
-        _ if lines::key(first).is_some_and(|key| key.len() == key_table::KEY_SIZE) => {
+        _ if lines::key(first).is_some_and(|key| key.len() == keys::KEY_SIZE) => {
             return Err(Problem::KeyList);
         }
         Some(_) => eml::read(text, warnings)?,

@@ -6,7 +6,7 @@ use nom::multi::fill;
 use nom::number::complete::{le_u24, u8 as byte};
 
 use super::problem::{MAX_CONTENT, Problem};
-use super::{doubt, identify, key_table};
+use super::{doubt, identify, keys};
 use crate::dump::family;
 use crate::dump::setting::Setting;
 use crate::dump::{CardImage, Memory, Vicinity, Warning};
@@ -29,7 +29,7 @@ pub fn read(bytes: &[u8], warnings: &mut Vec<Warning>) -> Result<CardImage, Prob
         return Ok(image);
     }
     let mut image = recognise(bytes.into(), warnings).map_err(|problem| match problem {
-        Problem::Size(size) if key_table::is_key_table_size(size) => Problem::KeyList,
+        Problem::Size(size) if keys::is_key_table_size(size) => Problem::KeyList,
         other => other,
     })?;
     doubt::mark(&mut image, warnings);
@@ -113,7 +113,7 @@ pub fn by_content(memory: Memory, warnings: &mut Vec<Warning>) -> Result<CardIma
         _ if !memory.len().is_multiple_of(4) => Err(Problem::Size(memory.len())),
         Some(start @ 1..) => with_header(&memory, start, warnings),
         None if let Some(kind) = by_size => Err(Problem::Content(kind)),
-        None if key_table::is_key_table_size(memory.len()) => Err(Problem::Size(memory.len())),
+        None if keys::is_key_table_size(memory.len()) => Err(Problem::Size(memory.len())),
         _ if is_signed_ntag215(&memory) => {
             let image = identify::type2(memory.slice(0..540), None, None, warnings)?;
             Ok(CardImage { signature: signature(memory.get(540..memory.len())), ..image })

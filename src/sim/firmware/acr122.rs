@@ -4,8 +4,7 @@ use std::time::Duration;
 
 use super::Firmware;
 use crate::sim::SimModel;
-use crate::sim::answer::{Answer, FAILED, OK};
-use crate::sim::dispatch::dispatch;
+use crate::sim::answer::{Answer, FAILED, OK, dispatch};
 use crate::sim::peer;
 use crate::sim::pn532::ChipAnswer;
 use crate::wire::acs::{

@@ -3,8 +3,7 @@
 use super::Firmware;
 use super::settings::Settings;
 use crate::sim::SimModel;
-use crate::sim::answer::Answer;
-use crate::sim::dispatch::dispatch;
+use crate::sim::answer::{Answer, dispatch};
 use crate::wire::acs::{
     AutoPps, CounterCommand, GetAutoPps, GetFirmware, GetPiccType, GetRegister, GetSerialNumber,
     GetTagTypesExt, Leds, PiccStatus, Register, SetAutoPps, SetRegister, SetTagTypesExt,

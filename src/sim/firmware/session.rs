@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use super::Firmware;
 use crate::sim::SimModel;
-use crate::sim::answer::Answer;
-use crate::sim::dispatch::dispatch;
+use crate::sim::answer::{Answer, dispatch};
 use crate::sim::radio::{
     self, Activated, Field, Received, Technology, any_card, frame_waiting_time,
 };

@@ -4,8 +4,7 @@ use zeroize::Zeroizing;
 
 use super::Firmware;
 use crate::sim::SimModel;
-use crate::sim::answer::Answer;
-use crate::sim::dispatch::dispatch;
+use crate::sim::answer::{Answer, dispatch};
 use crate::wire::acs::{
     Authenticate, ChangeValue, GetData, LoadKey, ReadBinary, ReadValue, UpdateBinary, ValueChange,
 };

@@ -2,8 +2,7 @@
 
 use super::{Detected, Firmware};
 use crate::sim::SimModel;
-use crate::sim::answer::{Answer, FAILED, NOT_SUPPORTED};
-use crate::sim::dispatch::dispatch;
+use crate::sim::answer::{Answer, FAILED, NOT_SUPPORTED, dispatch};
 use crate::wire::acs::Iso15693Command;
 use crate::wire::atr::{Atr, StorageCard};
 use crate::wire::codec::{Command, whole};

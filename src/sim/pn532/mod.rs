@@ -4,7 +4,7 @@ mod registers;
 
 use std::time::Duration;
 
-use super::dispatch::dispatch;
+use super::answer::dispatch;
 use super::radio::{Field, Received, any_card};
 use crate::wire::codec::Command;
 use crate::wire::pn532::{

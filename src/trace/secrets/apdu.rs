@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::ranges::TO_THE_END;
+use super::TO_THE_END;
 use crate::wire::acs::tlv;
 
 /// CLA, INS, P1, P2 and Lc.

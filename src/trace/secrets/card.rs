@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use super::apdu::{self, Apdus, Certainty};
-use super::native;
-use super::ranges::{TO_THE_END, shifted};
+use super::{TO_THE_END, native, shifted};
 use crate::wire::kind::CardKind;
 use crate::wire::tag::classic::{self, ACCESS, AccessBits, BLOCK_LEN, KEY_A, KEY_B};
 use crate::wire::tag::type2::{Chip, PAGE_LEN, may_be_config};

@@ -3,7 +3,6 @@
 mod apdu;
 mod card;
 mod native;
-mod ranges;
 mod routes;
 #[cfg(test)]
 mod tests;
@@ -13,7 +12,6 @@ use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 
-use self::ranges::{TO_THE_END, clamped, shifted};
 use self::routes::{Expectation, Slot};
 use super::event::{Address, Event, FACTORY_SECRET, Record, SecretNumber, Transfer};
 use super::framer::{Framer, Part, Progress, SEQ_OFFSET};
@@ -189,4 +187,15 @@ impl Conversation {
         let secrets = candidates.flat_map(|sent| sent.expectation.secrets(data));
         secrets.map(|range| shifted(range, HEADER_LEN)).collect()
     }
+}
+
+/// The end of a place that reaches as far as its message, however much of that has come.
+const TO_THE_END: usize = usize::MAX;
+
+fn shifted(range: Range<usize>, by: usize) -> Range<usize> {
+    range.start.saturating_add(by)..range.end.saturating_add(by)
+}
+
+fn clamped<'a>(bytes: &'a [u8], range: &Range<usize>) -> &'a [u8] {
+    bytes.get(range.start..range.end.min(bytes.len())).unwrap_or_default()
 }

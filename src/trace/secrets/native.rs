@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::ranges::{TO_THE_END, shifted};
+use super::{TO_THE_END, shifted};
 use crate::wire::tag::classic::{self, BLOCK_LEN};
 
 pub const FELICA_CARD_KEY: u8 = 0x87;

@@ -7,8 +7,7 @@ use std::ops::Range;
 
 use super::apdu::{APDU_HEAD, Certainty};
 use super::card::{Answer, Card};
-use super::native;
-use super::ranges::{TO_THE_END, clamped, shifted};
+use super::{TO_THE_END, clamped, native, shifted};
 use crate::wire::acs::tlv;
 use crate::wire::atr::Atr;
 use crate::wire::ccid::Chain;

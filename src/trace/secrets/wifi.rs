@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
+use super::TO_THE_END;
 use super::apdu::APDU_HEAD;
-use super::ranges::TO_THE_END;
 use crate::wire::tag::type2::PAGE_LEN;
 
 const TYPE_END: &[u8] = b"n/vnd.wfa.wsc";

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{next_piece, timeout};
-use crate::sim::dispatch::dispatch;
+use crate::sim::answer::dispatch;
 use crate::sim::peer::antenna::{Antenna, Heard};
 use crate::sim::peer::{Answer, now};
 use crate::wire::codec::whole;

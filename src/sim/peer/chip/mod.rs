@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::Answer;
 use super::antenna::Antenna;
-use crate::sim::dispatch::dispatch;
+use crate::sim::answer::dispatch;
 use crate::wire::pn532::{
     InAutoPoll, InJumpForDep, InListPassiveTarget, InRelease, PowerDown, Reply, RfConfiguration,
     SetParameters, Status, parameter,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::next_piece;
 use crate::dump::CardImage;
 use crate::sim::SimCard;
-use crate::sim::dispatch::dispatch;
+use crate::sim::answer::dispatch;
 use crate::sim::peer::antenna::{Antenna, Listener, Role, Shown};
 use crate::sim::peer::{Answer, now, target_attributes};
 use crate::wire::codec::{Command, whole};

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::antenna::{Antenna, Heard, Listener, Role};
 use super::{Answer, now, target_attributes};
-use crate::sim::dispatch::dispatch;
+use crate::sim::answer::dispatch;
 use crate::wire::acs::escape;
 use crate::wire::codec::{Command, whole};
 use crate::wire::peer::commands::{

@@ -2,7 +2,7 @@
 
 use crate::dump::CardImage;
 use crate::sim::SimCard;
-use crate::sim::dispatch::dispatch;
+use crate::sim::answer::dispatch;
 use crate::sim::peer::antenna::{Antenna, Role, Shown};
 use crate::sim::peer::{Answer, now};
 use crate::wire::codec::xor;

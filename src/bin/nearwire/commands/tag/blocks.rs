@@ -5,7 +5,7 @@ use nearwire::{Result, hex};
 use serde_json::json;
 
 use super::access::{Access, ClassicKeys, Consent, Secret};
-use super::numbers::{hex_number, number};
+use super::{hex_number, number};
 use crate::context::Context;
 use crate::output::note;
 

@@ -5,7 +5,7 @@ use nearwire::{Result, hex};
 use serde_json::{Value, json};
 
 use super::access::{Access, ClassicKeys, Consent, Secret};
-use super::numbers::number;
+use super::number;
 use crate::context::Context;
 use crate::output::{table, usage};
 

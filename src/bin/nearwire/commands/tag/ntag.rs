@@ -8,8 +8,7 @@ use nearwire::tag::{Mirror, MirrorContent, Protection, Tag, Type2};
 use serde_json::{Value, json};
 
 use super::access::{Access, Consent, GivenKeys, LongKey, Secret, TagPassword, long_key};
-use super::numbers::number;
-use super::signature;
+use super::{number, signature};
 use crate::context::Context;
 use crate::output::{names, table, usage, warn};
 

@@ -13,7 +13,7 @@ use nearwire::{Card, Result, hex};
 use zeroize::Zeroizing;
 
 use self::per_card::{Diversifier, KeyPath, require_lasting_uid};
-use super::numbers::number;
+use super::number;
 use crate::context::Context;
 use crate::output::{self, usage};
 use crate::{paths, secrets};

@@ -8,7 +8,7 @@ use serde_json::json;
 use zeroize::Zeroizing;
 
 use super::super::access::Secret;
-use super::super::numbers::number;
+use super::super::number;
 use super::{File, SharedOptions, after_change};
 use crate::paths;
 

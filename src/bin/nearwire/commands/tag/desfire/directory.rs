@@ -5,7 +5,7 @@ use nearwire::{Result, hex};
 use serde_json::json;
 
 use super::super::access::Consent;
-use super::super::numbers::{hex_number, number};
+use super::super::{hex_number, number};
 use super::keys::CipherName;
 use super::{Application, File, SharedOptions, after_change, show};
 use crate::output::usage;

@@ -7,7 +7,7 @@ use nearwire::{Result, hex};
 use serde_json::json;
 
 use super::super::access::{Consent, Secret, long_key};
-use super::super::numbers::{hex_number, number};
+use super::super::{hex_number, number};
 use super::{Application, SharedOptions};
 use crate::output::{names, table, usage};
 

@@ -11,7 +11,7 @@ use nearwire::tag::{Desfire, Tag};
 
 pub use self::show::signature;
 use super::access::{Access, Consent, GivenKeys, LongKey};
-use super::numbers::{hex_number, number};
+use super::{hex_number, number};
 use crate::context::Context;
 use crate::output::{self, usage};
 
