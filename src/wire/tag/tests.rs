@@ -300,3 +300,15 @@ proptest! {
         prop_assert!(whole(desfire::DesfireVersion::parse, &noise).is_none_or(|version| version.produced().0 >= 2000));
     }
 }
+
+#[test]
+fn a_mirror_goes_over_the_first_placeholder_that_is_long_enough() {
+    use super::type2::{Mirror, MirrorContent};
+
+    let memory = b"c=000000&m=00000000000000x000000";
+    let start = |content| Mirror::find(content, memory).map(|mirror| mirror.start);
+    assert_eq!(start(MirrorContent::Counter), Some(2));
+    assert_eq!(start(MirrorContent::Uid), Some(11));
+    assert_eq!(start(MirrorContent::UidAndCounter), Some(11));
+    assert_eq!(start(MirrorContent::WithTamper), None);
+}

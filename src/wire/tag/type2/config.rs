@@ -52,6 +52,19 @@ impl MirrorContent {
 }
 
 impl Mirror {
+    /// A mirror over the first placeholder in a tag's `memory` that is long enough for `content`.
+    ///
+    /// A placeholder is a run of the character `0`. It may have the `x` that the tag puts
+    /// between its UID and its counter.
+    pub fn find(content: MirrorContent, memory: &[u8]) -> Option<Self> {
+        let separator = (MirrorContent::Uid.text_len(), b'x');
+        let is_placeholder = |bytes: &[u8]| {
+            bytes.iter().enumerate().all(|(at, &byte)| byte == b'0' || (at, byte) == separator)
+        };
+        let start = memory.windows(content.text_len()).position(is_placeholder)?;
+        Some(Self { content, start })
+    }
+
     pub(crate) fn bytes(self) -> Range<usize> {
         self.start..self.start + self.content.text_len()
     }

@@ -199,16 +199,15 @@ const CONTENTS: [(&str, MirrorContent); 3] = [
 
 fn mirror(tag: &mut Tag, name: &str, at: Option<usize>) -> Result<Option<Mirror>> {
     let Some(&(_, content)) = CONTENTS.iter().find(|row| row.0 == name) else { return Ok(None) };
-    let mut find = || {
-        let (memory, len) = (tag.dump(|_| ())?.memory, content.text_len());
-        let is_room = |bytes: &[u8]| {
-            bytes.iter().enumerate().all(|(at, &byte)| byte == b'0' || (at, byte) == (14, b'x'))
-        };
-        memory.zero_filled().windows(len).position(is_room).ok_or_else(|| {
-            usage(format!("the message has no run of {len} zeros for the mirror; write one that has, or give --at"))
-        })
-    };
-    Ok(Some(Mirror { content, start: at.map_or_else(&mut find, Ok)? }))
+    if let Some(start) = at {
+        return Ok(Some(Mirror { content, start }));
+    }
+    Mirror::find(content, tag.dump(|_| ())?.memory.zero_filled()).map(Some).ok_or_else(|| {
+        let len = content.text_len();
+        usage(format!(
+            "the message has no run of {len} zeros for the mirror; write one that has, or give --at"
+        ))
+    })
 }
 
 /// The change has been made, so a tag that leaves before it shows its settings is no failure.
