@@ -107,6 +107,7 @@ pub mod internal {
     };
     pub use crate::text_rules::typed;
     pub use crate::trace::secrets::conceal;
+    pub use crate::wire::tag::classic::{Sector, is_hidden_key};
 }
 
 #[cfg(all(doctest, feature = "cli"))]

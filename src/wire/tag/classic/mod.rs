@@ -58,8 +58,10 @@ pub fn address(block: u8) -> usize {
 pub struct Sector(u8);
 
 impl Sector {
+    /// How many the largest card has.
     pub const MOST: u8 = 40;
 
+    /// The sector that holds `block`.
     pub const fn of(block: u8) -> Self {
         match block.checked_sub(FIRST_LARGE_BLOCK) {
             None => Self(block / 4),
@@ -72,10 +74,12 @@ impl Sector {
         (0..count.min(Self::MOST)).map(Self)
     }
 
+    /// Counted from 0.
     pub fn number(self) -> u8 {
         self.0
     }
 
+    /// The number of its first block.
     pub fn first_block(self) -> u8 {
         match self.0.checked_sub(SMALL_SECTORS) {
             None => 4 * self.0,
@@ -83,6 +87,7 @@ impl Sector {
         }
     }
 
+    /// The number of its last block, which holds its keys and access bits.
     pub fn trailer(self) -> u8 {
         self.first_block() + if self.0 < SMALL_SECTORS { 3 } else { 15 }
     }
@@ -92,10 +97,12 @@ impl Sector {
         self.first_block()..self.trailer()
     }
 
+    /// All its blocks.
     pub fn blocks(self) -> RangeInclusive<u8> {
         self.first_block()..=self.trailer()
     }
 
+    /// Its addresses in the card's memory.
     pub fn bytes(self) -> Range<usize> {
         address(self.first_block())..address(self.trailer()) + BLOCK_LEN
     }
@@ -103,6 +110,16 @@ impl Sector {
 
 pub fn is_trailer(block: u8) -> bool {
     Sector::of(block).trailer() == block
+}
+
+/// Whether byte `at` of what was read from `block` belongs to a key, which the card shows as zeros.
+pub fn is_hidden_key(block: u8, data: &[u8], at: usize) -> bool {
+    let hides_key_b = || {
+        let bytes = data.get(ACCESS).and_then(|bytes| bytes.try_into().ok());
+        let bits = bytes.and_then(|bytes| AccessBits::from_bytes(bytes).ok());
+        bits.is_some_and(|bits| bits.trailer().read_key_b == KeyTypes::Neither)
+    };
+    is_trailer(block) && (KEY_A.contains(&at) || KEY_B.contains(&at) && hides_key_b())
 }
 
 /// A trailer from its fields.

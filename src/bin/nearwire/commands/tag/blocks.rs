@@ -1,6 +1,6 @@
 //! `read`, `write` and `value`.
 
-use nearwire::tag::{AccessBits, KeyTypes};
+use nearwire::internal::is_hidden_key;
 use nearwire::{Result, hex};
 use serde_json::json;
 
@@ -39,7 +39,7 @@ impl Read {
                 if byte.is_ascii_graphic() || byte == b' ' { byte.into() } else { '.' }
             };
             let digits = |(at, byte)| {
-                if is_classic && is_hidden_key(number, block, at) {
+                if is_classic && u8::try_from(number).is_ok_and(|it| is_hidden_key(it, block, at)) {
                     "??".to_owned()
                 } else {
                     hex::encode(&[byte])
@@ -55,16 +55,6 @@ impl Read {
             (self.block.into()..).zip(data.chunks(data.len() / count)).map(line).collect();
         context.emit(json!({ "block": self.block, "data": hex::encode(&data) }), lines.join("\n"))
     }
-}
-
-/// Whether byte `at` of a Classic's block belongs to a key that the card shows as zeros.
-fn is_hidden_key(number: usize, block: &[u8], at: usize) -> bool {
-    let is_trailer = (number + 1).is_multiple_of(if number < 128 { 4 } else { 16 });
-    let hides_key_b = || {
-        let bits = AccessBits::from_bytes([block[6], block[7], block[8]]);
-        bits.is_ok_and(|bits| bits.trailer().read_key_b == KeyTypes::Neither)
-    };
-    is_trailer && (at < 6 || at >= 10 && hides_key_b())
 }
 
 #[derive(Debug, clap::Args)]

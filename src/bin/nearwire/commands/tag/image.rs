@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use nearwire::dump::{CardImage, Format};
+use nearwire::internal::Sector;
 use nearwire::tag::{Progress, Restored};
 use nearwire::{Error, ErrorKind, Result, internal};
 use serde_json::json;
@@ -87,18 +88,10 @@ fn check_opens_again(image: &CardImage, format: Format) -> Result<()> {
 
 /// Names the sectors of a Classic that no key opened.
 fn shut_sectors(image: &CardImage, has_own_keys: bool) -> Option<String> {
-    let blocks = |sector: usize| {
-        if sector < 32 {
-            4 * sector..4 * sector + 4
-        } else {
-            16 * (sector - 24)..16 * (sector - 23)
-        }
-    };
-    let bytes = |sector| 16 * blocks(sector).start..16 * blocks(sector).end;
-    let all = (0..).take_while(|&sector| bytes(sector).end <= image.memory.len());
-    let shut: Vec<_> =
-        all.filter(|&sector| bytes(sector).all(|at| image.memory.byte(at).is_none())).collect();
-    let run = |run: &[usize]| {
+    let all = Sector::all(Sector::MOST).take_while(|it| it.bytes().end <= image.memory.len());
+    let is_unread = |sector: &Sector| sector.bytes().all(|at| image.memory.byte(at).is_none());
+    let shut: Vec<_> = all.filter(is_unread).map(Sector::number).collect();
+    let run = |run: &[u8]| {
         if run.len() == 1 {
             run[0].to_string()
         } else {
