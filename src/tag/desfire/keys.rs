@@ -203,7 +203,9 @@ impl Desfire<'_> {
                     "the old key {} is not what was given, so nothing was changed",
                     new.number
                 );
-                Problem::Refused(problem).with_remedy(Remedy::GiveOldKey)
+                Problem::Refused(problem)
+                    .with_remedy(Remedy::GiveOldKey)
+                    .with_status(super::status_word(status::INTEGRITY_ERROR).0)
             }
             Some(status::AUTHENTICATION_ERROR) => error.with_remedy(Remedy::NameKeyNumber),
             Some(_) => error,
