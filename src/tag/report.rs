@@ -1,30 +1,20 @@
 //! What the calls on a tag report.
 
-use std::fmt;
-
 use crate::error::Hint;
 use crate::wire::kind::CardKind;
+use crate::wire::names::named_enum;
 
-/// How sure an [`Identity`] is.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Certainty {
-    /// The tag said so, while being selected or when asked for its version.
-    Certain,
-    /// Concluded from the size of its memory or from its capability container.
-    Likely,
-    /// Only the family is known.
-    Family,
-}
-
-/// `certain`, `likely` or `family`.
-impl fmt::Display for Certainty {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Certain => "certain",
-            Self::Likely => "likely",
-            Self::Family => "family",
-        })
+named_enum! {
+    /// How sure an [`Identity`] is.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Certainty {
+        /// The tag said so, while being selected or when asked for its version.
+        Certain => "certain",
+        /// Concluded from the size of its memory or from its capability container.
+        Likely => "likely",
+        /// Only the family is known.
+        Family => "family",
     }
 }
 

@@ -78,7 +78,7 @@ macro_rules! form {
 pub(crate) use form;
 
 /// Implements [`Field`] from a closure that writes and a nom parser.
-macro_rules! field {
+macro_rules! impl_field {
     ($type:ty, |$value:pat_param| $bytes:expr, $parser:expr) => {
         impl $crate::wire::field::Field for $type {
             fn write(&self) -> Vec<u8> {
@@ -92,15 +92,15 @@ macro_rules! field {
         }
     };
 }
-pub(crate) use field;
+pub(crate) use impl_field;
 
-field!((), |()| Vec::new(), nom::combinator::success(()));
-field!(u8, |&value| vec![value], byte);
-field!(u16, |value| value.to_be_bytes().into(), be_u16);
-field!(u32, |value| value.to_be_bytes().into(), be_u32);
-field!(i32, |value| value.to_be_bytes().into(), be_i32);
+impl_field!((), |()| Vec::new(), nom::combinator::success(()));
+impl_field!(u8, |&value| vec![value], byte);
+impl_field!(u16, |value| value.to_be_bytes().into(), be_u16);
+impl_field!(u32, |value| value.to_be_bytes().into(), be_u32);
+impl_field!(i32, |value| value.to_be_bytes().into(), be_i32);
 // All the bytes that are left.
-field!(Vec<u8>, |bytes| bytes.clone(), remainder);
+impl_field!(Vec<u8>, |bytes| bytes.clone(), remainder);
 
 impl<const N: usize> Field for [u8; N] {
     fn write(&self) -> Vec<u8> {

@@ -48,7 +48,7 @@ macro_rules! named_enum {
             Other(u8),
         }
 
-        $crate::wire::field::field!($name, |&it| vec![it.into()], $crate::wire::codec::code);
+        $crate::wire::field::impl_field!($name, |&it| vec![it.into()], $crate::wire::codec::code);
 
         impl From<u8> for $name {
             fn from(code: u8) -> Self {

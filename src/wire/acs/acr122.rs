@@ -13,7 +13,7 @@ use super::{Firmware, Leds, check_answered, check_refusal};
 use crate::error::Result;
 use crate::wire::codec::{Parsed, array, code, reply};
 use crate::wire::envelope::{Envelope, commands};
-use crate::wire::field::{Field, Form, Preceded, Terminated, field, fields};
+use crate::wire::field::{Field, Form, Preceded, Terminated, fields, impl_field};
 use crate::wire::names::named_enum;
 
 commands! {
@@ -157,13 +157,13 @@ impl Field for LedBuzzer {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Acr122Firmware;
 
-field!(Acr122Firmware, |_| NO_ARGUMENT.to_vec(), value(Self, tag(NO_ARGUMENT)));
+impl_field!(Acr122Firmware, |_| NO_ARGUMENT.to_vec(), value(Self, tag(NO_ARGUMENT)));
 
 /// Reads the PICC operating parameter: polling and tag types in one byte.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct GetParameter;
 
-field!(GetParameter, |_| NO_ARGUMENT.to_vec(), value(Self, tag(NO_ARGUMENT)));
+impl_field!(GetParameter, |_| NO_ARGUMENT.to_vec(), value(Self, tag(NO_ARGUMENT)));
 
 fields! {
     /// Writes what [`GetParameter`] reads.

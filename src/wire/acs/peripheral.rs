@@ -14,7 +14,7 @@ use super::escape::{CLASS, Escape, parse_reply, reply};
 use crate::error::Result;
 use crate::wire::codec::{Command, Parsed, code, whole};
 use crate::wire::envelope::{Envelope, commands};
-use crate::wire::field::{Field, Terminated, field, fields};
+use crate::wire::field::{Field, Terminated, fields, impl_field};
 use crate::wire::names::named_enum;
 use crate::wire::pn532::BitRate;
 
@@ -50,7 +50,7 @@ impl Leds {
     }
 }
 
-field!(Leds, |leds| vec![leds.bits()], byte.map(Self::from_bits));
+impl_field!(Leds, |leds| vec![leds.bits()], byte.map(Self::from_bits));
 
 /// How many of `tick` make `time`, rounded up. It has to fit.
 pub fn ticks(time: Duration, tick: Duration) -> u8 {

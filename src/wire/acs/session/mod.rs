@@ -18,7 +18,7 @@ use super::Pseudo;
 use crate::error::Result;
 use crate::wire::codec::{Parsed, code, with_count};
 use crate::wire::envelope::commands;
-use crate::wire::field::{Field, field};
+use crate::wire::field::{Field, impl_field};
 use crate::wire::names::named_enum;
 use crate::wire::range::{check_range, invalid};
 
@@ -105,4 +105,4 @@ impl Field for SessionCommand {
     }
 }
 
-field!(SessionReply, |reply| reply.encode(), Self::parse);
+impl_field!(SessionReply, |reply| reply.encode(), Self::parse);

@@ -9,7 +9,7 @@ use nom::sequence::terminated;
 use super::{Done, Escape, SettingEscape};
 use crate::wire::codec::Parsed;
 use crate::wire::envelope::commands;
-use crate::wire::field::{Counted, Form, Preceded, field, fields};
+use crate::wire::field::{Counted, Form, Preceded, fields, impl_field};
 
 commands! {
     ReadImage "Read Card Emulation Data": Escape(0x60) -> Vec<u8> as |read| ImageData(read.length);
@@ -60,7 +60,7 @@ impl ImageKind {
     }
 }
 
-field!(ImageKind, |image| vec![image.code()], map_opt(byte, Self::with_code));
+impl_field!(ImageKind, |image| vec![image.code()], map_opt(byte, Self::with_code));
 
 fields! {
     #[derive(Debug, Clone, Copy, PartialEq, Eq)]

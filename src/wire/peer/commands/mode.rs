@@ -11,7 +11,7 @@ use nom::number::complete::u8 as byte;
 use super::{ImageKind, SettingEscape};
 use crate::wire::codec::{Parsed, array};
 use crate::wire::envelope::commands;
-use crate::wire::field::{Field, field, fields};
+use crate::wire::field::{Field, fields, impl_field};
 use crate::wire::peer::{Mode, Speed};
 
 commands! {
@@ -44,8 +44,8 @@ fn speed_with(code: u8) -> Option<Speed> {
     Speed::from_exponent(code.wrapping_sub(1))
 }
 
-field!(Mode, |&mode| vec![mode_code(mode)], map_opt(byte, mode_with));
-field!(Speed, |&speed| vec![speed_code(speed)], map_opt(byte, speed_with));
+impl_field!(Mode, |&mode| vec![mode_code(mode)], map_opt(byte, mode_with));
+impl_field!(Speed, |&speed| vec![speed_code(speed)], map_opt(byte, speed_with));
 
 /// The reply opens with the mode's byte. The other two need not be those that were sent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
