@@ -40,7 +40,8 @@ pub fn write(image: &CardImage) -> String {
     if let Some(chip) = family::type2_chip(image.kind, image.memory.len()) {
         memory.set(0, &raw::header(image));
         start = memory.len();
-        // No dump of a tag knows its password, and Proxmark would read none that had dashes there.
+        // A tag never shows its password. Proxmark refuses the dashes that mark unknown bytes, so
+        // zeros are written in the password's place.
         let secrets = family::size_without_secrets(chip)..image.memory.len();
         secrets.for_each(|address| memory.set(start + address, &[0]));
     }

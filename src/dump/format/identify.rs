@@ -39,7 +39,8 @@ pub fn classic(kind: CardKind, mut memory: Memory, warnings: &mut Vec<Warning>) 
             (short, _) => (4, short),
         };
         image.uid = block[..length].to_vec();
-        // Clones store anything there, and a wrong SAK would make the card pass for another.
+        // Cloned cards may store any ATQA and SAK in block 0, so they are kept only if the SAK
+        // names this kind of card.
         (image.atqa, image.sak) =
             answers.filter(|found| CardKind::from_sak(found.1) == kind).unzip();
         if block == [0; 16] {

@@ -7,7 +7,8 @@ use crate::wire::tag::type4::{self, Container};
 
 /// The smallest NDEF file that Type 4 allows, and the largest.
 const FILE_SIZES: std::ops::RangeInclusive<usize> = 5..=0xFFFE;
-/// Set in the first byte of a message, and in that of no TLV but the rare `FD` and `FE`.
+/// This bit is set in the first byte of every message. Of the TLVs, only the rare `FD` and `FE`
+/// start with it, so it tells a bare message from one in a TLV.
 const MESSAGE_BEGINS: u8 = 0x80;
 
 /// The Type 4 application that just holds `message`.

@@ -90,7 +90,7 @@ impl Command for GetFirmware {
         reply(firmware.as_str().as_bytes())
     }
 
-    /// The one log of this reply from a real reader shows the text alone, so that passes too.
+    /// Also accepts the text without an envelope, as the only log from a real reader has it.
     fn parse_response(&self, input: &[u8]) -> Result<Firmware> {
         whole(Firmware::parse, input)
             .map_or_else(|| parse_reply(Self::NAME, Firmware::parse, input), Ok)

@@ -6,7 +6,8 @@ use crate::wire::tag::desfire::{FileMode, codes};
 
 const MAC_LEN: usize = 8;
 const BLOCK_LEN: usize = 16;
-/// They tell the enciphering key from that of the MACs, and a command's IV from a reply's.
+/// The prefixes from which a session derives its values. The first gives the enciphering key and a
+/// command's IV, and the second the MAC key and a reply's IV.
 pub const LABELS: [[u8; 2]; 2] = [[0xA5, 0x5A], [0x5A, 0xA5]];
 
 /// What lasts from a first authentication through the later ones.

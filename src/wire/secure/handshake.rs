@@ -44,7 +44,7 @@ impl Scheme {
     }
 }
 
-/// A handshake that waits for the card's challenge. An Ultralight C's is that of [`Scheme::Iso`].
+/// A handshake that waits for the card's challenge. An Ultralight C uses [`Scheme::Iso`].
 pub struct Handshake {
     scheme: Scheme,
     key: SecretKey,

@@ -102,7 +102,8 @@ pub(super) fn before_crc<const N: usize>(
     // Padding that starts with 80 may take a whole block.
     let lengths =
         (longest.saturating_sub(block_len)..=longest).filter(|&it| len.is_none_or(|len| len == it));
-    // The shortest is the true one: data with the start of its own checksum checks out as well.
+    // Several lengths may pass, since the data followed by the first bytes of its checksum passes
+    // too. The shortest of them is the true one.
     lengths.fold(None, |found, len| {
         let (data, rest) = clear.split_at(len);
         let (theirs, padding) = rest.split_at(N);

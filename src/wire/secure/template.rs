@@ -173,7 +173,8 @@ impl TapTemplate {
 
     fn fit_exactly(self, link: &str) -> Option<Fitted> {
         let (own, added) = link.split_at_checked(self.blank.len())?;
-        // Browsers and redirects add to a link. Anything else would lengthen its last value.
+        // Browsers and redirects append parameters or a fragment. Text that starts with no
+        // separator would be part of the link's last value, so it is refused.
         if !added.is_empty() && !added.starts_with(['&', '?', '#', '/', ';']) {
             return None;
         }

@@ -10,7 +10,7 @@ use crate::wire::tag::type4::{self, Container};
 /// The key settings' bits, from the lowest.
 const RIGHTS: [&str; 4] =
     ["Key Changeable", "Free Directory List", "Free Create Delete", "Config Changeable"];
-/// Far above any card's, and they keep a short file from describing a huge card.
+/// These limits are far above any real card's. They keep a short file from describing a huge card.
 const MOST_APPLICATIONS: usize = 256;
 const MOST_FILES: usize = 32;
 

@@ -12,7 +12,8 @@ use crate::wire::tag::type2::{Chip, PAGE_LEN};
 
 /// An NTAG I2C plus 2K, with both its sectors and its session registers.
 const MOST_PAGES: u16 = 492;
-/// Our own field, for the one key that would else be taken for the factory's in the tag's order.
+/// A field that only nearwire writes. One Ultralight C key, in Flipper's byte order, looks like the
+/// factory key in the tag's order, and this field tells the two apart.
 pub const KEY_ORDER: &str = "Nearwire key order";
 
 pub fn read(

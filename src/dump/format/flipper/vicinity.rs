@@ -34,7 +34,7 @@ pub fn read(fields: &Fields<'_>, uid: Vec<u8>) -> Result<CardImage, Problem> {
         vicinity.settings.extend(value(fields, setting)?.map(|value| (setting, value[..].into())));
     }
     if fields.text("Device type")?.eq_ignore_ascii_case("SLIX") {
-        // So that the file is written as a SLIX's again, whichever fields it has.
+        // This setting marks the image as a SLIX, so that it is saved as one again.
         vicinity.settings.entry(Setting::CAPABILITIES).or_insert([0][..].into());
     }
     let image = CardImage::new(CardKind::Iso15693, &identify::vicinity_uid(uid));

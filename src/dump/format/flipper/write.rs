@@ -1,4 +1,5 @@
-//! Writes version 4 files. The Flipper reads fields in order, so theirs is its own.
+//! Writes version 4 files. A Flipper reads fields in a fixed order, so they are written in that
+//! one.
 
 use std::fmt::Display;
 

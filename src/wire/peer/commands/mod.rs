@@ -81,7 +81,8 @@ impl Envelope for SettingEscape {
     }
 }
 
-/// The envelope of an escape that listens to the other side. Silence may come without it.
+/// The envelope of an escape that listens to the other side. A reader that heard nothing may answer
+/// with a bare status word, or with no bytes.
 pub struct AirEscape(Code);
 
 impl Envelope for AirEscape {

@@ -41,8 +41,8 @@ pub fn strip_air_framing(input: &[u8]) -> Option<&[u8]> {
 /// Reads the replies of one reader in whichever form it gives them.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Envelope {
-    /// The attributes came with a length but no code, so the rest will too. A later frame alone
-    /// cannot tell: its control byte may happen to equal its length.
+    /// Whether the reader gave the attributes with a length but no code. If so, it gives all frames
+    /// that way. This is remembered because a later frame's control byte may equal its length.
     counted: bool,
 }
 

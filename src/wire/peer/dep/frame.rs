@@ -66,7 +66,7 @@ impl Attributes {
         frame_limit(self.pp >> 4)
     }
 
-    /// Whether the reserved bits are clear, as they hardly are in bytes read at a wrong offset.
+    /// Whether the reserved bits are clear. Bytes that were read at a wrong offset seldom pass.
     pub(super) fn is_plausible(&self) -> bool {
         let announces_bytes = self.pp & HAS_GENERAL_BYTES != 0;
         (self.did | self.bs | self.br | self.to.unwrap_or(0)) & 0xF0 == 0

@@ -53,7 +53,8 @@ impl InitiatorMachine {
         };
         let is_chaining = self.current.kind == PduKind::Information { more: true };
         let next = match answer.kind {
-            // By the packet number the target knows a repeat, and does not act on it twice.
+            // Sending it again is safe: the target sees the same packet number, and acts only
+            // once.
             PduKind::Attention if self.misses > 0 => self.current.clone(),
             PduKind::TimeExtension => Pdu { data: answer.data, ..Pdu::new(answer.kind, 0) },
             PduKind::Attention | PduKind::Nack => {
