@@ -2,6 +2,7 @@
 
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
+use std::time::Duration;
 
 use crate::counter::{Counter, sticker, wait_until};
 
@@ -28,7 +29,11 @@ fn beeps_for_first_tap(count: usize, meanwhile: impl Fn(&Counter)) -> usize {
 #[test]
 fn feedback_never_goes_to_a_later_card() {
     let remove = |counter: &Counter| drop(counter.sim.remove());
-    let replace = |counter: &Counter| counter.sim.place(sticker(2)).unwrap();
+    let replace = |counter: &Counter| {
+        counter.sim.place(sticker(2)).unwrap();
+        // The reader announces a card a moment later, and until then no host can know of it.
+        std::thread::sleep(Duration::from_millis(500));
+    };
     assert_eq!(beeps_for_first_tap(1, |_| ()), 1);
     assert_eq!(beeps_for_first_tap(2, remove), 1);
     assert_eq!(beeps_for_first_tap(1, replace), 0);
