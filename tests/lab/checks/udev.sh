@@ -9,7 +9,9 @@ start_udevd() {
   cp "$(find "$UDEV_TREE" -name udevadm -type f -path '*bin/*')" bin/udevadm
   ln -s udevadm bin/systemd-udevd
   PATH=$PWD/bin:$PATH
-  systemd-udevd >udevd.log 2>&1 &
+  # Started without systemd, it drops a request that comes just after it accepts the connection, as from an
+  # unknown user. With real-time priority it is ready before udevadm can go on.
+  chrt --fifo --reset-on-fork 1 systemd-udevd >udevd.log 2>&1 &
   wait_for "udevd to listen" test -S /run/udev/control
   trap 'rm -rf /run/udev' EXIT
 }
