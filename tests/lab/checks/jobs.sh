@@ -26,7 +26,7 @@ sticker() {
 } >/dev/null
 
 limit_fifty_rows_reach_fifty_stickers=400
-check_fifty_rows_reach_fifty_stickers() {
+long_fifty_rows_reach_fifty_stickers() {
   local number batch
   # Each sticker starts with the last one's content, so only a long name makes several writes.
   { echo "Spring roll"; echo "ID;Name"; for number in {1001..1050}; do echo "$number;$number$number$number$number"; done; } >rows.csv

@@ -101,7 +101,7 @@ long_libnfc_finds_the_other_families() {
     "felica:1 Felica \(212 kbps\)" "topaz:1 .*Jewel passive"
 }
 
-check_nfcpy_writes_and_reads_tags_on_the_acr122u() {
+long_nfcpy_writes_and_reads_tags_on_the_acr122u() {
   local card
   sim_reader acr122u
   cat >tag.py <<'PYTHON'
