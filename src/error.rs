@@ -49,7 +49,6 @@ pub enum ErrorKind {
 ///
 /// New advice needs no new variant. It goes into the error's text, in the library's terms, and a
 /// program that has its own advice picks it by [`Error::kind`] or [`Error::status_word`].
-// Advice that names a flag of the command is a `Hint`.
 ///
 /// ```
 /// let error = nearwire::open("sim:acr122u")?.card().unwrap_err();

@@ -28,6 +28,10 @@ impl Counter {
         }
     }
 
+    pub fn selector_without_notices(&self) -> String {
+        format!("serial:{}", self.server.path())
+    }
+
     pub fn write(&self, name: &str, content: &str) {
         std::fs::write(self.folder.path().join(name), content).unwrap();
     }

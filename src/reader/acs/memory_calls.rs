@@ -93,8 +93,9 @@ impl Card {
         self.access(&command, Policy::REPEATABLE).map_err(|error| {
             match StatusWord::of_error(&error) {
                 // Readers of other makes say "security status not satisfied".
-                Some(StatusWord::FAILED | StatusWord(0x6982)) => {
+                Some(status @ (StatusWord::FAILED | StatusWord(0x6982))) => {
                     Error::new(ErrorKind::Refused, WrongKey { block, key_type })
+                        .with_status(status.0)
                 }
                 _ => error,
             }

@@ -2,7 +2,6 @@
 
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
-use std::time::Duration;
 
 use crate::counter::{Counter, sticker, wait_until};
 
@@ -18,7 +17,10 @@ fn with_hook(script: &str) -> Counter {
 /// The beeps for a first tap, whose hook ends only after `meanwhile`.
 fn beeps_for_first_tap(count: usize, meanwhile: impl Fn(&Counter)) -> usize {
     let counter = with_hook("echo started; until [ -e go ]; do sleep 0.02; done");
-    let watch = counter.start(&format!("watch --exec ./hook --feedback --count {count}"));
+    // Without notices the reader is asked, so nothing hangs on how soon one arrives.
+    let reader = counter.selector_without_notices();
+    let watch =
+        counter.start(&format!("-r {reader} watch --exec ./hook --feedback --count {count}"));
     watch.until("started");
     meanwhile(&counter);
     counter.write("go", "");
@@ -29,11 +31,7 @@ fn beeps_for_first_tap(count: usize, meanwhile: impl Fn(&Counter)) -> usize {
 #[test]
 fn feedback_never_goes_to_a_later_card() {
     let remove = |counter: &Counter| drop(counter.sim.remove());
-    let replace = |counter: &Counter| {
-        counter.sim.place(sticker(2)).unwrap();
-        // The reader announces a card a moment later, and until then no host can know of it.
-        std::thread::sleep(Duration::from_millis(500));
-    };
+    let replace = |counter: &Counter| counter.sim.place(sticker(2)).unwrap();
     assert_eq!(beeps_for_first_tap(1, |_| ()), 1);
     assert_eq!(beeps_for_first_tap(2, remove), 1);
     assert_eq!(beeps_for_first_tap(1, replace), 0);

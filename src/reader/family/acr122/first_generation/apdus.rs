@@ -4,7 +4,7 @@ use zeroize::Zeroizing;
 
 use super::FirstGeneration;
 use crate::device::Policy;
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::reader::family::acr122::link::{self, FIRST_TARGET};
 use crate::reader::port::Port;
 use crate::wait::lock;
@@ -103,6 +103,8 @@ impl Translator<'_> {
     fn exchange(&self, data: &[u8]) -> Result<Vec<u8>> {
         link::data_exchange(self.port, FIRST_TARGET, data).or_else(|error| match error.kind() {
             ErrorKind::NoResponse => self.family.check_presence(self.port).and(Err(error)),
+            // The firmware's refusal to relay must not pass for the status word of the card.
+            kind if StatusWord::of_error(&error).is_some() => Err(Error::new(kind, error)),
             _ => Err(error),
         })
     }
