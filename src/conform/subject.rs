@@ -8,7 +8,9 @@ use super::probe::Probe;
 use super::{Event, Options};
 use crate::device::{Address, ProductQuirks, contact};
 use crate::error::{Error, ErrorKind, Result};
-use crate::reader::{ACS, Family, FrameRoute, Interfaces, Optional, Profile, SlotKind, family_of};
+use crate::reader::{
+    ACS, Family, FrameRoute, Interfaces, OptionalCommand, Profile, SlotKind, family_of,
+};
 use crate::transport::Transport;
 use crate::wire::acs::{Acr122Firmware, FetchReply, Firmware, GetFirmware};
 use crate::wire::atr::Atr;
@@ -87,7 +89,7 @@ impl<'a> Subject<'a> {
         self.family.interfaces()
     }
 
-    pub fn has_command(&self, command: Optional) -> bool {
+    pub fn has_command(&self, command: OptionalCommand) -> bool {
         self.offers().manual().lists(command)
     }
 

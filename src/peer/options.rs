@@ -1,30 +1,23 @@
 //! How to meet a peer.
 
-use std::fmt;
 use std::time::Duration;
 
 use super::llcp::Settings;
 use super::{Mode, Speed};
 use crate::error::Result;
+use crate::wire::names::named_enum;
 use crate::wire::peer::llcp::{DEFAULT_MIU, LARGEST_MIU};
 use crate::wire::range::check_range;
 
-/// A side of NFC-DEP. It has nothing to do with which side sends a message.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Role {
-    /// It looks for the other, and begins every exchange.
-    Initiator,
-    /// It waits to be found.
-    Target,
-}
-
-impl fmt::Display for Role {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Initiator => "initiator",
-            Self::Target => "target",
-        })
+named_enum! {
+    /// A side of NFC-DEP. It has nothing to do with which side sends a message.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Role {
+        /// It looks for the other, and begins every exchange.
+        Initiator => "initiator",
+        /// It waits to be found.
+        Target => "target",
     }
 }
 

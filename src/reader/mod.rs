@@ -17,7 +17,7 @@ pub use card::Card;
 pub use events::CardEvent;
 pub use family::acr125x::NfcCommands;
 pub(crate) use family::family_of;
-pub(crate) use family::interface::{Family, FrameRoute, Interfaces, Optional, nfc};
+pub(crate) use family::interface::{Family, FrameRoute, Interfaces, OptionalCommand, nfc};
 pub use handle::Reader;
 pub(crate) use handle::Unanswered;
 pub use profile::Model;

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
-use super::family::interface::{Controls, Family, Interfaces, Optional};
+use super::family::interface::{Controls, Family, Interfaces, OptionalCommand};
 use super::key_slots::LoadedKeys;
 use super::profile::Profile;
 use super::slot::{Slot, SlotKind};
@@ -162,7 +162,7 @@ impl Port {
         if present { Ok(()) } else { Err(self.lacks(feature)) }
     }
 
-    pub(super) fn require_command(&self, command: Optional, feature: &str) -> Result<()> {
+    pub(super) fn require_command(&self, command: OptionalCommand, feature: &str) -> Result<()> {
         self.require(self.offers().manual().lists(command), feature)
     }
 

@@ -3,7 +3,7 @@
 use super::{Entry, entry};
 use crate::conform::outcome::{Outcome, Stop, lapse, needs, require};
 use crate::conform::subject::Subject;
-use crate::reader::{FrameRoute, Optional};
+use crate::reader::{FrameRoute, OptionalCommand};
 use crate::wire::acs::session::{Function, ReplyObject, SessionCommand, SessionObject};
 use crate::wire::acs::settings::layout::Store;
 use crate::wire::acs::{
@@ -104,7 +104,7 @@ pub fn has_store(subject: &Subject<'_>, store: Store) -> bool {
 pub fn needs_picc_queries(subject: &mut Subject<'_>) -> Outcome<()> {
     // Only the manual of the ACR1252U, whose late firmware has them, spells out their replies.
     let since = subject.offers().manual().late_from;
-    needs_command(subject, subject.has_command(Optional::PiccType) && since.is_some(), since)
+    needs_command(subject, subject.has_command(OptionalCommand::PiccType) && since.is_some(), since)
 }
 
 /// Runs a PN532 command through Direct Transmit.
@@ -133,7 +133,7 @@ fn compatible<C: Command>(subject: &mut Subject<'_>, command: &C) -> Outcome<C::
 }
 
 fn other_route(subject: &mut Subject<'_>) -> Outcome {
-    needs_command(subject, subject.has_command(Optional::Blink), Some(DOCUMENTED))?;
+    needs_command(subject, subject.has_command(OptionalCommand::Blink), Some(DOCUMENTED))?;
     let first = subject.firmware()?;
     let second = match subject.takes_pseudo_apdus() {
         true => Acr122Firmware.parse_response(
@@ -152,7 +152,7 @@ fn other_route(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn operating_parameter(subject: &mut Subject<'_>) -> Outcome {
-    needs_command(subject, subject.has_command(Optional::Blink), Some(DOCUMENTED))?;
+    needs_command(subject, subject.has_command(OptionalCommand::Blink), Some(DOCUMENTED))?;
     let byte = if subject.takes_pseudo_apdus() {
         subject.ask(&GetParameter)?
     } else {
@@ -163,8 +163,8 @@ fn operating_parameter(subject: &mut Subject<'_>) -> Outcome {
 
 fn register(subject: &mut Subject<'_>, register: Register) -> Outcome {
     let has = match register {
-        Register::Buzzer => subject.has_command(Optional::BuzzerStatus),
-        Register::Antenna => subject.has_command(Optional::AntennaStatus),
+        Register::Buzzer => subject.has_command(OptionalCommand::BuzzerStatus),
+        Register::Antenna => subject.has_command(OptionalCommand::AntennaStatus),
         _ => has_store(subject, Store::Register(register)),
     };
     needs_command(subject, has, None)?;
@@ -188,7 +188,7 @@ fn auto_pps(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn serial_number(subject: &mut Subject<'_>) -> Outcome {
-    needs_command(subject, subject.has_command(Optional::SerialNumber), Some(DOCUMENTED))?;
+    needs_command(subject, subject.has_command(OptionalCommand::SerialNumber), Some(DOCUMENTED))?;
     Ok(format!("{} bytes", subject.ask(&GetSerialNumber)?.len()))
 }
 
@@ -198,7 +198,7 @@ fn picc_type(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn counter(subject: &mut Subject<'_>) -> Outcome {
-    needs_command(subject, subject.has_command(Optional::DetectionCounter), None)?;
+    needs_command(subject, subject.has_command(OptionalCommand::DetectionCounter), None)?;
     Ok(format!("{} detections", subject.ask(&CounterCommand::Get)?))
 }
 

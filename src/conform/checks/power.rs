@@ -3,7 +3,7 @@
 use super::{Entry, entry};
 use crate::conform::outcome::{Outcome, Stop, lapse, needs, require};
 use crate::conform::subject::Subject;
-use crate::reader::Optional;
+use crate::reader::OptionalCommand;
 use crate::reader::SlotKind;
 use crate::wire::atr::{Atr, Speed};
 use crate::wire::ccid::{self, CardState, Command, Features, Reply, SlotError};
@@ -127,7 +127,10 @@ fn parameters(subject: &mut Subject<'_>, command: &Command) -> Outcome<Parameter
 }
 
 fn needs_parameters(subject: &mut Subject<'_>) -> Outcome<Atr> {
-    needs(!subject.has_command(Optional::SerialMode), "the serial protocol has no parameters")?;
+    needs(
+        !subject.has_command(OptionalCommand::SerialMode),
+        "the serial protocol has no parameters",
+    )?;
     subject.card()
 }
 

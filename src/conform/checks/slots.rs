@@ -7,7 +7,7 @@ use crate::conform::outcome::{Outcome, Stop, lapse, needs, require};
 use crate::conform::subject::Subject;
 use crate::device::Address;
 use crate::error::ErrorKind;
-use crate::reader::Optional;
+use crate::reader::OptionalCommand;
 use crate::reader::SlotKind;
 use crate::transport::Recovery;
 use crate::wait;
@@ -77,7 +77,7 @@ fn every_slot(subject: &mut Subject<'_>) -> Outcome {
     {
         let reply = subject.send_to(address, &Command::GetSlotStatus)?;
         // The ACM1281S-C7's manual numbers a contact slot that the module lacks.
-        let unfitted = subject.has_command(Optional::SerialMode) && kind == SlotKind::Icc;
+        let unfitted = subject.has_command(OptionalCommand::SerialMode) && kind == SlotKind::Icc;
         require!(is_status(&reply) || unfitted, "{kind}: {}", reply.summary());
         found.push(format!("{kind}: {:?}", reply.card()).to_lowercase());
     }
@@ -152,7 +152,7 @@ fn unknown_message(subject: &mut Subject<'_>) -> Outcome {
 }
 
 fn abort(subject: &mut Subject<'_>) -> Outcome {
-    needs(!subject.has_command(Optional::SerialMode), "the serial protocol has no abort")?;
+    needs(!subject.has_command(OptionalCommand::SerialMode), "the serial protocol has no abort")?;
     subject.probe().wake()?;
     let Address { interface, slot, .. } = subject.address;
     let seq = subject.probe().next_seq();

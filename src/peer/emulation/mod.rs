@@ -3,7 +3,6 @@
 mod images;
 mod type4;
 
-use std::fmt;
 use std::marker::PhantomData;
 use std::time::Duration;
 
@@ -11,6 +10,7 @@ use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Reader;
 use crate::reader::nfc::{CardHost, HostedCard, Incoming, StoredTag, TagImage, TagStore, random};
 use crate::wait::{Canceller, Deadline};
+use crate::wire::names::named_enum;
 use crate::wire::ndef::Message;
 use crate::wire::peer::commands::{ImageKind, SetIdm};
 use type4::Type4Tag;
@@ -20,16 +20,18 @@ const LOOK_INTERVAL: Duration = Duration::from_millis(250);
 /// The PN532 opens every UID with this, which marks it as not unique.
 const TYPE_4_UID_START: &[u8] = &[0x08];
 
-/// A sort of tag that a reader can play. Displays as `ultralight`, `felica` or `type4`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum TagType {
-    /// A MIFARE Ultralight (NFC Forum Type 2), on an ACR1252U.
-    Ultralight,
-    /// A FeliCa card (Type 3), on an ACR1252U.
-    Felica,
-    /// An ISO 14443-4 card with the NDEF application, on an ACR122.
-    Type4,
+named_enum! {
+    /// A sort of tag that a reader can play. Displays as `ultralight`, `felica` or `type4`.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum TagType {
+        /// A MIFARE Ultralight (NFC Forum Type 2), on an ACR1252U.
+        Ultralight => "ultralight",
+        /// A FeliCa card (Type 3), on an ACR1252U.
+        Felica => "felica",
+        /// An ISO 14443-4 card with the NDEF application, on an ACR122.
+        Type4 => "type4",
+    }
 }
 
 impl TagType {
@@ -55,16 +57,6 @@ impl TagType {
         };
         let part = uid.strip_prefix(start).filter(|part| part.len() == free);
         part.ok_or(EmulationError::Uid { tag_type: self, form })
-    }
-}
-
-impl fmt::Display for TagType {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Ultralight => "ultralight",
-            Self::Felica => "felica",
-            Self::Type4 => "type4",
-        })
     }
 }
 

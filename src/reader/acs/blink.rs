@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::device::Policy;
 use crate::error::Result;
 use crate::reader::errors::log_failure;
-use crate::reader::family::interface::{Controls, Optional};
+use crate::reader::family::interface::{Controls, OptionalCommand};
 use crate::reader::port::Port;
 use crate::wire::acs::{LedBuzzer, Leds};
 
@@ -15,7 +15,7 @@ pub const LONGEST_BUZZ: Duration = Duration::from_millis(2540);
 const LONGEST_PART: Duration = Duration::from_secs(5);
 
 pub fn play(port: &Port, controls: &dyn Controls, pattern: LedBuzzer) -> Result<Leds> {
-    match controls.manual().lists(Optional::Blink) {
+    match controls.manual().lists(OptionalCommand::Blink) {
         true => blink_in_firmware(port, pattern),
         false => blink_from_host(port, controls, pattern),
     }

@@ -8,7 +8,7 @@ use crate::device::Policy;
 use crate::error::{ErrorKind, Remedy, Result};
 use crate::reader::Reader;
 use crate::reader::errors::unless_turned_down;
-use crate::reader::family::interface::{Antenna, Optional};
+use crate::reader::family::interface::{Antenna, OptionalCommand};
 use crate::reader::port::Port;
 use crate::wire::acs::settings::{Setting, SettingValue, Settings};
 use crate::wire::acs::{
@@ -28,14 +28,14 @@ impl Reader {
     /// The serial number that an ACR1252U's firmware gives.
     pub fn serial_number(&mut self) -> Result<Vec<u8>> {
         let port = self.port();
-        port.require_command(Optional::SerialNumber, "command for its serial number")?;
+        port.require_command(OptionalCommand::SerialNumber, "command for its serial number")?;
         port.call(&GetSerialNumber, Policy::QUERY)
     }
 
     /// The sort of tag that an ACR1252U sees, from firmware 208.
     pub fn picc_status(&mut self) -> Result<PiccStatus> {
         let (port, feature) = (self.port(), "command for the PICC type");
-        port.require_command(Optional::PiccType, feature)?;
+        port.require_command(OptionalCommand::PiccType, feature)?;
         port.require_late_firmware(feature)?;
         port.call(&GetPiccType, Policy::QUERY)
     }
@@ -76,7 +76,7 @@ impl Reader {
     /// The buzzer's status byte on an ACR1251U or ACR1252U. The manuals show only 0.
     pub fn buzzer_status(&mut self) -> Result<u8> {
         let port = self.port();
-        port.require_command(Optional::BuzzerStatus, "command for the buzzer's status")?;
+        port.require_command(OptionalCommand::BuzzerStatus, "command for the buzzer's status")?;
         port.call(&GetRegister(Register::Buzzer), Policy::QUERY)
     }
 
@@ -103,7 +103,10 @@ impl Reader {
     /// Whether the field of an ACM1281S is on.
     pub fn antenna(&mut self) -> Result<bool> {
         let port = self.port();
-        port.require_command(Optional::AntennaStatus, "command to read its antenna's state")?;
+        port.require_command(
+            OptionalCommand::AntennaStatus,
+            "command to read its antenna's state",
+        )?;
         Ok(port.call(&GetRegister(Register::Antenna), Policy::QUERY)? != 0)
     }
 
@@ -111,7 +114,7 @@ impl Reader {
     fn restore_field(&mut self) -> Result<()> {
         let port = self.port().main();
         let Some(antenna) = port.offers().antenna else { return Ok(()) };
-        if port.offers().manual().lists(Optional::AntennaStatus) && self.antenna()? {
+        if port.offers().manual().lists(OptionalCommand::AntennaStatus) && self.antenna()? {
             return Ok(());
         }
         switch_field(&port, antenna, true).or_else(unless_turned_down)

@@ -3,7 +3,7 @@
 use zeroize::Zeroizing;
 
 use super::escapes::{AntennaRegister, Escapes};
-use super::interface::Optional::{AntennaStatus, DetectionCounter, SerialMode};
+use super::interface::OptionalCommand::{AntennaStatus, DetectionCounter, SerialMode};
 use super::interface::{Family, Interfaces, Manual};
 use crate::device::Policy;
 use crate::error::{Error, ErrorKind, Result};

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::escapes::{AntennaRegister, CardCommands, Escapes};
 use super::generic::{self, Found};
-use super::interface::Optional::{AntennaStatus, PiccType, SerialNumber};
+use super::interface::OptionalCommand::{AntennaStatus, PiccType, SerialNumber};
 use super::interface::{CardAccess, Family, Interfaces, Manual};
 use super::session::Sessions;
 use crate::error::Result;

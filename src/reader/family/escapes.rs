@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 use super::interface::{
-    Antenna, Controls, Family, FelicaAccess, Interfaces, Manual, Optional, SelectionData,
+    Antenna, Controls, Family, FelicaAccess, Interfaces, Manual, OptionalCommand, SelectionData,
 };
 use crate::device::Policy;
 use crate::error::Result;
@@ -61,7 +61,7 @@ impl Controls for Escapes {
         let is_late = match port.firmware()?.version() {
             Some(version @ 200..) => version >= late_from,
             // Some ACR1252U builds count from V100, so the number says nothing: try a late command.
-            _ if self.manual.lists(Optional::PiccType) => {
+            _ if self.manual.lists(OptionalCommand::PiccType) => {
                 match port.call(&GetTagTypesExt, Policy::QUERY) {
                     Err(error) if is_turned_down(&error) => false,
                     result => result.map(|_| true)?,

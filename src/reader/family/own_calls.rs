@@ -2,7 +2,7 @@
 
 use super::acr122::pn532::Pn532;
 use super::acr125x::NfcCommands;
-use super::interface::{FrameRoute, Optional};
+use super::interface::{FrameRoute, OptionalCommand};
 use super::session::Session;
 use super::{acm1281s, acr122};
 use crate::device::Policy;
@@ -40,7 +40,7 @@ impl Reader {
     /// The open port follows. The manual does not say whether the mode outlasts a power cut.
     pub fn set_serial_mode(&mut self, speed: u32, card_events: bool) -> Result<()> {
         let port = self.port();
-        port.require_command(Optional::SerialMode, "serial line")?;
+        port.require_command(OptionalCommand::SerialMode, "serial line")?;
         port.call(&Mode::new(speed, card_events)?, Policy::ONCE).map(drop)
     }
 
@@ -62,7 +62,7 @@ impl Reader {
     }
 
     fn counter(&self, command: CounterCommand, policy: Policy) -> Result<u16> {
-        self.port().require_command(Optional::DetectionCounter, "card detection counter")?;
+        self.port().require_command(OptionalCommand::DetectionCounter, "card detection counter")?;
         self.port().call(&command, policy)
     }
 }

@@ -3,7 +3,6 @@
 mod products;
 mod sizes;
 
-use std::fmt;
 use std::str::FromStr;
 
 pub use self::products::ACS;
@@ -11,28 +10,31 @@ use self::products::{FIRST_GENERATION_ID, PRODUCTS, Product, SERIAL, UPGRADE_MOD
 use self::sizes::Sizes;
 use super::slot::SlotKind;
 use crate::device::Address;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::transport::{Description, Interface};
 use crate::wire::ccid::Descriptor;
+use crate::wire::names::{Named, named_enum, not_among};
 
-/// The command set that a reader is driven with. Displays as its id, such as `acr122u`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Model {
-    /// ACR122U.
-    Acr122u,
-    /// ACR122T. On USB it looks like an ACR122U, and it is driven alike.
-    Acr122t,
-    /// ACR1251U.
-    Acr1251u,
-    /// ACR1252U and ACM1252U.
-    Acr1252u,
-    /// The serial ACM1281S-C7.
-    Acm1281s,
-    /// Any other CCID reader: APDUs and escapes only.
-    Generic,
-    /// ACR1552U and ACM1552U.
-    Acr1552u,
+named_enum! {
+    /// The command set that a reader is driven with. Displays as its id, such as `acr122u`.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum Model {
+        /// ACR122U.
+        Acr122u => "acr122u",
+        /// ACR122T. On USB it looks like an ACR122U, and it is driven alike.
+        Acr122t => "acr122t",
+        /// ACR1251U.
+        Acr1251u => "acr1251u",
+        /// ACR1252U and ACM1252U.
+        Acr1252u => "acr1252u",
+        /// The serial ACM1281S-C7.
+        Acm1281s => "acm1281s",
+        /// Any other CCID reader: APDUs and escapes only.
+        Generic => "generic",
+        /// ACR1552U and ACM1552U.
+        Acr1552u => "acr1552u",
+    }
 }
 
 impl Model {
@@ -47,23 +49,9 @@ impl Model {
         Self::Generic,
     ];
 
-    /// The stable name of `--model` and JSON, such as `acr122u`.
+    /// The stable name, such as `acr122u`.
     pub fn id(self) -> &'static str {
-        match self {
-            Self::Acr122u => "acr122u",
-            Self::Acr122t => "acr122t",
-            Self::Acr1251u => "acr1251u",
-            Self::Acr1252u => "acr1252u",
-            Self::Acr1552u => "acr1552u",
-            Self::Acm1281s => "acm1281s",
-            Self::Generic => "generic",
-        }
-    }
-}
-
-impl fmt::Display for Model {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.id())
+        self.name()
     }
 }
 
@@ -72,13 +60,7 @@ impl FromStr for Model {
 
     fn from_str(text: &str) -> Result<Self> {
         let found = Self::ALL.iter().copied().find(|model| model.id().eq_ignore_ascii_case(text));
-        found.ok_or_else(|| {
-            let known = Self::ALL.iter().map(|model| model.id()).collect::<Vec<_>>().join(", ");
-            Error::new(
-                ErrorKind::InvalidInput,
-                format!("{text:?} is not a model; choose from {known}"),
-            )
-        })
+        found.ok_or_else(|| not_among(text, "a model", Self::ALL.iter().map(|it| it.id())))
     }
 }
 

@@ -83,16 +83,13 @@ impl Envelope for Chip {
 }
 
 /// A command in the [`Chip`] envelope.
-pub trait ChipCommand: Command<Response = <Self as ChipCommand>::Answer> {
-    const TITLE: &'static str = Self::NAME;
+pub trait ChipCommand: Command {
     /// The byte after `D4`.
     const CODE: u8;
-    type Answer;
 }
 
 impl<T: Enveloped<Envelope = Chip>> ChipCommand for T {
     const CODE: u8 = T::ENVELOPE.0;
-    type Answer = T::Response;
 }
 
 /// Any command, as a user spells it. Its response is the whole reply, from `D5` on.

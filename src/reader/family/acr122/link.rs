@@ -88,7 +88,7 @@ pub fn data_exchange(port: &Port, target: u8, data: &[u8]) -> Result<Vec<u8>> {
 }
 
 /// Has the chip talk to `card` while the firmware goes on watching it.
-pub fn call_on_card<C: ChipCommand>(card: &Card, command: &C) -> Result<C::Answer> {
+pub fn call_on_card<C: ChipCommand>(card: &Card, command: &C) -> Result<C::Response> {
     let payload = Zeroizing::new(command.encode());
     command.parse_response(&card.call(&DirectTransmit(payload.to_vec()), Policy::ONCE)?)
 }

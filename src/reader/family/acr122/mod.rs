@@ -17,7 +17,7 @@ use self::chip::{ChipAntenna, chip_interfaces};
 use self::key_trials::ChipKeyTrials;
 use self::pseudo_apdus::PseudoApdus;
 use super::generic::polling_period;
-use super::interface::{CardAccess, Family, Interfaces, Manual, Optional};
+use super::interface::{CardAccess, Family, Interfaces, Manual, OptionalCommand};
 use crate::device::Policy;
 use crate::error::Result;
 use crate::reader::errors::{is_turned_down, unless_turned_down};
@@ -29,7 +29,7 @@ use crate::wire::pn532::{InListPassiveTarget, RfConfiguration};
 use crate::wire::tag::type2;
 
 const MANUAL: Manual =
-    Manual { commands: &[Optional::Blink], settings: layout::ACR122, late_from: None };
+    Manual { commands: &[OptionalCommand::Blink], settings: layout::ACR122, late_from: None };
 
 /// The longer of the two polling intervals, and a little more.
 const POLL_TIME: Duration = Duration::from_millis(600);

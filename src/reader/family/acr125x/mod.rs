@@ -8,7 +8,7 @@ mod radio;
 
 pub use self::nfc_commands::NfcCommands;
 use super::escapes::{CardCommands, Escapes};
-use super::interface::Optional::{Blink, BuzzerStatus, PeerSpeed, PiccType, SerialNumber};
+use super::interface::OptionalCommand::{Blink, BuzzerStatus, PeerSpeed, PiccType, SerialNumber};
 use super::interface::nfc::{PeerAccess, Radio, StoredTag, TagImage, TagStore};
 use super::interface::{Family, Interfaces, Manual};
 use super::session::Sessions;

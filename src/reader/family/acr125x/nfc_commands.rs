@@ -8,7 +8,7 @@ use crate::device::Policy;
 use crate::error::{ErrorKind, Result};
 use crate::reader::Reader;
 use crate::reader::errors::log_failure;
-use crate::reader::family::interface::Optional;
+use crate::reader::family::interface::OptionalCommand;
 use crate::reader::port::Port;
 use crate::wait::Canceller;
 use crate::wire::codec::{Command, malformed_reply};
@@ -138,7 +138,8 @@ impl NfcCommands<'_> {
 
     /// Changes the speed and the frame limit, and tells whether the target agreed. ACR1251U only.
     pub fn psl_request(&mut self, did: u8, brs: u8, fsl: u8) -> Result<bool> {
-        self.port.require_command(Optional::PeerSpeed, "command to change a peer's speed")?;
+        self.port
+            .require_command(OptionalCommand::PeerSpeed, "command to change a peer's speed")?;
         let answer =
             self.call_on_air(&PslRequest(Parameters { did, brs, fsl }), self.initiator_policy())?;
         Ok(answer.is_some())

@@ -207,23 +207,23 @@ pub trait Controls {
 /// Which of the optional controls a model's manual lists. `docs/readers.md` gives the evidence.
 #[derive(Debug)]
 pub struct Manual {
-    pub commands: &'static [Optional],
+    pub commands: &'static [OptionalCommand],
     pub settings: &'static [Layout],
-    /// The firmware version at which the layout of the settings changed.
+    /// Firmware from this version on is called late. It lays some settings out differently.
     pub late_from: Option<u16>,
 }
 
 impl Manual {
     pub const EMPTY: Self = Self { commands: &[], settings: &[], late_from: None };
 
-    pub fn lists(&self, command: Optional) -> bool {
+    pub fn lists(&self, command: OptionalCommand) -> bool {
         self.commands.contains(&command)
     }
 }
 
 /// A command that is the same on every model that has it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Optional {
+pub enum OptionalCommand {
     Blink,
     BuzzerStatus,
     AntennaStatus,

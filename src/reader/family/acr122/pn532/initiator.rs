@@ -102,13 +102,13 @@ impl Pn532<'_> {
         }
     }
 
-    fn on_target<C: ChipCommand<Answer = Status>>(
+    fn on_target<C: ChipCommand<Response = Status>>(
         &mut self,
         target: u8,
         lowest: u8,
         command: &C,
     ) -> Result<()> {
         check_range("the target number", target, lowest..=2)?;
-        self.call(command)?.check(C::TITLE)
+        self.call(command)?.check(C::NAME)
     }
 }

@@ -108,7 +108,7 @@ impl Pn532<'_> {
     }
 
     /// Sends a command as it is. Nothing that it changes is undone.
-    pub(super) fn call<C: ChipCommand>(&mut self, command: &C) -> Result<C::Answer> {
+    pub(super) fn call<C: ChipCommand>(&mut self, command: &C) -> Result<C::Response> {
         link::call(&self.port, command)
     }
 
