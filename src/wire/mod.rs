@@ -28,4 +28,5 @@ pub mod slot;
 pub mod tag;
 pub mod uid;
 pub mod usb;
+pub mod usb_descriptors;
 pub mod usbip;

@@ -8,10 +8,8 @@ use nom::number::complete::{le_u16, u8 as byte};
 
 use super::ccid::Descriptor;
 use super::codec::Parsed;
+use super::usb_descriptors::{CONFIGURATION, ENDPOINT, INTERFACE};
 
-const CONFIGURATION: u8 = 0x02;
-const INTERFACE: u8 = 0x04;
-const ENDPOINT: u8 = 0x05;
 pub const CLASS_CCID: u8 = 0x0B;
 pub const CLASS_VENDOR: u8 = 0xFF;
 

@@ -3,20 +3,16 @@
 use crate::error::{Error, ErrorKind, Result};
 pub(crate) use crate::trace::PipeRole;
 use crate::transport::{Description, Interface};
+use crate::wire::usb::CLASS_CCID;
+use crate::wire::usb_descriptors::{
+    self as usb, CONFIGURATION, DEVICE, NOTICE_PACKET_SIZE, STRING,
+};
 use crate::wire::usbip::{BusId, Exported};
 
 const ACS: u16 = 0x072F;
 const ACR122_PRODUCTS: [u16; 2] = [0x2200, 0x90CC];
-const SMART_CARD_CLASS: u8 = 0x0B;
 /// Each takes three of the fifteen endpoint numbers.
 const MAX_INTERFACES: usize = 5;
-const NOTICE_PACKET_SIZE: usize = 8;
-
-const DEVICE: u8 = 1;
-const CONFIGURATION: u8 = 2;
-const STRING: u8 = 3;
-const INTERFACE: u8 = 4;
-const ENDPOINT: u8 = 5;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Endpoint {
@@ -26,23 +22,10 @@ pub struct Endpoint {
     pub packet_size: usize,
 }
 
-impl Endpoint {
-    fn descriptor(&self) -> Vec<u8> {
-        let (transfer_type, interval) =
-            if self.pipe == PipeRole::Notices { (3, 50) } else { (2, 0) };
-        let [low, high] = (self.packet_size as u16).to_le_bytes();
-        descriptor(ENDPOINT, &[self.address, transfer_type, low, high, interval])
-    }
-}
-
 #[derive(Debug)]
 pub struct UsbDevice {
     description: Description,
     pub endpoints: Vec<Endpoint>,
-}
-
-fn descriptor(kind: u8, fields: &[u8]) -> Vec<u8> {
-    [&[fields.len() as u8 + 2, kind], fields].concat()
 }
 
 impl UsbDevice {
@@ -97,7 +80,7 @@ impl UsbDevice {
             vendor: self.description.vendor_id,
             product: self.description.product_id,
             release: self.description.release,
-            interfaces: vec![SMART_CARD_CLASS; self.interfaces()],
+            interfaces: vec![CLASS_CCID; self.interfaces()],
         }
     }
 
@@ -107,11 +90,8 @@ impl UsbDevice {
         match (kind, index) {
             (DEVICE, _) => Some(self.device()),
             (CONFIGURATION, 0) => Some(self.configuration()),
-            (STRING, 0) => Some(descriptor(STRING, &US_ENGLISH)),
-            (STRING, _) => {
-                let text = self.string(index)?.encode_utf16().take(126).flat_map(u16::to_le_bytes);
-                Some(descriptor(STRING, &text.collect::<Vec<_>>()))
-            }
+            (STRING, 0) => Some(usb::record(STRING, &US_ENGLISH)),
+            (STRING, _) => self.string(index).map(usb::string),
             _ => None,
         }
     }
@@ -134,25 +114,20 @@ impl UsbDevice {
 
     fn device(&self) -> Vec<u8> {
         let Description { vendor_id, product_id, release, .. } = self.description;
-        let mut fields = vec![0x10, 0x01, 0, 0, 0, 64];
-        fields.extend([vendor_id, product_id, release].into_iter().flat_map(u16::to_le_bytes));
-        fields.extend([1, self.string_index(2), self.string_index(3), 1]);
-        descriptor(DEVICE, &fields)
+        let names = [1, self.string_index(2), self.string_index(3)];
+        usb::device(0x0110, [vendor_id, product_id, release], names)
     }
 
     fn configuration(&self) -> Vec<u8> {
-        const BUS_POWERED: u8 = 0x80;
-        const CURRENT_200_MA: u8 = 100;
-        let mut body = Vec::new();
-        for (number, interface) in (0..).zip(&self.description.interfaces) {
-            let endpoints = self.endpoints.iter().filter(|it| it.interface == usize::from(number));
-            let (count, name) = (endpoints.clone().count() as u8, self.string_index(4 + number));
-            body.extend(descriptor(INTERFACE, &[number, 0, count, SMART_CARD_CLASS, 0, 0, name]));
-            body.extend(interface.descriptor.encode());
-            body.extend(endpoints.flat_map(Endpoint::descriptor));
-        }
-        let [low, high] = (body.len() as u16 + 9).to_le_bytes();
-        let head = [low, high, self.interfaces() as u8, 1, 0, BUS_POWERED, CURRENT_200_MA];
-        [descriptor(CONFIGURATION, &head), body].concat()
+        let endpoint =
+            |it: &Endpoint| usb::endpoint(it.address, it.pipe == PipeRole::Notices, it.packet_size);
+        let interface = |(number, it): (u8, &Interface)| {
+            let own = self.endpoints.iter().filter(|it| it.interface == usize::from(number));
+            let endpoints: Vec<_> = own.map(endpoint).collect();
+            usb::interface(number, self.string_index(4 + number), &it.descriptor, &endpoints)
+        };
+        usb::configuration(
+            &(0..).zip(&self.description.interfaces).map(interface).collect::<Vec<_>>(),
+        )
     }
 }

@@ -7,13 +7,11 @@ use crate::trace::event::{Identity, InterfaceIdentity, PipeRole};
 use crate::trace::framer::opens_reply;
 use crate::wire::ccid::{Command, GET_DATA_RATES, Message, Notice, data_rates};
 use crate::wire::usb::UsbDevice;
+use crate::wire::usb_descriptors::{
+    self as usb, CONFIGURATION, DEVICE, INTERFACE, NOTICE_PACKET_SIZE, STRING,
+};
 
 const GET_DESCRIPTOR: [u8; 2] = [0x80, 0x06];
-const DEVICE: u8 = 1;
-const CONFIGURATION: u8 = 2;
-const STRING: u8 = 3;
-const INTERFACE: u8 = 4;
-const ENDPOINT: u8 = 5;
 
 /// Where the device descriptor names its product and serial number strings.
 const PRODUCT_AT: usize = 15;
@@ -34,22 +32,15 @@ pub fn descriptors(identity: &Identity) -> Vec<([u8; 8], Vec<u8>)> {
     let mut strings = Vec::new();
     let mut string = |text: &Option<String>| {
         let Some(text) = text else { return 0 };
-        let units: Vec<u8> = text.encode_utf16().take(126).flat_map(u16::to_le_bytes).collect();
-        strings.push(record(STRING, &[&units]));
+        strings.push(usb::string(text));
         strings.len() as u8
     };
-    let ids = [identity.vendor_id, identity.product_id, identity.release].map(u16::to_le_bytes);
     let names = [0, string(&identity.product), string(&identity.serial_number)];
-    let device = record(DEVICE, &[&[0x00, 0x02, 0, 0, 0, 64], ids.as_flattened(), &names, &[1]]);
-
-    let mut body = Vec::new();
-    for (index, interface) in identity.interfaces.iter().enumerate() {
-        body.extend(interface_records(index, interface, string(&interface.name)));
-    }
-    let total = (9 + body.len() as u16).to_le_bytes();
-    let count = identity.interfaces.len() as u8;
-    let configuration =
-        [record(CONFIGURATION, &[&total, &[count, 1, 0, 0x80, 100]]), body].concat();
+    let device =
+        usb::device(0x0200, [identity.vendor_id, identity.product_id, identity.release], names);
+    let records = |(index, it)| interface_records(index, it, string(&it.name));
+    let interfaces: Vec<_> = identity.interfaces.iter().enumerate().map(records).collect();
+    let configuration = usb::configuration(&interfaces);
 
     let request = |(index, answer): (u8, Vec<u8>)| {
         let [low, high] = (answer.len() as u16).to_le_bytes();
@@ -69,19 +60,11 @@ pub fn descriptors(identity: &Identity) -> Vec<([u8; 8], Vec<u8>)> {
 }
 
 fn interface_records(index: usize, interface: &InterfaceIdentity, name: u8) -> Vec<u8> {
-    let pipe = |pipe, attributes: u8, size: u16, interval: u8| {
-        record(ENDPOINT, &[&[endpoint(index, pipe), attributes], &size.to_le_bytes(), &[interval]])
-    };
-    let size = interface.packet_size as u16;
-    let mut pipes = vec![pipe(PipeRole::Commands, 2, size, 0), pipe(PipeRole::Replies, 2, size, 0)];
-    pipes.extend(interface.has_notices.then(|| pipe(PipeRole::Notices, 3, 8, 50)));
-    let head = record(INTERFACE, &[&[index as u8, 0, pipes.len() as u8, 0x0B, 0, 0, name]]);
-    [head, interface.descriptor.encode(), pipes.concat()].concat()
-}
-
-fn record(kind: u8, fields: &[&[u8]]) -> Vec<u8> {
-    let fields = fields.concat();
-    [&[fields.len() as u8 + 2, kind], &fields[..]].concat()
+    let pipe = |role, size| usb::endpoint(endpoint(index, role), role == PipeRole::Notices, size);
+    let mut pipes =
+        [PipeRole::Commands, PipeRole::Replies].map(|it| pipe(it, interface.packet_size)).to_vec();
+    pipes.extend(interface.has_notices.then(|| pipe(PipeRole::Notices, NOTICE_PACKET_SIZE)));
+    usb::interface(index as u8, name, &interface.descriptor, &pipes)
 }
 
 /// What a capture has shown of one USB device.
