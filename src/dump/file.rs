@@ -83,9 +83,7 @@ pub fn load<T>(path: &Path, parse: fn(&[u8]) -> Result<T>) -> Result<T> {
 
 /// Reads a text file in any of the encodings of [`text::decode`].
 pub fn read_text_file(path: impl AsRef<Path>) -> Result<String> {
-    let path = path.as_ref();
-    let bytes = Zeroizing::new(read_file(path)?);
-    text::decode(&bytes).map_err(|error| error.context(format_args!("{path:?}")))
+    load(path.as_ref(), text::decode)
 }
 
 /// Writes a file whole or not at all, readable by its owner only.

@@ -9,6 +9,7 @@ use super::chip_state::ChipState;
 use super::family::Family;
 use super::setting::Setting;
 use crate::wire::kind::CardKind;
+use crate::wire::tag::type4::CONTAINER_FILE;
 
 /// A card's identity and content, as read from the card or from a dump file.
 ///
@@ -103,6 +104,11 @@ impl CardImage {
             has_zero_secret: false,
             chip_state: ChipState::default(),
         }
+    }
+
+    /// An ISO 15693 tag.
+    pub(crate) fn of_vicinity(uid: &[u8], memory: Memory, vicinity: Vicinity) -> Self {
+        Self { memory, vicinity: Some(vicinity), ..Self::new(CardKind::Iso15693, uid) }
     }
 
     /// The memory without what is in doubt. Bytes that someone has filled in since are not.
@@ -222,6 +228,15 @@ pub struct Application {
     pub key_settings: Option<[u8; 2]>,
     /// Its files.
     pub files: Vec<CardFile>,
+}
+
+impl Application {
+    /// A Type 4 NDEF application: its capability container, and the `file` that this names.
+    pub(crate) fn ndef(name: &[u8], container: &[u8], file: u16, content: Memory) -> Self {
+        let iso_file = |id, content| CardFile { iso_id: Some(id), content, ..CardFile::default() };
+        let files = vec![iso_file(CONTAINER_FILE, container.into()), iso_file(file, content)];
+        Self { name: name.into(), files, ..Self::default() }
+    }
 }
 
 /// A file in an [`Application`].

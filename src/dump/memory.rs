@@ -60,6 +60,11 @@ impl Memory {
         &self.bytes
     }
 
+    /// Whether the bytes in `range` are all known to be zeros.
+    pub(crate) fn is_zero(&self, range: Range<usize>) -> bool {
+        self.get(range).is_some_and(|bytes| bytes.iter().all(|&byte| byte == 0))
+    }
+
     /// How many bytes are unknown.
     pub fn unknown_count(&self) -> usize {
         self.known.iter().filter(|&&known| !known).count()

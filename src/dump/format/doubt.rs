@@ -8,10 +8,6 @@ use crate::wire::acs::KeyType;
 use crate::wire::tag::classic::{self, AccessBits, BLOCK_LEN, KEY_A, KEY_B, Sector};
 use crate::wire::tag::type2::{Chip, PAGE_LEN};
 
-fn is_zero(memory: &Memory, bytes: Range<usize>) -> bool {
-    memory.get(bytes).is_some_and(|bytes| bytes.iter().all(|&byte| byte == 0))
-}
-
 /// Forgets what no card can hold, and marks as doubtful what one could.
 pub fn mark(image: &mut CardImage, warnings: &mut Vec<Warning>) {
     match Family::of(image.kind) {
@@ -19,7 +15,7 @@ pub fn mark(image: &mut CardImage, warnings: &mut Vec<Warning>) {
             // No card has a trailer of zeros.
             let all = Sector::all(classic::sector_count(image.kind).unwrap_or(0));
             let (unread, others): (Vec<_>, Vec<_>) =
-                all.partition(|sector| is_zero(&image.memory, sector.bytes()));
+                all.partition(|sector| image.memory.is_zero(sector.bytes()));
             warnings.extend((!unread.is_empty()).then_some(Warning::UnreadSectors(unread.len())));
             unread.into_iter().for_each(|sector| image.memory.forget(sector.bytes()));
             image.doubtful =
@@ -41,7 +37,7 @@ fn in_sector(memory: &Memory, sector: Sector) -> Vec<Range<usize>> {
     let field = |key: Range<usize>| trailer + key.start..trailer + key.end;
     let keys = [(KeyType::A, field(KEY_A)), (KeyType::B, field(KEY_B))];
     let (zeros, known): (Vec<_>, Vec<_>) =
-        keys.into_iter().partition(|key| is_zero(memory, key.1.clone()));
+        keys.into_iter().partition(|key| memory.is_zero(key.1.clone()));
     let access = memory
         .get(trailer..trailer + BLOCK_LEN)
         .and_then(|bytes| AccessBits::of_trailer(bytes).ok());
@@ -55,7 +51,7 @@ fn in_sector(memory: &Memory, sector: Sector) -> Vec<Range<usize>> {
         .filter(was_shut)
         .map(|block| classic::address(block)..classic::address(block) + BLOCK_LEN);
     blocks
-        .filter(|block| is_zero(memory, block.clone()))
+        .filter(|block| memory.is_zero(block.clone()))
         .chain(zeros.into_iter().map(|key| key.1))
         .collect()
 }
@@ -71,5 +67,5 @@ fn in_pages(memory: &Memory, chip: Chip) -> Option<Range<usize>> {
     let mut secret = (0..chip.pages).filter(|&page| chip.role(page).is_secret());
     let first = secret.next()?;
     Some(PAGE_LEN * first..PAGE_LEN * (secret.next_back().unwrap_or(first) + 1))
-        .filter(|bytes| is_zero(memory, bytes.clone()))
+        .filter(|bytes| memory.is_zero(bytes.clone()))
 }

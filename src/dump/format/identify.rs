@@ -100,11 +100,7 @@ pub fn vicinity(memory: &Memory) -> Option<CardImage> {
     let is_sound = container.is_supported()
         && container.area().start < memory.len()
         && memory.len().is_multiple_of(4);
-    let image = || CardImage {
-        memory: memory.clone(),
-        vicinity: Some(Vicinity::default()),
-        ..CardImage::new(CardKind::Iso15693, &[])
-    };
+    let image = || CardImage::of_vicinity(&[], memory.clone(), Vicinity::default());
     (is_sound && !has_type2_uid(memory, 0)).then(image)
 }
 

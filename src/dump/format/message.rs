@@ -1,7 +1,7 @@
 //! Files that hold an NDEF message, and nothing of the tag around it.
 
 use super::problem::Problem;
-use crate::dump::{Application, CardFile, Memory};
+use crate::dump::{Application, Memory};
 use crate::wire::tag::tlv::Area;
 use crate::wire::tag::type4::{self, Container};
 
@@ -24,12 +24,7 @@ pub fn application(message: &[u8]) -> Result<Application, Problem> {
     let mut content = Memory::from(&vec![0; size][..]);
     content.set(0, &container.length_field(message.len()));
     content.set(container.length_len(), message);
-    let file = |id, content| CardFile { iso_id: Some(id), content, ..CardFile::default() };
-    let files = vec![
-        file(type4::CONTAINER_FILE, container.encode()[..].into()),
-        file(container.file, content),
-    ];
-    Ok(Application { name: type4::APPLICATION.into(), files, ..Application::default() })
+    Ok(Application::ndef(type4::APPLICATION, &container.encode(), container.file, content))
 }
 
 /// The message in `bytes`, which may have it bare, after a Type 4 file's length, or in a TLV.

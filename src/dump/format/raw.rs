@@ -66,8 +66,7 @@ fn proxmark_vicinity(bytes: &[u8]) -> Option<CardImage> {
     vicinity.note(Setting::DSFID_LOCK, &[dsfid_lock & 1]);
     vicinity.note(Setting::AFI_LOCK, &[afi_lock & 1]);
     vicinity.note(Setting::PROXMARK_PASSWORD, &password);
-    let memory = data.get(..block_len * blocks)?.into();
-    Some(CardImage { memory, vicinity: Some(vicinity), ..CardImage::new(CardKind::Iso15693, &uid) })
+    Some(CardImage::of_vicinity(&uid, data.get(..block_len * blocks)?.into(), vicinity))
 }
 
 fn is_zero(bytes: &[u8]) -> bool {
@@ -139,8 +138,8 @@ fn is_signed_ntag215(memory: &Memory) -> bool {
 fn without_padding(kind: CardKind, memory: &Memory) -> Option<CardKind> {
     let claimed = identify::claimed_classic(memory);
     let rest_is_zero = |&smaller: &CardKind| {
-        let rest = memory.get(family::classic_size(smaller)..memory.len());
-        rest.is_some_and(|rest| !rest.is_empty() && is_zero(rest))
+        let rest = family::classic_size(smaller)..memory.len();
+        !rest.is_empty() && memory.is_zero(rest)
     };
     let unclaimed = (kind == CardKind::MifareClassic4k).then_some(CardKind::MifareClassic1k);
     claimed.or(unclaimed).filter(rest_is_zero)

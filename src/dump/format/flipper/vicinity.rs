@@ -5,7 +5,6 @@ use super::super::problem::Problem;
 use super::fields::Fields;
 use crate::dump::setting::{Form, Setting};
 use crate::dump::{CardImage, Vicinity};
-use crate::wire::kind::CardKind;
 
 pub fn read(fields: &Fields<'_>, uid: Vec<u8>) -> Result<CardImage, Problem> {
     let (count, data) = (
@@ -37,8 +36,7 @@ pub fn read(fields: &Fields<'_>, uid: Vec<u8>) -> Result<CardImage, Problem> {
         // This setting marks the image as a SLIX, so that it is saved as one again.
         vicinity.settings.entry(Setting::CAPABILITIES).or_insert([0][..].into());
     }
-    let image = CardImage::new(CardKind::Iso15693, &identify::vicinity_uid(uid));
-    Ok(CardImage { memory: data[..].into(), vicinity: Some(vicinity), ..image })
+    Ok(CardImage::of_vicinity(&identify::vicinity_uid(uid), data[..].into(), vicinity))
 }
 
 fn value(fields: &Fields<'_>, Setting { name, form }: Setting) -> Result<Option<Vec<u8>>, Problem> {

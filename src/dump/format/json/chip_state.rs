@@ -29,18 +29,10 @@ pub fn read(object: Object<'_>) -> Result<ChipState, Problem> {
         Ok((u32::from_be_bytes([0, a, b, c]), id))
     };
     Ok(ChipState {
-        iso_ids: object
-            .objects("IsoIds")?
-            .into_iter()
-            .map(iso_id)
-            .collect::<Result<_, Problem>>()?,
-        keys: object.objects("Keys")?.into_iter().map(key).collect::<Result<_, Problem>>()?,
+        iso_ids: object.list("IsoIds", iso_id)?,
+        keys: object.list("Keys", key)?,
         card_key_settings: object.array("KeySettings")?,
-        configuration: object
-            .objects("Configuration")?
-            .into_iter()
-            .map(option)
-            .collect::<Result<_, Problem>>()?,
+        configuration: object.list("Configuration", option)?,
         signature: object.bytes("Signature")?,
         reader_id: object.bytes("ReaderId")?,
         lost_memory: object.count("LostMemory")?,

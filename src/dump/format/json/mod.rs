@@ -42,11 +42,17 @@ impl<'a> Object<'a> {
         self.field(name, "an object", Value::as_object).map(Self)
     }
 
-    fn objects(self, name: &str) -> Result<Vec<Self>, Problem> {
+    /// A list of objects, each taken in by `read`.
+    fn list<T, C: FromIterator<T>>(
+        self,
+        name: &str,
+        read: impl Fn(Self) -> Result<T, Problem>,
+    ) -> Result<C, Problem> {
         let all = |list: &'a Value| {
             list.as_array()?.iter().map(|item| Some(Self(Some(item.as_object()?)))).collect()
         };
-        Ok(self.field(name, "a list of objects", all)?.unwrap_or_default())
+        let objects: Vec<_> = self.field(name, "a list of objects", all)?.unwrap_or_default();
+        objects.into_iter().map(read).collect()
     }
 
     fn memory(self, name: &str) -> Result<Memory, Problem> {
@@ -143,11 +149,9 @@ pub fn read(text: &str, warnings: &mut Vec<Warning>) -> Result<CardImage, Proble
     image.chip_state = chip_state::read(ours.object("Chip")?)?;
     image.failed_passwords = ours.byte("FailedPasswords")?.unwrap_or(0);
     image.system_blocks = ours.memory("SystemBlocks")?;
-    image.services =
-        ours.objects("Services")?.into_iter().map(service).collect::<Result<_, _>>()?;
+    image.services = ours.list("Services", service)?;
     warnings.extend(left_out::find(root, card));
-    image.applications =
-        ours.objects("Applications")?.into_iter().map(application).collect::<Result<_, _>>()?;
+    image.applications = ours.list("Applications", application)?;
     Ok(image)
 }
 
@@ -245,7 +249,7 @@ fn application(object: Object<'_>) -> Result<Application, Problem> {
         id: object.array("Id")?.map(|[a, b, c]| u32::from_be_bytes([0, a, b, c])),
         name: object.bytes("Name")?.unwrap_or_default(),
         key_settings: object.array("KeySettings")?,
-        files: object.objects("Files")?.into_iter().map(file).collect::<Result<_, Problem>>()?,
+        files: object.list("Files", file)?,
     })
 }
 
