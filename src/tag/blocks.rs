@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::problem::Problem;
 use crate::dump::{CardImage, Memory};
-use crate::error::{Hint, Result};
+use crate::error::{Error, Hint, Result};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Role {
@@ -36,6 +36,11 @@ impl Geometry {
 
     pub fn name(self, cell: usize) -> String {
         format!("{} {cell}", self.cell)
+    }
+
+    /// The error for a cell that the tag would refuse to write.
+    pub fn unwritable(self, cell: usize, reason: impl Into<String>) -> Error {
+        Problem::Unwritable { place: self.name(cell), reason: reason.into() }.into()
     }
 
     /// The cells of `count` blocks from `first` on.

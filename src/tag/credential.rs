@@ -3,7 +3,7 @@
 use zeroize::Zeroizing;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::wire::secure::{Scheme, SecretKey};
+use crate::wire::secure::{Scheme, SecretKey, ultralight_c};
 use crate::wire::tag::desfire::{Cipher, FileMode};
 
 /// A key, and how to use it. Nothing that is left open here is ever found out by trial.
@@ -38,6 +38,14 @@ impl Credential {
             mode: None,
             diversifier: None,
             reader_id: None,
+        }
+    }
+
+    /// The key as an Ultralight C stores it, whose factory key is not zeros.
+    pub(super) fn for_ultralight_c(&self) -> Result<SecretKey> {
+        match ultralight_c::is_factory_key(&self.key) {
+            true => Ok(self.key.clone()),
+            false => self.for_card(&self.key, Cipher::Des),
         }
     }
 

@@ -287,18 +287,12 @@ impl<'a> Tag<'a> {
     /// used, and where an application asks for a key: once for each application.
     #[cfg(feature = "keys")]
     pub fn use_key(&mut self, credential: &super::credential::Credential) -> Result<()> {
-        use crate::error::ErrorKind::{InvalidInput, Unsupported};
-        use crate::wire::secure::ultralight_c::is_factory_key;
-        use crate::wire::tag::desfire::Cipher;
+        use crate::error::ErrorKind::Unsupported;
+        use crate::wire::range::invalid;
         let unsupported =
             |name| Error::new(Unsupported, format!("the keys of {name} are not supported"));
         match &mut self.family {
-            Family::Type2(tag) if is_factory_key(&credential.key) => {
-                tag.authenticate_with_key(&credential.key)
-            }
-            Family::Type2(tag) => {
-                tag.authenticate_with_key(&credential.for_card(&credential.key, Cipher::Des)?)
-            }
+            Family::Type2(tag) => tag.authenticate_with_key(&credential.for_ultralight_c()?),
             Family::Type4(tag) if tag.is_type_a() => tag.desfire().keep_key(credential.clone()),
             Family::Type3(_) => Err(unsupported("FeliCa")),
             Family::Classic(_) => Err(match self.identify()?.kind {
@@ -307,10 +301,9 @@ impl<'a> Tag<'a> {
                 }
                 _ => {
                     let len = credential.key.as_bytes().len();
-                    Error::new(
-                        InvalidInput,
-                        format!("on a MIFARE Classic a key has 6 bytes (12 hex digits), not {len}"),
-                    )
+                    invalid(format!(
+                        "on a MIFARE Classic a key has 6 bytes (12 hex digits), not {len}"
+                    ))
                 }
             }),
             _ => Err(lacks(self.kind, "key")),

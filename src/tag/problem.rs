@@ -50,10 +50,6 @@ pub enum Problem {
         "{0} does not read back as it was written; the tag may be locked or worn out, or have a mirror there"
     )]
     ReadBack(String),
-    #[error("{0}")]
-    Invalid(String),
-    #[error("{0}")]
-    Refused(String),
 }
 
 impl Problem {
@@ -78,18 +74,14 @@ impl From<Problem> for Error {
                 ErrorKind::Unsupported
             }
             Overlong { .. } | BrokenDirectory => ErrorKind::Malformed,
-            ReadOnly
-            | TooLarge { .. }
-            | Unwritable { .. }
-            | ReadBack(_)
-            | Mirror(_)
-            | Refused(_) => ErrorKind::Refused,
+            ReadOnly | TooLarge { .. } | Unwritable { .. } | ReadBack(_) | Mirror(_) => {
+                ErrorKind::Refused
+            }
             NoSuchBlock { .. }
             | NotWholeBlocks { .. }
             | NeedsPermanent { .. }
             | NotBlank(_)
-            | Final(_)
-            | Invalid(_) => ErrorKind::InvalidInput,
+            | Final(_) => ErrorKind::InvalidInput,
         };
         let remedy = match problem {
             Unformatted | ForeignData(_) => Some(Remedy::Format),
@@ -99,6 +91,11 @@ impl From<Problem> for Error {
         };
         Self::new(kind, problem).with_remedy(remedy)
     }
+}
+
+/// A refusal that no caller has to tell from others.
+pub fn refused(problem: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Refused, problem.into())
 }
 
 /// `error`, if it is a refusal. One that is blamed on the card's leaving still has the refusal's

@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use super::blocks::{Blocks, Geometry, Role};
-use super::problem::Problem;
 use super::report::{OnProgress, Restored, Skipped};
 use super::scope::Scope;
 use super::writing::{self, Phase, Step, UNFINISHED};
 use crate::dump::{CardImage, Memory};
 use crate::error::{Error, Hint, Remedy, Result};
 use crate::wire::kind::CardKind;
+use crate::wire::range::invalid;
 
 pub const LOCKS_UNKNOWN: &str = "would lock blocks that are not known in the dump";
 const UNKNOWN_IN_IMAGE: &str = "not known in the dump";
@@ -20,7 +20,7 @@ pub const NEEDS_PERMANENT: Option<Hint> = Some(Hint::Remedy(Remedy::AllowPermane
 pub fn wrong_image(image: &CardImage, tag: CardKind) -> Error {
     let problem =
         format!("the dump ({}) does not fit this tag ({tag}); use a tag of its kind", image.kind);
-    Problem::Invalid(problem).with_remedy(Remedy::CopyMessage)
+    invalid(problem).with_remedy(Remedy::CopyMessage)
 }
 
 pub fn run(

@@ -148,8 +148,7 @@ impl Blocks for Topaz<'_> {
         let locks =
             u16::from_le_bytes([memory[STATIC_LOCKS.start], memory[STATIC_LOCKS.start + 1]]);
         if !is_one_way(cell) && locks >> (cell / BLOCK_LEN) & 1 == 1 {
-            let reason = "its block is locked for good".into();
-            return Err(Problem::Unwritable { place: BYTES.name(cell), reason }.into());
+            return Err(BYTES.unwritable(cell, "its block is locked for good"));
         }
         Ok(())
     }

@@ -7,9 +7,10 @@ use crate::dump::CardImage;
 use crate::error::{ErrorKind, Hint, Result};
 use crate::reader::acs::KeyType;
 use crate::tag::blocks::{Blocks, Geometry, Role};
-use crate::tag::problem::{Problem, unless_refused};
+use crate::tag::problem::unless_refused;
 use crate::tag::restore::{LOCKS_UNKNOWN, wrong_image};
 use crate::wire::codec::xor;
+use crate::wire::range::invalid;
 use crate::wire::tag::classic::{
     self, ACCESS, AccessBits, BLOCK_LEN, DataAccess, KEY_A, KEY_B, KeyTypes, Sector, USER_BYTE,
     is_trailer,
@@ -156,7 +157,7 @@ impl Blocks for Classic<'_> {
                 "the fifth byte of block 0 checks the UID, and has to be {:02X}",
                 xor(&wanted[..4])
             );
-            return Err(Problem::Invalid(problem).into());
+            return Err(invalid(problem));
         }
         Ok(())
     }

@@ -12,7 +12,7 @@ pub use sectors::SectorInfo;
 
 use super::blocks::Blocks;
 use super::driver::{Driver, HasCard, OnProgress};
-use super::problem::{Problem, unless_declined, unless_refused};
+use super::problem::{refused, unless_declined, unless_refused};
 use super::{Certainty, Identity};
 use crate::dump::CardImage;
 use crate::error::{Error, Remedy, Result};
@@ -236,9 +236,8 @@ impl<'a> Classic<'a> {
             }
             trailer => trailer,
         }?;
-        let access = AccessBits::of_trailer(&trailer).map_err(|_| {
-            Problem::Refused(format!("sector {} has broken access bits", sector.number()))
-        })?;
+        let access = AccessBits::of_trailer(&trailer)
+            .map_err(|_| refused(format!("sector {} has broken access bits", sector.number())))?;
         self.state(sector).conditions = Some(Conditions { access, user_byte: trailer[USER_BYTE] });
         if access.trailer().read_key_b != KeyTypes::Neither {
             self.state(sector).key_b = Search::Found(key_in(&trailer[KEY_B]));
@@ -267,7 +266,7 @@ fn denied(action: &str, block: u8, allowed: KeyTypes) -> Error {
         KeyTypes::Neither => ("the sector's access bits forbid it".to_owned(), None),
         keys => (format!("no key given is {keys} of sector {sector}"), Some(Remedy::GiveKey)),
     };
-    Problem::Refused(format!("cannot {action} block {block}: {reason}")).with_remedy(remedy)
+    refused(format!("cannot {action} block {block}: {reason}")).with_remedy(remedy)
 }
 
 impl HasCard for Classic<'_> {

@@ -8,7 +8,7 @@ use crate::error::{Remedy, Result};
 use crate::reader::acs::KeyType;
 use crate::tag::Progress;
 use crate::tag::driver::{HasCard, OnProgress};
-use crate::tag::problem::{Problem, unless_refused};
+use crate::tag::problem::{refused, unless_refused};
 use crate::wire::tag::classic::{
     ACCESS, AccessBits, KEY_A, KEY_B, KeyTypes, Sector, USER_BYTE, address,
 };
@@ -84,7 +84,7 @@ impl Classic<'_> {
         }
         if image.memory.unknown_count() == image.memory.len() {
             let problem = "no key given opens any sector";
-            return Err(Problem::Refused(problem.into()).with_remedy(Remedy::GiveKey));
+            return Err(refused(problem).with_remedy(Remedy::GiveKey));
         }
         Ok(image)
     }

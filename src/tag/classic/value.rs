@@ -5,9 +5,10 @@ use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Card;
 use crate::tag::blocks::{Blocks, Role};
 use crate::tag::driver::HasCard;
-use crate::tag::problem::Problem;
+use crate::tag::problem::{Problem, refused};
 use crate::tag::writing::{self, Step};
 use crate::wire::codec::whole;
+use crate::wire::range::invalid;
 use crate::wire::tag::classic::{KeyTypes, Sector, ValueBlock};
 
 impl Classic<'_> {
@@ -63,7 +64,7 @@ impl Classic<'_> {
             tag.check_may_hold_value(target)?;
             if Sector::of(source) != Sector::of(target) {
                 let problem = format!("blocks {source} and {target} are not in the same sector");
-                return Err(Problem::Invalid(problem).into());
+                return Err(invalid(problem));
             }
             let value = tag.fetch_value(source)?;
             let from = tag.keys_for(source, |access| access.decrement)?;
@@ -79,8 +80,7 @@ impl Classic<'_> {
         match self.role(block.into())? {
             Role::User => Ok(()),
             Role::Permanent(role) | Role::Fixed(role) => {
-                Err(Problem::Invalid(format!("block {block} is a {role} and cannot hold a value"))
-                    .into())
+                Err(invalid(format!("block {block} is a {role} and cannot hold a value")))
             }
         }
     }
@@ -122,6 +122,5 @@ impl Classic<'_> {
 }
 
 fn in_range(result: Option<i32>) -> Result<i32> {
-    Ok(result
-        .ok_or_else(|| Problem::Refused("the result would not fit a signed 32-bit value".into()))?)
+    result.ok_or_else(|| refused("the result would not fit a signed 32-bit value"))
 }

@@ -3,7 +3,7 @@
 use super::opening::{Opened, Use};
 use super::{Bytes, Desfire, IN_DOUBT, parsed, status_of};
 use crate::error::{Error, ErrorKind, Remedy, Result};
-use crate::tag::problem::Problem;
+use crate::tag::problem::refused;
 use crate::wire::range::{check_range, invalid};
 use crate::wire::tag::desfire::codes::status;
 use crate::wire::tag::desfire::{
@@ -216,9 +216,9 @@ impl Desfire<'_> {
         Ok(())
     }
 
-    fn place(&self, opened: Opened, unit: Unit, offset: usize) -> Transfer {
+    pub(super) fn place(&self, file: u8, unit: Unit, offset: usize) -> Transfer {
         let chaining = if self.is_fixed() { Chaining::IsoDep } else { Chaining::Frames };
-        Transfer { unit, chaining, file: opened.file, offset: offset as u32 }
+        Transfer { unit, chaining, file, offset: offset as u32 }
     }
 
     fn read(
@@ -229,7 +229,8 @@ impl Desfire<'_> {
         count: usize,
         len: Option<usize>,
     ) -> Result<Bytes> {
-        let request = Request::Read { from: self.place(opened, unit, offset), count: count as u32 };
+        let request =
+            Request::Read { from: self.place(opened.file, unit, offset), count: count as u32 };
         let data = self.exchange(&request, opened.mode, len)?;
         if len.is_some_and(|len| len != data.len()) {
             let problem = format!(
@@ -267,7 +268,8 @@ impl Desfire<'_> {
         let kind = opened.settings.map(|settings| settings.kind);
         let waits = unit == Unit::Records || kind == Some(FileKind::Backup);
         for (at, piece) in (offset..).step_by(most).zip(data.chunks(most)) {
-            let request = Request::Write { to: self.place(opened, unit, at), data: piece.into() };
+            let request =
+                Request::Write { to: self.place(opened.file, unit, at), data: piece.into() };
             self.exchange(&request, opened.mode, None).map_err(|error| {
                 match status_of(&error) {
                     _ if waits => uncommitted(error),
@@ -305,9 +307,6 @@ fn check_span(Opened { file, settings, .. }: Opened, offset: usize, len: usize) 
     };
     match offset.saturating_add(len) {
         end if end <= size => Ok(()),
-        end => Err(Problem::Refused(format!(
-            "{what} {file} has {size} bytes, and this would take {end}"
-        ))
-        .into()),
+        end => Err(refused(format!("{what} {file} has {size} bytes, and this would take {end}"))),
     }
 }

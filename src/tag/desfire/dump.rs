@@ -12,7 +12,7 @@ use crate::tag::problem::unless_refused;
 use crate::wire::codec::{Parsed, array, whole};
 use crate::wire::tag::desfire::codes::status;
 use crate::wire::tag::desfire::{
-    CARD_LEVEL, Chaining, FileSettings, Generation, HIGHEST_FILE, Request, Transfer, Unit,
+    CARD_LEVEL, FileSettings, Generation, HIGHEST_FILE, Request, Unit,
 };
 
 /// No card has a larger file, so a dump makes no more room for one that it cannot read.
@@ -158,10 +158,9 @@ impl Desfire<'_> {
         file: u8,
         mut exchange: impl FnMut(&mut Self, &Request) -> Result<Bytes>,
     ) -> Result<Unlisted> {
-        let chaining = if self.is_fixed() { Chaining::IsoDep } else { Chaining::Frames };
-        let whole =
-            |unit| Request::Read { from: Transfer { unit, chaining, file, offset: 0 }, count: 0 };
-        for request in [whole(Unit::Bytes), Request::Value(file), whole(Unit::Records)] {
+        let [bytes, records] = [Unit::Bytes, Unit::Records]
+            .map(|unit| Request::Read { from: self.place(file, unit, 0), count: 0 });
+        for request in [bytes, Request::Value(file), records] {
             match exchange(self, &request) {
                 Ok(data) => return Ok(Unlisted::Read(data)),
                 Err(error) => match status_of(&error) {

@@ -4,7 +4,7 @@ use super::session::{CardKey, is_wrong_key};
 use super::{Desfire, status_of};
 use crate::error::{Error, Remedy, Result};
 use crate::tag::credential::Credential;
-use crate::tag::problem::{Problem, unless_refused};
+use crate::tag::problem::{refused, unless_refused};
 use crate::wire::range::invalid;
 use crate::wire::secure::{KeyChange, SecretKey};
 use crate::wire::tag::desfire::codes::{CHANGE_KEY, status};
@@ -98,7 +98,7 @@ impl Desfire<'_> {
             };
         }
         let old = target.as_stored(&old, present);
-        let is_changed = match self.send_key_as(&target.key, cipher, &old, target.version) {
+        let is_changed = match self.send_key(&target.key, cipher, &old, target.version) {
             Err(error) if may_be_new && error.remedy() == Some(Remedy::GiveOldKey) => {
                 self.change_to_itself(&target).map(|()| target.lacks_version)?
             }
@@ -126,7 +126,7 @@ impl Desfire<'_> {
         let version = target.shown_version.filter(|_| !target.lacks_version);
         let version = version.unwrap_or(target.version);
         let new = CardKey { key: key.key.with_version(*cipher, version), ..key.clone() };
-        self.send_key_as(&new, *cipher, &target.as_stored(&key.key, *cipher), version)
+        self.send_key(&new, *cipher, &target.as_stored(&key.key, *cipher), version)
     }
 
     /// In the session of the new key. The result is whether its version had to change.
@@ -167,17 +167,9 @@ impl Desfire<'_> {
     }
 
     /// ChangeKey, in the session of a key that may do it.
-    pub(super) fn send_key(
-        &mut self,
-        new: &CardKey,
-        cipher: Cipher,
-        old: &SecretKey,
-    ) -> Result<()> {
-        self.send_key_as(new, cipher, old, new.key.version(cipher))
-    }
-
+    ///
     /// Only an AES key has a `version` apart from its bytes.
-    pub(super) fn send_key_as(
+    pub(super) fn send_key(
         &mut self,
         new: &CardKey,
         cipher: Cipher,
@@ -203,7 +195,7 @@ impl Desfire<'_> {
                     "the old key {} is not what was given, so nothing was changed",
                     new.number
                 );
-                Problem::Refused(problem)
+                refused(problem)
                     .with_remedy(Remedy::GiveOldKey)
                     .with_status(super::status_word(status::INTEGRITY_ERROR).0)
             }

@@ -21,12 +21,13 @@ use zeroize::Zeroizing;
 pub use {keys::NewKey, ntag424::Ntag424};
 
 use super::driver::HasCard;
-use super::problem::{Problem, as_refusal, unless_refused};
+use super::problem::{as_refusal, unless_refused};
 use crate::device::Policy;
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Card;
 use crate::wire::apdu::StatusWord;
 use crate::wire::codec::{Parsed, reply};
+use crate::wire::range::invalid;
 use crate::wire::tag::desfire::codes::{self, status};
 use crate::wire::tag::desfire::{
     CARD_LEVEL, DesfireReply, DesfireVersion, FileMode, Generation, LARGEST_NUMBER, Request,
@@ -54,12 +55,6 @@ pub struct State {
     keys: session::Keys,
 }
 
-impl State {
-    pub fn is_in_session(&self) -> bool {
-        self.keys.session_key().is_some()
-    }
-}
-
 impl Default for State {
     fn default() -> Self {
         Self {
@@ -74,6 +69,10 @@ impl Default for State {
 }
 
 impl State {
+    pub fn is_in_session(&self) -> bool {
+        self.keys.session_key().is_some()
+    }
+
     /// Any selection ends the session.
     pub fn note_selection(&mut self, application: Option<u32>) {
         (self.application, self.hides_settings) = (application, false);
@@ -259,7 +258,7 @@ fn status_of(error: &Error) -> Option<u8> {
 fn check_id(application: u32) -> Result<()> {
     match application {
         ..=LARGEST_NUMBER => Ok(()),
-        _ => Err(Problem::Invalid("an application id has at most six hex digits".into()).into()),
+        _ => Err(invalid("an application id has at most six hex digits")),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{Desfire, status_of};
 use crate::error::{Error, Remedy, Result};
-use crate::tag::problem::{Problem, unless_refused};
+use crate::tag::problem::{refused, unless_refused};
 use crate::wire::range::invalid;
 use crate::wire::tag::desfire::codes::status;
 use crate::wire::tag::desfire::{FileMode, FileRight, FileSettings};
@@ -139,7 +139,7 @@ impl Desfire<'_> {
         let problem = format!(
             "mode {weakest} is required, but file {file} would travel in mode {mode}{cause}"
         );
-        Err(Problem::Refused(problem).with_remedy(remedy))
+        Err(refused(problem).with_remedy(remedy))
     }
 }
 
@@ -148,11 +148,10 @@ fn lacks_right(file: u8, key: u8, rights: &[FileRight]) -> Error {
         rights.iter().filter(|it| **it != FileRight::Never).map(FileRight::to_string).collect();
     keys.dedup();
     match keys.is_empty() {
-        true => Problem::Refused(format!("file {file} allows this to nobody")).into(),
-        false => Problem::Refused(format!(
-            "file {file} allows this to {}, not to key {key}",
-            keys.join(" or ")
-        ))
-        .with_remedy(Remedy::NameKeyNumber),
+        true => refused(format!("file {file} allows this to nobody")),
+        false => {
+            refused(format!("file {file} allows this to {}, not to key {key}", keys.join(" or ")))
+                .with_remedy(Remedy::NameKeyNumber)
+        }
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Bytes, Desfire, parsed, refusal, status_word};
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::tag::credential::{Credential, random_bytes};
-use crate::tag::problem::{Problem, as_refusal, unless_refused};
+use crate::tag::problem::{as_refusal, refused, unless_refused};
 use crate::wait::Deadline;
 use crate::wire::range::{check_range, invalid};
 use crate::wire::secure::{Handshake, Message, Scheme, SecretKey, SecureSession};
@@ -219,7 +219,7 @@ impl Desfire<'_> {
         let problem = match status {
             status::AUTHENTICATION_ERROR => {
                 let problem = format!("key {number} is of another type, so it was not tried");
-                return Problem::Refused(problem).with_remedy(Remedy::NameKeyType);
+                return refused(problem).with_remedy(Remedy::NameKeyType);
             }
             status::AUTHENTICATION_DELAY => {
                 format!(
@@ -233,7 +233,7 @@ impl Desfire<'_> {
             }
             _ => return refusal(code, status),
         };
-        Problem::Refused(problem).into()
+        refused(problem)
     }
 
     /// Takes the session, which a refusal may have ended. It is put back after a sound reply.

@@ -79,7 +79,7 @@ impl Host {
             let (new, version) = (card_key(self.scheme.unwrap()), command.bytes("version"));
             let cipher = if version.is_some() { Cipher::Aes } else { Cipher::ThreeKeyDes };
             let version = version.map_or(0, |version| version[0]);
-            return card.send_key_as(&new, cipher, &key("old"), version).map(|()| Vec::new());
+            return card.send_key(&new, cipher, &key("old"), version).map(|()| Vec::new());
         }
         let clear = command.bytes("sent").unwrap_or(sent.into());
         let request = whole(|input| Request::parse(code, input), &clear).unwrap();

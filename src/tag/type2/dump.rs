@@ -10,7 +10,7 @@ use crate::error::{Remedy, Result};
 use crate::tag::Progress;
 use crate::tag::blocks::Blocks;
 use crate::tag::driver::OnProgress;
-use crate::tag::problem::{Problem, unless_declined, unless_refused};
+use crate::tag::problem::{refused, unless_declined, unless_refused};
 use crate::wire::tag::type2::{Config, PAGE_LEN};
 
 impl Type2<'_> {
@@ -43,9 +43,8 @@ impl Type2<'_> {
             let pages = crate::wire::secure::ultralight_c::key_pages(key.as_bytes());
             image.memory.set(PAGE_LEN * chip.secret_pages().start, &pages);
         }
-        let secret = image.memory.get(PAGES.bytes(chip.secret_pages()));
         image.has_zero_secret =
-            self.link.secret.is_some() && secret.is_some_and(|it| it.iter().all(|&byte| byte == 0));
+            self.link.secret.is_some() && image.memory.is_zero(PAGES.bytes(chip.secret_pages()));
         if model.version.is_some() {
             if chip.has_signature() {
                 image.signature = unless_declined(self.read_signature())?;
@@ -81,8 +80,7 @@ impl Type2<'_> {
             }
         }
         match done {
-            0 => Err(Problem::Refused("the tag refuses to be read".into())
-                .with_remedy(Remedy::GivePassword)),
+            0 => Err(refused("the tag refuses to be read").with_remedy(Remedy::GivePassword)),
             _ => Ok(()),
         }
     }

@@ -8,7 +8,7 @@ use crate::tag::driver::HasCard;
 use crate::tag::problem::{Problem, unless_refused};
 use crate::tag::writing::{self, Step};
 use crate::wire::kind::CardKind;
-use crate::wire::range::check_range;
+use crate::wire::range::{check_range, invalid};
 use crate::wire::secure::{SecretKey, ultralight_c};
 use crate::wire::tag::desfire::Cipher;
 use crate::wire::tag::type2::{CONTAINER_PAGE, PAGE_LEN};
@@ -51,10 +51,7 @@ impl Type2<'_> {
     /// A call that was cut off is finished by making it again: this also knows the tag by the new
     /// key, and by each mixture of the two that such a call leaves. An Ultralight C counts no tries.
     pub fn replace_key_permanently(&mut self, old: &Credential, new: &SecretKey) -> Result<()> {
-        let old = match ultralight_c::is_factory_key(&old.key) {
-            true => old.key.clone(),
-            false => old.for_card(&old.key, Cipher::Des)?,
-        };
+        let old = old.for_ultralight_c()?;
         let new_pages = ultralight_c::key_pages(new.for_cipher(Cipher::Des)?.as_bytes());
         let mut pages = ultralight_c::key_pages(old.as_bytes());
         let mut outcome = self.authenticate_with_key(&old);
@@ -135,8 +132,9 @@ impl Type2<'_> {
                 )?;
             }
             if tag.link.secret.is_none() {
-                return Err(Problem::Invalid("the tag's key has to be proved first".into())
-                    .with_remedy(Remedy::GiveKey));
+                return Err(
+                    invalid("the tag's key has to be proved first").with_remedy(Remedy::GiveKey)
+                );
             }
             let auth1 = protection.map(|_| Step::new(auth0 + 1, [u8::from(!reads_too), 0, 0, 0]));
             writing::write(

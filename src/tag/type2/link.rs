@@ -8,7 +8,7 @@ use zeroize::Zeroizing;
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Card;
 use crate::reader::acs::RawFrames;
-use crate::tag::problem::{Problem, unless_declined};
+use crate::tag::problem::{refused, unless_declined};
 use crate::wire::codec::malformed_reply;
 use crate::wire::kind::CardKind;
 #[cfg(feature = "keys")]
@@ -161,7 +161,7 @@ impl<'a> Type2Link<'a> {
         let reply = frames.transceive(frame).and_then(|reply| match reply.len() {
             found if len.is_none_or(|len| len == found) => Ok(reply),
             // Some readers pass a NAK on as a byte of data.
-            ..=1 => Err(Problem::Refused(format!("the tag refused {name}")).into()),
+            ..=1 => Err(refused(format!("the tag refused {name}"))),
             _ => Err(malformed_reply(name, &reply)),
         });
         if reply.is_err() {
@@ -200,9 +200,7 @@ impl<'a> Type2Link<'a> {
             wrong(error, "the tag refused the password; do not guess, as it may limit the attempts")
         })?;
         if self.hides_uid && !self.check_uid()? {
-            return Err(
-                Problem::Refused("the tag took the password but hides page 0".into()).into()
-            );
+            return Err(refused("the tag took the password but hides page 0"));
         }
         self.secret = Some(Secret::Password(Zeroizing::new(*password)));
         Ok([reply[0], reply[1]])
@@ -270,8 +268,9 @@ impl<'a> Type2Link<'a> {
             None => self.card()?.read_binary(page, len),
         };
         data.map_err(|error| match error.kind() {
-            ErrorKind::Refused => Problem::Refused(format!("the tag refused to read page {page}"))
-                .with_remedy(self.remedy),
+            ErrorKind::Refused => {
+                refused(format!("the tag refused to read page {page}")).with_remedy(self.remedy)
+            }
             _ => error,
         })
     }
@@ -288,7 +287,7 @@ impl<'a> Type2Link<'a> {
 /// A tag turns a wrong secret down with a NAK or with silence.
 fn wrong(error: Error, problem: &str) -> Error {
     match error.kind() {
-        ErrorKind::Refused | ErrorKind::NoResponse => Problem::Refused(problem.into()).into(),
+        ErrorKind::Refused | ErrorKind::NoResponse => refused(problem),
         _ => error,
     }
 }

@@ -9,7 +9,7 @@ use super::link::PAGES_PER_READ;
 use crate::dump::{CardImage, Memory};
 use crate::error::{Remedy, Result};
 use crate::tag::blocks::{Blocks, Geometry, Role};
-use crate::tag::problem::{Problem, unless_declined};
+use crate::tag::problem::unless_declined;
 use crate::tag::restore::wrong_image;
 use crate::wire::codec::whole;
 use crate::wire::hex;
@@ -219,9 +219,8 @@ impl Blocks for Type2<'_> {
             && self.model.is_none()
             && self.is_smaller_than_glimpsed()?
         {
-            let reason =
-                "the chip has its configuration there, though its container claims more".into();
-            return Err(Problem::Unwritable { place: PAGES.name(cell), reason }.into());
+            let reason = "the chip has its configuration there, though its container claims more";
+            return Err(PAGES.unwritable(cell, reason));
         }
         let mut reason = self.obstacle(cell)?.map(str::to_owned);
         if cell == CONTAINER_PAGE
@@ -237,7 +236,7 @@ impl Blocks for Type2<'_> {
                 NEEDS_KEY => Some(Remedy::GiveKey),
                 _ => None,
             };
-            Err(Problem::Unwritable { place: PAGES.name(cell), reason }.with_remedy(remedy))
+            Err(PAGES.unwritable(cell, reason).with_remedy(remedy))
         })
     }
 

@@ -6,7 +6,7 @@ use crate::dump::Memory;
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::tag::blocks::{fetch_one, load};
 use crate::tag::formatting::Formatting;
-use crate::tag::problem::{Problem, unless_refused};
+use crate::tag::problem::{Problem, refused, unless_refused};
 use crate::tag::stream::{StreamTag, container_in};
 use crate::tag::writing::{self, Step};
 use crate::wire::hex::Spaced;
@@ -41,7 +41,7 @@ impl Type2<'_> {
         {
             let problem = "this chip is not known and does not say where its lock bits are; \
                            set them from its data sheet";
-            return Err(Problem::Refused(problem.into()).with_remedy(Remedy::WriteBlocks));
+            return Err(refused(problem).with_remedy(Remedy::WriteBlocks));
         }
         let mut steps: Vec<Step> = Vec::new();
         for (address, bits) in

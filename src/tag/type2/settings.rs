@@ -4,7 +4,7 @@ use super::Type2;
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::tag::Certainty;
 use crate::tag::driver::HasCard;
-use crate::tag::problem::{Problem, unless_declined};
+use crate::tag::problem::{Problem, refused, unless_declined};
 use crate::tag::writing::{self, Step};
 use crate::wire::codec::{array, reply};
 use crate::wire::kind::CardKind;
@@ -99,10 +99,8 @@ impl Type2<'_> {
 
     /// An Ultralight C has only AUTH0 and AUTH1.
     fn keyed_settings(&mut self, first: usize, pages: usize) -> Result<Type2Settings> {
-        let hidden = || {
-            Problem::Refused("the tag hides its configuration".into()).with_remedy(Remedy::GiveKey)
-        };
-        let [first_page, _, _, _, auth1, _, _, _] = self.guard(Some(first))?.ok_or_else(hidden)?;
+        let [first_page, _, _, _, auth1, _, _, _] =
+            self.guard(Some(first))?.ok_or_else(|| hidden(Remedy::GiveKey))?;
         let protection = (usize::from(first_page) < pages)
             .then_some(Protection { first_page, reads_too: auth1 & 1 == 0 });
         let is_locked = self.is_locked(first)?;
@@ -199,10 +197,9 @@ impl Type2<'_> {
             if numbers.is_empty() {
                 return Err(tag.lacks("counter that READ_CNT reads"));
             }
-            let refused = "the tag does not show its counter";
             let read = |number| {
                 unless_declined(tag.read_counter(number))?.ok_or_else(|| {
-                    Problem::Refused(refused.into()).with_remedy(Remedy::EnableCounter)
+                    refused("the tag does not show its counter").with_remedy(Remedy::EnableCounter)
                 })
             };
             numbers.map(read).collect()
@@ -248,14 +245,14 @@ impl Type2<'_> {
 
     fn configuration(&mut self, feature: &'static str) -> Result<(usize, Config)> {
         let first = self.config_page(feature)?;
-        let hidden = || {
-            Problem::Refused("the tag hides its configuration".into())
-                .with_remedy(Remedy::GivePassword)
-        };
-        Ok((first, self.config()?.ok_or_else(hidden)?))
+        Ok((first, self.config()?.ok_or_else(|| hidden(Remedy::GivePassword))?))
     }
 }
 
 fn secret_pages(first: usize, password: &[u8; 4], [high, low]: [u8; 2]) -> Vec<Step> {
     vec![Step::new(first + 2, *password), Step::new(first + 3, [high, low, 0, 0])]
+}
+
+fn hidden(remedy: Remedy) -> Error {
+    refused("the tag hides its configuration").with_remedy(remedy)
 }

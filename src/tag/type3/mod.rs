@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::blocks::{Blocks, Geometry, Role, fetch_one};
 use super::driver::{Driver, HasCard, OnProgress};
-use super::problem::{Problem, unless_declined};
+use super::problem::unless_declined;
 use super::restore::wrong_image;
 use super::{Certainty, Identity};
 use crate::dump::CardImage;
@@ -216,8 +216,7 @@ impl Blocks for Felica<'_> {
 
     fn check_permission(&mut self, cell: usize, _: &[u8]) -> Result<()> {
         if self.memory_config()?.is_some_and(|config| !config.permits(cell as u16)) {
-            let (place, reason) = (Geometry::BLOCKS.name(cell), "it is read-only".into());
-            return Err(Problem::Unwritable { place, reason }.into());
+            return Err(Geometry::BLOCKS.unwritable(cell, "it is read-only"));
         }
         Ok(())
     }

@@ -1,16 +1,18 @@
 //! Dumping a card with files, and restoring its message.
 
 use super::Type4;
+use super::files::Opened;
 use crate::dump::{Application, CardFile, CardImage, Memory};
 use crate::error::ErrorKind::{Malformed, Refused, Unsupported};
 use crate::error::Result;
 use crate::reader::acs::PiccData;
 use crate::tag::driver::{Driver, OnProgress};
-use crate::tag::problem::{Problem, unless_declined, unless_refused};
+use crate::tag::problem::{unless_declined, unless_refused};
 use crate::tag::restore::wrong_image;
 use crate::tag::{Restored, Skipped};
 use crate::wire::kind::CardKind;
-use crate::wire::tag::type4::{APPLICATION, CONTAINER_FILE};
+use crate::wire::range::invalid;
+use crate::wire::tag::type4::APPLICATION;
 
 impl Type4<'_> {
     pub(super) fn read_all(&mut self, progress: OnProgress) -> Result<CardImage> {
@@ -60,12 +62,8 @@ impl Type4<'_> {
         }
         let mut content = Memory::unknown(size);
         content.set(0, &data.unwrap_or_default());
-        let file = |id, content| CardFile { iso_id: Some(id), content, ..CardFile::default() };
-        let files = vec![
-            file(CONTAINER_FILE, opened.container_bytes[..].into()),
-            file(opened.container.file, content),
-        ];
-        Ok(Some(Application { name: opened.name.to_vec(), files, ..Application::default() }))
+        let Opened { name, container, container_bytes } = opened;
+        Ok(Some(Application::ndef(name, &container_bytes, container.file, content)))
     }
 
     pub(super) fn restore_message(
@@ -82,7 +80,7 @@ impl Type4<'_> {
         let found = image.applications.iter().find_map(Application::ndef_file);
         let (source, message) = found
             .and_then(|(file, message)| Some((file, message.ok()?)))
-            .ok_or(Problem::Invalid(lacking.into()))?;
+            .ok_or_else(|| invalid(lacking))?;
         let written = self.store(&message, progress)?;
         let mut skipped = Vec::new();
         for application in &image.applications {

@@ -3,7 +3,7 @@
 use super::Type4;
 use super::files::{MIRRORED_FILE, Opened, Selected};
 use crate::error::{Remedy, Result};
-use crate::tag::problem::{Problem, unless_declined};
+use crate::tag::problem::{refused, unless_declined};
 use crate::tag::writing::is_placeholder;
 use crate::wire::kind::CardKind;
 use crate::wire::tag::desfire::mirrors::Mirrors;
@@ -48,7 +48,7 @@ pub fn check_room(mirrors: Mirrors, start: usize, message: &[u8]) -> Result<bool
     };
     match filled.into_iter().find(|place| !place.clone().all(is_room)) {
         None => Ok(true),
-        Some(place) => Err(Problem::Refused(format!(
+        Some(place) => Err(refused(format!(
             "the tag is set up to prove its taps: its mirrors cover bytes {} to {} of the file, \
              and the new message has no room for them there",
             place.start,

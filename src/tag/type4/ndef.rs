@@ -8,7 +8,7 @@ use crate::tag::driver::{Ndef, OnProgress};
 use crate::tag::formatting::Formatting;
 use crate::tag::leftover;
 use crate::tag::problem::{
-    Problem, as_refusal, unless_declined, unless_refused, unless_unformatted,
+    Problem, as_refusal, refused, unless_declined, unless_refused, unless_unformatted,
 };
 use crate::tag::writing::{WHILE_CLEARING, WHILE_COMMITTING, WHILE_FILLING, after, cut_short};
 use crate::tag::{NdefInfo, Progress};
@@ -21,7 +21,7 @@ impl Type4<'_> {
         let container = opened.container;
         if container.read_access != OPEN {
             let problem = "the card shows its message only to its own application";
-            return Err(Problem::Refused(problem.into()).with_remedy(Remedy::GiveKey));
+            return Err(refused(problem).with_remedy(Remedy::GiveKey));
         }
         let field = self.read(0..container.length_len(), opened.most_read())?;
         let length = reply("READ BINARY", |input| container.message_len(input), &field)?;

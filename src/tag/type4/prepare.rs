@@ -5,7 +5,7 @@ use super::files::Selected;
 use crate::error::{ErrorKind, Remedy, Result};
 use crate::tag::FileRight;
 use crate::tag::formatting::Formatting;
-use crate::tag::problem::Problem;
+use crate::tag::problem::{Problem, refused};
 use crate::tag::writing::{UNFINISHED, after, cut_short};
 use crate::wire::tag::desfire::{Cipher, FileAccess, FileLayout, NewApplication};
 use crate::wire::tag::type4::{APPLICATION, CONTAINER_FILE, Container, NEVER, USUAL_NDEF_FILE};
@@ -133,7 +133,7 @@ impl Type4<'_> {
                 FileRight::Key(key) if card.has_key() && settings.is_readable() => {
                     if card.session_key() != Some(key) {
                         let problem = format!("only key {key} can lock file {file}");
-                        return Err(Problem::Refused(problem).with_remedy(Remedy::NameKeyNumber));
+                        return Err(refused(problem).with_remedy(Remedy::NameKeyNumber));
                     }
                     unlocked.push(file)
                 }
@@ -141,7 +141,7 @@ impl Type4<'_> {
                     let problem = format!(
                         "cannot lock file {file}: the right to change its settings is \"{right}\""
                     );
-                    return Err(Problem::Refused(problem).into());
+                    return Err(refused(problem));
                 }
                 _ => {}
             }

@@ -6,7 +6,6 @@ use crate::device::Policy;
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Card;
 use crate::reader::acs::{FrameOptions, RawFrames};
-use crate::tag::problem::Problem;
 use crate::wire::acs::Iso15693Command;
 use crate::wire::apdu::StatusWord;
 use crate::wire::codec::reply;
@@ -120,5 +119,5 @@ impl<'a> Type5Link<'a> {
 
 fn no_way() -> Error {
     let problem = "this reader has no known way to the memory of an ISO 15693 tag; use an ACR1552U";
-    Error::new(ErrorKind::Unsupported, Problem::Refused(problem.into()))
+    Error::new(ErrorKind::Unsupported, problem)
 }

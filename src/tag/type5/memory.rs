@@ -6,7 +6,7 @@ use super::Type5;
 use crate::dump::CardImage;
 use crate::error::{Error, ErrorKind, Result};
 use crate::tag::blocks::{Blocks, Geometry, Role};
-use crate::tag::problem::{Problem, unless_declined};
+use crate::tag::problem::unless_declined;
 use crate::tag::restore::wrong_image;
 use crate::wire::codec::malformed_reply;
 use crate::wire::kind::CardKind;
@@ -150,8 +150,7 @@ impl Blocks for Type5<'_> {
 
     fn check_permission(&mut self, cell: usize, _: &[u8]) -> Result<()> {
         if self.is_locked(cell)? == Some(true) {
-            let (place, reason) = (self.geometry().name(cell), "it is locked for good".into());
-            return Err(Problem::Unwritable { place, reason }.into());
+            return Err(self.geometry().unwritable(cell, "it is locked for good"));
         }
         Ok(())
     }

@@ -11,7 +11,7 @@ use link::Type5Link;
 
 use super::blocks::Blocks;
 use super::driver::{Driver, HasCard, OnProgress};
-use super::problem::{Problem, unless_declined, unless_refused};
+use super::problem::{refused, unless_declined, unless_refused};
 use super::scope::Scope;
 use super::{Certainty, Identity, Progress, Restored};
 use crate::dump::{CardImage, Memory, Vicinity};
@@ -112,47 +112,9 @@ impl<'a> Type5<'a> {
         }
         // Some tags take any number, and start over at block 0.
         if [SHORT_RANGE, MOST_BLOCKS].contains(&present) && read(present / 2)? == first {
-            return Err(Problem::Refused(
-                "the tag neither tells its size nor refuses any block".into(),
-            )
-            .into());
+            return Err(refused("the tag neither tells its size nor refuses any block"));
         }
         Ok(MemorySize { blocks: present, block_len: first.len() })
-    }
-
-    fn read_all(&mut self, progress: OnProgress) -> Result<CardImage> {
-        let Chip { info, size: MemorySize { blocks: total, block_len }, .. } = self.chip()?;
-        let mut image =
-            CardImage::new(CardKind::Iso15693, self.link.uid.as_ref().map_or(&[], |uid| uid));
-        image.memory = Memory::unknown(total * block_len);
-        let mut locked = Vec::new();
-        for first in (0..total).step_by(self.blocks_per_read()) {
-            let done = total.min(first + self.blocks_per_read());
-            // A password protects single blocks, or a run of them.
-            let whole = unless_refused(self.fetch(first..done))?;
-            for block in first..done {
-                let data = match &whole {
-                    Some(data) => Some(data[block_len * (block - first)..][..block_len].to_vec()),
-                    None => unless_refused(self.fetch(block..block + 1))?,
-                };
-                image.memory.set(block_len * block, &data.unwrap_or_default());
-                locked.extend((self.is_locked(block)? == Some(true)).then_some(block));
-            }
-            progress(Progress { done, total });
-        }
-        let (dsfid, afi, ic_reference) =
-            info.map_or((None, None, None), |it| (it.dsfid, it.afi, it.ic_reference));
-        Ok(CardImage {
-            vicinity: Some(Vicinity {
-                block_len,
-                dsfid,
-                afi,
-                ic_reference,
-                locked,
-                ..Vicinity::default()
-            }),
-            ..image
-        })
     }
 }
 
@@ -181,7 +143,28 @@ impl Driver for Type5<'_> {
     }
 
     fn dump(&mut self, progress: OnProgress) -> Result<CardImage> {
-        self.read_all(progress)
+        let Chip { info, size: MemorySize { blocks: total, block_len }, .. } = self.chip()?;
+        let mut memory = Memory::unknown(total * block_len);
+        let mut locked = Vec::new();
+        for first in (0..total).step_by(self.blocks_per_read()) {
+            let done = total.min(first + self.blocks_per_read());
+            // A password protects single blocks, or a run of them.
+            let whole = unless_refused(self.fetch(first..done))?;
+            for block in first..done {
+                let data = match &whole {
+                    Some(data) => Some(data[block_len * (block - first)..][..block_len].to_vec()),
+                    None => unless_refused(self.fetch(block..block + 1))?,
+                };
+                memory.set(block_len * block, &data.unwrap_or_default());
+                locked.extend((self.is_locked(block)? == Some(true)).then_some(block));
+            }
+            progress(Progress { done, total });
+        }
+        let (dsfid, afi, ic_reference) =
+            info.map_or((None, None, None), |it| (it.dsfid, it.afi, it.ic_reference));
+        let vicinity =
+            Vicinity { block_len, dsfid, afi, ic_reference, locked, ..Vicinity::default() };
+        Ok(CardImage::of_vicinity(self.link.uid.as_ref().map_or(&[], |uid| uid), memory, vicinity))
     }
 
     fn restore(

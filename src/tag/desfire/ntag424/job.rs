@@ -135,7 +135,10 @@ impl<'t, 'a> Job<'t, 'a> {
         self.enter(MASTER_KEY)?;
         let (old, slot) = (self.key(number), usize::from(number));
         let new = CardKey { key: self.slots[slot].wanted.clone(), ..old };
-        self.change(format!("key {number}"), |card| card.send_key(&new, Cipher::Aes, &old.key))?;
+        let version = new.key.version(Cipher::Aes);
+        self.change(format!("key {number}"), |card| {
+            card.send_key(&new, Cipher::Aes, &old.key, version)
+        })?;
         self.slots[slot].now = new;
         Ok(())
     }

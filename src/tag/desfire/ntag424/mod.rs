@@ -8,7 +8,8 @@ use self::slots::Slot;
 use super::{Desfire, FIXED_APPLICATION};
 use crate::error::{Error, ErrorKind, Result};
 use crate::tag::key_file::KeyFile;
-use crate::tag::problem::Problem;
+use crate::tag::problem::refused;
+use crate::wire::range::invalid;
 use crate::wire::secure::TapTemplate;
 use crate::wire::tag::desfire::FileRight::{self, Free, Key, Never};
 use crate::wire::tag::desfire::{FileAccess, FileMode, Generation};
@@ -140,11 +141,10 @@ impl<'a> Ntag424<'a> {
     fn check_secrecy(&mut self, keys: &KeyFile) -> Result<()> {
         let keys = keys.ntag424_keys()?;
         if let Some(number) = keys.iter().position(|key| key.is_factory()) {
-            return Err(Problem::Invalid(format!(
+            return Err(invalid(format!(
                 "key {number} of the key file is the factory's, which everyone knows; use random \
                  keys, and if the tag has these now, give them as its old keys"
-            ))
-            .into());
+            )));
         }
         let key = |number: u8| &keys[usize::from(number)];
         if [KeyFile::META_KEY, KeyFile::FILE_KEY].map(key).contains(&key(MASTER_KEY)) {
@@ -170,10 +170,9 @@ impl<'a> Ntag424<'a> {
     fn check_unlocked(&mut self, files: &[u8]) -> Result<()> {
         self.0.select(FIXED_APPLICATION)?;
         files.iter().try_for_each(|&file| match self.0.file_settings(file)?.change {
-            Never => Err(Problem::Refused(format!(
+            Never => Err(refused(format!(
                 "file {file} is locked for good, and no key can change its settings"
-            ))
-            .into()),
+            ))),
             Free | Key(_) => Ok(()),
         })
     }

@@ -4,7 +4,7 @@ use super::super::session::{CardKey, is_wrong_key};
 use super::{MASTER_KEY, MESSAGE_FILE, Ntag424, SOLD_MESSAGE};
 use crate::error::Result;
 use crate::tag::key_file::KeyFile;
-use crate::tag::problem::Problem;
+use crate::tag::problem::refused;
 use crate::wire::secure::{Scheme, SecretKey};
 use crate::wire::tag::desfire::Cipher;
 
@@ -97,10 +97,9 @@ impl Ntag424<'_> {
             (true, false) => "not the factory's",
             (false, _) => "not the key file's",
         };
-        Err(Problem::Refused(format!(
+        Err(refused(format!(
             "the tag has keys of its own, and its key {number} is {tried}; give the keys that it \
              was set up with, and do not guess, as it limits the attempts"
-        ))
-        .into())
+        )))
     }
 }
