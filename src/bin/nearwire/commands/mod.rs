@@ -62,10 +62,14 @@ pub enum Command {
     Control(control::Command),
     #[command(flatten)]
     Tag(tag::Command),
-    #[command(flatten)]
-    Files(files::Command),
-    #[command(flatten)]
-    Peer(peer::Command),
+    /// Convert a dump or a key list to another format
+    #[command(after_help = "Example:\n  nearwire convert badge.mfd badge.nfc")]
+    Convert(files::convert::Args),
+    /// Exchange an NDEF message with a peer: another reader, or a phone that still has SNEP
+    #[command(subcommand)]
+    Snep(peer::snep::Command),
+    /// Play an NDEF tag that phones can read, and print what they write to it
+    Emulate(peer::emulate::Args),
     #[command(flatten)]
     Bench(bench::Command),
     /// Check a reader's firmware against the CCID specification and its manual
@@ -102,8 +106,9 @@ impl Command {
             Self::Escape(args) => args.run(context),
             Self::Control(command) => command.run(context),
             Self::Tag(command) => command.run(context),
-            Self::Files(command) => command.run(context),
-            Self::Peer(command) => command.run(context),
+            Self::Convert(args) => args.run(context),
+            Self::Snep(command) => command.run(context),
+            Self::Emulate(args) => args.run(context),
             Self::Bench(command) => command.run(context),
             Self::Conform(args) => args.run(context),
             Self::Decode(command) => command.run(context),

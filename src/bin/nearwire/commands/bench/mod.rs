@@ -3,7 +3,7 @@
 mod console;
 mod run;
 mod shell;
-mod trace;
+pub mod trace;
 
 use nearwire::Result;
 
@@ -34,21 +34,6 @@ impl Command {
         match self {
             Self::Run(args) => args.run(context),
             Self::Shell => shell::run(context),
-        }
-    }
-}
-
-#[derive(Debug, clap::Subcommand)]
-#[command(defer = true)]
-pub enum Decode {
-    /// Explain a trace, or a usbmon capture of any program, layer by layer
-    Trace(trace::Args),
-}
-
-impl Decode {
-    pub fn run(self, context: &Context) -> Result<()> {
-        match self {
-            Self::Trace(args) => args.run(context),
         }
     }
 }

@@ -5,10 +5,12 @@ mod ccid;
 mod descriptor;
 
 use nearwire::Result;
+use nearwire::ndef::Message;
 
+use super::message::{message_json, message_text};
 use super::{bench, files, tag};
 use crate::context::Context;
-use crate::values::Values;
+use crate::values::{Explained, Values};
 
 #[derive(Debug, clap::Subcommand)]
 #[command(defer = true)]
@@ -19,12 +21,14 @@ pub enum Command {
     Descriptor(Values),
     /// Explain a CCID bulk or interrupt message
     Ccid(Values),
-    #[command(flatten)]
-    Tag(tag::Decode),
-    #[command(flatten)]
-    Files(files::Decode),
-    #[command(flatten)]
-    Bench(bench::Decode),
+    /// Explain an NDEF message
+    Ndef(Values),
+    /// Verify NXP's signature of a UID
+    Signature(tag::signature::Decode),
+    /// Explain a dump file: the card, its NDEF message and its memory
+    Dump(files::explain::Args),
+    /// Explain a trace, or a usbmon capture of any program, layer by layer
+    Trace(bench::trace::Args),
 }
 
 impl Command {
@@ -33,9 +37,16 @@ impl Command {
             Self::Atr(values) => values.explain(context, atr::explain),
             Self::Descriptor(values) => values.explain(context, descriptor::explain),
             Self::Ccid(values) => values.explain(context, ccid::explain),
-            Self::Tag(command) => command.run(context),
-            Self::Files(command) => command.run(context),
-            Self::Bench(command) => command.run(context),
+            Self::Ndef(values) => values.explain(context, explain_ndef),
+            Self::Signature(args) => args.run(context),
+            Self::Dump(args) => args.run(context),
+            Self::Trace(args) => args.run(context),
         }
     }
+}
+
+fn explain_ndef(bytes: &[u8]) -> Result<Explained> {
+    let message = Message::parse(bytes)?;
+    message.records().iter().try_for_each(|record| record.content().map(drop))?;
+    Ok(Explained { json: message_json(&message), text: message_text(&message) })
 }

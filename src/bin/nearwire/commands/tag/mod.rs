@@ -9,14 +9,11 @@ mod image;
 mod ndef;
 mod ntag;
 mod ntag424;
-mod signature;
+pub mod signature;
 
 use nearwire::Result;
-use nearwire::ndef::Message;
 
-use crate::commands::message::{message_json, message_text};
 use crate::context::Context;
-use crate::values::{Explained, Values};
 
 #[derive(Debug, clap::Subcommand)]
 #[command(defer = true)]
@@ -72,29 +69,6 @@ impl Command {
             Self::Ntag424(args) => args.run(context),
             Self::Desfire(args) => args.run(context),
         }
-    }
-}
-
-#[derive(Debug, clap::Subcommand)]
-#[command(defer = true)]
-pub enum Decode {
-    /// Explain an NDEF message
-    Ndef(Values),
-    /// Verify NXP's signature of a UID
-    Signature(signature::Decode),
-}
-
-impl Decode {
-    pub fn run(self, context: &Context) -> Result<()> {
-        let values = match self {
-            Self::Ndef(values) => values,
-            Self::Signature(args) => return args.run(context),
-        };
-        values.explain(context, |bytes| {
-            let message = Message::parse(bytes)?;
-            message.records().iter().try_for_each(|record| record.content().map(drop))?;
-            Ok(Explained { json: message_json(&message), text: message_text(&message) })
-        })
     }
 }
 
