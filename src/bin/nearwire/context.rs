@@ -6,10 +6,10 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use nearwire::dump::Existing;
-use nearwire::internal::{Loan, SharedReader};
+use nearwire::internal::{Loan, NewFile, SharedReader};
 use nearwire::trace::{Secrets, TraceFile};
-use nearwire::{Canceller, Card, Error, ErrorKind, OpenOptions, Reader, Result, Selector};
-use serde_json::Value;
+use nearwire::{Canceller, Card, Error, ErrorKind, OpenOptions, Reader, Result, Selector, hex};
+use serde_json::{Value, json};
 
 use crate::options::Options;
 use crate::{output, signals};
@@ -90,6 +90,11 @@ impl Context {
     /// What `--force` says about files that exist.
     pub fn existing(&self) -> Existing {
         Existing::replace_if(self.options.force)
+    }
+
+    /// Starts the file that an option names, so that a bad name is found before the work.
+    pub fn new_file(&self, path: Option<&Path>) -> Result<Option<NewFile>> {
+        path.map(|path| NewFile::create(path, self.existing())).transpose()
     }
 
     pub fn open_options(&self) -> Result<OpenOptions> {
@@ -203,6 +208,11 @@ impl Context {
         }
         let text = text.to_string();
         if text.is_empty() { Ok(()) } else { output::line(text) }
+    }
+
+    /// Prints the answer of a card or a reader.
+    pub fn emit_data(&self, data: &[u8]) -> Result<()> {
+        self.emit(json!({ "data": hex::encode(data) }), hex::Spaced(data))
     }
 
     /// What remains to do once the subcommand has closed the reader, whether or not it failed.

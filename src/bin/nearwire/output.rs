@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use nearwire::{Error, ErrorKind, Result};
 use serde_json::Value;
 
-use crate::streams;
+use crate::{paths, streams};
 
 static IS_CLOSED: AtomicBool = AtomicBool::new(false);
 static STOPS_WHEN_CLOSED: AtomicBool = AtomicBool::new(false);
@@ -64,7 +64,7 @@ pub fn line(text: impl Display) -> Result<()> {
             IS_CLOSED.store(true, Ordering::Relaxed);
             if STOPS_WHEN_CLOSED.load(Ordering::Relaxed) { Err(cancelled()) } else { Ok(()) }
         }
-        Err(error) => Err(Error::new(ErrorKind::Io, format!("cannot write the output: {error}"))),
+        Err(error) => Err(cannot("write the output", error)),
     }
 }
 
@@ -111,7 +111,7 @@ pub fn warn_about(file: &Path, text: impl Display) {
 
 /// What messages call a file that was named in the arguments.
 pub fn file_name(path: &Path) -> String {
-    if path.as_os_str() == "-" { "standard input".to_owned() } else { format!("{path:?}") }
+    if paths::is_standard_input(path) { "standard input".to_owned() } else { format!("{path:?}") }
 }
 
 /// Lines up `name: value` rows.
@@ -134,4 +134,14 @@ pub fn cancelled() -> Error {
 /// The error for wrong usage, which is exit status 2.
 pub fn usage(problem: impl Into<String>) -> Error {
     Error::new(ErrorKind::InvalidInput, problem.into())
+}
+
+/// The error for a card or a link that is not as it should be.
+pub fn refused(problem: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Refused, problem.into())
+}
+
+/// The error for input or output that failed, in words such as "write the output".
+pub fn cannot(action: impl Display, cause: impl Display) -> Error {
+    Error::new(ErrorKind::Io, format!("cannot {action}: {cause}"))
 }

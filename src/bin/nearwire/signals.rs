@@ -1,9 +1,11 @@
 //! Turns SIGINT, SIGTERM and SIGHUP into a cancellation, so that the reader is put back as it was found.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
-use nearwire::{Canceller, Error};
+use nearwire::{Canceller, Error, Result};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM};
 use signal_hook::{flag, low_level};
 
@@ -65,4 +67,17 @@ pub fn die_of_it() {
         // As process 1 of a container, we are not killed by our own signal.
         std::process::exit(128 + signal);
     }
+}
+
+/// Waits for what another thread sends, until `stop` is triggered. `None` once that thread has ended.
+pub fn receive<T>(receiver: &Receiver<T>, stop: &Canceller) -> Result<Option<T>> {
+    const LATENCY: Duration = Duration::from_millis(100);
+    while !stop.is_cancelled() {
+        match receiver.recv_timeout(LATENCY) {
+            Ok(item) => return Ok(Some(item)),
+            Err(RecvTimeoutError::Disconnected) => return Ok(None),
+            Err(RecvTimeoutError::Timeout) => {}
+        }
+    }
+    Err(crate::output::cancelled())
 }

@@ -4,7 +4,7 @@ use nearwire::{Card, Error, ErrorKind, Result, StatusWord, hex};
 use serde_json::json;
 
 use crate::context::Context;
-use crate::output::usage;
+use crate::output::{refused, usage};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -41,7 +41,7 @@ impl Args {
             if let Some(expected) = self.expect.filter(|&expected| expected != status) {
                 let problem =
                     format!("APDU {number} ended in {status} ({meaning}), not {expected}");
-                return Err(Error::new(ErrorKind::Refused, problem));
+                return Err(refused(problem));
             }
         }
         Ok(())

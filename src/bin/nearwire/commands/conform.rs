@@ -100,7 +100,7 @@ impl Args {
         }
         printed?;
         if findings.iter().any(|finding| finding.verdict == Verdict::Fail) {
-            return Err(Error::new(ErrorKind::Refused, summary(&findings)));
+            return Err(output::refused(summary(&findings)));
         }
         if context.options.json { Ok(()) } else { output::line(summary(&findings)) }
     }
@@ -181,8 +181,7 @@ impl Folder {
 }
 
 fn fill(mut file: NewFile, text: &str) -> Result<()> {
-    file.write_all(text.as_bytes())
-        .map_err(|error| Error::new(ErrorKind::Io, format!("cannot write the results: {error}")))?;
+    file.write_all(text.as_bytes()).map_err(|error| output::cannot("write the results", error))?;
     file.commit()
 }
 

@@ -1,7 +1,6 @@
 //! `escape`.
 
 use nearwire::{Result, hex};
-use serde_json::json;
 
 use crate::context::Context;
 use crate::output::usage;
@@ -20,6 +19,6 @@ impl Args {
             return Err(usage("the command is empty; give its bytes in hex"));
         }
         let data = context.reader()?.escape(&command)?;
-        context.emit(json!({ "data": hex::encode(&data) }), hex::Spaced(&data))
+        context.emit_data(&data)
     }
 }

@@ -6,12 +6,12 @@ use std::{fs, io};
 use clap::CommandFactory;
 use clap_complete::Shell;
 use clap_mangen::Man;
-use nearwire::{Error, ErrorKind, Result};
+use nearwire::Result;
 use serde_json::json;
 
 use crate::cli::Cli;
 use crate::context::Context;
-use crate::output::usage;
+use crate::output::{cannot, usage};
 use crate::paths;
 
 #[derive(Debug, clap::Subcommand)]
@@ -75,9 +75,7 @@ fn write_pages(context: &Context, folder: &Path, pages: &[Man]) -> Result<()> {
     fs::create_dir_all(folder)
         .map_err(|error| usage(format!("cannot make the folder {folder:?}: {error}")))?;
     for (page, path) in pages.iter().zip(&files) {
-        write_page(page, path).map_err(|error| {
-            Error::new(ErrorKind::Io, format!("cannot write {path:?}: {error}"))
-        })?;
+        write_page(page, path).map_err(|error| cannot(format_args!("write {path:?}"), error))?;
     }
     let files: Vec<_> = files.iter().map(|path| path.to_string_lossy()).collect();
     context.emit(json!({ "files": files }), format_args!("wrote {} pages", files.len()))

@@ -11,6 +11,7 @@ use evdev::{AttributeSet, KeyCode, KeyEvent};
 use nearwire::{Error, ErrorKind, Result};
 
 pub use self::layout::Layout;
+use crate::output::cannot;
 
 const UINPUT: &str = "/dev/uinput";
 const NAME: &str = "nearwire keyboard";
@@ -42,7 +43,7 @@ impl Keyboard {
         thread::sleep(DESKTOP_LATENCY.saturating_sub(self.made.elapsed()));
         let typed = text.chars().chain(['\n']).try_for_each(|character| self.strike(character));
         self.last_typed = Some(Instant::now());
-        typed.map_err(|error| Error::new(ErrorKind::Io, format!("cannot type the UID: {error}")))
+        typed.map_err(|error| cannot("type the UID", error))
     }
 
     fn strike(&mut self, character: char) -> io::Result<()> {

@@ -63,7 +63,7 @@ fn read_input(input: impl Read) -> Result<Vec<u8>> {
     }
 }
 
-fn unreadable_input(error: io::Error) -> Error {
+pub fn unreadable_input(error: io::Error) -> Error {
     usage(format!("cannot read standard input: {error}"))
 }
 

@@ -128,14 +128,14 @@ impl Header {
         let would_make_a_tag = |row: &Record| {
             row.width() >= self.width() && required.iter().all(|&at| !row.cell(at).is_empty())
         };
+        let is_full = |row: &Record| self.record.filled().all(|at| !row.cell(at).is_empty());
         let is_like_data = |row: &&Record| match self.names.len() {
-            1 => self.record.filled().all(|at| !row.cell(at).is_empty()),
+            1 => is_full(row),
             _ => row.filled().count() > 1 || would_make_a_tag(row),
         };
         let above = rows.iter().filter(|row| row.line < self.line());
         let above: Vec<_> =
             above.filter(|row| !row.cell(0).starts_with("sep=")).filter(is_like_data).collect();
-        let is_full = |row: &Record| self.record.filled().all(|at| !row.cell(at).is_empty());
         match above[..] {
             [.., first, second]
                 if self.names.len() > 1

@@ -2,8 +2,7 @@
 
 use std::path::PathBuf;
 
-use nearwire::script;
-use nearwire::{Error, ErrorKind, Result};
+use nearwire::{Result, script};
 
 use super::console::Console;
 use crate::context::Context;
@@ -35,13 +34,13 @@ impl Args {
                     output::note(complaint);
                     misses += 1;
                 }
-                Some(complaint) => return Err(Error::new(ErrorKind::Refused, complaint)),
+                Some(complaint) => return Err(output::refused(complaint)),
                 None => {}
             }
         }
         if misses > 0 {
             let problem = format!("{misses} of {} answers were not as expected", steps.len());
-            return Err(Error::new(ErrorKind::Refused, problem));
+            return Err(output::refused(problem));
         }
         Ok(())
     }

@@ -52,7 +52,7 @@ pub fn run(context: &Context) -> Result<()> {
         };
         let error = match outcome {
             Ok(None) => continue,
-            Ok(Some(complaint)) => Error::new(ErrorKind::Refused, complaint),
+            Ok(Some(complaint)) => output::refused(complaint),
             Err(error) => error,
         };
         match (error.kind(), &input) {
@@ -144,23 +144,21 @@ impl PipedInput {
     }
 
     fn next(&mut self) -> Result<Option<Zeroizing<String>>> {
-        use std::sync::mpsc::RecvTimeoutError;
         while !self.canceller.is_cancelled() {
             if let Some(line) = self.burst.next() {
                 return line.map(Some);
             }
-            match self.bursts.recv_timeout(std::time::Duration::from_millis(100)) {
-                Ok(burst) => self.burst = burst.into_iter(),
-                Err(RecvTimeoutError::Disconnected) => return Ok(None),
-                Err(RecvTimeoutError::Timeout) => {}
-            }
+            let Some(burst) = signals::receive(&self.bursts, &self.canceller)? else {
+                return Ok(None);
+            };
+            self.burst = burst.into_iter();
         }
         Err(output::cancelled())
     }
 }
 
 fn terminal(error: impl std::fmt::Display) -> Error {
-    Error::new(ErrorKind::Io, format!("cannot read the input: {error}"))
+    output::cannot("read the input", error)
 }
 
 fn history_file() -> Option<PathBuf> {

@@ -53,8 +53,3 @@ impl Switch {
         self == Self::On
     }
 }
-
-fn emit_data(context: &Context, data: &[u8]) -> Result<()> {
-    let json = serde_json::json!({ "data": nearwire::hex::encode(data) });
-    context.emit(json, nearwire::hex::Spaced(data))
-}

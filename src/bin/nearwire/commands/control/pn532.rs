@@ -3,7 +3,6 @@
 use nearwire::acs::pn532::Pn532;
 use nearwire::{Result, hex};
 
-use super::emit_data;
 use crate::context::Context;
 
 #[derive(Debug, clap::Args)]
@@ -25,7 +24,7 @@ impl Args {
 
         let mut reader = context.reader()?;
         let mut chip = reader.pn532()?;
-        commands.iter().try_for_each(|command| emit_data(context, &chip.command(command)?))?;
+        commands.iter().try_for_each(|command| context.emit_data(&chip.command(command)?))?;
         chip.close()
     }
 }

@@ -6,7 +6,6 @@ use nearwire::acs::FrameOptions;
 use nearwire::{ErrorKind, Result, hex};
 use serde_json::json;
 
-use super::emit_data;
 use crate::context::Context;
 use crate::output::usage;
 
@@ -50,7 +49,7 @@ impl Args {
                         format_args!("({error})"),
                     )?;
                 }
-                answer => emit_data(context, &answer?)?,
+                answer => context.emit_data(&answer?)?,
             }
         }
         Ok(())

@@ -10,6 +10,7 @@ use nearwire::{Error, ErrorKind, Result};
 
 use crate::commands::message::{MessageArgs, message_json, message_text};
 use crate::context::Context;
+use crate::output::cannot;
 use crate::paths;
 
 /// A phone sets up the link at once, but sends only when its owner taps the screen.
@@ -111,8 +112,7 @@ impl Command {
             }
             Self::Receive { max_length, output, link } => {
                 // Made first, so that no message is confirmed and then has nowhere to go.
-                let file =
-                    output.map(|path| NewFile::create(path, context.existing())).transpose()?;
+                let file = context.new_file(output.as_deref())?;
                 link.on_link(context, |link| {
                     let message =
                         receive(link, max_length as usize, context.wait().max(TIME_TO_BEGIN))?;
@@ -135,6 +135,6 @@ fn receive(link: &mut Link, limit: usize, timeout: Duration) -> Result<Message> 
 
 fn save(mut file: NewFile, message: &Message) -> Result<()> {
     std::io::Write::write_all(&mut file, message.as_bytes())
-        .map_err(|error| Error::new(ErrorKind::Io, format!("cannot save the message: {error}")))?;
+        .map_err(|error| cannot("save the message", error))?;
     file.commit()
 }

@@ -1,17 +1,16 @@
 //! The lines of standard input, in a wait that can be cancelled.
 
 use std::io::{self, BufRead, Read};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
-use std::time::Duration;
 
 use nearwire::{Canceller, Result};
 use zeroize::Zeroizing;
 
-use crate::output::{cancelled, usage};
+use crate::output::usage;
+use crate::{paths, signals};
 
 const LONGEST_LINE: usize = 1 << 20;
-const SIGNAL_LATENCY: Duration = Duration::from_millis(100);
 
 /// A line's text, or what is wrong with it.
 pub type Line = Result<Zeroizing<String>>;
@@ -31,18 +30,13 @@ impl Lines {
 
     /// The next line that is not blank, or `None` at the end.
     pub fn next(&self, stop: &Canceller) -> Result<Option<Line>> {
-        while !stop.is_cancelled() {
-            match self.0.recv_timeout(SIGNAL_LATENCY) {
-                Ok(Ok(Ok(line))) if line.trim().is_empty() => {}
-                Ok(Ok(line)) => return Ok(Some(line)),
-                Ok(Err(error)) => {
-                    return Err(usage(format!("cannot read standard input: {error}")));
-                }
-                Err(RecvTimeoutError::Disconnected) => return Ok(None),
-                Err(RecvTimeoutError::Timeout) => {}
+        while let Some(line) = signals::receive(&self.0, stop)? {
+            match line.map_err(paths::unreadable_input)? {
+                Ok(line) if line.trim().is_empty() => {}
+                line => return Ok(Some(line)),
             }
         }
-        Err(cancelled())
+        Ok(None)
     }
 }
 

@@ -2,7 +2,6 @@
 
 use std::io::{self, BufRead, IsTerminal, Read};
 use std::sync::mpsc;
-use std::time::Duration;
 
 use nearwire::sim::{SimCard, SimReader, SimTotals};
 use nearwire::transport::{Fault, Faults};
@@ -10,7 +9,7 @@ use nearwire::{Canceller, Result};
 use serde_json::{Value, json};
 
 use crate::context::Context;
-use crate::output;
+use crate::{output, signals};
 
 pub const HELP: &str = "\
 Lines on standard input, each answered by one line. N counts the readers from 0:
@@ -29,7 +28,6 @@ Lines on standard input, each answered by one line. N counts the readers from 0:
   turn-away N    Part them";
 
 const LONGEST_LINE: u64 = 8192;
-const SIGNAL_LATENCY: Duration = Duration::from_millis(100);
 
 pub struct Served {
     pub reader: SimReader,
@@ -71,8 +69,7 @@ impl Bench {
                 std::iter::from_fn(read_line).try_for_each(|line| sender.send(line))
             });
         }
-        while !canceller.is_cancelled() {
-            let Ok(line) = lines.recv_timeout(SIGNAL_LATENCY) else { continue };
+        while let Ok(Some(line)) = signals::receive(&lines, canceller) {
             if line.is_empty() {
                 continue;
             }

@@ -102,10 +102,20 @@ enum SchemeName {
 }
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
-enum ModeName {
+pub enum ModeName {
     Plain,
     Mac,
     Full,
+}
+
+impl From<ModeName> for FileMode {
+    fn from(name: ModeName) -> Self {
+        match name {
+            ModeName::Plain => Self::Plain,
+            ModeName::Mac => Self::Mac,
+            ModeName::Full => Self::Full,
+        }
+    }
 }
 
 const HEADING: &str = "Keys and passwords";
@@ -193,11 +203,7 @@ impl From<GivenKeys> for ClassicKeys {
 
 impl LongKey {
     pub fn mode(&self) -> Option<FileMode> {
-        self.mode.map(|mode| match mode {
-            ModeName::Plain => FileMode::Plain,
-            ModeName::Mac => FileMode::Mac,
-            ModeName::Full => FileMode::Full,
-        })
+        self.mode.map(FileMode::from)
     }
 
     fn file_of_each_card(&self) -> Option<KeyPath> {

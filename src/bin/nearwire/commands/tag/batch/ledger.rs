@@ -8,10 +8,10 @@ use std::io::{self, BufReader, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use nearwire::{Error, ErrorKind, Result, Uid};
+use nearwire::{Error, Result, Uid};
 
 use super::history::{History, Repair, UNSURE, WRITTEN};
-use crate::output::{note, usage, warn};
+use crate::output::{cannot, note, usage, warn};
 use crate::sheet::csv_row;
 
 pub struct Ledger {
@@ -42,7 +42,7 @@ impl Log {
     }
 
     fn failure(&self, error: io::Error) -> Error {
-        Error::new(ErrorKind::Io, format!("cannot write the log {:?}: {error}", self.path))
+        cannot(format_args!("write the log {:?}", self.path), error)
     }
 
     fn begin_line(&mut self, text: &str) -> Result<()> {
@@ -185,7 +185,7 @@ mod tests {
         for saved in ["id,name\n1,a\n", "notes", &changed] {
             std::fs::write(path, saved).unwrap();
             let error = Ledger::open(Some(path), Some(vec!["a".into()])).err().unwrap();
-            assert_eq!(error.kind(), ErrorKind::InvalidInput);
+            assert_eq!(error.kind(), nearwire::ErrorKind::InvalidInput);
             assert_eq!(std::fs::read_to_string(path).unwrap(), saved);
         }
     }

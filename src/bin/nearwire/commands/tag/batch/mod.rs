@@ -13,7 +13,7 @@ use serde_json::Value;
 
 use self::ledger::Ledger;
 use crate::context::Context;
-use crate::output::{note, warn};
+use crate::output::{note, refused, warn};
 use crate::{hints, paths};
 
 const BEEP: Duration = Duration::from_millis(100);
@@ -50,12 +50,6 @@ pub trait Job {
     /// Changes the tag, and gives the JSON and the text to print. After an error that is about this
     /// tag alone, the batch goes on with the next.
     fn write(&mut self, card: &mut Card, row: usize) -> Result<(Value, String)>;
-
-    /// Whether the tag may hold its row, although [`write`](Self::write) failed so.
-    fn may_have_landed(&self, error: &Error) -> bool {
-        use ErrorKind::{InvalidInput, Refused, Unsupported};
-        !matches!(error.kind(), InvalidInput | Refused | Unsupported)
-    }
 }
 
 pub struct Batch<'a> {
@@ -112,10 +106,9 @@ impl<'a> Batch<'a> {
             }
         }
         match self.failed.len() {
-            count @ 1.. if self.rows.is_none() => Err(Error::new(
-                ErrorKind::Refused,
-                format!("{count} of the tags could not be written"),
-            )),
+            count @ 1.. if self.rows.is_none() => {
+                Err(refused(format!("{count} of the tags could not be written")))
+            }
             _ => Ok(()),
         }
     }
@@ -166,10 +159,7 @@ impl<'a> Batch<'a> {
         self.ledger.begin(row, uid)?;
         let (json, text) = match job.write(card, row) {
             Ok(report) => report,
-            Err(error) => {
-                let may_have_landed = job.may_have_landed(&error);
-                return self.pass_over(row, uid, error, may_have_landed).map(|()| false);
-            }
+            Err(error) => return self.pass_over(row, uid, error).map(|()| false),
         };
         for other in self.ledger.finish(row, uid) {
             warn(format_args!("{other} may hold row {row} as well; do not use that tag"));
@@ -184,9 +174,9 @@ impl<'a> Batch<'a> {
         self.context.emit(json, text).map(|()| true)
     }
 
-    fn pass_over(&mut self, row: usize, uid: Uid, error: Error, may_hold: bool) -> Result<()> {
+    fn pass_over(&mut self, row: usize, uid: Uid, error: Error) -> Result<()> {
         let mut advice = String::new();
-        if may_hold {
+        if error.may_have_landed() {
             self.ledger.doubt(row, uid);
             let kept = self.rows.map(|_| format!("it may hold row {row}, so "));
             advice = format!("; {}put that tag on again", kept.unwrap_or_default());

@@ -3,36 +3,25 @@
 use std::path::PathBuf;
 
 use nearwire::tag::{Desfire, FileMode};
-use nearwire::{Result, hex, internal};
+use nearwire::{Result, hex};
 use serde_json::json;
 use zeroize::Zeroizing;
 
-use super::super::access::Secret;
+use super::super::access::{ModeName, Secret};
 use super::super::number;
 use super::{File, SharedOptions, after_change};
 use crate::paths;
-
-#[derive(Debug, Clone, Copy, clap::ValueEnum)]
-enum RequiredMode {
-    Plain,
-    Mac,
-    Full,
-}
 
 #[derive(Debug, Clone, Copy, clap::Args)]
 struct Requirement {
     /// Refuse a file whose data would travel in a weaker mode, whatever the card claims
     #[arg(long, value_name = "MODE", ignore_case = true)]
-    require: Option<RequiredMode>,
+    require: Option<ModeName>,
 }
 
 impl Requirement {
     fn impose(self, card: &mut Desfire) {
-        card.require_mode(match self.require {
-            None | Some(RequiredMode::Plain) => FileMode::Plain,
-            Some(RequiredMode::Mac) => FileMode::Mac,
-            Some(RequiredMode::Full) => FileMode::Full,
-        });
+        card.require_mode(self.require.map_or(FileMode::Plain, FileMode::from));
     }
 }
 
@@ -68,10 +57,7 @@ pub struct Read {
 impl Read {
     pub fn run(self, session: &SharedOptions) -> Result<()> {
         let (context, File { place, file }) = (session.context, self.file);
-        let output = self
-            .output
-            .map(|path| internal::NewFile::create(path, context.existing()))
-            .transpose()?;
+        let output = context.new_file(self.output.as_deref())?;
         let data = Zeroizing::new(session.inside(place.application, |card| {
             self.requirement.impose(card);
             match (self.length, self.records) {

@@ -6,18 +6,17 @@ mod write;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use nearwire::internal::NewFile;
+use nearwire::Result;
 use nearwire::ndef::{Message, Record, WifiNetwork};
 use nearwire::tag::Tag;
 use nearwire::text::Printable;
-use nearwire::{Error, ErrorKind, Result};
 use serde_json::json;
 
 use self::write::Write;
 use super::access::{Access, Consent};
 use crate::commands::message::{message_json, message_text};
 use crate::context::Context;
-use crate::output::{note, table, warn};
+use crate::output::{note, refused, table, warn};
 use crate::paths;
 
 #[derive(Debug, clap::Args)]
@@ -107,18 +106,11 @@ struct Read {
 
 impl Read {
     fn run(&self, context: &Context, access: &Access) -> Result<()> {
-        let output = self
-            .output
-            .as_ref()
-            .map(|path| NewFile::create(path, context.existing()))
-            .transpose()?;
+        let output = context.new_file(self.output.as_deref())?;
         let message = access.with_tag(context, |tag| tag.read_ndef())?;
         let records = message.records();
         let missing = || {
-            Error::new(
-                ErrorKind::Refused,
-                format!("the message has {} record(s), so nothing was saved", records.len()),
-            )
+            refused(format!("the message has {} record(s), so nothing was saved", records.len()))
         };
         let payload = self
             .payload

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use nearwire::ndef::Message;
-use nearwire::{Card, Error, Result};
+use nearwire::{Card, Result};
 use serde_json::Value;
 
 use super::super::batch::{Batch, BatchArgs, Job};
@@ -91,9 +91,5 @@ impl Job for Roll<'_> {
         let Some(sheet) = &self.sheet else { return Ok((json, text)) };
         (json["row"], json["line"]) = (row.into(), sheet.row(row).line.into());
         Ok((json, format!("row {row}: {text}")))
-    }
-
-    fn may_have_landed(&self, error: &Error) -> bool {
-        error.may_have_landed()
     }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use nearwire::keys::{KeyFile, TapTemplate};
 use nearwire::tag::Tag;
-use nearwire::{Card, Error, ErrorKind, Result, Uid};
+use nearwire::{Card, ErrorKind, Result, Uid};
 use serde_json::{Value, json};
 
 use super::super::access::per_card::{Diversifier, KeyPath, lasting_uid, require_lasting_uid};
@@ -187,9 +187,5 @@ impl Job for SetUpJob {
         })?;
         let json = json!({ "uid": uid.to_string(), "template": self.template.to_string(), "key_file": path.to_string_lossy() });
         Ok((json, format!("{uid} is set up")))
-    }
-
-    fn may_have_landed(&self, error: &Error) -> bool {
-        error.may_have_landed()
     }
 }

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::super::access::per_card::{Diversifier, KeyPath};
 use super::super::access::{Secret, load_key_file, long_key};
 use crate::context::Context;
-use crate::output::{usage, warn};
+use crate::output::{refused, usage, warn};
 
 #[derive(Debug, clap::Args)]
 #[command(group = clap::ArgGroup::new("proof").required(true))]
@@ -53,10 +53,6 @@ struct Check<'a> {
     template: TapTemplate,
     has_picc_data: bool,
     diversifier: Option<Diversifier>,
-}
-
-fn refused(problem: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Refused, problem.into())
 }
 
 impl Check<'_> {
