@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use crate::error::{Error, ErrorKind};
-use crate::wire::ccid::Descriptor;
+use crate::wire::usb::Interface;
 
 /// What a masked byte is overwritten with: `*` in a hex dump's text column.
 pub const FILLER: u8 = b'*';
@@ -145,14 +145,5 @@ pub struct Identity {
     pub release: u16,
     pub product: Option<String>,
     pub serial_number: Option<String>,
-    pub interfaces: Vec<InterfaceIdentity>,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct InterfaceIdentity {
-    pub descriptor: Descriptor,
-    pub name: Option<String>,
-    pub has_notices: bool,
-    pub packet_size: usize,
-    pub data_rates: Vec<u32>,
+    pub interfaces: Vec<Interface>,
 }

@@ -35,8 +35,7 @@ use std::io::Read;
 use std::path::Path;
 
 pub(crate) use event::{
-    Address, Event, FACTORY_SECRET, Failure, Identity, InterfaceIdentity, PipeRole, Record,
-    SecretNumber, Transfer,
+    Address, Event, FACTORY_SECRET, Failure, Identity, PipeRole, Record, SecretNumber, Transfer,
 };
 pub use explain::{Direction, Entry, Layer};
 pub(crate) use explain::{Explainer, summarize};

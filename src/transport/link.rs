@@ -5,31 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::wire::ccid::Descriptor;
-
-/// One CCID interface of a reader. Each has its own pipes, slots and sequence numbers.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Interface {
-    /// Its class descriptor.
-    pub descriptor: Descriptor,
-    /// Its USB string, if known. ACS ends it in `PICC` or `SAM`.
-    pub name: Option<String>,
-    /// Whether the reader reports cards by itself. If not, the driver asks at intervals.
-    pub has_notices: bool,
-    /// The size of a bulk packet.
-    pub packet_size: usize,
-    /// The rates in bit/s that the reader gave for GET_DATA_RATES, where its descriptor declares
-    /// such a list. Unless this is empty, the driver proposes no other rate to a contact card.
-    pub data_rates: Vec<u32>,
-}
-
-impl Interface {
-    /// An interface with notices, 64-byte packets and no name.
-    pub fn new(descriptor: Descriptor) -> Self {
-        Self { descriptor, name: None, has_notices: true, packet_size: 64, data_rates: Vec::new() }
-    }
-}
+use crate::wire::usb::Interface;
 
 /// What is known of a reader without sending it a command.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -13,5 +13,7 @@ pub(crate) mod usb;
 #[cfg(feature = "formats")]
 pub use capture::{Recorder, Replay};
 pub use faults::{Fault, Faults};
-pub use link::{Description, Interface, Recovery, Transport};
+pub use link::{Description, Recovery, Transport};
 pub use usb::skip_libusb_discovery;
+
+pub use crate::wire::usb::Interface;

@@ -45,6 +45,30 @@ pub struct Endpoint {
     pub packet_size: usize,
 }
 
+/// One CCID interface of a reader. Each has its own pipes, slots and sequence numbers.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Interface {
+    /// Its class descriptor.
+    pub descriptor: Descriptor,
+    /// Its USB string, if known. ACS ends it in `PICC` or `SAM`.
+    pub name: Option<String>,
+    /// Whether the reader reports cards by itself. If not, the driver asks at intervals.
+    pub has_notices: bool,
+    /// The size of a bulk packet.
+    pub packet_size: usize,
+    /// The rates in bit/s that the reader gave for GET_DATA_RATES, where its descriptor declares
+    /// such a list. Unless this is empty, the driver proposes no other rate to a contact card.
+    pub data_rates: Vec<u32>,
+}
+
+impl Interface {
+    /// An interface with notices, 64-byte packets and no name.
+    pub fn new(descriptor: Descriptor) -> Self {
+        Self { descriptor, name: None, has_notices: true, packet_size: 64, data_rates: Vec::new() }
+    }
+}
+
 /// An interface that speaks CCID over bulk pipes.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct CcidInterface {
@@ -53,6 +77,14 @@ pub struct CcidInterface {
     pub bulk_out: Endpoint,
     pub bulk_in: Endpoint,
     pub interrupt: Option<Endpoint>,
+}
+
+impl CcidInterface {
+    /// What its descriptors tell, which is neither its name nor its rates.
+    pub fn described(&self) -> Interface {
+        let (has_notices, packet_size) = (self.interrupt.is_some(), self.bulk_in.packet_size);
+        Interface { has_notices, packet_size, ..Interface::new(self.descriptor) }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

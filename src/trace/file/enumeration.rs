@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use super::usbmon::{BULK, IN, INTERRUPT, Urb};
-use crate::trace::event::{Identity, InterfaceIdentity, PipeRole};
+use crate::trace::event::{Identity, PipeRole};
 use crate::trace::framer::opens_reply;
 use crate::wire::ccid::{Command, GET_DATA_RATES, Message, Notice, data_rates};
-use crate::wire::usb::UsbDevice;
+use crate::wire::usb::{Interface, UsbDevice};
 use crate::wire::usb_descriptors::{
     self as usb, CONFIGURATION, DEVICE, INTERFACE, NOTICE_PACKET_SIZE, STRING,
 };
@@ -59,7 +59,7 @@ pub fn descriptors(identity: &Identity) -> Vec<([u8; 8], Vec<u8>)> {
         .collect()
 }
 
-fn interface_records(index: usize, interface: &InterfaceIdentity, name: u8) -> Vec<u8> {
+fn interface_records(index: usize, interface: &Interface, name: u8) -> Vec<u8> {
     let pipe = |role, size| usb::endpoint(endpoint(index, role), role == PipeRole::Notices, size);
     let mut pipes =
         [PipeRole::Commands, PipeRole::Replies].map(|it| pipe(it, interface.packet_size)).to_vec();
@@ -151,12 +151,10 @@ impl Device {
     pub fn identity(&self) -> Option<Identity> {
         let UsbDevice { vendor_id, product_id, release, interfaces, .. } = self.usb()?;
         let device = self.descriptors.get(&(DEVICE, 0))?;
-        let interfaces = interfaces.iter().map(|interface| InterfaceIdentity {
-            descriptor: interface.descriptor,
+        let interfaces = interfaces.iter().map(|interface| Interface {
             name: self.interface_name(interface.number),
-            has_notices: interface.interrupt.is_some(),
-            packet_size: interface.bulk_in.packet_size,
             data_rates: self.data_rates.get(&interface.number).cloned().unwrap_or_default(),
+            ..interface.described()
         });
         Some(Identity {
             vendor_id,

@@ -10,14 +10,13 @@ use crate::dump::Existing;
 use crate::error::{ErrorKind, Result};
 use crate::testing::seeded;
 use crate::trace::Secrets;
-use crate::trace::event::{
-    Address, Event, Failure, Identity, InterfaceIdentity, Mask, PipeRole, Record, Transfer,
-};
+use crate::trace::event::{Address, Event, Failure, Identity, Mask, PipeRole, Record, Transfer};
 use crate::wire::hex;
 use crate::wire::serial::DESCRIPTOR;
+use crate::wire::usb::Interface;
 
 fn identity() -> Identity {
-    let interface = |name: Option<&str>, has_notices| InterfaceIdentity {
+    let interface = |name: Option<&str>, has_notices| Interface {
         descriptor: DESCRIPTOR,
         name: name.map(String::from),
         has_notices,

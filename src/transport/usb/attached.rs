@@ -5,7 +5,7 @@ use std::io::Read;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use crate::transport::{Description, Interface};
+use crate::transport::Description;
 use crate::wire::usb::{CcidInterface, UsbDevice};
 
 pub const SYSFS_ROOT: &str = "/sys/bus/usb/devices";
@@ -87,16 +87,11 @@ impl Attached {
             false => Condition::Ready,
             true => device.is_iccd.then_some(Condition::Iccd)?,
         };
-        let describe = |interface: &CcidInterface| Interface {
-            has_notices: interface.interrupt.is_some(),
-            packet_size: interface.bulk_in.packet_size,
-            ..Interface::new(interface.descriptor)
-        };
         let description = Description {
             vendor_id: device.vendor_id,
             product_id: device.product_id,
             release: device.release,
-            interfaces: device.interfaces.iter().map(describe).collect(),
+            interfaces: device.interfaces.iter().map(CcidInterface::described).collect(),
             ..self.description.clone()
         };
         Some(Self { description, interfaces: device.interfaces, condition, ..self.clone() })
