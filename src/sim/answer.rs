@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::wire::codec::Command;
+
 pub const OK: [u8; 2] = [0x90, 0x00];
 pub const FAILED: [u8; 2] = [0x63, 0x00];
 pub const NOT_SUPPORTED: [u8; 2] = [0x6A, 0x81];
@@ -14,6 +16,7 @@ pub enum Answer {
     Pending(Duration),
     /// The card or the chip said nothing.
     Mute,
+    /// The reader does not know the command, or its chip cannot make it out.
     Unsupported,
 }
 
@@ -26,6 +29,11 @@ impl Answer {
     pub fn bytes(bytes: impl Into<Vec<u8>>) -> Self {
         Self::Data(bytes.into())
     }
+}
+
+/// Answers `command` at once.
+pub fn now<C: Command>(command: &C, response: C::Response) -> Answer {
+    Answer::Data(command.encode_response(&response))
 }
 
 /// Gives `Some(answer)` for the first listed command that all of `$input` parses as, and `None`

@@ -5,8 +5,6 @@ use std::time::Duration;
 use super::Firmware;
 use crate::sim::SimModel;
 use crate::sim::answer::{Answer, FAILED, OK, dispatch};
-use crate::sim::peer;
-use crate::sim::pn532::ChipAnswer;
 use crate::wire::acs::{
     Acr122Firmware, BuzzerLink, DirectTransmit, FetchReply, GetParameter, LedBuzzer, Leds,
     PSEUDO_CLASS, SetDetectionBeep, SetParameter, SetTimeout,
@@ -101,18 +99,13 @@ impl Firmware {
                 reaches_card.then(|| self.field.exchange(payload).ok()).flatten(),
             );
         }
-        let answer = match self.port.pn532(payload) {
-            Some(peer::Answer::Now(reply)) => ChipAnswer::Reply(reply),
-            Some(peer::Answer::Later(limit)) => ChipAnswer::Searching(limit),
-            None => self.chip.run(&mut self.field, payload),
-        };
-        match answer {
-            ChipAnswer::Reply(reply) => self.relay_reply(reply),
-            ChipAnswer::Rejected => Answer::bytes(CHIP_REJECTED),
-            ChipAnswer::Searching(limit) => {
+        match self.port.pn532(payload).unwrap_or_else(|| self.chip.run(&mut self.field, payload)) {
+            Answer::Data(reply) => self.relay_reply(reply),
+            Answer::Pending(limit) => {
                 self.relay.chip_ends_first = limit < self.relay.patience;
                 Answer::Pending(limit.min(self.relay.patience))
             }
+            _ => Answer::bytes(CHIP_REJECTED),
         }
     }
 

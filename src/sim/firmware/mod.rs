@@ -13,7 +13,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use super::answer::{Answer, FAILED, NOT_SUPPORTED, OK};
-use super::peer::{self, Port};
+use super::peer::Port;
 use super::pn532::{self, Pn532};
 use super::radio::{Activated, Field, IsoDepLimits, any_card};
 use super::{SimModel, SimStatus};
@@ -311,10 +311,7 @@ impl Firmware {
 
     fn peer_escape(&mut self, input: &[u8]) -> Option<Answer> {
         let has_peer_modes = !matches!(self.model, SimModel::Acm1281s | SimModel::Acr1552u);
-        Some(match has_peer_modes.then(|| self.port.escape(input))?? {
-            peer::Answer::Now(reply) => Answer::Data(reply),
-            peer::Answer::Later(limit) => Answer::Pending(limit),
-        })
+        has_peer_modes.then(|| self.port.escape(input))?
     }
 
     /// The pseudo-APDUs that need no card.

@@ -16,28 +16,17 @@ use pn512::Pn512;
 use visitor::Visitor;
 
 use super::SimCard;
-use crate::wire::codec::Command;
+use super::answer::Answer;
 use crate::wire::peer::dep::Attributes;
 
 /// The longest response waiting time, 4.9 s: a simulated host may be slow.
 const WAITING_TIME_CODE: u8 = 14;
 
-pub enum Answer {
-    /// From `D5` or `E1` on.
-    Now(Vec<u8>),
-    /// It depends on the other reader, for which this one waits at most that long.
-    Later(Duration),
-}
-
-fn now<C: Command>(command: &C, response: C::Response) -> Answer {
-    Answer::Now(command.encode_response(&response))
-}
-
 fn target_attributes(nfcid3: [u8; 10], general_bytes: &[u8]) -> Attributes {
     Attributes { to: Some(WAITING_TIME_CODE), ..Attributes::new(nfcid3, general_bytes) }
 }
 
-/// The part of one reader that deals with another reader.
+/// The part of one reader that deals with another reader. Its replies start at `D5` or `E1`.
 pub struct Port {
     antenna: Antenna,
     pn512: Pn512,
@@ -70,7 +59,7 @@ impl Port {
         self.pn512.run(command)
     }
 
-    /// The reply that was left for [`Answer::Later`], if there is one by now.
+    /// The reply that was left for [`Answer::Pending`], if there is one by now.
     pub fn poll(&mut self, expired: bool) -> Option<Vec<u8>> {
         self.pn512.resume(expired).or_else(|| self.chip.resume(expired))
     }

@@ -4,7 +4,7 @@ mod registers;
 
 use std::time::Duration;
 
-use super::answer::dispatch;
+use super::answer::{Answer, dispatch, now};
 use super::radio::{Field, Received, any_card};
 use crate::wire::codec::Command;
 use crate::wire::pn532::{
@@ -33,18 +33,6 @@ const fn timeout(code: u8) -> Duration {
     Duration::from_micros(100 << if matches!(code, 1..=0x10) { code - 1 } else { 0x0F })
 }
 
-pub enum ChipAnswer {
-    Reply(Vec<u8>),
-    /// The chip goes on trying for at most that long: see [`Pn532::resume`].
-    Searching(Duration),
-    /// The chip's error frame, for a command that it cannot make out.
-    Rejected,
-}
-
-fn reply<C: Command>(command: &C, response: C::Response) -> ChipAnswer {
-    ChipAnswer::Reply(command.encode_response(&response))
-}
-
 pub struct Pn532 {
     registers: Registers,
     flags: u8,
@@ -65,44 +53,45 @@ impl Pn532 {
         }
     }
 
-    /// Runs a command, given from `D4` on.
-    pub fn run(&mut self, field: &mut Field, input: &[u8]) -> ChipAnswer {
+    /// Runs a command, given from `D4` on. [`Answer::Unsupported`] stands for the chip's error
+    /// frame, and a pending search goes on in [`Self::resume`].
+    pub fn run(&mut self, field: &mut Field, input: &[u8]) -> Answer {
         let answer = dispatch!(input, {
             Diagnose as it => diagnose(field, &it),
-            GetFirmwareVersion as it => reply(&it, VERSION),
-            GetGeneralStatus as it => reply(&it, self.general_status(field)),
+            GetFirmwareVersion as it => now(&it, VERSION),
+            GetGeneralStatus as it => now(&it, self.general_status(field)),
             ReadRegister as it => {
-                reply(&it, it.0.iter().map(|&address| self.registers.read(field, address)).collect())
+                now(&it, it.0.iter().map(|&address| self.registers.read(field, address)).collect())
             },
             WriteRegister as it => {
                 it.0.iter().for_each(|&(address, value)| self.registers.write(field, address, value));
-                reply(&it, ())
+                now(&it, ())
             },
             SetParameters as it => {
                 self.flags = it.0;
-                reply(&it, ())
+                now(&it, ())
             },
-            SamConfiguration as it => reply(&it, ()),
+            SamConfiguration as it => now(&it, ()),
             PowerDown as it => {
                 field.switch(false);
-                reply(&it, Status::OK)
+                now(&it, Status::OK)
             },
             RfConfiguration as it => self.configure(field, &it),
             InListPassiveTarget as it => self.list(field, &it),
             InAutoPoll as it => self.auto_poll(field, &it),
-            InDataExchange as it => reply(&it, self.exchange(field, &it)),
-            InCommunicateThru as it => reply(&it, self.communicate(field, &it.0)),
-            InDeselect as it => reply(&it, deselect(field, it.0)),
+            InDataExchange as it => now(&it, self.exchange(field, &it)),
+            InCommunicateThru as it => now(&it, self.communicate(field, &it.0)),
+            InDeselect as it => now(&it, deselect(field, it.0)),
             InRelease as it => {
                 let status = deselect(field, it.0);
                 field.activated.take_if(|_| status == Status::OK);
-                reply(&it, status)
+                now(&it, status)
             },
-            InSelect as it => reply(&it, select(field, it.0)),
-            InPsl as it => reply(&it, if knows(field, it.target) { Status::OK } else { UNKNOWN_TARGET }),
+            InSelect as it => now(&it, select(field, it.0)),
+            InPsl as it => now(&it, if knows(field, it.target) { Status::OK } else { UNKNOWN_TARGET }),
         });
-        let answer = answer.unwrap_or(ChipAnswer::Rejected);
-        self.search = matches!(answer, ChipAnswer::Searching(_)).then(|| input.to_vec());
+        let answer = answer.unwrap_or(Answer::Unsupported);
+        self.search = matches!(answer, Answer::Pending(_)).then(|| input.to_vec());
         answer
     }
 
@@ -110,7 +99,7 @@ impl Pn532 {
     pub fn resume(&mut self, field: &mut Field, time_is_up: bool) -> Option<Vec<u8>> {
         let search = self.search.take()?;
         match self.run(field, &search) {
-            ChipAnswer::Reply(reply) => Some(reply),
+            Answer::Data(reply) => Some(reply),
             _ if time_is_up => {
                 dispatch!(&search, { InAutoPoll as it => it.encode_response(&vec![]), })
             }
@@ -136,7 +125,7 @@ impl Pn532 {
         GeneralStatus { last_error, external_field: false, targets: targets.collect(), sam: 0x80 }
     }
 
-    fn configure(&mut self, field: &mut Field, setting: &RfConfiguration) -> ChipAnswer {
+    fn configure(&mut self, field: &mut Field, setting: &RfConfiguration) -> Answer {
         match *setting {
             RfConfiguration::Field { on, .. } => field.switch(on),
             RfConfiguration::Timeouts { exchange, .. } => field.air.timeout = timeout(exchange),
@@ -146,14 +135,14 @@ impl Pn532 {
             RfConfiguration::Other { item, ref data }
                 if !OTHER_ITEMS.contains(&(item, data.len())) =>
             {
-                return ChipAnswer::Rejected;
+                return Answer::Unsupported;
             }
             _ => {}
         }
-        reply(setting, ())
+        now(setting, ())
     }
 
-    fn list(&mut self, field: &mut Field, poll: &InListPassiveTarget) -> ChipAnswer {
+    fn list(&mut self, field: &mut Field, poll: &InListPassiveTarget) -> Answer {
         let InListPassiveTarget { max_targets, modulation, ref initiator_data } = *poll;
         let well_formed = match modulation {
             Modulation::TypeA => matches!(initiator_data.len(), 0 | 4 | 8 | 12),
@@ -163,30 +152,30 @@ impl Pn532 {
             _ => false,
         };
         if !well_formed || !matches!(max_targets, 1 | 2) {
-            return ChipAnswer::Rejected;
+            return Answer::Unsupported;
         }
         match field.activate(
             modulation,
             initiator_data,
             self.flags & parameter::AUTOMATIC_RATS != 0,
         ) {
-            Some(card) => reply(poll, vec![Listed { number: TARGET, target: card.target }]),
-            None if self.endless_polls => ChipAnswer::Searching(Duration::MAX),
-            None => reply(poll, Vec::new()),
+            Some(card) => now(poll, vec![Listed { number: TARGET, target: card.target }]),
+            None if self.endless_polls => Answer::Pending(Duration::MAX),
+            None => now(poll, Vec::new()),
         }
     }
 
-    fn auto_poll(&mut self, field: &mut Field, poll: &InAutoPoll) -> ChipAnswer {
+    fn auto_poll(&mut self, field: &mut Field, poll: &InAutoPoll) -> Answer {
         if poll.rounds == 0 || !(1..=15).contains(&poll.period) || poll.types.len() > 15 {
-            return ChipAnswer::Rejected;
+            return Answer::Unsupported;
         }
         field.cycle();
         let found = poll.types.iter().find_map(|&wanted| poll_for(field, wanted));
         let attempts = u32::from(poll.rounds) * poll.types.len() as u32;
         match found {
-            Some(found) => reply(poll, vec![found]),
-            None if poll.rounds == 0xFF => ChipAnswer::Searching(Duration::MAX),
-            None => ChipAnswer::Searching(AUTO_POLL_PERIOD * poll.period.into() * attempts),
+            Some(found) => now(poll, vec![found]),
+            None if poll.rounds == 0xFF => Answer::Pending(Duration::MAX),
+            None => Answer::Pending(AUTO_POLL_PERIOD * poll.period.into() * attempts),
         }
     }
 
@@ -237,7 +226,7 @@ fn knows(field: &Field, target: u8) -> bool {
     target == TARGET && field.activated.is_some()
 }
 
-fn diagnose(field: &mut Field, command: &Diagnose) -> ChipAnswer {
+fn diagnose(field: &mut Field, command: &Diagnose) -> Answer {
     const ECHO: u8 = 0;
     const PRESENCE: u8 = 6;
     let result = match command.test {
@@ -249,9 +238,9 @@ fn diagnose(field: &mut Field, command: &Diagnose) -> ChipAnswer {
             visit if visit == field.visit() => vec![Status::OK.0],
             _ => vec![ChipError::Timeout.into()],
         },
-        _ => return ChipAnswer::Rejected,
+        _ => return Answer::Unsupported,
     };
-    reply(command, result)
+    now(command, result)
 }
 
 fn deselect(field: &mut Field, target: u8) -> Status {

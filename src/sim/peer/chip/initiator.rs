@@ -3,9 +3,8 @@
 use std::time::Duration;
 
 use super::{next_piece, timeout};
-use crate::sim::answer::dispatch;
+use crate::sim::answer::{Answer, dispatch, now};
 use crate::sim::peer::antenna::{Antenna, Heard};
-use crate::sim::peer::{Answer, now};
 use crate::wire::codec::whole;
 use crate::wire::field::Field;
 use crate::wire::peer::dep::{
@@ -164,7 +163,7 @@ impl Initiator {
 
     fn wait(&mut self, code: u8, expecting: Expecting, limit: Duration) -> Answer {
         self.pending = Some((code, expecting));
-        Answer::Later(limit)
+        Answer::Pending(limit)
     }
 
     fn jump(&mut self, code: u8, command: InJumpForDep) -> Option<Answer> {

@@ -5,9 +5,8 @@ mod target;
 
 use std::time::Duration;
 
-use super::Answer;
 use super::antenna::Antenna;
-use crate::sim::answer::dispatch;
+use crate::sim::answer::{Answer, dispatch};
 use crate::wire::pn532::{
     InAutoPoll, InJumpForDep, InListPassiveTarget, InRelease, PowerDown, Reply, RfConfiguration,
     SetParameters, Status, parameter,

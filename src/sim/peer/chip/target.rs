@@ -5,9 +5,9 @@ use std::time::Duration;
 use super::next_piece;
 use crate::dump::CardImage;
 use crate::sim::SimCard;
-use crate::sim::answer::dispatch;
+use crate::sim::answer::{Answer, dispatch, now};
 use crate::sim::peer::antenna::{Antenna, Listener, Role, Shown};
-use crate::sim::peer::{Answer, now, target_attributes};
+use crate::sim::peer::target_attributes;
 use crate::wire::codec::{Command, whole};
 use crate::wire::kind::CardKind;
 use crate::wire::peer::dep::{
@@ -132,7 +132,7 @@ impl Target {
 
     fn wait(&mut self, pending: Pending) -> Answer {
         self.pending = Some(pending);
-        Answer::Later(Duration::MAX)
+        Answer::Pending(Duration::MAX)
     }
 
     fn failure(&self) -> Option<ChipError> {

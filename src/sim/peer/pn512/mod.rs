@@ -6,8 +6,8 @@ mod tags;
 use std::time::Duration;
 
 use super::antenna::{Antenna, Heard, Listener, Role};
-use super::{Answer, now, target_attributes};
-use crate::sim::answer::dispatch;
+use super::target_attributes;
+use crate::sim::answer::{Answer, dispatch, now};
 use crate::wire::acs::escape;
 use crate::wire::codec::{Command, whole};
 use crate::wire::peer::commands::{
@@ -119,7 +119,7 @@ impl Pn512 {
             WupResponse as it => self.respond(&it, Response::WakeUp { did: own }),
         });
         let answer = answer.or_else(|| self.tags.as_mut()?.run(input))?;
-        Some(answer.unwrap_or_else(|| Answer::Now(failure())))
+        Some(answer.unwrap_or_else(|| Answer::Data(failure())))
     }
 
     pub fn resume(&mut self, expired: bool) -> Option<Vec<u8>> {
@@ -202,7 +202,7 @@ impl Pn512 {
 
     fn wait(&mut self, pending: Pending, limit: Duration) -> Answer {
         self.pending = Some(pending);
-        Answer::Later(limit)
+        Answer::Pending(limit)
     }
 
     /// The firmware cannot tell whether anyone heard it.

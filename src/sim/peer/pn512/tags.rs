@@ -2,9 +2,8 @@
 
 use crate::dump::CardImage;
 use crate::sim::SimCard;
-use crate::sim::answer::dispatch;
+use crate::sim::answer::{Answer, dispatch, now};
 use crate::sim::peer::antenna::{Antenna, Role, Shown};
-use crate::sim::peer::{Answer, now};
 use crate::wire::codec::xor;
 use crate::wire::kind::CardKind;
 use crate::wire::peer::commands::{ImageKind, ReadImage, SetIdm, SetUid, SetWriteLock, WriteImage};
