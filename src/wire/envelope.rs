@@ -6,11 +6,13 @@ use nom::combinator::{all_consuming, map_parser};
 use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
+use super::acs::escape;
 use super::codec::{Command, Parsed, with_count};
 use super::field::Field;
 use crate::error::Result;
 
-/// The bytes around the fields of a request, and around those of its reply.
+/// The bytes around the fields of a request, and around those of its reply. The reply is that of
+/// an escape unless the envelope says otherwise.
 pub trait Envelope {
     /// Whether a byte that counts the request's fields follows the head.
     const IS_COUNTED: bool = false;
@@ -18,7 +20,9 @@ pub trait Envelope {
     /// The bytes that open the request.
     fn head(&self) -> Vec<u8>;
 
-    fn reply(&self, fields: &[u8]) -> Vec<u8>;
+    fn reply(&self, fields: &[u8]) -> Vec<u8> {
+        escape::reply(fields)
+    }
 
     /// Parses a whole reply to the command `name`. `fields` must take all that is inside it.
     fn parse_reply<'a, T>(
@@ -26,7 +30,9 @@ pub trait Envelope {
         name: &'static str,
         fields: impl Fn(&'a [u8]) -> Parsed<'a, T>,
         input: &'a [u8],
-    ) -> Result<T>;
+    ) -> Result<T> {
+        escape::parse_reply(name, fields, input)
+    }
 
     fn request(&self, fields: &[u8]) -> Vec<u8> {
         [self.head(), if Self::IS_COUNTED { with_count(fields) } else { fields.to_vec() }].concat()

@@ -7,7 +7,7 @@ use nom::sequence::preceded;
 
 use super::check_refusal;
 use crate::error::Result;
-use crate::wire::codec::{self, Parsed, malformed_reply, whole, with_count};
+use crate::wire::codec::{self, malformed_reply, whole, with_count};
 use crate::wire::envelope::Envelope;
 
 /// The first byte of every request.
@@ -30,15 +30,6 @@ impl Envelope for Escape {
     fn reply(&self, fields: &[u8]) -> Vec<u8> {
         // The reader echoes P1.
         [&[REPLY_CLASS, 0x00, self.0.to_be_bytes()[0], 0x00][..], &with_count(fields)].concat()
-    }
-
-    fn parse_reply<'a, T>(
-        &self,
-        name: &'static str,
-        fields: impl Fn(&'a [u8]) -> Parsed<'a, T>,
-        input: &'a [u8],
-    ) -> Result<T> {
-        parse_reply(name, fields, input)
     }
 }
 

@@ -6,7 +6,6 @@ mod direct;
 pub mod escape;
 mod firmware;
 pub mod frame;
-#[allow(dead_code)]
 mod iso15693;
 mod peripheral;
 pub mod session;
@@ -27,7 +26,6 @@ pub use acr122::{
 pub use blink::Blink;
 pub use direct::{DirectTransmit, FetchReply, felica_frame, native_reply};
 pub use firmware::Firmware;
-#[allow(unused_imports)]
 pub use iso15693::Iso15693Command;
 pub use peripheral::{
     AutoPps, CounterCommand, GetAutoPps, GetFirmware, GetPiccType, GetRegister, GetSerialNumber,

@@ -116,17 +116,13 @@ pub enum Register {
 impl Register {
     pub const ALL: [Self; 6] =
         [Self::TagTypes, Self::Indicator, Self::Polling, Self::Antenna, Self::Buzzer, Self::Leds];
-}
 
-impl Field for Register {
-    fn write(&self) -> Vec<u8> {
-        vec![*self as u8]
-    }
-
-    fn read(input: &[u8]) -> Parsed<'_, Self> {
-        map_opt(byte, |code| Self::ALL.into_iter().find(|&it| it as u8 == code)).parse(input)
+    fn with_code(code: u8) -> Option<Self> {
+        Self::ALL.into_iter().find(|&it| it as u8 == code)
     }
 }
+
+impl_field!(Register, |&register| vec![register as u8], map_opt(byte, Self::with_code));
 
 /// The envelope of an escape whose code is a [`Register`]. Code and count are among the fields.
 pub struct RegisterEscape;
@@ -134,19 +130,6 @@ pub struct RegisterEscape;
 impl Envelope for RegisterEscape {
     fn head(&self) -> Vec<u8> {
         vec![CLASS, 0x00, 0x00]
-    }
-
-    fn reply(&self, fields: &[u8]) -> Vec<u8> {
-        reply(fields)
-    }
-
-    fn parse_reply<'a, T>(
-        &self,
-        name: &'static str,
-        fields: impl Fn(&'a [u8]) -> Parsed<'a, T>,
-        input: &'a [u8],
-    ) -> Result<T> {
-        parse_reply(name, fields, input)
     }
 }
 

@@ -56,10 +56,6 @@ impl Envelope for SettingEscape {
         Escape(self.0).head()
     }
 
-    fn reply(&self, fields: &[u8]) -> Vec<u8> {
-        escape::reply(fields)
-    }
-
     fn parse_reply<'a, T>(
         &self,
         name: &'static str,
@@ -90,10 +86,6 @@ impl Envelope for AirEscape {
 
     fn head(&self) -> Vec<u8> {
         Escape(self.0).head()
-    }
-
-    fn reply(&self, fields: &[u8]) -> Vec<u8> {
-        escape::reply(fields)
     }
 
     fn parse_reply<'a, T>(
