@@ -43,12 +43,12 @@ pub fn explain_as_target(data: &[u8], story: &mut Story) {
 
 fn tag(it: Exchange<'_>, story: &mut Story) -> Option<()> {
     let (name, details) = match story.card {
-        Some(CardKind::Felica) => return felica(it, story),
+        Some(CardKind::Felica) => return felica(it, story).then_some(()),
         Some(CardKind::Topaz) => topaz(it.command)?,
         Some(kind) if classic::sector_count(kind).is_some() => mifare(it.command)?,
         _ => match type2(it.command).or_else(|| mifare(it.command)) {
             Some(known) => known,
-            None => return felica(it, story),
+            None => return felica(it, story).then_some(()),
         },
     };
     let details = it.reply.map_or(details, count);
@@ -97,20 +97,20 @@ fn topaz(frame: &[u8]) -> Option<(&'static str, String)> {
     Some((request.name(), details))
 }
 
-fn felica(it: Exchange<'_>, story: &mut Story) -> Option<()> {
+fn felica(it: Exchange<'_>, story: &mut Story) -> bool {
     let blocks =
         |blocks: &Blocks| format!("service {:04X}, blocks {:?}", blocks.service, blocks.numbers);
     let system = |poll: &Polling| format!("system {:04X}", poll.system);
-    None.or_else(|| story.tell(LAYER, it, system, |card| hex::encode(&card.idm)).map(drop))
-        .or_else(|| story.tell::<Check>(LAYER, it, |it| blocks(&it.0), |it| count(it)).map(drop))
-        .or_else(|| story.tell::<Update>(LAYER, it, |it| blocks(&it.blocks), plain).map(drop))
+    story.tell(LAYER, it, system, |card| hex::encode(&card.idm)).is_some()
+        || story.tell::<Check>(LAYER, it, |it| blocks(&it.0), |it| count(it)).is_some()
+        || story.tell::<Update>(LAYER, it, |it| blocks(&it.blocks), plain).is_some()
 }
 
 fn apdu(it: Exchange<'_>, story: &mut Story) -> Option<()> {
     let apdu = whole(Apdu::parse, it.command)?;
     let Apdu { cla, ins, p1, p2, ref data, le, .. } = apdu;
     let name = if cla == 0x90 { desfire_name(ins) } else { iso_name(ins).map(str::to_owned) };
-    let name = name.map_or_else(|| format!("class {cla:02X}, instruction {ins:02X}"), String::from);
+    let name = name.unwrap_or_else(|| format!("class {cla:02X}, instruction {ins:02X}"));
     if let Some(reply) = it.reply {
         story.say("apdu", format!("{name}: {}", count(&reply[..reply.len().saturating_sub(2)])));
         story.status(reply);

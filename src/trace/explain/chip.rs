@@ -16,11 +16,11 @@ use crate::wire::pn532::{
 const LAYER: &str = "pn532";
 
 pub fn explain(it: Exchange<'_>, story: &mut Story) {
-    let known = discovery(it, story)
-        .or_else(|| initiator(it, story))
-        .or_else(|| target(it, story))
-        .or_else(|| control(it, story));
-    if known.is_none() {
+    let is_known = discovery(it, story).is_some()
+        || initiator(it, story)
+        || target(it, story)
+        || control(it, story);
+    if !is_known {
         story.tell(LAYER, it, |any: &AnyCommand| format!("code {:02X}", any.code), plain);
     }
 }
@@ -71,7 +71,7 @@ fn discovery(it: Exchange<'_>, story: &mut Story) -> Option<()> {
     Some(())
 }
 
-fn initiator(it: Exchange<'_>, story: &mut Story) -> Option<()> {
+fn initiator(it: Exchange<'_>, story: &mut Story) -> bool {
     let carried = |frame: &[u8], reply: Option<Reply>, story: &mut Story| {
         let reply = reply.filter(|reply| reply.status.error().is_none());
         if reply.is_some() || it.reply.is_none() {
@@ -94,15 +94,15 @@ fn initiator(it: Exchange<'_>, story: &mut Story) -> Option<()> {
     ) {
         story.card = found.and_then(Result::ok).map(|_| CardKind::NfcDep).or(story.card);
     } else {
-        None.or_else(|| story.tell::<InDeselect>(LAYER, it, plain, status).map(drop))
-            .or_else(|| story.tell::<InRelease>(LAYER, it, plain, status).map(drop))
-            .or_else(|| story.tell::<InSelect>(LAYER, it, plain, status).map(drop))
-            .or_else(|| story.tell::<InPsl>(LAYER, it, plain, status).map(drop))?;
+        return story.tell::<InDeselect>(LAYER, it, plain, status).is_some()
+            || story.tell::<InRelease>(LAYER, it, plain, status).is_some()
+            || story.tell::<InSelect>(LAYER, it, plain, status).is_some()
+            || story.tell::<InPsl>(LAYER, it, plain, status).is_some();
     }
-    Some(())
+    true
 }
 
-fn target(it: Exchange<'_>, story: &mut Story) -> Option<()> {
+fn target(it: Exchange<'_>, story: &mut Story) -> bool {
     if let Some((_, activation)) = story.tell::<TgInitAsTarget>(LAYER, it, plain, plain) {
         let kind = |dep| if dep { CardKind::NfcDep } else { CardKind::Iso14443_4 };
         story.card = activation.map(|activation| kind(activation.is_dep())).or(story.card);
@@ -115,17 +115,15 @@ fn target(it: Exchange<'_>, story: &mut Story) -> Option<()> {
             card::explain_as_target(&data, story);
         }
     } else {
-        None.or_else(|| story.tell::<TgSetMetaData>(LAYER, it, plain, status).map(drop))
-            .or_else(|| story.tell::<TgResponseToInitiator>(LAYER, it, plain, status).map(drop))
-            .or_else(|| story.tell::<TgGetTargetStatus>(LAYER, it, plain, plain).map(drop))
-            .or_else(|| {
-                story.tell::<TgGetInitiatorCommand>(LAYER, it, plain, reply_status).map(drop)
-            })?;
+        return story.tell::<TgSetMetaData>(LAYER, it, plain, status).is_some()
+            || story.tell::<TgResponseToInitiator>(LAYER, it, plain, status).is_some()
+            || story.tell::<TgGetTargetStatus>(LAYER, it, plain, plain).is_some()
+            || story.tell::<TgGetInitiatorCommand>(LAYER, it, plain, reply_status).is_some();
     }
-    Some(())
+    true
 }
 
-fn control(it: Exchange<'_>, story: &mut Story) -> Option<()> {
+fn control(it: Exchange<'_>, story: &mut Story) -> bool {
     let version =
         |chip: &ChipVersion| format!("PN5{:02X} {}.{}", chip.ic, chip.version, chip.revision);
     let reads = |ReadRegister(all): &ReadRegister| {
@@ -136,17 +134,15 @@ fn control(it: Exchange<'_>, story: &mut Story) -> Option<()> {
         all.iter().map(one).collect::<Vec<_>>().join(", ")
     };
     let flags = |SetParameters(flags): &SetParameters| format!("flags {flags:02X}");
-    None.or_else(|| story.tell::<GetFirmwareVersion>(LAYER, it, plain, version).map(drop))
-        .or_else(|| {
-            story.tell(LAYER, it, reads, |values| hex::Spaced(values).to_string()).map(drop)
-        })
-        .or_else(|| story.tell(LAYER, it, writes, plain).map(drop))
-        .or_else(|| story.tell(LAYER, it, flags, plain).map(drop))
-        .or_else(|| story.tell(LAYER, it, rf_item, plain).map(drop))
-        .or_else(|| story.tell::<GetGeneralStatus>(LAYER, it, plain, plain).map(drop))
-        .or_else(|| story.tell::<SamConfiguration>(LAYER, it, plain, plain).map(drop))
-        .or_else(|| story.tell::<PowerDown>(LAYER, it, plain, status).map(drop))
-        .or_else(|| story.tell::<Diagnose>(LAYER, it, plain, plain).map(drop))
+    story.tell::<GetFirmwareVersion>(LAYER, it, plain, version).is_some()
+        || story.tell(LAYER, it, reads, |values| hex::Spaced(values).to_string()).is_some()
+        || story.tell(LAYER, it, writes, plain).is_some()
+        || story.tell(LAYER, it, flags, plain).is_some()
+        || story.tell(LAYER, it, rf_item, plain).is_some()
+        || story.tell::<GetGeneralStatus>(LAYER, it, plain, plain).is_some()
+        || story.tell::<SamConfiguration>(LAYER, it, plain, plain).is_some()
+        || story.tell::<PowerDown>(LAYER, it, plain, status).is_some()
+        || story.tell::<Diagnose>(LAYER, it, plain, plain).is_some()
 }
 
 fn rf_item(item: &RfConfiguration) -> String {

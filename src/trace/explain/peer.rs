@@ -13,7 +13,7 @@ use crate::wire::peer::snep;
 
 const LAYER: &str = "reader";
 
-pub fn escape(it: Exchange<'_>, story: &mut Story) -> Option<()> {
+pub fn escape(it: Exchange<'_>, story: &mut Story) -> bool {
     let heard = |data: &Option<Vec<u8>>| data.as_deref().map_or("nothing heard".into(), count);
     let sent = |pfb, data: &[u8]| whole(dep::Pdu::parse, &[&[pfb], data].concat());
     let pdu = if let Some((ask, answer)) = story.tell::<DepExchange>(LAYER, it, plain, heard) {
@@ -32,10 +32,8 @@ pub fn escape(it: Exchange<'_>, story: &mut Story) -> Option<()> {
         }
     } else {
         let mode = |mode: &EnterMode| format!("{mode:?}");
-        return story
-            .tell(LAYER, it, mode, plain)
-            .map(drop)
-            .or_else(|| NAMED.iter().find_map(|name_if_it_is| name_if_it_is(it, story)));
+        return story.tell(LAYER, it, mode, plain).is_some()
+            || NAMED.iter().any(|name_if_it_is| name_if_it_is(it, story));
     };
     if let Some(dep::Pdu { kind, number, data, .. }) = pdu {
         story.say("dep", format!("{kind:?}, number {number}"));
@@ -43,10 +41,10 @@ pub fn escape(it: Exchange<'_>, story: &mut Story) -> Option<()> {
             llcp(&data, story);
         }
     }
-    Some(())
+    true
 }
 
-const NAMED: &[fn(Exchange<'_>, &mut Story) -> Option<()>] = &[
+const NAMED: &[fn(Exchange<'_>, &mut Story) -> bool] = &[
     named::<EnterTarget>,
     named::<SetInitiatorTimeout>,
     named::<SetTargetTimeout>,
@@ -66,8 +64,8 @@ const NAMED: &[fn(Exchange<'_>, &mut Story) -> Option<()>] = &[
     named::<SetWriteLock>,
 ];
 
-fn named<C: Command>(it: Exchange<'_>, story: &mut Story) -> Option<()> {
-    story.tell::<C>(LAYER, it, plain, plain).map(drop)
+fn named<C: Command>(it: Exchange<'_>, story: &mut Story) -> bool {
+    story.tell::<C>(LAYER, it, plain, plain).is_some()
 }
 
 pub fn llcp(bytes: &[u8], story: &mut Story) {

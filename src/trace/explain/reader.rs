@@ -19,16 +19,17 @@ const LAYER: &str = "reader";
 
 pub fn explain(it: Exchange<'_>, story: &mut Story) {
     match it.command.first() {
-        Some(&PSEUDO_CLASS) if acr122(it, story).is_some() => {}
+        Some(&PSEUDO_CLASS) if acr122(it, story) => {}
         Some(&PSEUDO_CLASS) => {
-            let known = storage(it, story).or_else(|| direct(it, story));
-            if known.or_else(|| session(it, story)).is_none() && it.reply.is_none() {
+            let is_known =
+                storage(it, story) || direct(it, story).or_else(|| session(it, story)).is_some();
+            if !is_known && it.reply.is_none() {
                 story.say(LAYER, "a pseudo-APDU that the manuals do not list in this form");
             }
             it.reply.iter().for_each(|reply| story.status(reply));
         }
-        Some(&escape::CLASS) if peripheral(it, story).is_some() => {}
-        Some(&escape::CLASS) if peer::escape(it, story).is_some() => {}
+        Some(&escape::CLASS) if peripheral(it, story) => {}
+        Some(&escape::CLASS) if peer::escape(it, story) => {}
         _ => card::explain_bare(it, story),
     }
 }
@@ -41,7 +42,7 @@ fn bytes(values: &impl AsRef<[u8]>) -> String {
     hex::encode(values.as_ref())
 }
 
-fn storage(it: Exchange<'_>, story: &mut Story) -> Option<()> {
+fn storage(it: Exchange<'_>, story: &mut Story) -> bool {
     let item = |get: &GetData| match get.item {
         DataItem::Uid => "UID".to_owned(),
         DataItem::Ats => "ATS".to_owned(),
@@ -62,43 +63,43 @@ fn storage(it: Exchange<'_>, story: &mut Story) -> Option<()> {
         ValueChange::CopyTo(target) => format!("copy block {block} to block {target}"),
     };
     let value = |read: &ReadValue| format!("block {}", read.block);
-    None.or_else(|| story.tell(LAYER, it, item, bytes).map(drop))
-        .or_else(|| story.tell(LAYER, it, load, plain).map(drop))
-        .or_else(|| story.tell(LAYER, it, authenticate, plain).map(drop))
-        .or_else(|| story.tell(LAYER, it, read, |data| count(data)).map(drop))
-        .or_else(|| story.tell(LAYER, it, write, plain).map(drop))
-        .or_else(|| story.tell(LAYER, it, change, plain).map(drop))
-        .or_else(|| story.tell(LAYER, it, value, i32::to_string).map(drop))
+    story.tell(LAYER, it, item, bytes).is_some()
+        || story.tell(LAYER, it, load, plain).is_some()
+        || story.tell(LAYER, it, authenticate, plain).is_some()
+        || story.tell(LAYER, it, read, |data| count(data)).is_some()
+        || story.tell(LAYER, it, write, plain).is_some()
+        || story.tell(LAYER, it, change, plain).is_some()
+        || story.tell(LAYER, it, value, i32::to_string).is_some()
 }
 
 /// These are answered with no status word, or with something else in its second byte.
-fn acr122(it: Exchange<'_>, story: &mut Story) -> Option<()> {
+fn acr122(it: Exchange<'_>, story: &mut Story) -> bool {
     let lit = |&Leds { red, green, .. }: &Leds| {
         let state = |on| if on { "on" } else { "off" };
         format!("red {}, green {}", state(red), state(green))
     };
-    None.or_else(|| story.tell::<Acr122Firmware>(LAYER, it, plain, ToString::to_string).map(drop))
-        .or_else(|| story.tell::<LedBuzzer>(LAYER, it, plain, lit).map(drop))
-        .or_else(|| story.tell::<GetParameter>(LAYER, it, plain, byte).map(drop))
-        .or_else(|| story.tell(LAYER, it, |set: &SetParameter| byte(&set.0), byte).map(drop))
-        .or_else(|| story.tell(LAYER, it, |set: &SetTimeout| byte(&set.0), plain).map(drop))
-        .or_else(|| story.tell(LAYER, it, |set: &SetDetectionBeep| byte(&set.0), plain).map(drop))
+    story.tell::<Acr122Firmware>(LAYER, it, plain, ToString::to_string).is_some()
+        || story.tell::<LedBuzzer>(LAYER, it, plain, lit).is_some()
+        || story.tell::<GetParameter>(LAYER, it, plain, byte).is_some()
+        || story.tell(LAYER, it, |set: &SetParameter| byte(&set.0), byte).is_some()
+        || story.tell(LAYER, it, |set: &SetTimeout| byte(&set.0), plain).is_some()
+        || story.tell(LAYER, it, |set: &SetDetectionBeep| byte(&set.0), plain).is_some()
 }
 
-fn peripheral(it: Exchange<'_>, story: &mut Story) -> Option<()> {
+fn peripheral(it: Exchange<'_>, story: &mut Story) -> bool {
     let get = |GetRegister(register): &GetRegister| format!("{register:?}");
     let set = |SetRegister(register, value): &SetRegister| format!("{register:?} = {value:02X}");
     let picc_type = |status: &<GetPiccType as Command>::Response| status.picc_type.to_string();
-    None.or_else(|| story.tell::<GetFirmware>(LAYER, it, plain, ToString::to_string).map(drop))
-        .or_else(|| story.tell(LAYER, it, get, byte).map(drop))
-        .or_else(|| story.tell(LAYER, it, set, byte).map(drop))
-        .or_else(|| story.tell::<GetSerialNumber>(LAYER, it, plain, bytes).map(drop))
-        .or_else(|| story.tell::<GetPiccType>(LAYER, it, plain, picc_type).map(drop))
-        .or_else(|| story.tell::<GetTagTypesExt>(LAYER, it, plain, bytes).map(drop))
-        .or_else(|| story.tell::<SetTagTypesExt>(LAYER, it, |set| bytes(&set.0), bytes).map(drop))
-        .or_else(|| story.tell::<GetAutoPps>(LAYER, it, plain, plain).map(drop))
-        .or_else(|| story.tell::<SetAutoPps>(LAYER, it, plain, plain).map(drop))
-        .or_else(|| story.tell::<CounterCommand>(LAYER, it, plain, u16::to_string).map(drop))
+    story.tell::<GetFirmware>(LAYER, it, plain, ToString::to_string).is_some()
+        || story.tell(LAYER, it, get, byte).is_some()
+        || story.tell(LAYER, it, set, byte).is_some()
+        || story.tell::<GetSerialNumber>(LAYER, it, plain, bytes).is_some()
+        || story.tell::<GetPiccType>(LAYER, it, plain, picc_type).is_some()
+        || story.tell::<GetTagTypesExt>(LAYER, it, plain, bytes).is_some()
+        || story.tell::<SetTagTypesExt>(LAYER, it, |set| bytes(&set.0), bytes).is_some()
+        || story.tell::<GetAutoPps>(LAYER, it, plain, plain).is_some()
+        || story.tell::<SetAutoPps>(LAYER, it, plain, plain).is_some()
+        || story.tell::<CounterCommand>(LAYER, it, plain, u16::to_string).is_some()
 }
 
 fn direct(it: Exchange<'_>, story: &mut Story) -> Option<()> {
