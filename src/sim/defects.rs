@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use crate::error::Result;
-use crate::transport::{Description, Recovery, Transport};
+use crate::transport::{Description, Recovery, Transport, hand_out};
 use crate::wait::lock;
 use crate::wire::ccid::Message;
 
@@ -123,12 +123,7 @@ impl Transport for Defective {
                 break;
             }
         }
-        let Some(mut transfer) = pipe.transfers.pop_front() else { return Ok(None) };
-        if transfer.len() > buffer.len() {
-            pipe.transfers.push_front(transfer.split_off(buffer.len()));
-        }
-        buffer[..transfer.len()].copy_from_slice(&transfer);
-        Ok(Some(transfer.len()))
+        Ok(hand_out(&mut pipe.transfers, buffer))
     }
 
     fn notice(&self, interface: usize, timeout: Duration) -> Result<Option<Vec<u8>>> {

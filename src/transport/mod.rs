@@ -10,6 +10,8 @@ mod link;
 pub(crate) mod serial;
 pub(crate) mod usb;
 
+use std::collections::VecDeque;
+
 #[cfg(feature = "formats")]
 pub use capture::{Recorder, Replay};
 pub use faults::{Fault, Faults};
@@ -17,3 +19,13 @@ pub use link::{Description, Recovery, Transport};
 pub use usb::skip_libusb_discovery;
 
 pub use crate::wire::usb::Interface;
+
+/// Moves the first of `transfers` into `buffer` and gives its length. What does not fit stays first.
+pub(crate) fn hand_out(transfers: &mut VecDeque<Vec<u8>>, buffer: &mut [u8]) -> Option<usize> {
+    let mut transfer = transfers.pop_front()?;
+    if transfer.len() > buffer.len() {
+        transfers.push_front(transfer.split_off(buffer.len()));
+    }
+    buffer[..transfer.len()].copy_from_slice(&transfer);
+    Some(transfer.len())
+}

@@ -67,7 +67,9 @@ impl PtyServer {
         let path = terminal.name().unwrap_or_default();
         let (shared, stop) = (Arc::default(), Canceller::new());
         let port = Port::new(master, &path, crate::wire::serial::SPEEDS[0], Frame::scan_from_host);
-        let mut uart = Uart::new(Box::new(reader), port, Arc::clone(&shared), stop.clone());
+        let reader = Box::new(reader);
+        let mut uart =
+            Uart { reader, port, shared: Arc::clone(&shared), stop: stop.clone(), last: None };
         let thread = Some(std::thread::spawn(move || uart.run()));
         Ok(Self { path, shared, stop, thread, _terminal: terminal })
     }

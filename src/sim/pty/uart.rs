@@ -8,7 +8,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Transport;
 use crate::transport::serial::port::{Heard, Port};
 use crate::wait::{CANCEL_LATENCY, Canceller, Deadline, lock};
-use crate::wire::ccid::{Message, Outcome, Reply, code};
+use crate::wire::ccid::{Message, code};
 use crate::wire::serial::{Flaw, Frame, Mode};
 
 /// How often an idle reader looks for card events.
@@ -17,25 +17,16 @@ const TICK: Duration = Duration::from_millis(20);
 const LONGEST_COMMAND: Duration = Duration::from_secs(3);
 const BYTE_GAP: Duration = Duration::from_millis(1);
 
-pub struct Uart {
-    reader: Box<dyn Transport>,
-    port: Port,
-    shared: Arc<Mutex<Shared>>,
-    stop: Canceller,
+pub(super) struct Uart {
+    pub reader: Box<dyn Transport>,
+    pub port: Port,
+    pub shared: Arc<Mutex<Shared>>,
+    pub stop: Canceller,
     /// The last reply or card event, for a host that asks again.
-    last: Option<Frame>,
+    pub last: Option<Frame>,
 }
 
 impl Uart {
-    pub fn new(
-        reader: Box<dyn Transport>,
-        port: Port,
-        shared: Arc<Mutex<Shared>>,
-        stop: Canceller,
-    ) -> Self {
-        Self { reader, port, shared, stop, last: None }
-    }
-
     pub fn run(&mut self) {
         while !self.stop.is_cancelled() {
             let Err(error) = self.step() else { continue };
@@ -90,9 +81,8 @@ impl Uart {
         self.reader.send(0, command, CANCEL_LATENCY)?;
         loop {
             let reply = self.reply()?;
-            let is_last = !matches!(Reply::from(reply.clone()).outcome(), Outcome::MoreTime { .. });
             self.answer(Frame::Message(reply.encode()))?;
-            if is_last {
+            if !reply.is_time_extension() {
                 return Ok(());
             }
         }

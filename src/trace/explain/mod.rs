@@ -21,7 +21,7 @@ use super::secrets::{Masker, Secrets};
 use crate::text_rules::text::Printable;
 use crate::wire::acs::FetchReply;
 use crate::wire::atr::{Atr, Checksum};
-use crate::wire::ccid::{Chain, Command, Level, Message, Notice, Outcome, Reply};
+use crate::wire::ccid::{Chain, Command, Level, Message, Notice, Reply};
 use crate::wire::codec::{Command as _, whole};
 use crate::wire::contact::{Block, Pps};
 use crate::wire::kind::CardKind;
@@ -238,8 +238,8 @@ impl Conversation {
         } else if (message.slot, message.seq) != (slot, seq) {
             return story.say("note", format!("the command waiting is slot {slot} seq {seq}"));
         }
+        asked.answered = !message.is_time_extension();
         let reply = Reply::from(message);
-        asked.answered = !matches!(reply.outcome(), Outcome::MoreTime { .. });
         if reply.data.is_empty() {
             return;
         }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::fault::{Dice, Fault};
-use crate::transport::Recovery;
+use crate::transport::{Recovery, hand_out};
 use crate::wire::ccid::{CardState, Header, Message, Notice, Outcome, Reply, SlotError, code};
 
 const REMEMBERED_REPLIES: usize = 4;
@@ -66,9 +66,7 @@ impl FaultyPipe {
         }
         let bytes = std::mem::take(&mut self.arriving);
         match Message::parse(&bytes) {
-            Ok(reply)
-                if !matches!(Reply::from(reply.clone()).outcome(), Outcome::MoreTime { .. }) =>
-            {
+            Ok(reply) if !reply.is_time_extension() => {
                 self.past.push_front(bytes.clone());
                 self.past.truncate(REMEMBERED_REPLIES);
                 self.spoil(&reply, bytes, dice);
@@ -116,12 +114,7 @@ impl FaultyPipe {
             *pause = !*pause;
             self.ready.extend(pause.then(|| extension.clone()));
         }
-        let mut transfer = self.ready.pop_front()?;
-        if transfer.len() > buffer.len() {
-            self.ready.push_front(transfer.split_off(buffer.len()));
-        }
-        buffer[..transfer.len()].copy_from_slice(&transfer);
-        Some(transfer.len())
+        hand_out(&mut self.ready, buffer)
     }
 
     pub fn stop_extending(&mut self) {

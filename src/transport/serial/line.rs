@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::port::{Heard, Port};
 use crate::error::{Error, ErrorKind, Result};
 use crate::wait::Deadline;
-use crate::wire::ccid::{HEADER_LEN, Header, Message, Outcome, Reply, code};
+use crate::wire::ccid::{HEADER_LEN, Header, Message, code};
 use crate::wire::codec::Command;
 use crate::wire::serial::{Flaw, Frame, MOST_DATA, Mode};
 
@@ -53,7 +53,7 @@ pub struct Line {
     pub port: Port,
     /// The last mode that the reader confirmed, until taken.
     pub new_mode: Option<Mode>,
-    pub replies: VecDeque<Vec<u8>>,
+    replies: VecDeque<Vec<u8>>,
     pub notices: VecDeque<Vec<u8>>,
     awaited: Option<Awaited>,
 }
@@ -126,8 +126,8 @@ impl Line {
         Ok(rejection)
     }
 
-    /// The oldest reply not yet taken.
-    pub fn receive(&mut self, deadline: Deadline) -> Result<Option<Vec<u8>>> {
+    /// Waits until there is a reply, and gives those not yet taken, oldest first.
+    pub fn await_reply(&mut self, deadline: Deadline) -> Result<&mut VecDeque<Vec<u8>>> {
         while self.replies.is_empty() {
             let ask_again = self.awaited.as_ref().map(|awaited| awaited.ask_again);
             let heard = self.hear(ask_again.map_or(deadline, |then| then.min(deadline)))?;
@@ -150,7 +150,7 @@ impl Line {
                 break;
             }
         }
-        Ok(self.replies.pop_front())
+        Ok(&mut self.replies)
     }
 
     /// Files what has arrived, without waiting.
@@ -186,12 +186,11 @@ impl Line {
         };
         keep(&mut self.replies, bytes.to_vec());
         let slot_and_seq = (message.slot, message.seq);
-        let reply = Reply::from(message);
-        let is_last = !matches!(reply.outcome(), Outcome::MoreTime { .. });
+        let is_last = !message.is_time_extension();
         let answered =
             self.awaited.take_if(|awaited| is_last && awaited.slot_and_seq == slot_and_seq);
         if let Some(mode) = answered.and_then(|awaited| awaited.mode)
-            && mode.parse_response(&reply.data).is_ok()
+            && mode.parse_response(&message.data).is_ok()
         {
             self.new_mode = Some(mode);
             if mode.speed() != self.port.speed() {

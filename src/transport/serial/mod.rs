@@ -6,7 +6,7 @@ pub(crate) mod port;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use super::{Description, Interface, Recovery, Transport};
+use super::{Description, Interface, Recovery, Transport, hand_out};
 use crate::error::{Error, ErrorKind, Result};
 use crate::wait::{Deadline, lock};
 use crate::wire::ccid::{Command, Message, Reply};
@@ -95,7 +95,9 @@ fn ask(line: &mut Line, command: &Command, timeout: Duration) -> Result<Option<R
         return Ok(None);
     }
     let deadline = Deadline::after(REPLY_TIMEOUT);
-    while let Some(bytes) = line.receive(deadline)?.filter(|_| !deadline.has_passed()) {
+    while let Some(bytes) =
+        line.await_reply(deadline)?.pop_front().filter(|_| !deadline.has_passed())
+    {
         let message = Message::parse(&bytes)?;
         if message.seq == SEQ
             && (message.is_failure() || Some(message.code) == command.reply_code())
@@ -156,13 +158,7 @@ impl Transport for SerialTransport {
         buffer: &mut [u8],
         timeout: Duration,
     ) -> Result<Option<usize>> {
-        let mut line = lock(&self.line);
-        let Some(mut reply) = line.receive(Deadline::after(timeout))? else { return Ok(None) };
-        if reply.len() > buffer.len() {
-            line.replies.push_front(reply.split_off(buffer.len()));
-        }
-        buffer[..reply.len()].copy_from_slice(&reply);
-        Ok(Some(reply.len()))
+        Ok(hand_out(lock(&self.line).await_reply(Deadline::after(timeout))?, buffer))
     }
 
     fn notice(&self, _interface: usize, timeout: Duration) -> Result<Option<Vec<u8>>> {

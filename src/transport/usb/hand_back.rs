@@ -6,7 +6,7 @@ use super::ffi::Handle;
 use super::pipes::Pipes;
 use crate::error::Result;
 use crate::wait::Deadline;
-use crate::wire::ccid::{Command, Header, Message, Outcome, Reply, Voltage};
+use crate::wire::ccid::{Command, Header, Message, Voltage};
 
 /// An ACR122 gives up on its chip after 5 s, and answers then.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(6);
@@ -53,7 +53,7 @@ fn answers(pipes: &Pipes, command: &Command, seq: u8) -> Result<bool> {
             && let Some(Ok(reply)) =
                 header.message_len().and_then(|len| buffer.get(..len)).map(Message::parse)
             && reply.seq == seq
-            && !matches!(Reply::from(reply).outcome(), Outcome::MoreTime { .. })
+            && !reply.is_time_extension()
         {
             return Ok(true);
         }

@@ -62,15 +62,9 @@ pub struct Header {
 
 impl Header {
     pub fn parse(input: &[u8]) -> Parsed<'_, Self> {
-        (byte, le_u32, byte, byte, array)
-            .map(|(code, length, slot, seq, parameters)| Self {
-                code,
-                length,
-                slot,
-                seq,
-                parameters,
-            })
-            .parse(input)
+        let (input, (code, length, slot, seq, parameters)) =
+            (byte, le_u32, byte, byte, array).parse(input)?;
+        Ok((input, Self { code, length, slot, seq, parameters }))
     }
 
     pub fn encode(self) -> [u8; HEADER_LEN] {
@@ -172,6 +166,11 @@ impl Message {
     /// Whether this is a reply whose bStatus says that the command failed.
     pub fn is_failure(&self) -> bool {
         self.is_reply() && self.parameters[0] & 0x40 != 0
+    }
+
+    /// Whether this reply only asks for more time, so that the real one is still to come.
+    pub(crate) fn is_time_extension(&self) -> bool {
+        self.parameters[0] >> 6 == 2
     }
 }
 
