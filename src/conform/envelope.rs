@@ -40,7 +40,6 @@ impl Record {
 
     /// Holds the header of `answer` against that of the command.
     pub fn inspect(&mut self, maker: Maker, sent: &Message, answer: &Message) {
-        const PACKET: usize = 64;
         const RESERVED_STATUS: u8 = 0x3C;
         self.replies += 1;
         let (name, reply) = (sent.name(), Reply::from(answer.clone()));
@@ -52,16 +51,15 @@ impl Record {
         }
         if answer.seq != sent.seq {
             let length = HEADER_LEN + sent.data.len();
-            let lags = length > PACKET && answer.seq == sent.seq.wrapping_sub(1);
             let detail = format!(
                 "{name} of {length} bytes with bSeq {} was answered with {}",
                 sent.seq, answer.seq
             );
-            self.add(Rule::SequenceEcho, maker.loose_ccid && lags, detail);
+            self.add(Rule::SequenceEcho, maker.loose_ccid && answer.lags_behind(sent), detail);
         }
         let done = reply.outcome() == ccid::Outcome::Done;
         let expected = Command::from(sent.clone()).reply_code();
-        if !(code::DATA_BLOCK..=code::DATA_RATE).contains(&reply.code) {
+        if !code::is_reply(reply.code) {
             let detail = format!("{name} was answered with {:02X}, which is no reply", reply.code);
             self.add(Rule::Type, false, detail);
         } else if expected.is_some_and(|code| code != reply.code)
@@ -75,17 +73,11 @@ impl Record {
             self.add(Rule::Type, maker.loose_ccid && !is_core, detail);
         }
         if reply.status & RESERVED_STATUS != 0 || reply.status & 3 == 3 || reply.status >> 6 == 3 {
-            self.add(
-                Rule::Status,
-                false,
-                format!("{name} got the reserved bStatus {:02X}", reply.status),
-            );
+            let detail = format!("{name} got the reserved bStatus {:02X}", reply.status);
+            self.add(Rule::Status, false, detail);
         } else if done && reply.error != 0 {
-            self.add(
-                Rule::Status,
-                true,
-                format!("{name} succeeded with bError {:02X}", reply.error),
-            );
+            let detail = format!("{name} succeeded with bError {:02X}", reply.error);
+            self.add(Rule::Status, true, detail);
         }
     }
 

@@ -9,11 +9,12 @@ use super::bell::Bell;
 use super::device::{Device, Outlet};
 use super::peer::{Antenna, Port};
 use super::{SimCard, SimClock, SimClockGuard, SimHabit, SimModel};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::transport::{Description, Recovery, Transport};
 use crate::wait::{Deadline, lock};
 use crate::wire::ccid::Message;
 use crate::wire::kind::CardKind;
+use crate::wire::range::invalid;
 use crate::wire::slot::SlotKind;
 
 /// A simulated reader. Clones are handles to the same reader: give one to the driver as its
@@ -130,7 +131,7 @@ impl SimReader {
         } else {
             return Ok(());
         };
-        Err(Error::new(ErrorKind::InvalidInput, problem))
+        Err(invalid(problem))
     }
 
     /// Takes away the card on the antenna, or else a contact card, and gives it as it now is.
@@ -190,12 +191,8 @@ impl SimReader {
 
     /// Gives a timed reader a habit that only some real ones have. Fails if it has no clock.
     pub fn add_habit(&self, habit: SimHabit) -> Result<()> {
-        self.change(|device| device.add_habit(habit)).ok_or_else(|| {
-            Error::new(
-                ErrorKind::InvalidInput,
-                format!("{habit} needs a timed reader; set its clock first"),
-            )
-        })
+        self.change(|device| device.add_habit(habit))
+            .ok_or_else(|| invalid(format!("{habit} needs a timed reader; set its clock first")))
     }
 
     /// Wakes the reader as from a USB suspend. Its cards have lost power, and a timed reader needs

@@ -96,3 +96,9 @@ pub fn code<T: From<u8>>(input: &[u8]) -> Parsed<'_, T> {
 pub fn xor(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |sum, byte| sum ^ byte)
 }
+
+/// A CRC that takes the lowest bit first, as those of T=1 and DESFire do.
+pub fn reflected_crc(start: u32, polynomial: u32, bytes: &[u8]) -> u32 {
+    let shift = |crc: u32, _| crc >> 1 ^ (polynomial * (crc & 1));
+    bytes.iter().fold(start, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), shift))
+}

@@ -2,6 +2,9 @@
 
 use std::fmt::Debug;
 
+use proptest::collection::vec;
+use proptest::prelude::{Strategy, any};
+
 use crate::testing::hex;
 use crate::wire::codec::{Command, whole};
 
@@ -42,4 +45,9 @@ pub fn survives<C: Command>(command: &C, reply: &[u8], noise: &[u8]) {
             }
         }
     }
+}
+
+/// Any bytes, up to `most` of them.
+pub fn bytes(most: usize) -> impl Strategy<Value = Vec<u8>> {
+    vec(any::<u8>(), 0..=most)
 }

@@ -25,13 +25,13 @@ pub fn answers(track: &mut Track, sent: &[u8]) -> bool {
     if track.pass_over(|recorded| recorded.first() == Some(&code::GET_SLOT_STATUS), sent) {
         return false;
     }
-    let (Ok(command), Some(last)) = (Message::parse(sent), track.last_reply()) else {
+    let (Ok(command), Some(last)) = (Message::parse(sent), &track.last_reply) else {
         return false;
     };
     if is_look(&command, last) {
-        return track.repeats() < MOST_EXTRA_LOOKS && track.answer_again(sent);
+        return track.repeats < MOST_EXTRA_LOOKS && track.answer_again(sent);
     }
-    if !is_dispensable(&command, last, track.has_powered_on()) {
+    if !is_dispensable(&command, last, track.has_powered_on) {
         return false;
     }
     let code = if command.code == code::ESCAPE { code::ESCAPE_REPLY } else { code::DATA_BLOCK };

@@ -47,10 +47,10 @@ pub struct Track {
     /// Since its last command the program has waited for a notice, or found the slot busy.
     has_waited: bool,
     overtime: Duration,
-    last_reply: Option<Reply>,
-    has_powered_on: bool,
+    pub last_reply: Option<Reply>,
+    pub has_powered_on: bool,
     /// How often the last poll has been answered again.
-    repeats: u32,
+    pub repeats: u32,
     /// When the last command and the last reply were recorded.
     sent_at: Duration,
     answered_at: Duration,
@@ -80,18 +80,6 @@ impl Track {
     /// When the last reply that has been played came.
     pub fn time(&self) -> Duration {
         self.answered_at.saturating_add(self.extra_time)
-    }
-
-    pub fn last_reply(&self) -> Option<&Reply> {
-        self.last_reply.as_ref()
-    }
-
-    pub fn has_powered_on(&self) -> bool {
-        self.has_powered_on
-    }
-
-    pub fn repeats(&self) -> u32 {
-        self.repeats
     }
 
     pub fn is_next(&self, sent: &[u8]) -> bool {

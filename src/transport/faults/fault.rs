@@ -55,7 +55,7 @@ impl FromStr for Fault {
 }
 
 /// SplitMix64. A seed must give the same faults in every release, so this is not left to a crate.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Dice(pub u64);
 
 impl Dice {

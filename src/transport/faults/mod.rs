@@ -14,6 +14,7 @@ use super::{Description, Recovery, Transport};
 use crate::error::{Error, ErrorKind, Result};
 use crate::wait::lock;
 use crate::wire::ccid::Header;
+use crate::wire::range::invalid;
 
 /// Wraps a transport and spoils its commands: chosen ones, or at random from a seed.
 ///
@@ -40,6 +41,7 @@ pub struct Faults {
     state: Arc<Mutex<State>>,
 }
 
+#[derive(Default)]
 struct State {
     dice: Dice,
     /// One command in so many gets one of these faults.
@@ -57,17 +59,8 @@ struct State {
 impl Faults {
     /// Passes everything through until told otherwise.
     pub fn new(inner: impl Transport + 'static, seed: u64) -> Self {
-        let state = State {
-            dice: Dice(seed),
-            odds: None,
-            chosen: None,
-            injected: 0,
-            card_change: None,
-            skip_waits: false,
-            wedged: false,
-            unplugged: false,
-            pipes: inner.description().interfaces.iter().map(|_| FaultyPipe::default()).collect(),
-        };
+        let pipes = inner.description().interfaces.iter().map(|_| FaultyPipe::default()).collect();
+        let state = State { dice: Dice(seed), pipes, ..State::default() };
         Self { inner: Arc::new(inner), state: Arc::new(Mutex::new(state)) }
     }
 
@@ -119,10 +112,7 @@ impl Faults {
             ));
         }
         if interface >= state.pipes.len() {
-            return Err(Error::new(
-                ErrorKind::InvalidInput,
-                format!("the reader has no interface {interface}"),
-            ));
+            return Err(invalid(format!("the reader has no interface {interface}")));
         }
         Ok(state)
     }

@@ -5,11 +5,7 @@ use super::session::*;
 use super::*;
 use crate::testing::{hex, seeded};
 use crate::wire::codec::{Command, whole};
-use crate::wire::laws::{pinned, round_trip, survives};
-
-fn bytes(most: usize) -> impl Strategy<Value = Vec<u8>> {
-    vec(any::<u8>(), 0..=most)
-}
+use crate::wire::laws::{bytes, pinned, round_trip, survives};
 
 fn parameters() -> impl Strategy<Value = Vec<(Parameter, Vec<u8>)>> {
     vec((any::<u8>().prop_map(Parameter::from), bytes(4)), 0..4)

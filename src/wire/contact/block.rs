@@ -7,7 +7,7 @@ use nom::multi::length_data;
 use nom::number::complete::u8 as byte;
 
 use crate::wire::atr::Checksum;
-use crate::wire::codec::{whole, xor};
+use crate::wire::codec::{reflected_crc, whole, xor};
 
 /// NAD, PCB and LEN.
 pub const PROLOGUE_LEN: usize = 3;
@@ -26,11 +26,9 @@ impl Checksum {
     /// The CRC is the one that libccid and OpenCT send to real cards: the CCITT polynomial,
     /// reflected, from `FFFF`, not inverted, high byte first.
     pub(super) fn of(self, bytes: &[u8]) -> Vec<u8> {
-        let shift = |crc: u16, _| if crc & 1 == 1 { crc >> 1 ^ 0x8408 } else { crc >> 1 };
-        let add = |crc: u16, &byte: &u8| (0..8).fold(crc ^ u16::from(byte), shift);
         match self {
             Self::Lrc => vec![xor(bytes)],
-            Self::Crc => bytes.iter().fold(0xFFFF, add).to_be_bytes().to_vec(),
+            Self::Crc => (reflected_crc(0xFFFF, 0x8408, bytes) as u16).to_be_bytes().to_vec(),
         }
     }
 }

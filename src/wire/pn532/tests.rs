@@ -7,11 +7,7 @@ use proptest::prelude::*;
 use super::*;
 use crate::error::ErrorKind;
 use crate::testing::{hex, seeded};
-use crate::wire::laws::{pinned, round_trip, survives};
-
-fn bytes(most: usize) -> impl Strategy<Value = Vec<u8>> {
-    vec(any::<u8>(), 0..=most)
-}
+use crate::wire::laws::{bytes, pinned, round_trip, survives};
 
 fn replies() -> impl Strategy<Value = Reply> {
     (any::<u8>(), bytes(40)).prop_map(|(status, data)| Reply { status: Status(status), data })

@@ -1,25 +1,21 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::testing::seeded;
+use crate::testing::{hex, seeded};
 use crate::wire::hex::Spaced;
-
-fn bytes(text: &str) -> Vec<u8> {
-    hex::decode(text).unwrap()
-}
 
 #[test]
 fn reads_what_scriptor_reads() {
     let text = "# Reset, then exit\nRESET card\n\nffca000000\n00 A4 \\\n# AID\n04 00\nExit\nnotes";
     let steps: Vec<_> = parse(text).unwrap().into_iter().map(|s| (s.line, s.action)).collect();
-    let apdu = |text| Action::Apdu(bytes(text));
+    let apdu = |text| Action::Apdu(hex(text));
     assert_eq!(steps, [(2, Action::Reset), (4, apdu("FFCA000000")), (5, apdu("00A40400"))]);
 }
 
 #[test]
 fn reads_escapes_and_raw_messages() {
     let steps = parse("escape E0 00 00 18 00 => E1 *\nccid 65 00000000 01 00 000000").unwrap();
-    assert_eq!(steps[0].action, Action::Escape(bytes("E000001800")));
+    assert_eq!(steps[0].action, Action::Escape(hex("E000001800")));
     assert_eq!(steps[0].expected.as_ref().unwrap().to_string(), "E1 *");
     assert_eq!(
         steps[1].action,
@@ -81,7 +77,7 @@ fn wildcards_match_the_whole_answer() {
         ("01 * 03 * * 03 * 05", "0102030305", true),
         ("01 * 03 * 03 * 05", "01020305", false),
     ] {
-        let found = pattern.parse::<Pattern>().unwrap().matches(&bytes(answer));
+        let found = pattern.parse::<Pattern>().unwrap().matches(&hex(answer));
         assert_eq!(found, fits, "{pattern} against {answer}");
     }
 }

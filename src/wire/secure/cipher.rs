@@ -9,6 +9,7 @@ use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
 use crate::error::Result;
+use crate::wire::codec::reflected_crc;
 use crate::wire::range::invalid;
 use crate::wire::tag::desfire::Cipher;
 
@@ -34,11 +35,6 @@ pub fn rotated(number: &[u8]) -> Bytes {
     let mut turned = join(&[number]);
     turned.rotate_left(1.min(number.len()));
     turned
-}
-
-fn reflected_crc(start: u32, polynomial: u32, bytes: &[u8]) -> u32 {
-    let shift = |crc: u32, _| crc >> 1 ^ (polynomial * (crc & 1));
-    bytes.iter().fold(start, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), shift))
 }
 
 /// That of ISO 14443-A.

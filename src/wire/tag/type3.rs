@@ -114,22 +114,12 @@ impl Attributes {
     pub fn parse(input: &[u8]) -> Parsed<'_, Self> {
         let flag = || byte.map(|flag| flag != 0);
         let sum = verify(be_u16, |&sum| sum != 0 && sum == checksum(&input[..14]));
-        (array, be_u16, array, flag(), flag(), be_u24, sum)
-            .map(
-                |(
-                    [version, per_read, per_write],
-                    blocks,
-                    unused,
-                    is_writing,
-                    is_writable,
-                    len,
-                    _,
-                )| {
-                    let empty = Self::empty(per_read, per_write, blocks);
-                    Self { version, unused, is_writing, is_writable, len, ..empty }
-                },
-            )
-            .parse(input)
+        let (input, ([version, per_read, per_write], blocks, unused)) =
+            (array, be_u16, array).parse(input)?;
+        let (input, (is_writing, is_writable, len, _)) =
+            (flag(), flag(), be_u24, sum).parse(input)?;
+        let empty = Self::empty(per_read, per_write, blocks);
+        Ok((input, Self { version, unused, is_writing, is_writable, len, ..empty }))
     }
 
     pub fn encode(self) -> Vec<u8> {

@@ -3,8 +3,9 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::text_rules::text::Printable;
+use crate::wire::range::invalid;
 
 const SPEEDS: &[u32] = &[106, 212, 424, 848];
 
@@ -132,7 +133,7 @@ impl Setting {
             [others @ .., last] => format!("{} or {last}", others.join(", ")),
             [] => "on or off".into(),
         };
-        Error::new(ErrorKind::InvalidInput, format!("{self} takes {choices}, not {value}"))
+        invalid(format!("{self} takes {choices}, not {value}"))
     }
 }
 
@@ -154,10 +155,7 @@ impl FromStr for Setting {
             let related: Vec<_> = ids().filter(|known| known.contains(topic)).collect();
             let choices = if related.is_empty() { ids().collect() } else { related };
             let (text, choices) = (Printable(text), choices.join(", "));
-            Error::new(
-                ErrorKind::InvalidInput,
-                format!("\"{text}\" is not a setting; try {choices}"),
-            )
+            invalid(format!("\"{text}\" is not a setting; try {choices}"))
         })
     }
 }

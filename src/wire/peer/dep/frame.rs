@@ -80,16 +80,9 @@ impl Attributes {
     }
 
     pub(crate) fn parse_head(input: &[u8], of_target: bool) -> Parsed<'_, Self> {
-        (array, array, cond(of_target, byte), byte)
-            .map(|(nfcid3, [did, bs, br], to, pp)| Self {
-                did,
-                bs,
-                br,
-                to,
-                pp,
-                ..Self::new(nfcid3, &[])
-            })
-            .parse(input)
+        let (input, (nfcid3, [did, bs, br], to, pp)) =
+            (array, array, cond(of_target, byte), byte).parse(input)?;
+        Ok((input, Self { nfcid3, did, bs, br, to, pp, general_bytes: Vec::new() }))
     }
 
     pub(crate) fn encode(&self) -> Vec<u8> {

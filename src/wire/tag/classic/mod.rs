@@ -115,9 +115,8 @@ pub fn is_trailer(block: u8) -> bool {
 /// Whether byte `at` of what was read from `block` belongs to a key, which the card shows as zeros.
 pub fn is_hidden_key(block: u8, data: &[u8], at: usize) -> bool {
     let hides_key_b = || {
-        let bytes = data.get(ACCESS).and_then(|bytes| bytes.try_into().ok());
-        let bits = bytes.and_then(|bytes| AccessBits::from_bytes(bytes).ok());
-        bits.is_some_and(|bits| bits.trailer().read_key_b == KeyTypes::Neither)
+        AccessBits::of_trailer(data)
+            .is_ok_and(|bits| bits.trailer().read_key_b == KeyTypes::Neither)
     };
     is_trailer(block) && (KEY_A.contains(&at) || KEY_B.contains(&at) && hides_key_b())
 }
