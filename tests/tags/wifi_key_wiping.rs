@@ -99,3 +99,12 @@ fn a_key_in_a_locked_page_draws_a_warning() {
     rig.tag().write_ndef(&text(1).into()).unwrap();
     assert_eq!(rig.card.take_warnings().len(), 1);
 }
+
+#[test]
+fn a_restore_does_not_count_the_zeros_over_a_key_as_bytes_of_the_dump() {
+    let short = Message::from(text(2));
+    let dump = holding("acr1252u", "desfire", &short).unwrap().tag().dump(|_| ()).unwrap();
+    let mut rig = holding("acr1252u", "desfire", &wifi().into()).unwrap();
+    let restored = rig.tag().restore(&dump, |_| ()).unwrap();
+    assert_eq!((restored.written, restored.unchanged), (short.as_bytes().len(), 0));
+}

@@ -32,7 +32,7 @@ impl Type4<'_> {
         })
     }
 
-    /// Gives the bytes that it had to write.
+    /// Gives how many bytes of the message it had to write.
     pub(super) fn store(&mut self, message: &[u8], progress: OnProgress) -> Result<usize> {
         let opened = self.open()?;
         let (mirrors, start) = (self.mirrors(&opened)?, opened.container.length_len());
@@ -64,6 +64,7 @@ impl Type4<'_> {
             if old_len > message.len() { self.key_end(opened, &old, old_len)? } else { 0 };
         let zeros = vec![0; key_end.saturating_sub(message.len())];
         let wipes = (message.len()..).step_by(most).zip(zeros.chunks(most));
+        let written = pieces.clone().map(|piece| piece.1.len()).sum();
         let changes: Vec<_> = wipes.chain(pieces).collect();
 
         let mut count =
@@ -110,7 +111,7 @@ impl Type4<'_> {
                 return emptied.and(Err(error)).map_err(stopped(count, WHILE_COMMITTING));
             }
         }
-        Ok(count.total)
+        Ok(written)
     }
 
     /// Where the last Wi-Fi key ends in the stored message of `len` bytes, which begins with `known`.
