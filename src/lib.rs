@@ -58,6 +58,7 @@ pub mod sim;
 pub mod tag;
 #[cfg(test)]
 mod testing;
+#[cfg_attr(not(feature = "formats"), allow(dead_code, unused_imports, reason = "files use more"))]
 mod text_rules;
 #[cfg(feature = "formats")]
 pub mod trace;

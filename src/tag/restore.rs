@@ -46,7 +46,8 @@ pub fn plan(tag: &mut dyn Blocks, image: &CardImage, scope: &Scope) -> Result<Pl
     tag.accept_image(image)?;
     let geometry = tag.geometry();
     let mut wanted = Vec::new();
-    let mut left_out: Vec<(Range<usize>, (String, Option<Hint>))> = Vec::new();
+    type Reason = (String, Option<Hint>);
+    let mut left_out: Vec<(Range<usize>, Reason)> = Vec::new();
     let vouched = image.vouched();
     for cell in 0..image.memory.len() / geometry.cell_len {
         let bytes = geometry.bytes(cell..cell + 1);
