@@ -201,8 +201,7 @@ impl Pipe {
         // A token labels all that it says of an earlier XfrBlock with the newest bSeq.
         let is_relabelled = pending.code == code::GET_SLOT_STATUS
             && message.code == code::DATA_BLOCK
-            && (self.unfinished.is_running
-                || matches!(Reply::from(message.clone()).outcome(), Outcome::MoreTime { .. }));
+            && (self.unfinished.is_running || message.is_time_extension());
         message.slot == pending.slot
             && self.lagging_seq.accepts(pending.seq, message)
             && !is_relabelled

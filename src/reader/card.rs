@@ -247,11 +247,6 @@ impl Card {
         self.port.active_card(&mut self.port.state(), self.insertion).map(drop)
     }
 
-    /// Whether a trace of the first release is being replayed, whose commands must be sent again.
-    pub(crate) fn replays_first_release(&self) -> bool {
-        self.port.device().description().replays_first_release
-    }
-
     /// Whether the ATR is that of an ISO 14443-4 card.
     pub(crate) fn is_iso_dep(&self) -> bool {
         use CardKind::{Desfire, Iso14443_4, Iso14443_4a, Iso14443_4b};

@@ -44,7 +44,7 @@ impl Card {
         Ok(RawFrames::new(self, link))
     }
 
-    fn frame_link(&self) -> Option<Box<dyn FrameLink>> {
+    pub(super) fn frame_link(&self) -> Option<Box<dyn FrameLink>> {
         let link = self.port().offers().frames?.link(self.kind());
         link.filter(|_| self.atr().is_contactless())
     }

@@ -52,21 +52,8 @@ impl<'a> RawFrames<'a> {
         answer
     }
 
-    pub(crate) fn warn(&mut self, warning: impl std::fmt::Display) {
-        self.card.warn(warning);
-    }
-
     pub(crate) fn needs_session(&self) -> bool {
         self.link.needs_session()
-    }
-
-    /// The card, for the reader's own commands. A session ends first, and the next frame opens
-    /// another.
-    pub(crate) fn card(&mut self) -> Result<&mut Card> {
-        if self.needs_reselect || self.link.has_radio() {
-            self.reselect()?;
-        }
-        Ok(self.card)
     }
 
     /// Has the card switched off and selected again before the next frame.
@@ -84,5 +71,39 @@ impl Drop for RawFrames<'_> {
         if self.needs_reselect {
             self.card.port().mark_halted();
         }
+    }
+}
+
+/// The way to a tag that is best reached by raw frames, where the reader has them.
+#[derive(Debug)]
+pub enum Route<'a> {
+    Frames(RawFrames<'a>),
+    /// Only the reader's own commands.
+    Commands(&'a mut Card),
+}
+
+impl<'a> Route<'a> {
+    pub fn to(card: &'a mut Card) -> Self {
+        match card.frame_link() {
+            Some(link) => Self::Frames(RawFrames::new(card, link)),
+            None => Self::Commands(card),
+        }
+    }
+
+    /// The card, for the reader's own commands. A session ends first, and the next frame opens
+    /// another.
+    pub fn card(&mut self) -> Result<&mut Card> {
+        if let Self::Frames(frames) = self
+            && (frames.needs_reselect || frames.link.has_radio())
+        {
+            frames.reselect()?;
+        }
+        Ok(self.handle())
+    }
+
+    /// The card, for what sends it nothing. A session stays open.
+    pub fn handle(&mut self) -> &mut Card {
+        let (Self::Frames(RawFrames { card, .. }) | Self::Commands(card)) = self;
+        card
     }
 }

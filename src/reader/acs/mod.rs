@@ -26,6 +26,7 @@ mod reader_calls;
 pub(super) mod settings;
 
 pub use frames::RawFrames;
+pub(crate) use frames::Route;
 
 pub(crate) use super::errors::is_turned_down;
 pub use super::family::acr122::pn532;

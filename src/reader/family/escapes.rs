@@ -20,22 +20,6 @@ use crate::wire::codec::Command;
 
 const BUZZER_TICK: Duration = Duration::from_millis(10);
 
-/// An ACS reader of which no more is known than that it has these escapes.
-#[derive(Debug)]
-pub struct OtherAcs(Escapes);
-
-impl OtherAcs {
-    pub fn new() -> Self {
-        Self(Escapes::new(&Manual::EMPTY))
-    }
-}
-
-impl Family for OtherAcs {
-    fn interfaces(&self) -> Interfaces<'_> {
-        Interfaces { controls: Some(&self.0), ..Interfaces::GENERIC }
-    }
-}
-
 #[derive(Debug)]
 pub struct Escapes {
     manual: &'static Manual,
@@ -45,6 +29,13 @@ pub struct Escapes {
 impl Escapes {
     pub fn new(manual: &'static Manual) -> Self {
         Self { manual, has_late_firmware: OnceLock::new() }
+    }
+}
+
+/// By themselves they drive an ACS reader of which no more is known.
+impl Family for Escapes {
+    fn interfaces(&self) -> Interfaces<'_> {
+        Interfaces { controls: Some(self), ..Interfaces::GENERIC }
     }
 }
 

@@ -13,7 +13,8 @@ mod own_calls;
 pub mod session;
 
 use self::acr122::first_generation::{self, FirstGeneration};
-use self::interface::Family;
+use self::escapes::Escapes;
+use self::interface::{Family, Manual};
 use super::port::Port;
 use super::profile::{Model, Profile};
 use super::slot::Slot;
@@ -29,7 +30,7 @@ pub fn family_of(profile: &Profile) -> Box<dyn Family> {
         Model::Acr1252u => Box::new(acr125x::Acr125x::acr1252u()),
         Model::Acr1552u => Box::new(acr1552u::Acr1552u::new()),
         Model::Acm1281s => Box::new(acm1281s::Acm1281s::new()),
-        Model::Generic if profile.is_known_contactless() => Box::new(escapes::OtherAcs::new()),
+        Model::Generic if profile.is_known_contactless() => Box::new(Escapes::new(&Manual::EMPTY)),
         Model::Generic => Box::new(generic::Generic),
     }
 }

@@ -18,7 +18,10 @@ impl Type2<'_> {
         let model = self.model()?;
         let chip = model.layout.chip;
         if !model.layout.is_size_known {
-            self.link.warn("the chip is unknown, and may have more memory than the dump holds");
+            self.link
+                .route
+                .handle()
+                .warn("the chip is unknown, and may have more memory than the dump holds");
         }
         let mut image = CardImage::new(chip.kind, &self.link.uid);
         image.memory = Memory::unknown(chip.size());

@@ -8,7 +8,11 @@ use crate::wire::tag::container::Container;
 use crate::wire::tag::type2::{CONTAINER_PAGE, Chip, Claim, Layout};
 
 impl Type2<'_> {
-    pub(super) fn first_release_layout(&mut self, claim: Claim) -> Result<Layout> {
+    /// `None` unless such a trace is being replayed.
+    pub(super) fn first_release_layout(&mut self, claim: Claim) -> Result<Option<Layout>> {
+        if !self.link.route.handle().port().device().description().replays_first_release {
+            return Ok(None);
+        }
         let page = unless_declined(self.link.read_plain(CONTAINER_PAGE..CONTAINER_PAGE + 1))?;
         let size =
             page.and_then(|page| whole(Container::parse, &page)).map(|container| container.size);
@@ -17,7 +21,7 @@ impl Type2<'_> {
         } else {
             None
         };
-        Ok(Layout::of(guess.unwrap_or(Chip::unlisted(size))))
+        Ok(Some(Layout::of(guess.unwrap_or(Chip::unlisted(size)))))
     }
 
     /// The memory's end decides, or the container where a password hides that end.

@@ -101,9 +101,9 @@ impl Type2<'_> {
             (None, None) if self.link.frames().is_ok() => Claim::NoVersion,
             (None, None) => Claim::NotAsked,
         };
-        let layout = match self.link.replays_first_release {
-            true => self.first_release_layout(claim)?,
-            false => Layout::surveyed(&self.survey()?, claim),
+        let layout = match self.first_release_layout(claim)? {
+            Some(layout) => layout,
+            None => Layout::surveyed(&self.survey()?, claim),
         };
         self.link.card()?.check()?;
         let certainty = if layout.chip.is_listed { Certainty::Likely } else { Certainty::Family };

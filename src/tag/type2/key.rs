@@ -66,8 +66,8 @@ impl Type2<'_> {
                 let is_open =
                     unless_refused(self.settings())?.is_some_and(|it| it.protection.is_none());
                 match (written == pages.len(), is_open) {
-                    (true, true) => self.link.warn(HAS_KEY_BUT_IS_OPEN),
-                    (false, true) => self.link.warn(WAS_CUT_OFF),
+                    (true, true) => self.link.route.handle().warn(HAS_KEY_BUT_IS_OPEN),
+                    (false, true) => self.link.route.handle().warn(WAS_CUT_OFF),
                     (_, false) => {}
                 }
                 if written == pages.len() {
@@ -93,7 +93,7 @@ impl Type2<'_> {
             let first_protected = tag.guard::<8>(Some(auth0))?.map(|it| it[0]);
             let mut protected = first_protected.filter(|&first| first < UNPROTECTED);
             if protected.take_if(|_| !may_lift).is_some() {
-                tag.link.warn(CANNOT_LIFT);
+                tag.link.route.handle().warn(CANNOT_LIFT);
             }
             let set_auth0 = |tag: &mut Self, first| writing::write(tag, vec![Step::new(auth0, [first, 0, 0, 0])]);
             let change = || {
@@ -101,7 +101,7 @@ impl Type2<'_> {
                 writing::write(tag, steps)?;
                 match tag.checking_presence(|tag| tag.link.reselect().and_then(|()| tag.link.open(secret))) {
                     Err(error) if protected.is_none() && error.kind() != ErrorKind::Refused => {
-                        tag.link.warn(format_args!("the new key is written, but not proved: {error}"))
+                        tag.link.route.handle().warn(format_args!("the new key is written, but not proved: {error}"))
                     }
                     proof => writing::after("the tag got the new key", proof)?,
                 }

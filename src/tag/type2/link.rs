@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Card;
-use crate::reader::acs::RawFrames;
+use crate::reader::acs::{RawFrames, Route};
 use crate::tag::problem::{refused, unless_declined};
 use crate::wire::codec::malformed_reply;
 use crate::wire::kind::CardKind;
@@ -20,14 +20,6 @@ pub const PAGES_PER_READ: usize = 4;
 pub const PAGES_PER_FAST_READ: usize = 56;
 /// Up to here plain reads cost no more than a session, or than a FAST_READ that is refused.
 const FEW_PAGES: usize = 16;
-
-#[derive(Debug)]
-enum Route<'a> {
-    Plain(&'a mut Card),
-    Raw(RawFrames<'a>),
-    /// The reader turned out to have no raw frames after all.
-    Broken,
-}
 
 /// What opens a tag.
 #[derive(Clone)]
@@ -56,8 +48,9 @@ impl fmt::Debug for Secret {
     }
 }
 
+#[derive(Debug)]
 pub struct Type2Link<'a> {
-    route: Route<'a>,
+    pub route: Route<'a>,
     pub uid: Vec<u8>,
     /// The last command was a raw frame that worked, so the next one costs no setting up.
     in_frames: bool,
@@ -70,7 +63,6 @@ pub struct Type2Link<'a> {
     pub secret: Option<Secret>,
     /// What cures a refusal to read.
     remedy: Remedy,
-    pub replays_first_release: bool,
 }
 
 impl<'a> Type2Link<'a> {
@@ -79,13 +71,8 @@ impl<'a> Type2Link<'a> {
         let uid = card.uid().map(|uid| uid.as_bytes().to_vec()).unwrap_or_default();
         let has_key = card.kind() == CardKind::MifareUltralightC;
         let remedy = if has_key { Remedy::GiveKey } else { Remedy::GivePassword };
-        let replays_first_release = card.replays_first_release();
-        let route = match tries_fast_read {
-            true => card.raw_frames().map_or(Route::Broken, Route::Raw),
-            false => Route::Plain(card),
-        };
         Self {
-            route,
+            route: Route::to(card),
             uid,
             in_frames: false,
             tries_fast_read,
@@ -93,7 +80,6 @@ impl<'a> Type2Link<'a> {
             few_pages: FEW_PAGES,
             secret: None,
             remedy,
-            replays_first_release,
         }
     }
 
@@ -105,20 +91,7 @@ impl<'a> Type2Link<'a> {
 
     pub fn card(&mut self) -> Result<&mut Card> {
         self.in_frames = false;
-        match &mut self.route {
-            Route::Plain(card) => Ok(card),
-            Route::Raw(frames) => frames.card(),
-            Route::Broken => Err(no_frames()),
-        }
-    }
-
-    /// Unlike a warning through [`card`](Self::card), this ends no session.
-    pub fn warn(&mut self, warning: impl fmt::Display) {
-        match &mut self.route {
-            Route::Plain(card) => card.warn(warning),
-            Route::Raw(frames) => frames.warn(warning),
-            Route::Broken => {}
-        }
+        self.route.card()
     }
 
     /// Whether `page` has the content of page 0, as it does where a READ has wrapped around.
@@ -128,8 +101,8 @@ impl<'a> Type2Link<'a> {
 
     pub fn frames(&mut self) -> Result<&mut RawFrames<'a>> {
         match &mut self.route {
-            Route::Raw(frames) => Ok(frames),
-            _ => Err(no_frames()),
+            Route::Frames(frames) => Ok(frames),
+            Route::Commands(_) => Err(no_frames()),
         }
     }
 
@@ -296,10 +269,4 @@ fn no_frames() -> Error {
     let problem =
         "this needs raw frames, which this reader cannot send; use an ACR122, ACR1252U or ACR1552U";
     Error::new(ErrorKind::Unsupported, problem)
-}
-
-impl fmt::Debug for Type2Link<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Type2Link").field("route", &self.route).finish_non_exhaustive()
-    }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::device::Policy;
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Card;
-use crate::reader::acs::{FrameOptions, RawFrames};
+use crate::reader::acs::{FrameOptions, Route};
 use crate::wire::acs::Iso15693Command;
 use crate::wire::apdu::StatusWord;
 use crate::wire::codec::reply;
@@ -25,14 +25,6 @@ pub struct Refusal {
 }
 
 #[derive(Debug)]
-enum Route<'a> {
-    /// The way that logs of real readers show.
-    Frames(RawFrames<'a>),
-    Command(&'a mut Card),
-    Broken,
-}
-
-#[derive(Debug)]
 pub struct Type5Link<'a> {
     route: Route<'a>,
     pub uid: Option<[u8; UID_LEN]>,
@@ -45,12 +37,8 @@ pub struct Type5Link<'a> {
 impl<'a> Type5Link<'a> {
     pub fn new(card: &'a mut Card) -> Self {
         let uid = card.uid().ok().and_then(|uid| uid.as_bytes().try_into().ok());
-        let route = match card.has_raw_frames() {
-            true => card.raw_frames().map_or(Route::Broken, Route::Frames),
-            false => Route::Command(card),
-        };
         Self {
-            route,
+            route: Route::to(card),
             uid,
             needs_option: uid.is_some_and(|uid: [u8; UID_LEN]| needs_option_flag(&uid)),
             needs_extension: false,
@@ -58,11 +46,7 @@ impl<'a> Type5Link<'a> {
     }
 
     pub fn card(&mut self) -> Result<&mut Card> {
-        match &mut self.route {
-            Route::Frames(frames) => frames.card(),
-            Route::Command(card) => Ok(card),
-            Route::Broken => Err(no_way()),
-        }
+        self.route.card()
     }
 
     /// Sends a request once. A refusal leaves the tag selected.
@@ -83,6 +67,7 @@ impl<'a> Type5Link<'a> {
             return Ok(Err(TagError::Unsupported));
         }
         match &mut self.route {
+            // The way that logs of real readers show.
             Route::Frames(frames) => {
                 let option = if has_option { Frame::OPTION } else { 0 };
                 let extension = if self.needs_extension { Frame::EXTENSION } else { 0 };
@@ -103,16 +88,15 @@ impl<'a> Type5Link<'a> {
                 )
             }
             // The reader's command has no place for flags.
-            Route::Command(_) if self.needs_extension || has_option && !request.writes() => {
+            Route::Commands(_) if self.needs_extension || has_option && !request.writes() => {
                 Err(no_way())
             }
-            Route::Command(card) => card
+            Route::Commands(card) => card
                 .call(&Iso15693Command(request.encode()), Policy::ONCE)
                 .map_err(|error| match StatusWord::of_error(&error) {
                     Some(StatusWord::FAILED) | None => error,
                     Some(_) => no_way(),
                 }),
-            Route::Broken => Err(no_way()),
         }
     }
 }
