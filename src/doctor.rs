@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result, unsupported};
 use crate::open::{OpenOptions, Selector};
 use crate::reader::Reader;
 use crate::reader::acs::{Setting, SettingValue};
@@ -205,9 +205,7 @@ impl Transport for NeverReset {
 
     fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
         match step {
-            Recovery::Reset => {
-                Err(Error::new(ErrorKind::Unsupported, "a diagnosis resets nothing"))
-            }
+            Recovery::Reset => Err(unsupported("a diagnosis resets nothing")),
             _ => self.0.recover(interface, step),
         }
     }

@@ -2,6 +2,7 @@
 
 use std::error::Error as StdError;
 use std::fmt;
+use std::ops::RangeInclusive;
 
 /// The result of a nearwire call.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -228,4 +229,29 @@ impl StdError for Error {
     fn source(&self) -> Option<&(dyn StdError + 'static)> {
         self.detail.source()
     }
+}
+
+/// The error for a wrong argument or input file.
+pub(crate) fn invalid(problem: impl Into<Box<dyn StdError + Send + Sync>>) -> Error {
+    Error::new(ErrorKind::InvalidInput, problem)
+}
+
+pub(crate) fn unsupported(problem: impl Into<Box<dyn StdError + Send + Sync>>) -> Error {
+    Error::new(ErrorKind::Unsupported, problem)
+}
+
+pub(crate) fn refused(problem: impl Into<Box<dyn StdError + Send + Sync>>) -> Error {
+    Error::new(ErrorKind::Refused, problem)
+}
+
+/// Refuses an argument outside `range`, and names the range.
+pub(crate) fn check_range<T: PartialOrd + fmt::Display>(
+    what: &str,
+    value: T,
+    range: RangeInclusive<T>,
+) -> Result<()> {
+    if range.contains(&value) {
+        return Ok(());
+    }
+    Err(invalid(format!("{what} must be {} to {}, not {value}", range.start(), range.end())))
 }

@@ -3,7 +3,7 @@
 use std::sync::MutexGuard;
 use std::time::Duration;
 
-use super::address::Address;
+use super::Address;
 use super::error::{CommandError, ProtocolError};
 use super::pipe::{Io, Pipe, State};
 use super::quirks::{ProductQuirks, Quirk};

@@ -1,6 +1,5 @@
 //! The CCID driver: slots, sequence numbers, time extension, chaining, events and recovery.
 
-mod address;
 mod budget;
 mod chaining;
 mod channel;
@@ -20,7 +19,6 @@ mod unfinished;
 use std::sync::Mutex;
 use std::time::Duration;
 
-pub use address::Address;
 pub use budget::Budget;
 pub use channel::{Activation, Channel, Policy};
 pub use error::{CommandError, ProtocolError};
@@ -37,6 +35,16 @@ use self::unfinished::Unfinished;
 use crate::error::Result;
 use crate::transport::{Description, Transport};
 use crate::wait::{Canceller, lock};
+use crate::wire::ccid::Descriptor;
+
+/// Where a slot is, and how it is driven.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Address {
+    pub interface: usize,
+    pub slot: u8,
+    /// Its interface's descriptor, corrected where one descriptor covers slots that differ.
+    pub descriptor: Descriptor,
+}
 
 /// One reader. It runs one command at a time, since some deadlock when two interfaces are busy.
 #[derive(Debug)]

@@ -5,7 +5,7 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::address::Address;
+use super::Address;
 use crate::transport::Description;
 use crate::wire::ccid::{Descriptor, Features, Level};
 

@@ -5,12 +5,11 @@ use std::time::Duration;
 
 use super::search::Search;
 use super::{Attributes, PeerOptions, Role};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, check_range, invalid};
 use crate::reader::Reader;
 use crate::reader::nfc::{Incoming, Radio};
 use crate::wait::Deadline;
 use crate::wire::peer::dep::{DepError, LONGEST_MESSAGE};
-use crate::wire::range::check_range;
 
 /// The side that begins each exchange. Dropping it returns the reader to reading cards.
 #[derive(Debug)]
@@ -140,6 +139,6 @@ impl Target<'_> {
 
     fn check_turn(&self, owes_answer: bool, advice: &'static str) -> Result<()> {
         let is_right = self.owes_answer == owes_answer;
-        is_right.then_some(()).ok_or_else(|| Error::new(ErrorKind::InvalidInput, advice))
+        is_right.then_some(()).ok_or_else(|| invalid(advice))
     }
 }

@@ -4,10 +4,9 @@ use std::time::Duration;
 
 use super::llcp::Settings;
 use super::{Mode, Speed};
-use crate::error::Result;
+use crate::error::{Result, check_range};
 use crate::wire::names::named_enum;
 use crate::wire::peer::llcp::{DEFAULT_MIU, LARGEST_MIU};
-use crate::wire::range::check_range;
 
 named_enum! {
     /// A side of NFC-DEP. It has nothing to do with which side sends a message.

@@ -3,11 +3,10 @@
 use std::time::Duration;
 
 use super::{Attributes, PeerOptions, Role};
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result, check_range};
 use crate::reader::Reader;
 use crate::reader::nfc::{Radio, Setup, random};
 use crate::wait::{Canceller, Deadline};
-use crate::wire::range::check_range;
 
 /// The shortest turn in each role. Up to as much again is added by chance, so that two readers
 /// which start together fall out of step.

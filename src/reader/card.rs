@@ -6,7 +6,7 @@ use super::Reader;
 use super::port::{ActiveCard, Port};
 use super::reselect::is_made_up;
 use crate::device::{CommandError, Policy, ProtocolError};
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result, invalid, unsupported};
 use crate::wire::apdu::{Apdu, Response};
 use crate::wire::atr::Atr;
 use crate::wire::ccid::MAX_PAYLOAD_LEN;
@@ -68,7 +68,7 @@ impl Card {
                 true => "this reader does not tell the card's UID",
                 false => "a contact card has no UID, only an ATR",
             };
-            Error::new(ErrorKind::Unsupported, problem)
+            unsupported(problem)
         })
     }
 
@@ -259,7 +259,7 @@ impl Card {
             return Ok(());
         }
         let problem = "this is a contact card, which takes only APDUs";
-        Err(Error::new(ErrorKind::Unsupported, problem).with_remedy(Remedy::UseApdus))
+        Err(unsupported(problem).with_remedy(Remedy::UseApdus))
     }
 
     /// Sends bytes of our own making to this card.
@@ -274,10 +274,7 @@ impl Card {
 
     fn note_user_bytes(&self, command: &[u8]) -> Result<()> {
         if command.is_empty() {
-            return Err(Error::new(
-                ErrorKind::InvalidInput,
-                "the APDU is empty; give at least one byte",
-            ));
+            return Err(invalid("the APDU is empty; give at least one byte"));
         }
         self.port.note_raw(command);
         Ok(())

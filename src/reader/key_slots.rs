@@ -28,10 +28,6 @@ impl LoadedKeys {
         Err(free.or(used.next()).copied().unwrap_or_default())
     }
 
-    pub fn clear(&mut self) {
-        self.slots.clear();
-    }
-
     pub fn forget(&mut self, slot: u8) {
         self.slots.retain(|(loaded, _)| *loaded != slot);
     }

@@ -9,7 +9,7 @@ use super::key_slots::LoadedKeys;
 use super::profile::Profile;
 use super::slot::{Slot, SlotKind};
 use crate::device::{Activation, Address, Changes, Channel, CommandError, Device, Policy};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result, invalid, unsupported};
 use crate::transport::Transport;
 use crate::wait::{Canceller, lock};
 use crate::wire::acs::{Firmware, PSEUDO_CLASS, escape};
@@ -129,7 +129,7 @@ impl Port {
     pub(super) fn note_raw(&self, command: &[u8]) {
         if command.first().is_some_and(|class| [PSEUDO_CLASS, escape::CLASS].contains(class)) {
             self.shared.family.forget();
-            self.keys().clear();
+            *self.keys() = LoadedKeys::default();
         }
     }
 
@@ -155,7 +155,7 @@ impl Port {
         let problem = format!(
             "the {name} has no {feature}; readers.md in the manual lists what each model has"
         );
-        Error::new(ErrorKind::Unsupported, problem)
+        unsupported(problem)
     }
 
     pub fn require(&self, present: bool, feature: impl fmt::Display) -> Result<()> {
@@ -242,7 +242,7 @@ impl Port {
         if data.len() > limit {
             let problem =
                 format!("the command has {} bytes; this reader takes at most {limit}", data.len());
-            return Err(Error::new(ErrorKind::InvalidInput, problem));
+            return Err(invalid(problem));
         }
         let command = wrap(data.to_vec());
         let reply = self.exchange(&command, policy)?;

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result, invalid};
 pub use crate::wire::slot::SlotKind;
 
 /// A choice of slot. Parses from `picc`, `sam`, `icc` or a number.
@@ -32,7 +32,7 @@ impl Slot {
                 slots.iter().enumerate().map(|(n, kind)| format!("{n} ({kind})")).collect();
             let problem =
                 format!("this reader has no slot {name}; choose from {}", known.join(", "));
-            Error::new(ErrorKind::InvalidInput, problem)
+            invalid(problem)
         })
     }
 }
@@ -51,7 +51,7 @@ impl FromStr for Slot {
         let kind = kinds.find(|kind| kind.to_string().eq_ignore_ascii_case(text));
         kind.map(Self::Kind).or(text.parse().ok().map(Self::Index)).ok_or_else(|| {
             let problem = format!("{text:?} is not a slot; give picc, sam, icc or a number from 0");
-            Error::new(ErrorKind::InvalidInput, problem)
+            invalid(problem)
         })
     }
 }

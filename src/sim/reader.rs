@@ -9,12 +9,11 @@ use super::bell::Bell;
 use super::device::{Device, Outlet};
 use super::peer::{Antenna, Port};
 use super::{SimCard, SimClock, SimClockGuard, SimHabit, SimModel};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, invalid};
 use crate::transport::{Description, Recovery, Transport};
 use crate::wait::{Deadline, lock};
 use crate::wire::ccid::Message;
 use crate::wire::kind::CardKind;
-use crate::wire::range::invalid;
 use crate::wire::slot::SlotKind;
 
 /// A simulated reader. Clones are handles to the same reader: give one to the driver as its

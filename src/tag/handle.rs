@@ -288,7 +288,7 @@ impl<'a> Tag<'a> {
     #[cfg(feature = "keys")]
     pub fn use_key(&mut self, credential: &super::credential::Credential) -> Result<()> {
         use crate::error::ErrorKind::Unsupported;
-        use crate::wire::range::invalid;
+        use crate::error::invalid;
         let unsupported =
             |name| Error::new(Unsupported, format!("the keys of {name} are not supported"));
         match &mut self.family {

@@ -5,10 +5,9 @@ use std::collections::BTreeMap;
 use zeroize::Zeroizing;
 
 use super::credential::random_bytes;
-use crate::error::Result;
+use crate::error::{Result, invalid};
 use crate::text_rules::{text, typed};
 use crate::wire::hex;
-use crate::wire::range::invalid;
 use crate::wire::secure::SecretKey;
 use crate::wire::tag::desfire::{Cipher, MOST_KEYS};
 

@@ -93,11 +93,6 @@ impl From<Problem> for Error {
     }
 }
 
-/// A refusal that no caller has to tell from others.
-pub fn refused(problem: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Refused, problem.into())
-}
-
 /// `error`, if it is a refusal. One that is blamed on the card's leaving still has the refusal's
 /// detail, which then says nothing about the card.
 pub fn as_refusal(error: &Error) -> Option<&Error> {

@@ -7,9 +7,8 @@ use super::report::{OnProgress, Restored, Skipped};
 use super::scope::Scope;
 use super::writing::{self, Phase, Step, UNFINISHED};
 use crate::dump::{CardImage, Memory};
-use crate::error::{Error, Hint, Remedy, Result};
+use crate::error::{Error, Hint, Remedy, Result, invalid};
 use crate::wire::kind::CardKind;
-use crate::wire::range::invalid;
 
 pub const LOCKS_UNKNOWN: &str = "would lock blocks that are not known in the dump";
 const UNKNOWN_IN_IMAGE: &str = "not known in the dump";

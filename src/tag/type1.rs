@@ -11,7 +11,7 @@ use super::stream::{StreamTag, container_in};
 use super::writing::{self, Step};
 use super::{Certainty, Identity, Progress};
 use crate::dump::{CardImage, Memory};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, unsupported};
 use crate::reader::Card;
 use crate::wire::codec::reply;
 use crate::wire::kind::CardKind;
@@ -119,10 +119,7 @@ impl Blocks for Topaz<'_> {
 
     fn fetch(&mut self, cells: Range<usize>) -> Result<Vec<u8>> {
         if cells.end > SEGMENT_LEN {
-            return Err(Error::new(
-                ErrorKind::Unsupported,
-                format!("the data goes on {OUT_OF_REACH}"),
-            ));
+            return Err(unsupported(format!("the data goes on {OUT_OF_REACH}")));
         }
         let (_, memory) = self.snapshot()?;
         let byte = |at: usize| {

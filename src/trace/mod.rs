@@ -45,7 +45,7 @@ pub(crate) use framer::{Framer, SEQ_OFFSET};
 pub(crate) use secrets::Masker;
 pub use secrets::Secrets;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result, invalid};
 
 /// Explains the CCID traffic in a trace of ours, or in a usbmon capture of any program.
 ///
@@ -86,5 +86,5 @@ pub fn explain_file(
 
 pub(crate) fn open(path: &Path) -> Result<File> {
     let unreadable = |cause| format!("cannot read the trace {path:?}: {cause}");
-    File::open(path).map_err(|cause| Error::new(ErrorKind::InvalidInput, unreadable(cause)))
+    File::open(path).map_err(|cause| invalid(unreadable(cause)))
 }

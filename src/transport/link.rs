@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, unsupported};
 use crate::wire::usb::Interface;
 
 /// What is known of a reader without sending it a command.
@@ -142,7 +142,7 @@ pub trait Transport: fmt::Debug + Send + Sync {
     /// Takes one step of recovery; [`ErrorKind::Unsupported`] if the link has no such step.
     fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
         let problem = format!("this link cannot do {step:?} on interface {interface}");
-        Err(Error::new(ErrorKind::Unsupported, problem))
+        Err(unsupported(problem))
     }
 
     /// The time that a trace gives the last reply, if one is being recorded or replayed.

@@ -8,7 +8,7 @@
 
 use std::fmt;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, invalid};
 use crate::text_rules::typed::{self, HexError};
 
 /// Reads hex in either case, with or without `0x`, and with any blanks, colons, commas or a dash
@@ -28,7 +28,7 @@ fn decode_lines<'a>(text: &str, lines: impl Iterator<Item = (usize, &'a str)>) -
     for (number, line) in lines {
         for byte in typed::hex_bytes(line) {
             bytes.push(byte.and_then(|byte| byte.ok_or(HexError::Unknown)).map_err(|problem| {
-                let error = Error::new(ErrorKind::InvalidInput, problem);
+                let error = invalid(problem);
                 match text.contains('\n') {
                     true => error.context(format_args!("line {number}")),
                     false => error,
@@ -37,7 +37,7 @@ fn decode_lines<'a>(text: &str, lines: impl Iterator<Item = (usize, &'a str)>) -
         }
     }
     if typed::lines(text).next().is_none() && !typed::trim(text).is_empty() {
-        return Err(Error::new(ErrorKind::InvalidInput, HexError::OnlyComment));
+        return Err(invalid(HexError::OnlyComment));
     }
     Ok(bytes)
 }
@@ -86,7 +86,11 @@ mod tests {
     #[test]
     fn refuses_what_could_be_misread() {
         for text in ["F FCA0", "FFC", "GG", "+1", "é0", "FF--00", "-10", "#FF0000"] {
-            assert_eq!(decode(text).unwrap_err().kind(), ErrorKind::InvalidInput, "{text}");
+            assert_eq!(
+                decode(text).unwrap_err().kind(),
+                crate::error::ErrorKind::InvalidInput,
+                "{text}"
+            );
         }
     }
 

@@ -19,7 +19,6 @@ pub mod names;
 pub mod ndef;
 pub mod peer;
 pub mod pn532;
-pub mod range;
 pub mod script;
 #[cfg(feature = "keys")]
 pub mod secure;

@@ -1,6 +1,6 @@
 //! Enums and constants that have names.
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result, invalid};
 
 /// Declares an enum whose variants display as the text after `=>`.
 ///
@@ -100,7 +100,7 @@ pub trait Named: Copy + 'static {
 /// The error for a `text` that is not `what` it should be. It lists the `choices`.
 pub fn not_among(text: &str, what: &str, choices: impl Iterator<Item = &'static str>) -> Error {
     let choices = choices.collect::<Vec<_>>().join(", ");
-    Error::new(ErrorKind::InvalidInput, format!("{text:?} is not {what}; choose from {choices}"))
+    invalid(format!("{text:?} is not {what}; choose from {choices}"))
 }
 
 /// The variant that is called `text`. `what` is the enum in words, such as "a fault".

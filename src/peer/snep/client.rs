@@ -2,12 +2,11 @@
 
 use super::SnepError;
 use super::machine::{Event, Side, SnepMachine};
-use crate::error::Result;
+use crate::error::{Result, check_range};
 use crate::peer::llcp::SNEP;
 use crate::peer::{Connection, Link};
 use crate::wire::ndef::Message;
 use crate::wire::peer::snep::{Code, get_body};
-use crate::wire::range::check_range;
 
 impl Link<'_> {
     /// Puts a message to the peer's default SNEP server, and waits until it is confirmed.

@@ -2,12 +2,11 @@
 
 use super::RawFrames;
 use crate::device::Policy;
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Result, check_range, invalid};
 use crate::reader::Card;
 use crate::reader::family::interface::FrameLink;
 use crate::wire::acs::{DataItem, GetData, PiccData, felica_frame};
 use crate::wire::pn532::InDataExchange;
-use crate::wire::range::{check_range, invalid};
 
 impl Card {
     /// The answer to select of an ISO 14443-4 type A card, from its length byte on.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::device::Policy;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ErrorKind, Result, check_range, invalid, refused};
 use crate::reader::Card;
 use crate::reader::port::Port;
 use crate::wire::acs::{
@@ -13,7 +13,6 @@ use crate::wire::acs::{
 use crate::wire::apdu::StatusWord;
 use crate::wire::codec::Command;
 use crate::wire::kind::CardKind;
-use crate::wire::range::{check_range, invalid};
 use crate::wire::tag::classic::{self, Sector};
 
 const PAGE: usize = 4;
@@ -35,7 +34,7 @@ impl Card {
             Some(true) => Ok(()),
             Some(false) => {
                 self.port().mark_halted();
-                Err(Error::new(ErrorKind::Refused, WrongKey { block, key_type }))
+                Err(refused(WrongKey { block, key_type }))
             }
             None => self.authenticate_through_slot(block, key_type, key),
         };
@@ -94,8 +93,7 @@ impl Card {
             match StatusWord::of_error(&error) {
                 // Readers of other makes say "security status not satisfied".
                 Some(status @ (StatusWord::FAILED | StatusWord(0x6982))) => {
-                    Error::new(ErrorKind::Refused, WrongKey { block, key_type })
-                        .with_status(status.0)
+                    refused(WrongKey { block, key_type }).with_status(status.0)
                 }
                 _ => error,
             }

@@ -37,5 +37,4 @@ pub use crate::wire::acs::{
     AutoPps, Blink, Firmware, KeyType, Leds, PiccData, PiccStatus, PiccType,
 };
 pub use crate::wire::pn532::BitRate;
-pub(crate) use crate::wire::range::check_range;
 pub use crate::wire::tag::desfire::DesfireReply;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::blink::{self, LONGEST_BUZZ};
 use super::settings;
 use crate::device::Policy;
-use crate::error::{ErrorKind, Remedy, Result};
+use crate::error::{ErrorKind, Remedy, Result, check_range};
 use crate::reader::Reader;
 use crate::reader::errors::unless_turned_down;
 use crate::reader::family::interface::{Antenna, OptionalCommand};
@@ -15,7 +15,6 @@ use crate::wire::acs::{
     AutoPps, Blink, Firmware, GetAutoPps, GetPiccType, GetRegister, GetSerialNumber, Leds,
     PiccStatus, Register,
 };
-use crate::wire::range::check_range;
 
 const LEDS: &str = "LED commands";
 

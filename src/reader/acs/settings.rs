@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, refused};
 use crate::reader::SlotKind;
 use crate::reader::errors::is_turned_down;
 use crate::reader::port::Port;
@@ -144,7 +144,7 @@ fn change_store(
             let setting = place.field.setting;
             let problem =
                 format!("the reader did not take {setting}={value}; its firmware may lack it");
-            Err(Error::new(ErrorKind::Refused, problem))
+            Err(refused(problem))
         }
     }
 }

@@ -6,13 +6,12 @@ use super::escapes::{AntennaRegister, Escapes};
 use super::interface::OptionalCommand::{AntennaStatus, DetectionCounter, SerialMode};
 use super::interface::{Family, Interfaces, Manual};
 use crate::device::Policy;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, check_range};
 use crate::reader::errors::is_turned_down;
 use crate::reader::port::Port;
 use crate::wire::acs::settings::layout;
 use crate::wire::acs::{Key, LoadKey};
 use crate::wire::codec::Command;
-use crate::wire::range::check_range;
 
 const MANUAL: Manual = Manual {
     commands: &[AntennaStatus, DetectionCounter, SerialMode],

@@ -13,7 +13,7 @@ use super::answer::Answer;
 use super::firmware::Firmware;
 use super::peer::Port;
 use super::{SimCard, SimModel, SimStatus, SimTotals};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, invalid};
 use crate::transport::Recovery;
 use crate::wait::{self, Deadline};
 use crate::wire::ccid::{CardState, Message, SlotError};
@@ -209,7 +209,7 @@ impl Device {
         }
         if interface >= self.pipes.len() {
             let problem = format!("{} has no interface {interface}", self.model.id());
-            return Err(Error::new(ErrorKind::InvalidInput, problem));
+            return Err(invalid(problem));
         }
         Ok(())
     }

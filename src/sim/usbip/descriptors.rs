@@ -1,6 +1,6 @@
 //! The USB descriptors of a reader, made from its [`Description`].
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, invalid};
 pub(crate) use crate::trace::PipeRole;
 use crate::transport::{Description, Interface};
 use crate::wire::usb::CLASS_CCID;
@@ -31,7 +31,7 @@ pub struct UsbDevice {
 impl UsbDevice {
     pub fn of(description: &Description) -> Result<Self> {
         let Description { selector, vendor_id, product_id, interfaces, .. } = description;
-        let refuse = |why| Err(Error::new(ErrorKind::InvalidInput, format!("{selector} {why}")));
+        let refuse = |why| Err(invalid(format!("{selector} {why}")));
         if *vendor_id == 0 {
             return refuse("is no USB reader; serve a serial one on a pty");
         }

@@ -4,13 +4,12 @@ use std::ops::Range;
 
 use super::{Classic, KEY_TYPES, Search, SectorState, key_in};
 use crate::dump::CardImage;
-use crate::error::{ErrorKind, Hint, Result};
+use crate::error::{ErrorKind, Hint, Result, invalid};
 use crate::reader::acs::KeyType;
 use crate::tag::blocks::{Blocks, Geometry, Role};
 use crate::tag::problem::unless_refused;
 use crate::tag::restore::{LOCKS_UNKNOWN, wrong_image};
 use crate::wire::codec::xor;
-use crate::wire::range::invalid;
 use crate::wire::tag::classic::{
     self, ACCESS, AccessBits, BLOCK_LEN, DataAccess, KEY_A, KEY_B, KeyTypes, Sector, USER_BYTE,
     is_trailer,

@@ -12,10 +12,10 @@ pub use sectors::SectorInfo;
 
 use super::blocks::Blocks;
 use super::driver::{Driver, HasCard, OnProgress};
-use super::problem::{refused, unless_declined, unless_refused};
+use super::problem::{unless_declined, unless_refused};
 use super::{Certainty, Identity};
 use crate::dump::CardImage;
-use crate::error::{Error, Remedy, Result};
+use crate::error::{Error, Remedy, Result, refused};
 use crate::reader::Card;
 use crate::reader::acs::KeyType;
 use crate::wire::acs::Key;

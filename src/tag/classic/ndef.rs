@@ -2,7 +2,7 @@
 
 use super::{Classic, Conditions, denied};
 use crate::dump::Memory;
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{Remedy, Result, unsupported};
 use crate::reader::acs::KeyType;
 use crate::tag::blocks::Blocks;
 use crate::tag::formatting::Formatting;
@@ -130,7 +130,7 @@ impl StreamTag for Classic<'_> {
         if self.state(Part::First.sector()).conditions.is_none() {
             self.card.check()?;
             let problem = "no key opens sector 0, so the card holds no public NDEF message";
-            return Err(Error::new(ErrorKind::Unsupported, problem).with_remedy(Remedy::GiveKey));
+            return Err(unsupported(problem).with_remedy(Remedy::GiveKey));
         }
         let problem =
             if self.has_broken_directory { Problem::BrokenDirectory } else { Problem::Unformatted };

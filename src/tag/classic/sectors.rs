@@ -4,11 +4,11 @@ use std::ops::RangeInclusive;
 
 use super::{Classic, Conditions};
 use crate::dump::{CardImage, Memory};
-use crate::error::{Remedy, Result};
+use crate::error::{Remedy, Result, refused};
 use crate::reader::acs::KeyType;
 use crate::tag::Progress;
 use crate::tag::driver::{HasCard, OnProgress};
-use crate::tag::problem::{refused, unless_refused};
+use crate::tag::problem::unless_refused;
 use crate::wire::tag::classic::{
     ACCESS, AccessBits, KEY_A, KEY_B, KeyTypes, Sector, USER_BYTE, address,
 };

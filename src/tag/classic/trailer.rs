@@ -1,13 +1,12 @@
 //! Changing a sector's keys, and what a new trailer means.
 
 use super::{Classic, Conditions, denied};
-use crate::error::Result;
+use crate::error::{Result, check_range};
 use crate::reader::acs::KeyType;
 use crate::tag::blocks::Blocks;
 use crate::tag::driver::HasCard;
 use crate::tag::writing::{self, Step};
 use crate::wire::acs::Key;
-use crate::wire::range::check_range;
 use crate::wire::tag::classic::{self, AccessBits, KEY_A, KEY_B, KeyTypes, Sector};
 
 impl Classic<'_> {

@@ -1,14 +1,13 @@
 //! Value blocks.
 
 use super::Classic;
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result, invalid, refused};
 use crate::reader::Card;
 use crate::tag::blocks::{Blocks, Role};
 use crate::tag::driver::HasCard;
-use crate::tag::problem::{Problem, refused};
+use crate::tag::problem::Problem;
 use crate::tag::writing::{self, Step};
 use crate::wire::codec::whole;
-use crate::wire::range::invalid;
 use crate::wire::tag::classic::{KeyTypes, Sector, ValueBlock};
 
 impl Classic<'_> {

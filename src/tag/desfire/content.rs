@@ -2,9 +2,7 @@
 
 use super::opening::{Opened, Use};
 use super::{Bytes, Desfire, IN_DOUBT, parsed, status_of};
-use crate::error::{Error, ErrorKind, Remedy, Result};
-use crate::tag::problem::refused;
-use crate::wire::range::{check_range, invalid};
+use crate::error::{Error, ErrorKind, Remedy, Result, check_range, invalid, refused};
 use crate::wire::tag::desfire::codes::status;
 use crate::wire::tag::desfire::{
     Chaining, FileKind, FileMode, FileSettings, LARGEST_NUMBER, Request, TransactionMac, Transfer,

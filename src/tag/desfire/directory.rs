@@ -1,9 +1,8 @@
 //! Making, listing and deleting applications and files, and their settings.
 
 use super::{Desfire, check_id, status_of};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, check_range, unsupported};
 use crate::tag::problem::Problem;
-use crate::wire::range::check_range;
 use crate::wire::tag::desfire::codes::{option, status};
 use crate::wire::tag::desfire::mirrors::Mirrors;
 use crate::wire::tag::desfire::{
@@ -76,7 +75,7 @@ impl Desfire<'_> {
         if option == option::CAPABILITIES && data.get(4).is_some_and(|byte| byte & option::LRP != 0)
         {
             let problem = "this would switch the tag to LRP for good, which is not supported";
-            return Err(Error::new(ErrorKind::Unsupported, problem));
+            return Err(unsupported(problem));
         }
         self.order(Request::Configure { option, data: data.into() })
     }

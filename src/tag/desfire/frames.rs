@@ -3,9 +3,8 @@
 use zeroize::Zeroizing;
 
 use crate::device::Policy;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, check_range};
 use crate::reader::Card;
-use crate::reader::acs::check_range;
 use crate::wire::acs::native_reply;
 use crate::wire::apdu::Response;
 use crate::wire::codec::reply;

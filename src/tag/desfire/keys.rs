@@ -2,10 +2,9 @@
 
 use super::session::{CardKey, is_wrong_key};
 use super::{Desfire, status_of};
-use crate::error::{Error, Remedy, Result};
+use crate::error::{Error, Remedy, Result, invalid, refused};
 use crate::tag::credential::Credential;
-use crate::tag::problem::{refused, unless_refused};
-use crate::wire::range::invalid;
+use crate::tag::problem::unless_refused;
 use crate::wire::secure::{KeyChange, SecretKey};
 use crate::wire::tag::desfire::codes::{CHANGE_KEY, status};
 use crate::wire::tag::desfire::{CARD_LEVEL, Cipher, FileMode, Generation, Request};

@@ -23,11 +23,10 @@ pub use {keys::NewKey, ntag424::Ntag424};
 use super::driver::HasCard;
 use super::problem::{as_refusal, unless_refused};
 use crate::device::Policy;
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result, invalid};
 use crate::reader::Card;
 use crate::wire::apdu::StatusWord;
 use crate::wire::codec::{Parsed, reply};
-use crate::wire::range::invalid;
 use crate::wire::tag::desfire::codes::{self, status};
 use crate::wire::tag::desfire::{
     CARD_LEVEL, DesfireReply, DesfireVersion, FileMode, Generation, LARGEST_NUMBER, Request,

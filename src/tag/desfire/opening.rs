@@ -1,9 +1,8 @@
 //! Which right allows a use of a file, and so in which mode its data travels.
 
 use super::{Desfire, status_of};
-use crate::error::{Error, Remedy, Result};
-use crate::tag::problem::{refused, unless_refused};
-use crate::wire::range::invalid;
+use crate::error::{Error, Remedy, Result, invalid, refused};
+use crate::tag::problem::unless_refused;
 use crate::wire::tag::desfire::codes::status;
 use crate::wire::tag::desfire::{FileMode, FileRight, FileSettings};
 

@@ -3,11 +3,10 @@
 use std::time::Duration;
 
 use super::{Bytes, Desfire, parsed, refusal, status_word};
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result, check_range, invalid, refused};
 use crate::tag::credential::{Credential, random_bytes};
-use crate::tag::problem::{as_refusal, refused, unless_refused};
+use crate::tag::problem::{as_refusal, unless_refused};
 use crate::wait::Deadline;
-use crate::wire::range::{check_range, invalid};
 use crate::wire::secure::{Handshake, Message, Scheme, SecretKey, SecureSession};
 use crate::wire::tag::desfire::codes::{ADDITIONAL_FRAME, status};
 use crate::wire::tag::desfire::{

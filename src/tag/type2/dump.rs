@@ -6,11 +6,11 @@ use super::Type2;
 use super::link::{PAGES_PER_FAST_READ, PAGES_PER_READ, Secret};
 use super::memory::PAGES;
 use crate::dump::{CardImage, Memory};
-use crate::error::{Remedy, Result};
+use crate::error::{Remedy, Result, refused};
 use crate::tag::Progress;
 use crate::tag::blocks::Blocks;
 use crate::tag::driver::OnProgress;
-use crate::tag::problem::{refused, unless_declined, unless_refused};
+use crate::tag::problem::{unless_declined, unless_refused};
 use crate::wire::tag::type2::{Config, PAGE_LEN};
 
 impl Type2<'_> {

@@ -2,13 +2,12 @@
 
 use super::link::Secret;
 use super::{Protection, Type2};
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{ErrorKind, Remedy, Result, check_range, invalid, unsupported};
 use crate::tag::credential::Credential;
 use crate::tag::driver::HasCard;
 use crate::tag::problem::{Problem, unless_refused};
 use crate::tag::writing::{self, Step};
 use crate::wire::kind::CardKind;
-use crate::wire::range::{check_range, invalid};
 use crate::wire::secure::{SecretKey, ultralight_c};
 use crate::wire::tag::desfire::Cipher;
 use crate::wire::tag::type2::{CONTAINER_PAGE, PAGE_LEN};
@@ -148,10 +147,9 @@ impl Type2<'_> {
         self.link.frames()?;
         let chip = self.model()?.layout.chip;
         chip.key_config_page().ok_or_else(|| match chip.kind {
-            CardKind::MifareUltralightAes => Error::new(
-                ErrorKind::Unsupported,
-                "the keys of a MIFARE Ultralight AES are not supported",
-            ),
+            CardKind::MifareUltralightAes => {
+                unsupported("the keys of a MIFARE Ultralight AES are not supported")
+            }
             kind => Problem::Lacks { kind, feature: "key" }
                 .with_remedy(chip.config_page().map(|_| Remedy::GivePassword)),
         })

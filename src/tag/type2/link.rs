@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use zeroize::Zeroizing;
 
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result, refused};
 use crate::reader::Card;
 use crate::reader::acs::{RawFrames, Route};
-use crate::tag::problem::{refused, unless_declined};
+use crate::tag::problem::unless_declined;
 use crate::wire::codec::malformed_reply;
 use crate::wire::kind::CardKind;
 #[cfg(feature = "keys")]

@@ -3,10 +3,10 @@
 use super::Type2;
 use super::link::PAGES_PER_READ;
 use crate::dump::Memory;
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{Remedy, Result, refused, unsupported};
 use crate::tag::blocks::{fetch_one, load};
 use crate::tag::formatting::Formatting;
-use crate::tag::problem::{Problem, refused, unless_refused};
+use crate::tag::problem::{Problem, unless_refused};
 use crate::tag::stream::{StreamTag, container_in};
 use crate::tag::writing::{self, Step};
 use crate::wire::hex::Spaced;
@@ -27,7 +27,7 @@ impl Type2<'_> {
         let Layout { chip, user_end, are_locks_known, .. } = self.model()?.layout;
         if are_locks_known && chip.dynamic_lock_page().is_none() && user_end > FIRST_DYNAMIC_PAGE {
             let problem = "this chip has its lock bits in its second sector, which is out of reach";
-            return Err(Error::new(ErrorKind::Unsupported, problem));
+            return Err(unsupported(problem));
         } else if are_locks_known {
             let step = |page| Step::new(page, chip.all_dynamic_locks());
             return Ok(chip.dynamic_lock_page().map(step).into_iter().collect());

@@ -1,14 +1,13 @@
 //! The password, counters and signature of Ultralight EV1 and NTAG21x.
 
 use super::Type2;
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{Error, Remedy, Result, check_range, refused, unsupported};
 use crate::tag::Certainty;
 use crate::tag::driver::HasCard;
-use crate::tag::problem::{Problem, refused, unless_declined};
+use crate::tag::problem::{Problem, unless_declined};
 use crate::tag::writing::{self, Step};
 use crate::wire::codec::{array, reply};
 use crate::wire::kind::CardKind;
-use crate::wire::range::check_range;
 use crate::wire::tag::type2::{self, Config, FIRST_USER_PAGE, Mirror, PAGE_LEN, Request};
 
 const FACTORY_PASSWORD: [u8; 4] = [0xFF; 4];
@@ -235,10 +234,9 @@ impl Type2<'_> {
     fn config_page(&mut self, feature: &'static str) -> Result<usize> {
         let chip = self.model()?.layout.chip;
         chip.config_page().ok_or_else(|| match chip.kind {
-            CardKind::MifareUltralightAes => Error::new(
-                ErrorKind::Unsupported,
-                "the keys and settings of a MIFARE Ultralight AES are not supported",
-            ),
+            CardKind::MifareUltralightAes => {
+                unsupported("the keys and settings of a MIFARE Ultralight AES are not supported")
+            }
             _ => self.lacks(feature),
         })
     }

@@ -4,14 +4,13 @@ use super::Type4;
 use super::files::Opened;
 use crate::dump::{Application, CardFile, CardImage, Memory};
 use crate::error::ErrorKind::{Malformed, Refused, Unsupported};
-use crate::error::Result;
+use crate::error::{Result, invalid};
 use crate::reader::acs::PiccData;
 use crate::tag::driver::{Driver, OnProgress};
 use crate::tag::problem::{unless_declined, unless_refused};
 use crate::tag::restore::wrong_image;
 use crate::tag::{Restored, Skipped};
 use crate::wire::kind::CardKind;
-use crate::wire::range::invalid;
 use crate::wire::tag::type4::APPLICATION;
 
 impl Type4<'_> {

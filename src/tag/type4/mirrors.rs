@@ -2,8 +2,8 @@
 
 use super::Type4;
 use super::files::{MIRRORED_FILE, Opened, Selected};
-use crate::error::{Remedy, Result};
-use crate::tag::problem::{refused, unless_declined};
+use crate::error::{Remedy, Result, refused};
+use crate::tag::problem::unless_declined;
 use crate::tag::writing::is_placeholder;
 use crate::wire::kind::CardKind;
 use crate::wire::tag::desfire::mirrors::Mirrors;

@@ -3,12 +3,12 @@
 use super::Type4;
 use super::files::Opened;
 use super::mirrors::{NOT_SIGNED, check_room};
-use crate::error::{Remedy, Result};
+use crate::error::{Remedy, Result, refused};
 use crate::tag::driver::{Ndef, OnProgress};
 use crate::tag::formatting::Formatting;
 use crate::tag::leftover;
 use crate::tag::problem::{
-    Problem, as_refusal, refused, unless_declined, unless_refused, unless_unformatted,
+    Problem, as_refusal, unless_declined, unless_refused, unless_unformatted,
 };
 use crate::tag::writing::{WHILE_CLEARING, WHILE_COMMITTING, WHILE_FILLING, after, cut_short};
 use crate::tag::{NdefInfo, Progress};

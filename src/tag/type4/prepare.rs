@@ -2,10 +2,10 @@
 
 use super::Type4;
 use super::files::Selected;
-use crate::error::{ErrorKind, Remedy, Result};
+use crate::error::{ErrorKind, Remedy, Result, refused};
 use crate::tag::FileRight;
 use crate::tag::formatting::Formatting;
-use crate::tag::problem::{Problem, refused};
+use crate::tag::problem::Problem;
 use crate::tag::writing::{UNFINISHED, after, cut_short};
 use crate::wire::tag::desfire::{Cipher, FileAccess, FileLayout, NewApplication};
 use crate::wire::tag::type4::{APPLICATION, CONTAINER_FILE, Container, NEVER, USUAL_NDEF_FILE};

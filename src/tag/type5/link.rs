@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::device::Policy;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result, refused, unsupported};
 use crate::reader::Card;
 use crate::reader::acs::{FrameOptions, Route};
 use crate::wire::acs::Iso15693Command;
@@ -57,8 +57,7 @@ impl<'a> Type5Link<'a> {
     /// The same, with the option flag or without.
     pub fn request_with(&mut self, request: &Request, has_option: bool) -> Result<Vec<u8>> {
         let command = request.name();
-        self.send(request, has_option)?
-            .map_err(|reason| Error::new(ErrorKind::Refused, Refusal { command, reason }))
+        self.send(request, has_option)?.map_err(|reason| refused(Refusal { command, reason }))
     }
 
     fn send(&mut self, request: &Request, has_option: bool) -> Result<Answer> {
@@ -103,5 +102,5 @@ impl<'a> Type5Link<'a> {
 
 fn no_way() -> Error {
     let problem = "this reader has no known way to the memory of an ISO 15693 tag; use an ACR1552U";
-    Error::new(ErrorKind::Unsupported, problem)
+    unsupported(problem)
 }

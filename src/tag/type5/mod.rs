@@ -11,11 +11,11 @@ use link::Type5Link;
 
 use super::blocks::Blocks;
 use super::driver::{Driver, HasCard, OnProgress};
-use super::problem::{refused, unless_declined, unless_refused};
+use super::problem::{unless_declined, unless_refused};
 use super::scope::Scope;
 use super::{Certainty, Identity, Progress, Restored};
 use crate::dump::{CardImage, Memory, Vicinity};
-use crate::error::Result;
+use crate::error::{Result, refused};
 use crate::reader::Card;
 use crate::wire::codec::malformed_reply;
 use crate::wire::kind::CardKind;

@@ -9,7 +9,7 @@ use super::problem::{Maker, ReplayError};
 use super::stand_ins::StandIns;
 use super::track::{Track, first_difference};
 use super::{description_of, earlier, step_name};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result, invalid};
 use crate::trace::{self, Event, Failure, Record, Records, Transfer, Version};
 use crate::transport::{Description, Recovery, Transport};
 use crate::wait::lock;
@@ -78,7 +78,7 @@ impl Replay {
         let playback = lock(&self.playback);
         if interface >= playback.tracks.len() {
             let problem = format!("the recorded reader has no interface {interface}");
-            return Err(Error::new(ErrorKind::InvalidInput, problem));
+            return Err(invalid(problem));
         }
         playback.difference.clone().map_or(Ok(playback), |difference| Err(difference.into()))
     }

@@ -11,10 +11,9 @@ use self::fault::Dice;
 pub use self::fault::Fault;
 use self::pipe::FaultyPipe;
 use super::{Description, Recovery, Transport};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, invalid};
 use crate::wait::lock;
 use crate::wire::ccid::Header;
-use crate::wire::range::invalid;
 
 /// Wraps a transport and spoils its commands: chosen ones, or at random from a seed.
 ///

@@ -8,7 +8,7 @@ use std::fmt;
 use std::time::Duration;
 
 use super::port::{Heard, Port};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, unsupported};
 use crate::wait::Deadline;
 use crate::wire::ccid::{HEADER_LEN, Header, Message, code};
 use crate::wire::codec::Command;
@@ -74,10 +74,7 @@ impl Line {
     /// Whether the reader said that it took the command. If it said nothing, it may have.
     pub fn send(&mut self, message: &[u8], timeout: Duration) -> Result<bool> {
         if message.len() > HEADER_LEN + MOST_DATA {
-            return Err(Error::new(
-                ErrorKind::Unsupported,
-                Fault::TooLong(message.len() - HEADER_LEN),
-            ));
+            return Err(unsupported(Fault::TooLong(message.len() - HEADER_LEN)));
         }
         let frame = Frame::Message(message.to_vec()).encode();
         let on_the_wire = Duration::from_secs(10) * frame.len() as u32 / self.port.speed().max(1);

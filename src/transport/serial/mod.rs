@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use super::{Description, Interface, Recovery, Transport, hand_out};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, unsupported};
 use crate::wait::{Deadline, lock};
 use crate::wire::ccid::{Command, Message, Reply};
 use crate::wire::codec::Command as _;
@@ -180,10 +180,7 @@ impl Transport for SerialTransport {
     /// A reader that lost power is back in its default mode, so reopening looks for it afresh.
     fn recover(&self, _interface: usize, step: Recovery) -> Result<()> {
         if step != Recovery::Reopen {
-            return Err(Error::new(
-                ErrorKind::Unsupported,
-                format!("a serial port has no {step:?}"),
-            ));
+            return Err(unsupported(format!("a serial port has no {step:?}")));
         }
         let mut line = lock(&self.line);
         let mode = Mode::new(line.port.speed(), self.description.interfaces[0].has_notices)?;

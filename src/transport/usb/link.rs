@@ -9,7 +9,7 @@ use super::attached::Attached;
 use super::ffi::Handle;
 use super::pipes::Pipes;
 use super::{context, hand_back};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, invalid, unsupported};
 use crate::transport::{Description, Recovery, Transport};
 use crate::wire::ccid;
 
@@ -49,9 +49,9 @@ impl UsbLink {
     }
 
     fn pipes(&self, index: usize) -> Result<&Pipes> {
-        self.pipes.get(index).ok_or_else(|| {
-            Error::new(ErrorKind::InvalidInput, format!("the reader has no CCID interface {index}"))
-        })
+        self.pipes
+            .get(index)
+            .ok_or_else(|| invalid(format!("the reader has no CCID interface {index}")))
     }
 
     /// Resets the device only if it is all ours. A reset takes every interface from its user, be
@@ -84,7 +84,7 @@ impl UsbLink {
                     self.reader.description.selector
                 );
                 log::warn!("{problem}");
-                Err(Error::new(ErrorKind::Unsupported, problem))
+                Err(unsupported(problem))
             }
         }
     }

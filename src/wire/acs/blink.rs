@@ -4,8 +4,7 @@ use std::time::Duration;
 
 use super::acr122::{BuzzerLink, LedBuzzer};
 use super::peripheral::{Leds, ticks};
-use crate::error::Result;
-use crate::wire::range::{check_range, invalid};
+use crate::error::{Result, check_range, invalid};
 
 const LONGEST_PHASE: Duration = Duration::from_millis(25_500);
 

@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use crate::error::{Error, ErrorKind, Result};
-use crate::wire::range::{check_range, invalid};
+use crate::error::{Error, ErrorKind, Result, check_range, invalid};
 
 /// The longest frame that both a PN532 and a transparent session can be handed.
 pub const MAX_LEN: usize = 238;

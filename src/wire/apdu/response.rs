@@ -7,7 +7,7 @@ use nom::bytes::complete::take;
 use nom::number::complete::be_u16;
 
 use super::StatusWord;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, refused};
 use crate::wire::codec::{Parsed, reply};
 
 /// A card's answer to an APDU. `Debug` leaves the data out, since it may hold a key.
@@ -72,7 +72,7 @@ impl Response {
 impl StatusWord {
     /// The error for `command` having been answered with this.
     pub(crate) fn refusal(self, command: &'static str) -> Error {
-        Error::new(ErrorKind::Refused, Refusal { command, status: self }).with_status(self.0)
+        refused(Refusal { command, status: self }).with_status(self.0)
     }
 
     /// The status word behind an error made by [`refusal`](Self::refusal).

@@ -1,10 +1,9 @@
 //! The commands that a PN532 inside an ACR122 cannot take, or that would leave it stuck.
 
 use super::{AnyCommand, BitRate, InAutoPoll, InJumpForDep, SetParameters, parameter};
-use crate::error::Result;
+use crate::error::{Result, check_range, invalid};
 use crate::wire::acs::DirectTransmit;
 use crate::wire::codec::{Command, whole};
-use crate::wire::range::{check_range, invalid};
 
 /// The firmware gives up on the chip after 5 s.
 const LONGEST_POLL_MS: usize = 4800;

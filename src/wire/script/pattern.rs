@@ -11,7 +11,7 @@ use nom::multi::many1;
 use nom::sequence::{delimited, preceded};
 use nom::{IResult, Parser};
 
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, invalid};
 use crate::text_rules::typed;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -80,7 +80,7 @@ impl FromStr for Pattern {
             || {
                 let advice = "write the expected answer as two hex digits per byte, \
                           with ? for any digit and * for any bytes, such as \"04 ?? * 90 00\"";
-                Error::new(ErrorKind::InvalidInput, advice)
+                invalid(advice)
             },
         )
     }

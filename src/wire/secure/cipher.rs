@@ -8,9 +8,8 @@ use des::cipher::{BlockCipherDecrypt, BlockCipherEncrypt, KeyInit};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-use crate::error::Result;
+use crate::error::{Result, invalid};
 use crate::wire::codec::reflected_crc;
-use crate::wire::range::invalid;
 use crate::wire::tag::desfire::Cipher;
 
 /// Bytes that are wiped when dropped.

@@ -2,8 +2,7 @@
 
 use super::cipher::join;
 use super::key::SecretKey;
-use crate::error::Result;
-use crate::wire::range::check_range;
+use crate::error::{Result, check_range};
 use crate::wire::tag::desfire::Cipher;
 
 impl SecretKey {

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use zeroize::Zeroizing;
 
 use super::cipher::{BlockCipher, Bytes, is_equal, join};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result, invalid};
 use crate::wire::hex;
 use crate::wire::tag::desfire::Cipher;
 
@@ -25,7 +25,7 @@ impl SecretKey {
                 "a key of this card has 16 or 24 bytes (32 or 48 hex digits), or 8 for single DES, not {}",
                 bytes.len()
             );
-            return Err(Error::new(ErrorKind::InvalidInput, problem));
+            return Err(invalid(problem));
         }
         Ok(Self(join(&[bytes])))
     }
@@ -61,7 +61,7 @@ impl SecretKey {
             len => {
                 let wanted = cipher.key_len();
                 let problem = format!("a key for {cipher} has {wanted} bytes, not {len}");
-                Err(Error::new(ErrorKind::InvalidInput, problem))
+                Err(invalid(problem))
             }
         }
     }

@@ -3,9 +3,8 @@
 use crypto_bigint::modular::{FixedMontyForm, FixedMontyParams};
 use crypto_bigint::{Odd, U256};
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, check_range, invalid};
 use crate::wire::hex;
-use crate::wire::range::check_range;
 
 /// A curve with a = -3. Each number is in hex, at the curve's full length.
 struct Curve {
@@ -112,7 +111,7 @@ pub fn signer(uid: &[u8], signature: &[u8]) -> Result<Option<&'static str>> {
     check_range("the length of a UID", uid.len(), 4..=10)?;
     let Some(curve) = CURVES.iter().find(|curve| curve.prime.len() == signature.len()) else {
         let problem = format!("a signature has 32, 48 or 56 bytes, not {}", signature.len());
-        return Err(Error::new(ErrorKind::InvalidInput, problem));
+        return Err(invalid(problem));
     };
     let mut keys = KEYS.iter().filter(|(_, [x, _])| x.len() == curve.prime.len());
     Ok(keys.find(|key| curve.verifies(key.1, uid, signature) == Some(true)).map(|key| key.0))

@@ -8,7 +8,7 @@ use zeroize::Zeroizing;
 use super::cipher::{BlockCipher, is_equal, odd_bytes};
 use super::key::SecretKey;
 use super::template::{Field, Fitted, TapTemplate};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result, refused, unsupported};
 use crate::wire::codec::{Parsed, array, whole};
 use crate::wire::hex;
 use crate::wire::tag::desfire::Cipher;
@@ -115,10 +115,6 @@ fn wrong_mac() -> Error {
     refused("the MAC is wrong: the link was changed, or its tag has other keys")
 }
 
-fn refused(problem: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Refused, problem.into())
-}
-
 /// Checks tapped links. It needs no reader, and can be shared between threads.
 ///
 /// ```
@@ -193,9 +189,7 @@ impl TapVerifier {
 
     fn fit(&self, link: &str) -> Result<Fitted> {
         self.template.fit(link).ok_or_else(|| match self.template.fits_with_lrp(link) {
-            true => Error::new(
-                ErrorKind::Unsupported,
-                "the link has 48 characters of PICC data, so its tag uses LRP, which is not supported",
+            true => unsupported("the link has 48 characters of PICC data, so its tag uses LRP, which is not supported",
             ),
             false => refused("the link does not have the form of the template"),
         })

@@ -6,7 +6,7 @@ use nom::combinator::{all_consuming, map_opt};
 use nom::number::complete::u8 as byte;
 use nom::sequence::preceded;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, invalid};
 use crate::wire::ccid::{self, Message};
 use crate::wire::codec::{self, Command, Parsed, whole};
 
@@ -27,7 +27,7 @@ impl Mode {
         let code = SPEEDS.iter().position(|&known| known == speed).ok_or_else(|| {
             let problem =
                 format!("the ACM1281S has no speed of {speed} bit/s; choose from {SPEEDS:?}");
-            Error::new(ErrorKind::InvalidInput, problem)
+            invalid(problem)
         })?;
         Ok(Self(code as u8 | if card_events { CARD_EVENTS } else { 0 }))
     }

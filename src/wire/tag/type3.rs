@@ -8,7 +8,7 @@ use nom::multi::length_count;
 use nom::number::complete::{be_u16, be_u24, le_u16, u8 as byte};
 use nom::sequence::preceded;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, refused};
 use crate::wire::codec::{Command, Parsed, array, reply};
 
 pub const BLOCK_LEN: usize = 16;
@@ -334,8 +334,7 @@ impl Blocks {
             let body = (cond(flags[0] == 0, &data), cond(flags[0] != 0, rest));
             body.map(move |(data, _)| data.ok_or(flags))
         });
-        reply(command, parser, input)?
-            .map_err(|flags| Error::new(ErrorKind::Refused, Refusal { command, flags }))
+        reply(command, parser, input)?.map_err(|flags| refused(Refusal { command, flags }))
     }
 }
 

@@ -7,7 +7,7 @@ use super::pn532::Pn532;
 use super::pseudo_apdus::PseudoApdus;
 use super::radio::ChipRadio;
 use crate::device::CommandError;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, check_range, unsupported};
 use crate::reader::Card;
 use crate::reader::family::interface::nfc::{CardHost, HostedCard, PeerAccess, Radio};
 use crate::reader::family::interface::{
@@ -19,7 +19,6 @@ use crate::wire::kind::CardKind::{self, Felica, Iso14443_4b, Topaz};
 use crate::wire::pn532::{
     InDataExchange, InRelease, Modulation, RfConfiguration, SetParameters, Target, parameter,
 };
-use crate::wire::range::check_range;
 
 pub fn chip_interfaces(firmware: &PseudoApdus) -> Interfaces<'_> {
     Interfaces {
@@ -46,7 +45,7 @@ impl SelectionData for Chip {
     fn picc_data(&self, card: &Card) -> Result<PiccData> {
         let kind = card.kind();
         if !card.atr().is_contactless() || matches!(kind, Felica | Topaz) {
-            return Err(Error::new(ErrorKind::Unsupported, format!("a {kind} has no SAK or ATQB")));
+            return Err(unsupported(format!("a {kind} has no SAK or ATQB")));
         }
         let uid = card.uid()?;
         card.check()?;

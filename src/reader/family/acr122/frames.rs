@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::link::{self, FIRST_TARGET};
 use super::pn532::Pn532;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, refused};
 use crate::reader::Card;
 use crate::reader::family::interface::FrameLink;
 use crate::wire::acs::frame::{ACK, Frame, FrameOptions, silent};
@@ -47,8 +47,7 @@ impl FrameLink for ChipFrames {
         };
         match answer {
             Ok(_) if is_write => Ok(vec![ACK]),
-            Err(error) if ChipError::of(&error) == Some(ChipError::Crc) => Err(Error::new(
-                ErrorKind::Refused,
+            Err(error) if ChipError::of(&error) == Some(ChipError::Crc) => Err(refused(
                 "the card's answer has no valid CRC: a NAK, or other 4 bits; receive without CRC to see it",
             )),
             Err(error) if ChipError::of(&error) == Some(ChipError::Timeout) => Err(silent()),

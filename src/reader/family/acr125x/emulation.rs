@@ -2,7 +2,7 @@
 
 use super::nfc_commands::NfcCommands;
 use crate::device::Policy;
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result, check_range, refused};
 use crate::reader::errors::log_failure;
 use crate::reader::family::interface::nfc::{StoredTag, TagImage};
 use crate::reader::port::Port;
@@ -12,7 +12,6 @@ use crate::wire::codec::{Command, malformed_reply};
 use crate::wire::peer::commands::{
     EnterMode, ImageKind, ReadImage, SetIdm, SetUid, SetWriteLock, WriteImage,
 };
-use crate::wire::range::check_range;
 
 /// In [`Register::Polling`].
 const AUTOMATIC_POLLING: u8 = 0x01;
@@ -125,8 +124,7 @@ impl EmulatedTag {
         if tag.read()? != memory {
             tag.commands.write_image(image, 0, memory)?;
             if tag.read()? != memory {
-                return Err(Error::new(ErrorKind::Refused, EmulationError::ReadBack)
-                    .with_remedy(Remedy::RecordTrace));
+                return Err(refused(EmulationError::ReadBack).with_remedy(Remedy::RecordTrace));
             }
         }
         if let Some(uid) = id.and_then(|id| id.try_into().ok()) {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Acr125x;
 use crate::device::Policy;
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Result, check_range};
 use crate::reader::Reader;
 use crate::reader::errors::log_failure;
 use crate::reader::family::interface::OptionalCommand;
@@ -19,7 +19,6 @@ use crate::wire::peer::commands::{
 };
 use crate::wire::peer::dep::{Attributes, Parameters};
 use crate::wire::peer::{Mode, Speed};
-use crate::wire::range::check_range;
 
 /// What follows the control byte in a frame of the full size.
 const MOST_DATA: usize = 251;

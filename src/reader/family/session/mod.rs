@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::generic::polling_period;
 use super::interface::{Antenna, CardAccess, FrameRoute};
 use crate::device::Policy;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Result, check_range, unsupported};
 use crate::reader::Reader;
 use crate::reader::errors::{log_failure, unless_turned_down};
 use crate::reader::port::Port;
@@ -20,7 +20,6 @@ pub use crate::wire::acs::session::{
 };
 use crate::wire::acs::session::{Function, SessionCommand};
 use crate::wire::codec::{Command, malformed_reply};
-use crate::wire::range::check_range;
 
 /// ISO 14443 gives a card 5 ms to lose its state without a field, and 5 ms to start with one.
 const FIELD_SETTLES_MICROS: u32 = 10_000;
@@ -216,7 +215,7 @@ impl Drop for Session<'_> {
 /// The result that a command was sent for.
 fn result_in<T>(reply: SessionReply, pick: impl FnMut(&ReplyObject) -> Option<T>) -> Result<T> {
     reply.objects.iter().find_map(pick).ok_or_else(|| match reply.status.outcome {
-        Outcome::Unavailable => Error::new(ErrorKind::Unsupported, reply.status),
+        Outcome::Unavailable => unsupported(reply.status),
         _ => malformed_reply(SessionCommand::NAME, &reply.encode()),
     })
 }

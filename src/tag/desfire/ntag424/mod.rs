@@ -6,10 +6,8 @@ mod slots;
 use self::job::{Job, UNCHANGED};
 use self::slots::Slot;
 use super::{Desfire, FIXED_APPLICATION};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ErrorKind, Result, invalid, refused, unsupported};
 use crate::tag::key_file::KeyFile;
-use crate::tag::problem::refused;
-use crate::wire::range::invalid;
 use crate::wire::secure::TapTemplate;
 use crate::wire::tag::desfire::FileRight::{self, Free, Key, Never};
 use crate::wire::tag::desfire::{FileAccess, FileMode, Generation};
@@ -67,7 +65,7 @@ impl<'a> Ntag424<'a> {
         match card.generation() {
             Ok(Generation::Ntag424) => Ok(Self(card)),
             Err(error) if error.kind() != ErrorKind::Unsupported => Err(error),
-            _ => Err(Error::new(ErrorKind::Unsupported, "this card is no NTAG 424 DNA")),
+            _ => Err(unsupported("this card is no NTAG 424 DNA")),
         }
     }
 

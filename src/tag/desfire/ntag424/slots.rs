@@ -2,9 +2,8 @@
 
 use super::super::session::{CardKey, is_wrong_key};
 use super::{MASTER_KEY, MESSAGE_FILE, Ntag424, SOLD_MESSAGE};
-use crate::error::Result;
+use crate::error::{Result, refused};
 use crate::tag::key_file::KeyFile;
-use crate::tag::problem::refused;
 use crate::wire::secure::{Scheme, SecretKey};
 use crate::wire::tag::desfire::Cipher;
 

@@ -15,12 +15,11 @@ pub use reply::{Outcome, ReceiveStatus, ReplyObject, SessionReply, SessionStatus
 pub use request::{Framing, Layer, Parameter, Protocol, SessionObject};
 
 use super::Pseudo;
-use crate::error::Result;
+use crate::error::{Result, check_range, invalid};
 use crate::wire::codec::{Parsed, code, with_count};
 use crate::wire::envelope::commands;
 use crate::wire::field::{Field, impl_field};
 use crate::wire::names::named_enum;
-use crate::wire::range::{check_range, invalid};
 
 commands! {
     SessionCommand "the transparent session command": Pseudo(&[0xFF, 0xC2, 0x00]) -> SessionReply;

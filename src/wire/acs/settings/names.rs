@@ -3,9 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, invalid};
 use crate::text_rules::text::Printable;
-use crate::wire::range::invalid;
 
 const SPEEDS: &[u32] = &[106, 212, 424, 848];
 

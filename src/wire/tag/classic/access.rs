@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{FIRST_LARGE_BLOCK, Sector};
-use crate::error::{Error, ErrorKind, Remedy, Result};
+use crate::error::{Remedy, Result, invalid};
 use crate::wire::acs::KeyType;
 use crate::wire::hex::Spaced;
 use crate::wire::names::named_enum;
@@ -130,7 +130,7 @@ impl AccessBits {
     /// From the bits C1 C2 C3 of the three data groups and the trailer, each read as a number.
     pub fn new(conditions: [u8; 4]) -> Result<Self> {
         match conditions.into_iter().find(|&condition| condition > 0b111) {
-            Some(large) => Err(Error::new(ErrorKind::InvalidInput, AccessError::Condition(large))),
+            Some(large) => Err(invalid(AccessError::Condition(large))),
             None => Ok(Self(conditions)),
         }
     }
@@ -142,8 +142,9 @@ impl AccessBits {
         let bits = Self(std::array::from_fn(condition));
         match bits.to_bytes() == bytes {
             true => Ok(bits),
-            false => Err(Error::new(ErrorKind::InvalidInput, AccessError::Inconsistent(bytes))
-                .with_remedy(Remedy::BuildAccessBits)),
+            false => {
+                Err(invalid(AccessError::Inconsistent(bytes)).with_remedy(Remedy::BuildAccessBits))
+            }
         }
     }
 

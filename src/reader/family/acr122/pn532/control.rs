@@ -3,13 +3,12 @@
 use std::time::Duration;
 
 use super::{ChipVersion, GeneralStatus, Pn532, SamMode};
-use crate::error::Result;
+use crate::error::{Result, check_range, invalid};
 use crate::wire::codec::Command;
 use crate::wire::pn532::{
     Diagnose, GetFirmwareVersion, GetGeneralStatus, PowerDown, ReadRegister, RfConfiguration,
     SamConfiguration, SetParameters, WriteRegister, limits, parameter, timeout_code,
 };
-use crate::wire::range::{check_range, invalid};
 
 /// What fits in one Direct Transmit.
 const MOST_READS: usize = 126;

@@ -1,14 +1,13 @@
 //! Finding targets and talking to them.
 
 use super::{DepTarget, InJumpForDep, Listed, Modulation, Pn532, PollType, Polled};
-use crate::error::Result;
+use crate::error::{Result, check_range, invalid};
 use crate::reader::family::acr122::link;
 use crate::wire::codec::Command;
 use crate::wire::pn532::{
     BitRate, ChipCommand, ChipError, InAutoPoll, InCommunicateThru, InDeselect,
     InListPassiveTarget, InPsl, InRelease, InSelect, Status, limits,
 };
-use crate::wire::range::{check_range, invalid};
 
 impl Pn532<'_> {
     /// Looks once for up to two targets, and activates them. An empty field gives an empty list.

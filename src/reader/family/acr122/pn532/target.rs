@@ -1,14 +1,13 @@
 //! Acting as a card or a passive peer.
 
 use super::{Activation, Pn532, TargetStatus, TgInitAsTarget};
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Result, check_range};
 use crate::reader::family::acr122::link::gather;
 use crate::wire::codec::Command;
 use crate::wire::pn532::{
     TgGetData, TgGetInitiatorCommand, TgGetTargetStatus, TgResponseToInitiator, TgSetData,
     TgSetMetaData,
 };
-use crate::wire::range::check_range;
 
 /// What fits in one Direct Transmit, with a byte to spare as other drivers leave.
 const PIECE: usize = 252;
