@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use crate::error::{Error, Result, invalid};
-pub use crate::wire::slot::SlotKind;
+pub use crate::wire::kind::SlotKind;
 
 /// A choice of slot. Parses from `picc`, `sam`, `icc` or a number.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -5,9 +5,9 @@ use std::str::FromStr;
 use crate::error::Error;
 use crate::transport::{Description, Interface};
 use crate::wire::ccid::Descriptor;
+use crate::wire::kind::SlotKind;
 use crate::wire::names::not_among;
 use crate::wire::serial;
-use crate::wire::slot::SlotKind;
 
 /// A reader that [`SimReader`](super::SimReader) can be.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

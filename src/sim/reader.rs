@@ -13,8 +13,7 @@ use crate::error::{Error, Result, invalid};
 use crate::transport::{Description, Recovery, Transport};
 use crate::wait::{Deadline, lock};
 use crate::wire::ccid::Message;
-use crate::wire::kind::CardKind;
-use crate::wire::slot::SlotKind;
+use crate::wire::kind::{CardKind, SlotKind};
 
 /// A simulated reader. Clones are handles to the same reader: give one to the driver as its
 /// [`Transport`], and keep one to move cards and to look inside.

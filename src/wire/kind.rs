@@ -1,10 +1,10 @@
-//! The names of card kinds, as the command line and JSON spell them.
+//! The kinds of card, and of the slots that take them.
 
 use std::fmt;
 use std::str::FromStr;
 
+use super::names::{named_enum, not_among};
 use crate::error::Error;
-use crate::wire::names::not_among;
 
 macro_rules! card_kinds {
     ($($variant:ident $id:literal $name:literal,)*) => {
@@ -78,5 +78,19 @@ impl FromStr for CardKind {
         found
             .copied()
             .ok_or_else(|| not_among(text, "a card kind", Self::ALL.iter().map(|it| it.id())))
+    }
+}
+
+named_enum! {
+    /// What goes in a slot. Displays as `picc`, `sam` or `icc`.
+    #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+    #[non_exhaustive]
+    pub enum SlotKind {
+        /// Contactless cards.
+        Picc => "picc",
+        /// A secure access module, in a socket inside the reader.
+        Sam => "sam",
+        /// Contact cards. Also the slot of a reader that does not say what it is for.
+        Icc => "icc",
     }
 }

@@ -23,7 +23,6 @@ pub mod script;
 #[cfg(feature = "keys")]
 pub mod secure;
 pub mod serial;
-pub mod slot;
 pub mod tag;
 pub mod uid;
 pub mod usb;

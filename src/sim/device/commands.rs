@@ -13,7 +13,7 @@ use crate::wire::ccid::{
     CardState, Chain, Command, HEADER_LEN, Level, Outcome, Reply, SlotError, Voltage, code,
 };
 use crate::wire::contact;
-use crate::wire::slot::SlotKind;
+use crate::wire::kind::SlotKind;
 
 /// bError names a bad field by its offset in the command.
 const BAD_FIRST_PARAMETER: SlotError = SlotError(7);

@@ -17,7 +17,7 @@ use crate::error::{Error, ErrorKind, Result, invalid};
 use crate::transport::Recovery;
 use crate::wait::{self, Deadline};
 use crate::wire::ccid::{CardState, Message, SlotError};
-use crate::wire::slot::SlotKind;
+use crate::wire::kind::SlotKind;
 use commands::Parameters;
 use pipes::Pipes;
 use socket::Socket;

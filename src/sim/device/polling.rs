@@ -8,7 +8,7 @@ use crate::sim::SimHabit;
 use crate::sim::firmware::Firmware;
 use crate::wait;
 use crate::wire::ccid::{CardState, SlotChange};
-use crate::wire::slot::SlotKind;
+use crate::wire::kind::SlotKind;
 
 /// The contactless slot is the first of the first interface.
 const PICC: (usize, usize) = (0, 0);

@@ -9,7 +9,7 @@ use crate::sim::contact::Contacts;
 use crate::wire::atr::Speed;
 use crate::wire::ccid::CardState;
 use crate::wire::contact::Parameters;
-use crate::wire::slot::SlotKind;
+use crate::wire::kind::SlotKind;
 
 /// A start bit, eight data bits, parity and the guard time.
 const ETU_PER_BYTE: u64 = 12;
