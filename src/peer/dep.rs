@@ -31,7 +31,7 @@ pub struct Target<'a> {
 impl Reader {
     /// Looks for an NFC-DEP target, and offers it at most 47 `general_bytes`.
     ///
-    /// Of `options` only the mode and the speeds apply. No peer in time is [`ErrorKind::NoCard`].
+    /// Of `options` only the mode and the speeds apply. No peer in time is [`ErrorKind::NoCard`](crate::ErrorKind::NoCard).
     pub fn dep_initiator(
         &mut self,
         options: &PeerOptions,
@@ -111,7 +111,7 @@ impl Target<'_> {
     /// The next message, which must then be answered; `None` once the initiator has let go.
     ///
     /// Changes of speed, deselection and waking are dealt with on the way. Silence for all of
-    /// `timeout` is [`ErrorKind::CardRemoved`].
+    /// `timeout` is [`ErrorKind::CardRemoved`](crate::ErrorKind::CardRemoved).
     pub fn receive(&mut self, timeout: Duration) -> Result<Option<Vec<u8>>> {
         self.check_turn(false, "answer the last message before receiving the next")?;
         match self.radio.receive(Deadline::after(timeout))? {

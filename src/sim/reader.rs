@@ -168,7 +168,7 @@ impl SimReader {
         self.antenna.turn_away();
     }
 
-    /// Pulls the plug: every [`Transport`] call fails with [`ErrorKind::Disconnected`].
+    /// Pulls the plug: every [`Transport`] call fails with [`ErrorKind::Disconnected`](crate::ErrorKind::Disconnected).
     pub fn unplug(&self) {
         self.change(Device::unplug);
     }

@@ -76,8 +76,8 @@ pub enum Recovery {
 /// A link to one reader. It moves bytes and knows nothing of their meaning.
 ///
 /// The driver runs one command at a time, but may wait for notices on other threads meanwhile.
-/// Every call returns by its timeout. A reader that has gone gives [`ErrorKind::Disconnected`],
-/// and a stalled or garbled pipe [`ErrorKind::Io`].
+/// Every call returns by its timeout. A reader that has gone gives [`ErrorKind::Disconnected`](crate::ErrorKind::Disconnected),
+/// and a stalled or garbled pipe [`ErrorKind::Io`](crate::ErrorKind::Io).
 ///
 /// This one counts the commands that it passes on:
 ///
@@ -118,7 +118,7 @@ pub trait Transport: fmt::Debug + Send + Sync {
     /// The reader's identity and interfaces.
     fn description(&self) -> &Description;
 
-    /// Sends one whole bulk message; [`ErrorKind::Timeout`] if the reader does not take it.
+    /// Sends one whole bulk message; [`ErrorKind::Timeout`](crate::ErrorKind::Timeout) if the reader does not take it.
     fn send(&self, interface: usize, message: &[u8], timeout: Duration) -> Result<()>;
 
     /// Receives one bulk transfer and gives its length, or `None` if the time ran out.
@@ -139,7 +139,7 @@ pub trait Transport: fmt::Debug + Send + Sync {
     /// An empty message says that some may have been lost, as in a system sleep.
     fn notice(&self, interface: usize, timeout: Duration) -> Result<Option<Vec<u8>>>;
 
-    /// Takes one step of recovery; [`ErrorKind::Unsupported`] if the link has no such step.
+    /// Takes one step of recovery; [`ErrorKind::Unsupported`](crate::ErrorKind::Unsupported) if the link has no such step.
     fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
         let problem = format!("this link cannot do {step:?} on interface {interface}");
         Err(unsupported(problem))

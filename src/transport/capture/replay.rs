@@ -20,7 +20,7 @@ impl From<Failure> for Error {
     }
 }
 
-/// Plays a trace back as a reader, and fails with [`ErrorKind::Diverged`] at the first difference.
+/// Plays a trace back as a reader, and fails with [`ErrorKind::Diverged`](crate::ErrorKind::Diverged) at the first difference.
 ///
 /// Commands must equal the recorded ones, but for sequence numbers and masked bytes. Timeouts
 /// happen where they did, and take no time. Clones share one playback, so a test can keep one for

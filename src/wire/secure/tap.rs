@@ -43,7 +43,7 @@ impl std::fmt::Debug for Tap {
 }
 
 impl Tap {
-    /// Fails with [`Refused`](ErrorKind::Refused) unless the counter has risen above `last`, that
+    /// Fails with [`Refused`](crate::ErrorKind::Refused) unless the counter has risen above `last`, that
     /// of the last tap accepted from this tag.
     pub fn check_counter(&self, last: u32) -> Result<()> {
         check_counter(self.counter, last)
@@ -144,8 +144,8 @@ impl TapVerifier {
         Ok(Self { template, meta: aes(meta_key)?, file: aes(file_key)? })
     }
 
-    /// Fails with [`Refused`](ErrorKind::Refused) unless a tag with these keys made `link` and put
-    /// its UID and its counter in it, and with [`Unsupported`](ErrorKind::Unsupported) for the
+    /// Fails with [`Refused`](crate::ErrorKind::Refused) unless a tag with these keys made `link` and put
+    /// its UID and its counter in it, and with [`Unsupported`](crate::ErrorKind::Unsupported) for the
     /// link of a tag in LRP mode.
     ///
     /// Parameters or a fragment may have been added after the link. Nothing vouches for those.
