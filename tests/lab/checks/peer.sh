@@ -50,7 +50,7 @@ expect_reads_cards() {
   control remove "$1" >/dev/null
 }
 
-check_nfcpy_exchanges_snep_messages() {
+long_nfcpy_exchanges_snep_messages() {
   local n
   make_messages
   face_nfcpy acr1251u acr1252u
