@@ -27,7 +27,7 @@ Lines on standard input, each answered by one line. N counts the readers from 0:
   face N M       Hold two readers against each other
   turn-away N    Part them";
 
-const LONGEST_LINE: u64 = 8192;
+const LONGEST_LINE: usize = 8192;
 
 pub struct Served {
     pub reader: SimReader,
@@ -66,15 +66,16 @@ impl Bench {
         if !would_be_stopped_for_reading() {
             let sender = sender.clone();
             std::thread::spawn(move || {
-                std::iter::from_fn(read_line).try_for_each(|line| sender.send(line))
+                std::iter::from_fn(|| read_line(&mut io::stdin().lock()))
+                    .try_for_each(|line| sender.send(line))
             });
         }
         while let Ok(Some(line)) = signals::receive(&lines, canceller) {
-            if line.is_empty() {
+            if line.as_ref().is_ok_and(String::is_empty) {
                 continue;
             }
             // The readers stay when nobody reads the answers any more.
-            let _ = match self.obey(&line) {
+            let _ = match line.and_then(|line| self.obey(&line)) {
                 Ok((json, text)) => context.emit(json, text),
                 Err(error) => context
                     .emit(json!({ "error": error.to_string() }), format_args!("error: {error}")),
@@ -155,19 +156,16 @@ fn first_word(text: &str) -> (&str, &str) {
         .map_or((text, ""), |(word, rest)| (word, rest.trim_start()))
 }
 
-fn read_line() -> Option<String> {
+/// Refuses a line over the limit whole, since its start alone could be another order.
+fn read_line(input: &mut impl BufRead) -> Option<Result<String>> {
     let mut line = Vec::new();
-    let mut input = io::stdin().lock();
-    input
-        .by_ref()
-        .take(LONGEST_LINE)
-        .read_until(b'\n', &mut line)
-        .ok()
-        .filter(|&count| count > 0)?;
-    if !line.ends_with(b"\n") {
+    let mut limited = input.take(LONGEST_LINE as u64 + 1);
+    limited.read_until(b'\n', &mut line).ok().filter(|&count| count > 0)?;
+    if line.len() > LONGEST_LINE && !line.ends_with(b"\n") {
         input.skip_until(b'\n').ok()?;
+        return Some(Err(output::usage(format!("keep a control line to {LONGEST_LINE} bytes"))));
     }
-    Some(String::from_utf8_lossy(&line).trim().to_owned())
+    Some(Ok(String::from_utf8_lossy(&line).trim().to_owned()))
 }
 
 /// A shell's background job is stopped, server and all, as soon as it reads the terminal.
@@ -179,4 +177,17 @@ fn would_be_stopped_for_reading() -> bool {
         Some([*fields.get(2)?, "-1"].contains(fields.get(5)?))
     };
     io::stdin().is_terminal() && is_in_foreground() == Some(false)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_line_over_the_limit_is_refused_and_the_next_is_read() {
+        let text = format!("{:LONGEST_LINE$}\n{:LONGEST_LINE$}x\ncount 0", "plug 0", "remove 0");
+        let mut input = text.as_bytes();
+        let lines: Vec<_> = std::iter::from_fn(|| read_line(&mut input)).map(Result::ok).collect();
+        assert_eq!(lines, [Some("plug 0".to_owned()), None, Some("count 0".to_owned())]);
+    }
 }
