@@ -46,6 +46,7 @@ mod device;
 mod doctor;
 pub mod dump;
 mod error;
+mod first_release;
 #[cfg(all(fuzzing, feature = "sim"))]
 pub mod fuzzing;
 mod open;

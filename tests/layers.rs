@@ -12,6 +12,7 @@ const LAYERS: &[&[&str]] = &[
     &["trace"],
     &["transport"],
     &["device", "sim"],
+    &["first_release"],
     &["reader"],
     &["tag", "peer", "conform", "shared"],
     &["open"],
@@ -57,6 +58,15 @@ fn imports_point_down() {
         }
     }
     assert!(upward.is_empty(), "{upward:#?}");
+}
+
+#[test]
+fn one_module_knows_that_a_trace_is_of_the_first_release() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let mut files = sources(root.clone());
+    files.retain(|file| code(file).iter().any(|line| line.contains(".replays_first_release")));
+    files.sort();
+    assert_eq!(files, ["first_release.rs", "transport/capture/replay.rs"].map(|it| root.join(it)));
 }
 
 /// What shared code may use of `reader::family`.

@@ -62,8 +62,7 @@ impl<'a> Subject<'a> {
         let index = options.slot.find(&profile.slots)?;
         let family = family_of(&profile);
         let acs = description.vendor_id == ACS || family.interfaces().controls.is_some();
-        let maker =
-            Maker { acs, loose_ccid: family.interfaces().dialect.quirks().spacer.is_some() };
+        let maker = Maker { acs, loose_ccid: family.interfaces().dialect.spacer().is_some() };
         let probe = |interface| Probe::new(transport, options, maker, interface);
         Ok(Self {
             transport,

@@ -5,13 +5,6 @@
 
 use crate::wire::ccid::{Command, Message, Reply};
 
-/// Departures from the specification that only the layer above can know of.
-#[derive(Debug, Clone, Default)]
-pub struct Quirks {
-    /// Set where bSeq may lag.
-    pub spacer: Option<Command>,
-}
-
 #[derive(Debug)]
 pub struct LaggingSeq {
     spacer: Option<Command>,
@@ -20,8 +13,8 @@ pub struct LaggingSeq {
 }
 
 impl LaggingSeq {
-    pub fn new(quirks: &Quirks) -> Self {
-        Self { spacer: quirks.spacer.clone(), spacer_reply: None }
+    pub fn new(spacer: Option<Command>) -> Self {
+        Self { spacer, spacer_reply: None }
     }
 
     /// What has to be sent before `command`, if anything.

@@ -22,7 +22,6 @@ use std::time::Duration;
 pub use budget::Budget;
 pub use channel::{Activation, Channel, Policy};
 pub use error::{CommandError, ProtocolError};
-pub use lagging_seq::Quirks;
 pub use notices::Changes;
 pub use quirks::ProductQuirks;
 
@@ -35,7 +34,7 @@ use self::unfinished::Unfinished;
 use crate::error::Result;
 use crate::transport::{Description, Transport};
 use crate::wait::{Canceller, lock};
-use crate::wire::ccid::Descriptor;
+use crate::wire::ccid::{Command, Descriptor};
 
 /// Where a slot is, and how it is driven.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -58,15 +57,18 @@ pub struct Device {
 }
 
 impl Device {
-    /// Sends nothing yet.
-    pub fn new(transport: Box<dyn Transport>, quirks: &Quirks) -> Self {
+    /// Sends nothing yet. `spacer` is for a reader whose bSeq may lag: see `lagging_seq.rs`.
+    pub fn new(
+        transport: Box<dyn Transport>,
+        product_quirks: ProductQuirks,
+        spacer: Option<Command>,
+    ) -> Self {
         let description = transport.description();
-        let product_quirks = ProductQuirks::of(description);
         let hides_busy_slot = product_quirks.has(Quirk::HidesBusySlot);
         let (marker, last_use) =
             hides_busy_slot.then(|| InUseMarker::place(&description.selector)).unzip();
         let pipes = description.interfaces.iter().enumerate().map(|(index, interface)| {
-            let mut pipe = Pipe::new(index, interface, LaggingSeq::new(quirks));
+            let mut pipe = Pipe::new(index, interface, LaggingSeq::new(spacer.clone()));
             pipe.hides_busy_slot = hides_busy_slot;
             pipe.unfinished = last_use.map(Unfinished::after).unwrap_or_default();
             pipe.unfinished.listen_for += product_quirks.start_delay();

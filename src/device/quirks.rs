@@ -116,12 +116,11 @@ impl ProductQuirks {
                 && row.releases.contains(release)
         });
         let by_firmware = interfaces.iter().filter_map(|it| quirk_of_firmware(&it.descriptor));
-        let quirks = rows.flat_map(|row| row.quirks).copied().chain(by_firmware);
-        // A trace replays only to the commands that its maker sent.
-        let applies = |quirk: &Quirk| {
-            !description.replays_first_release || matches!(quirk, Quirk::MaxDataRate(_))
-        };
-        Self(quirks.filter(applies).collect())
+        Self(rows.flat_map(|row| row.quirks).copied().chain(by_firmware).collect())
+    }
+
+    pub fn only_rate_limit(&self) -> Self {
+        Self(self.max_data_rate().map(Quirk::MaxDataRate).into_iter().collect())
     }
 
     pub fn has(&self, quirk: Quirk) -> bool {

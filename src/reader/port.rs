@@ -10,6 +10,7 @@ use super::profile::Profile;
 use super::slot::{Slot, SlotKind};
 use crate::device::{Activation, Address, Changes, Channel, CommandError, Device, Policy};
 use crate::error::{Error, Result, invalid, unsupported};
+use crate::first_release;
 use crate::transport::Transport;
 use crate::wait::{Canceller, lock};
 use crate::wire::acs::{Firmware, PSEUDO_CLASS, escape};
@@ -80,7 +81,8 @@ impl Port {
         canceller: Canceller,
     ) -> Result<Self> {
         let index = slot.find(&profile.slots)?;
-        let device = Device::new(transport, &family.interfaces().dialect.quirks());
+        let quirks = first_release::product_quirks(transport.description());
+        let device = Device::new(transport, quirks, family.interfaces().dialect.spacer());
         let slots = profile.slots.iter().map(|_| Mutex::default()).collect();
         let (firmware, keys) = Default::default();
         let shared = Shared { device, profile, family, firmware, keys, slots };

@@ -31,7 +31,7 @@ pub struct Description {
     pub serial_number: Option<String>,
     /// The CCID interfaces. The methods of [`Transport`] take an index into this.
     pub interfaces: Vec<Interface>,
-    /// The link replays a trace of the first release. `capture/earlier.rs` says what for.
+    /// The link replays a trace of the first release. Only `first_release.rs` reads this.
     pub(crate) replays_first_release: bool,
 }
 

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::fault::Fault;
-use super::link::SlotAccess;
 use super::t0::{self, Procedure};
 use super::t1::{Exchange, T1State};
+use crate::device::quirks::Quirk;
 use crate::error::Result;
 use crate::wire::atr::Checksum;
 use crate::wire::ccid::{CardState, Command, Level, Outcome, Reply, SlotError};
@@ -15,6 +15,21 @@ const PARITY: SlotError = SlotError(0xFD);
 const OVERRUN: SlotError = SlotError(0xFC);
 /// How often an S request is sent before the card counts as deaf to it.
 const REQUEST_TRIES: usize = 3;
+
+/// One slot of a reader. Sequence numbers and time extensions are dealt with behind this.
+pub trait SlotAccess {
+    /// A reply whose bStatus says "failed" is `Ok` too.
+    fn exchange(&mut self, command: &Command, timeout: Duration) -> Result<Reply>;
+
+    /// The rates in bit/s that the reader lists. If there are none, any up to its maximum will do.
+    fn data_rates(&self) -> &[u32] {
+        &[]
+    }
+
+    fn has_quirk(&self, _quirk: Quirk) -> bool {
+        false
+    }
+}
 
 pub struct Line<'a> {
     link: &'a mut dyn SlotAccess,

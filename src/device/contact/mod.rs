@@ -4,7 +4,6 @@
 
 mod fault;
 mod line;
-mod link;
 mod power;
 mod setup;
 mod t0;
@@ -19,7 +18,7 @@ use crate::wire::atr::Atr;
 use crate::wire::ccid::{Descriptor, Features, Level};
 use crate::wire::contact::{Parameters, Protocol};
 use line::Line;
-pub use link::SlotAccess;
+pub use line::SlotAccess;
 pub use power::voltages;
 
 /// A card's own waiting time can come to minutes. Our own commands are not given that long.

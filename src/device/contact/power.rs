@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::fault::Fault;
-use super::link::SlotAccess;
+use super::line::SlotAccess;
 use crate::device::quirks::Quirk;
 use crate::error::Result;
 use crate::wait;

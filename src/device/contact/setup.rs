@@ -2,7 +2,7 @@
 
 use super::fault::Fault;
 use super::line::Line;
-use super::link::SlotAccess;
+use super::line::SlotAccess;
 use super::power;
 use crate::device::quirks::Quirk;
 use crate::error::Result;

@@ -3,6 +3,7 @@
 use super::Type2;
 use super::link::PAGES_PER_READ;
 use crate::error::{Error, Remedy, Result};
+use crate::first_release::type2_layout;
 use crate::tag::Certainty;
 use crate::tag::problem::unless_declined;
 use crate::wire::kind::CardKind;
@@ -101,7 +102,13 @@ impl Type2<'_> {
             (None, None) if self.link.frames().is_ok() => Claim::NoVersion,
             (None, None) => Claim::NotAsked,
         };
-        let layout = match self.first_release_layout(claim)? {
+        let port = self.link.route.handle().port().clone();
+        let mut read = |page| {
+            let data = unless_declined(self.link.read_plain(page..page + 1))?;
+            // Some clones start over at page 0 instead of refusing.
+            Ok(data.filter(|data| !self.link.is_first_page(data)))
+        };
+        let layout = match type2_layout(port.device().description(), claim, &mut read)? {
             Some(layout) => layout,
             None => Layout::surveyed(&self.survey()?, claim),
         };

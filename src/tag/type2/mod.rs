@@ -1,7 +1,6 @@
 //! MIFARE Ultralight and NTAG (NFC Forum Type 2).
 
 mod dump;
-mod first_release;
 mod identify;
 #[cfg(feature = "keys")]
 mod key;

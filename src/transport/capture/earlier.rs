@@ -1,10 +1,6 @@
 //! How a replay bears with a trace of an earlier version, which sent other commands for a job.
 //!
 //! Nothing here passes over a command that may change a card, or answers one.
-//!
-//! Two habits of the first release are beyond this, since its traces lack what the card would have
-//! answered. It identified a Type 2 tag by other pages, and it knew no quirks of other makers'
-//! readers. For these alone the driver reads `Description::replays_first_release`.
 
 use super::track::Track;
 use crate::wire::acs::DirectTransmit;

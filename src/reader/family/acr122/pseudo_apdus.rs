@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::time::Duration;
 
-use crate::device::{CommandError, Policy, Quirks};
+use crate::device::{CommandError, Policy};
 use crate::error::Result;
 use crate::reader::family::interface::{Controls, Dialect, Manual};
 use crate::reader::port::Port;
@@ -53,8 +53,8 @@ impl PseudoApdus {
 }
 
 impl Dialect for PseudoApdus {
-    fn quirks(&self) -> Quirks {
-        Quirks { spacer: Some(ccid::Command::xfr(Acr122Firmware.encode())) }
+    fn spacer(&self) -> Option<ccid::Command> {
+        Some(ccid::Command::xfr(Acr122Firmware.encode()))
     }
 
     /// The slot status is slow, upsets early firmware, and tells less than this.

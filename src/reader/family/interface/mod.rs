@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use self::nfc::{CardHost, PeerAccess, TagStore};
 use super::generic::{self, Found, Generic};
-use crate::device::{Activation, Policy, Quirks};
+use crate::device::{Activation, Policy};
 use crate::error::Result;
 use crate::reader::Card;
 use crate::reader::port::{ActiveCard, Port};
@@ -70,8 +70,9 @@ impl Interfaces<'_> {
 
 /// How commands reach the reader itself. The defaults are those of CCID.
 pub trait Dialect {
-    fn quirks(&self) -> Quirks {
-        Quirks::default()
+    /// A harmless command, for a reader whose bSeq may lag.
+    fn spacer(&self) -> Option<ccid::Command> {
+        None
     }
 
     /// Proves that the reader is listening and in step.
