@@ -5,6 +5,7 @@ mod clock;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind, Result};
@@ -19,10 +20,18 @@ pub(crate) const CANCEL_LATENCY: Duration = Duration::from_millis(100);
 ///
 /// Once cancelled, every call on the reader fails with [`ErrorKind::Cancelled`] until
 /// [`reset`](Self::reset). Dropped handles still put the reader back as they found it.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone)]
 pub struct Canceller {
     flag: Arc<AtomicBool>,
     parent: Option<Arc<Canceller>>,
+    /// `None` where something else sets the flag, and so wakes nobody.
+    sleepers: Option<Arc<Mutex<Vec<Waker>>>>,
+}
+
+impl Default for Canceller {
+    fn default() -> Self {
+        Self { flag: Arc::default(), parent: None, sleepers: Some(Arc::default()) }
+    }
 }
 
 impl Canceller {
@@ -34,6 +43,8 @@ impl Canceller {
     /// Ends the current wait, and refuses further ones.
     pub fn cancel(&self) {
         self.flag.store(true, Ordering::SeqCst);
+        let sleepers = self.sleepers.as_deref().map(|sleepers| lock(sleepers).clone());
+        sleepers.into_iter().flatten().for_each(Waker::wake);
     }
 
     /// Lets calls through again.
@@ -48,7 +59,20 @@ impl Canceller {
 
     /// One that is cancelled along with this one, but can also be cancelled alone.
     pub fn child(&self) -> Self {
-        Self { flag: Arc::default(), parent: Some(Arc::new(self.clone())) }
+        Self { parent: Some(Arc::new(self.clone())), ..Self::default() }
+    }
+
+    /// Has a cancellation wake `waker`, until the alarm is dropped. It serves the command.
+    #[doc(hidden)]
+    pub fn alarm(&self, waker: Waker) -> Alarm {
+        let alarm = Alarm { canceller: self.clone(), waker };
+        self.sleepers().flatten().for_each(|sleepers| lock(sleepers).push(alarm.waker.clone()));
+        alarm
+    }
+
+    fn sleepers(&self) -> impl Iterator<Item = Option<&Mutex<Vec<Waker>>>> {
+        let family = std::iter::successors(Some(self), |it| it.parent.as_deref());
+        family.map(|it| it.sleepers.as_deref())
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -72,7 +96,32 @@ impl Canceller {
 /// Uses a flag that something else sets, such as a signal handler.
 impl From<Arc<AtomicBool>> for Canceller {
     fn from(flag: Arc<AtomicBool>) -> Self {
-        Self { flag, parent: None }
+        Self { flag, parent: None, sleepers: None }
+    }
+}
+
+/// Lets a thread sleep without looking at its [`Canceller`] again and again.
+#[derive(Debug)]
+pub struct Alarm {
+    canceller: Canceller,
+    waker: Waker,
+}
+
+impl Alarm {
+    /// How long the thread may sleep, if it is to see every cancellation in time.
+    pub fn longest_sleep(&self) -> Duration {
+        let wakes = self.canceller.sleepers().all(|sleepers| sleepers.is_some());
+        if wakes { Duration::from_secs(24 * 3600) } else { CANCEL_LATENCY }
+    }
+}
+
+impl Drop for Alarm {
+    fn drop(&mut self) {
+        for mut sleepers in self.canceller.sleepers().flatten().map(lock) {
+            if let Some(index) = sleepers.iter().position(|it| it.data() == self.waker.data()) {
+                sleepers.swap_remove(index);
+            }
+        }
     }
 }
 
