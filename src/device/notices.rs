@@ -6,10 +6,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use super::budget::Budget;
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::transport::Transport;
 use crate::wait::lock;
 use crate::wire::ccid::Notice;
+use crate::wire::saved::saved;
 
 /// Notices from before we listened reach us this late at most.
 const STALE_PERIOD: Duration = Duration::from_millis(300);
@@ -31,8 +32,23 @@ pub struct Changes {
     pub present: Option<bool>,
 }
 
+saved!(Changes { hints, absences, removals, present });
+
+/// An interface's totals as the next process gets them.
+#[derive(Debug)]
+pub struct SavedNotices {
+    slots: Vec<Changes>,
+    /// With the recoveries, which each process counts for itself.
+    shared_hints: u64,
+    untrusted_for: Duration,
+    trusted: bool,
+}
+saved!(SavedNotices { slots, shared_hints, untrusted_for, trusted });
+
 #[derive(Debug)]
 struct Log {
+    /// Of notices and of periods of echoes, in this process.
+    count: u64,
     slots: Vec<Changes>,
     /// Hints that concern every slot.
     shared_hints: u64,
@@ -59,6 +75,7 @@ pub struct Notices {
 impl Notices {
     fn with_log<T>(&self, interface: usize, work: impl FnOnce(&mut Log) -> T) -> T {
         work(lock(&self.interfaces).entry(interface).or_insert_with(|| Log {
+            count: 0,
             slots: Vec::new(),
             shared_hints: 0,
             untrusted_period: Budget::new(STALE_PERIOD),
@@ -76,7 +93,12 @@ impl Notices {
     ) -> Result<()> {
         let mut timeout = timeout;
         for _ in 0..MOST_AT_ONCE {
-            let Some(bytes) = transport.notice(interface, timeout)? else {
+            let notice = match transport.notice(interface, timeout) {
+                // The wait was cut short, so its time does not count.
+                Err(error) if error.kind() == ErrorKind::Cancelled && !timeout.is_zero() => break,
+                notice => notice?,
+            };
+            let Some(bytes) = notice else {
                 self.with_log(interface, |log| {
                     log.untrusted_period.count(timeout);
                     log.trusted = log.untrusted_period.is_spent();
@@ -84,15 +106,51 @@ impl Notices {
                 break;
             };
             timeout = Duration::ZERO;
-            self.with_log(interface, |log| log.record(&bytes));
+            self.record(interface, &bytes);
         }
         Ok(())
+    }
+
+    pub fn record(&self, interface: usize, notice: &[u8]) {
+        self.with_log(interface, |log| log.record(notice));
+    }
+
+    pub fn count(&self, interface: usize) -> u64 {
+        self.with_log(interface, |log| log.count) + self.recoveries()
+    }
+
+    pub fn is_trusted(&self, interface: usize) -> bool {
+        self.with_log(interface, |log| log.trusted)
+    }
+
+    pub fn save(&self, interface: usize) -> SavedNotices {
+        self.with_log(interface, |log| SavedNotices {
+            slots: log.slots.clone(),
+            shared_hints: log.shared_hints.wrapping_add(self.recoveries()),
+            untrusted_for: log.untrusted_period.remaining(),
+            trusted: log.trusted,
+        })
+    }
+
+    pub fn restore(&self, interface: usize, saved: SavedNotices, age: Duration) {
+        self.with_log(interface, |log| {
+            (log.slots, log.trusted, log.fault) = (saved.slots, saved.trusted, None);
+            log.shared_hints = saved.shared_hints.wrapping_sub(self.recoveries());
+            log.untrusted_period = Budget::new(saved.untrusted_for.saturating_sub(age));
+        });
+    }
+
+    pub fn start_over(&self, interface: usize, shared_hints: u64) {
+        let (slots, untrusted_for) = (Vec::new(), ECHO_PERIOD);
+        let saved = SavedNotices { slots, shared_hints, untrusted_for, trusted: false };
+        self.restore(interface, saved, Duration::ZERO);
     }
 
     pub fn changes(&self, interface: usize, slot: u8) -> Changes {
         self.with_log(interface, |log| {
             let changes = log.slots.get(usize::from(slot)).copied().unwrap_or_default();
-            Changes { hints: changes.hints + log.shared_hints + self.recoveries(), ..changes }
+            let shared = log.shared_hints.wrapping_add(self.recoveries());
+            Changes { hints: changes.hints.wrapping_add(shared), ..changes }
         })
     }
 
@@ -100,6 +158,7 @@ impl Notices {
         self.with_log(interface, |log| {
             log.untrusted_period = Budget::new(ECHO_PERIOD);
             log.trusted = false;
+            log.count += 1;
         });
     }
 
@@ -121,6 +180,7 @@ impl Notices {
 
 impl Log {
     fn record(&mut self, bytes: &[u8]) {
+        self.count += 1;
         match Notice::parse(bytes) {
             Ok(Notice::SlotChange(slots)) => {
                 let trusted = self.trusted;
@@ -140,11 +200,11 @@ impl Log {
             Ok(notice @ Notice::HardwareError { slot, seq, code }) => {
                 log::warn!("{notice}");
                 self.fault = Some(Fault { slot, seq, code });
-                self.shared_hints += 1;
+                self.shared_hints = self.shared_hints.wrapping_add(1);
             }
             Err(error) => {
                 log::debug!("{error}");
-                self.shared_hints += 1;
+                self.shared_hints = self.shared_hints.wrapping_add(1);
             }
         }
     }

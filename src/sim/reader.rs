@@ -10,6 +10,7 @@ use super::device::{Device, Outlet};
 use super::peer::{Antenna, Port};
 use super::{SimCard, SimClock, SimClockGuard, SimHabit, SimModel};
 use crate::error::{Error, Result, invalid};
+use crate::transport::lending::Lendable;
 use crate::transport::{Description, Recovery, Transport};
 use crate::wait::{Deadline, lock};
 use crate::wire::ccid::Message;
@@ -322,6 +323,13 @@ impl Transport for SimReader {
 
     fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
         self.change(|device| device.recover(interface, step))
+    }
+}
+
+/// Two openings of one simulated reader can share it as two processes would.
+impl Lendable for SimReader {
+    fn identity(&self) -> String {
+        format!("sim-{}-{:p}", std::process::id(), Arc::as_ptr(&self.device))
     }
 }
 

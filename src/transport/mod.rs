@@ -5,6 +5,7 @@
 #[cfg(feature = "formats")]
 mod capture;
 mod faults;
+pub(crate) mod lending;
 mod link;
 #[cfg(feature = "serial")]
 pub(crate) mod serial;

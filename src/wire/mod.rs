@@ -19,6 +19,7 @@ pub mod names;
 pub mod ndef;
 pub mod peer;
 pub mod pn532;
+pub mod saved;
 pub mod script;
 #[cfg(feature = "keys")]
 pub mod secure;

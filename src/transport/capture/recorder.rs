@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant, SystemTime};
 
 use super::{identity_of, step_name};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::trace::{
     Address, Event, Explainer, Masker, PipeRole, Record, Secrets, TraceFile, Transfer,
 };
@@ -119,6 +119,8 @@ impl<T: Transport> Transport for Recorder<T> {
                 return notice;
             }
             Ok(None) => Event::Silence(PipeRole::Notices, timeout),
+            // A wait that was cut short says nothing about the reader.
+            Err(error) if error.kind() == ErrorKind::Cancelled => return notice,
             Err(error) => Event::Failed(PipeRole::Notices, error.into()),
         };
         drop(journal);

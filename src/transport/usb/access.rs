@@ -64,6 +64,11 @@ pub enum AccessError {
     #[error("{selector} is busy: {holder}")]
     Held { selector: String, holder: Holder },
     #[error(
+        "{selector} is busy: {holder}. To share it, mount the host's whole {NODE_ROOT} in the \
+         container instead of passing the one device"
+    )]
+    CopiedNode { selector: String, holder: Holder },
+    #[error(
         "kernel driver {driver} holds {selector} and cannot be detached ({source}); on the host, \
          unload it with `modprobe -r {driver}` and add `blacklist {driver}` to a file in /etc/modprobe.d"
     )]
@@ -95,7 +100,9 @@ impl From<AccessError> for Error {
             AccessError::Permission { .. } | AccessError::DevicePolicy { .. } => {
                 ErrorKind::PermissionDenied
             }
-            AccessError::Held { .. } | AccessError::KernelDriver { .. } => ErrorKind::Busy,
+            AccessError::Held { .. }
+            | AccessError::CopiedNode { .. }
+            | AccessError::KernelDriver { .. } => ErrorKind::Busy,
             _ => ErrorKind::NoReader,
         };
         let remedy = match error {

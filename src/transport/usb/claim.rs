@@ -1,5 +1,6 @@
 //! Our hold on one interface. It is taken on first use, which leaves the others to other programs.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rusb::TransferType;
@@ -9,36 +10,86 @@ use super::attached::Attached;
 use super::ffi::{Handle, Transfer};
 use crate::error::{Error, Result};
 
+/// Each member of a group that shares an interface locks one byte of the device node, in a range
+/// of this length. The claim alone would let a stranger in between two turns.
+const MARKS: u32 = 1024;
+
+fn marks_of(interface_number: u8) -> Range<u32> {
+    let start = u32::from(interface_number) * MARKS;
+    start..start + MARKS
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sharing {
+    Off,
+    OurTurn,
+    /// Nothing may be sent, since the kernel would claim the interface for that in silence.
+    TheirTurn,
+}
+
 #[derive(Debug)]
 pub struct Claim {
     handle: Arc<Handle>,
     reader: Arc<Attached>,
     number: u8,
     held: bool,
+    pub sharing: Sharing,
     /// The kernel driver that was detached, and should get the interface back.
     pub borrowed_from: Option<String>,
 }
 
 impl Claim {
     pub fn new(handle: Arc<Handle>, reader: Arc<Attached>, number: u8) -> Self {
-        Self { handle, reader, number, held: false, borrowed_from: None }
+        Self { handle, reader, number, held: false, sharing: Sharing::Off, borrowed_from: None }
     }
 
     pub fn take(&mut self) -> Result<()> {
-        if self.held {
+        let may_claim = || match self.sharing {
+            Sharing::Off => !self.has_other_marks(),
+            sharing => sharing == Sharing::OurTurn,
+        };
+        if self.held || may_claim() && self.try_take()? {
             return Ok(());
         }
+        Err(self.held_by_stranger())
+    }
+
+    /// `false` if another process has the claim.
+    pub fn try_take(&mut self) -> Result<bool> {
         let mut claimed = self.handle.claim_interface(self.number);
         if claimed == Err(rusb::Error::Busy) && self.detach_driver()? {
             claimed = self.handle.claim_interface(self.number);
         }
-        claimed.map_err(|source| match source {
-            rusb::Error::Busy => self.held_by(Holder::of(&self.reader.node)),
-            rusb::Error::NoDevice => transfer_error(&self.reader, source),
-            _ => AccessError::Unusable { selector: self.selector(), source }.into(),
-        })?;
-        self.held = true;
+        self.held = claimed.is_ok();
+        match claimed {
+            Ok(()) | Err(rusb::Error::Busy) => Ok(self.held),
+            Err(source @ rusb::Error::NoDevice) => Err(transfer_error(&self.reader, source)),
+            Err(source) => Err(AccessError::Unusable { selector: self.selector(), source }.into()),
+        }
+    }
+
+    pub fn has_other_marks(&self) -> bool {
+        self.handle.node().is_locked(marks_of(self.number))
+    }
+
+    pub fn announce(&mut self, member: u16, is_first: bool) -> Result<()> {
+        // A read lock can stand in the way. The claim then has to do alone.
+        self.handle.node().try_lock(marks_of(self.number).start + u32::from(member));
+        if is_first && self.has_other_marks() {
+            self.withdraw();
+            return Err(self.held_by_stranger());
+        }
+        self.sharing = Sharing::TheirTurn;
         Ok(())
+    }
+
+    pub fn withdraw(&mut self) {
+        self.handle.node().unlock(marks_of(self.number));
+        self.sharing = Sharing::Off;
+    }
+
+    pub fn held_by_stranger(&self) -> Error {
+        self.held_by(Holder::of(&self.reader.node))
     }
 
     /// Ends the interface's transfers too. Fails if the claim had been lost, or the reader has gone.

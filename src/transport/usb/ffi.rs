@@ -21,6 +21,7 @@ use rusb::{Context, DeviceHandle, TransferType, UsbContext, ffi};
 use zeroize::Zeroize;
 
 use super::pump::Pump;
+use crate::transport::lending::LockFile;
 use crate::wait::Deadline;
 
 /// The kernel ends a cancelled transfer at once, so this only bounds what should not happen.
@@ -31,7 +32,7 @@ const CANCEL_TIMEOUT: Duration = Duration::from_secs(30);
 pub struct Handle {
     // Fields drop in order, and libusb must be done before the file closes.
     usb: DeviceHandle<Context>,
-    _node: File,
+    node: LockFile,
     timeval: Timeval,
     pub pump: Pump,
 }
@@ -40,13 +41,27 @@ impl Handle {
     pub fn wrap(context: &Context, node: File) -> rusb::Result<Self> {
         // SAFETY: `node` stays open for as long as the handle lives.
         let usb = unsafe { context.open_device_with_fd(node.as_raw_fd()) }?;
-        Ok(Self { usb, _node: node, timeval: Timeval::of(context), pump: Pump::default() })
+        let node = LockFile::new(node);
+        Ok(Self { usb, node, timeval: Timeval::of(context), pump: Pump::default() })
+    }
+
+    pub fn node(&self) -> &LockFile {
+        &self.node
     }
 
     /// Returns when `end` has come or the deadline has passed, and fails if libusb cannot wait.
     pub fn wait(&self, end: &End, deadline: Deadline) -> rusb::Result<()> {
+        self.wait_until(|| end.has_come(), deadline)
+    }
+
+    /// `is_done` is asked whenever a transfer ends, and after a [`wake`](Self::wake).
+    pub fn wait_until(&self, is_done: impl Fn() -> bool, deadline: Deadline) -> rusb::Result<()> {
         let collect = |time| self.timeval.handle_events(self.usb.context(), time);
-        self.pump.run(deadline, || end.has_come(), collect)
+        self.pump.run(deadline, is_done, collect)
+    }
+
+    pub fn wake(&self) {
+        self.usb.context().interrupt_handle_events();
     }
 }
 
@@ -108,7 +123,7 @@ impl Deref for Handle {
 pub struct End(Arc<AtomicBool>);
 
 impl End {
-    fn has_come(&self) -> bool {
+    pub fn has_come(&self) -> bool {
         self.0.load(Ordering::Acquire)
     }
 }
@@ -209,7 +224,7 @@ impl Transfer {
         if self.end.has_come() { std::mem::take(&mut self.buffer) } else { Vec::new() }
     }
 
-    fn cancel(&self) -> rusb::Result<()> {
+    pub fn cancel(&self) -> rusb::Result<()> {
         if self.end.has_come() {
             return Ok(());
         }

@@ -9,9 +9,8 @@ use super::attached::Attached;
 use super::ffi::Handle;
 use super::pipes::Pipes;
 use super::{context, hand_back};
-use crate::error::{Result, invalid, unsupported};
+use crate::error::{Error, Result, invalid, unsupported};
 use crate::transport::{Description, Recovery, Transport};
-use crate::wire::ccid;
 
 /// bmRequestType and bRequest.
 const ABORT: [u8; 2] = [0x21, 0x01];
@@ -20,11 +19,11 @@ const INTERFACE_NUMBERS: std::ops::Range<u8> = 0..32;
 
 #[derive(Debug)]
 pub struct UsbLink {
-    reader: Arc<Attached>,
+    pub(super) reader: Arc<Attached>,
     /// The reader's, with what only the open device can tell.
     description: Description,
-    handle: Arc<Handle>,
-    pipes: Vec<Pipes>,
+    pub(super) handle: Arc<Handle>,
+    pub(super) pipes: Vec<Pipes>,
 }
 
 impl UsbLink {
@@ -42,7 +41,9 @@ impl UsbLink {
         let mut description = reader.description.clone();
         for (interface, pipes) in description.interfaces.iter_mut().zip(&pipes) {
             if interface.descriptor.data_rate_count > 0 {
-                interface.data_rates = data_rates(pipes, interface.descriptor.data_rate_count);
+                interface.data_rates = pipes.data_rates();
+                // The interface may not be the one that is wanted.
+                let _ = pipes.state().release();
             }
         }
         Ok(Self { reader, description, handle, pipes })
@@ -56,8 +57,15 @@ impl UsbLink {
 
     /// Resets the device only if it is all ours. A reset takes every interface from its user, be
     /// that a program on the SAM or the kernel's driver for a token's keyboard.
-    fn reset(&self) -> Result<()> {
+    ///
+    /// Those who share the `silent` interface with us are no hindrance: they need the reset too.
+    fn reset(&self, silent: usize) -> Result<()> {
         let mut states: Vec<_> = self.pipes.iter().map(Pipes::state).collect();
+        let is_shared =
+            (0..states.len()).any(|it| it != silent && states[it].claim.has_other_marks());
+        if is_shared {
+            return Err(self.not_reset());
+        }
         // Afresh, because libusb takes a claim for granted that the kernel may have ended.
         let released: Vec<_> = states.iter_mut().map(|state| state.release()).collect();
         let mut claimed = Vec::new();
@@ -78,25 +86,18 @@ impl UsbLink {
             Ok(Err(source)) | Err(source @ rusb::Error::NoDevice) => {
                 Err(transfer_error(&self.reader, source))
             }
-            Err(_) => {
-                let problem = format!(
-                    "{} is not reset, because another program or a kernel driver uses a part of it",
-                    self.reader.description.selector
-                );
-                log::warn!("{problem}");
-                Err(unsupported(problem))
-            }
+            Err(_) => Err(self.not_reset()),
         }
     }
-}
 
-/// Empty if the reader refuses, or the interface is another program's.
-fn data_rates(pipes: &Pipes, count: u8) -> Vec<u32> {
-    let list = pipes.class_request(ccid::GET_DATA_RATES, [0, 0], 4 * u16::from(count));
-    // The interface may not be the one that is wanted.
-    let _ = pipes.state().release();
-    let list = list.inspect_err(|error| log::debug!("no list of data rates: {error}"));
-    ccid::data_rates(&list.unwrap_or_default())
+    fn not_reset(&self) -> Error {
+        let problem = format!(
+            "{} is not reset, because another program or a kernel driver uses a part of it",
+            self.reader.description.selector
+        );
+        log::warn!("{problem}");
+        unsupported(problem)
+    }
 }
 
 impl Transport for UsbLink {
@@ -131,7 +132,7 @@ impl Transport for UsbLink {
                 let _ = pipes.state().release();
                 Ok(())
             }
-            Recovery::Reset => self.reset(),
+            Recovery::Reset => self.reset(interface),
         }
     }
 }

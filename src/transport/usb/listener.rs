@@ -67,6 +67,13 @@ impl Listener {
         self.read.as_ref().map(Transfer::end)
     }
 
+    /// Ends the read, and gives what it had heard by then.
+    pub fn stop(&mut self) -> Option<Vec<u8>> {
+        let read = self.read.take()?;
+        read.cancel().ok()?;
+        read.outcome().map(|(_, bytes)| bytes.to_vec()).filter(|bytes| !bytes.is_empty())
+    }
+
     /// Notes that neither the read nor the reader has a notice waiting.
     pub fn mark_caught_up(&mut self) {
         self.backlog = None;

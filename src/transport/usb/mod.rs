@@ -7,6 +7,7 @@ mod context;
 mod ffi;
 mod hand_back;
 mod inquiry;
+mod lending;
 mod link;
 mod listener;
 mod pipes;
@@ -15,5 +16,6 @@ mod scan;
 
 pub(crate) use attached::{Attached, Condition, NODE_ROOT, SYSFS_ROOT};
 pub use context::skip_libusb_discovery;
+pub(crate) use lending::identity_of;
 pub(crate) use link::UsbLink;
 pub(crate) use scan::scan;

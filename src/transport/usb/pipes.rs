@@ -1,6 +1,7 @@
 //! The transfers of one CCID interface, and going on with them after a system sleep.
 
 use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
@@ -8,16 +9,19 @@ use rusb::TransferType::{Bulk, Control, Interrupt};
 
 use super::access::{AccessError, transfer_error};
 use super::attached::Attached;
-use super::claim::Claim;
-use super::ffi::{Handle, Outcome, Transfer};
+use super::claim::{Claim, Sharing};
+use super::ffi::{End, Handle, Outcome, Transfer};
 use super::listener::{Heard, Listener};
 use crate::error::{Error, ErrorKind, Result};
 use crate::wait::{Deadline, lock};
+use crate::wire::ccid;
 use crate::wire::usb::{CcidInterface, Endpoint};
 
 const CONTROL_TIMEOUT: Duration = Duration::from_secs(2);
 /// A transfer needs a frame of the bus before it can have done anything.
 const SHORTEST_WAIT: Duration = Duration::from_millis(1);
+/// Bounds a hand-over, should a reader never stop sending notices.
+const MOST_PASSED_ON: usize = 32;
 
 #[derive(Debug)]
 pub struct Pipes {
@@ -25,6 +29,7 @@ pub struct Pipes {
     reader: Arc<Attached>,
     interface: CcidInterface,
     state: Mutex<State>,
+    interrupts_waits: AtomicBool,
 }
 
 /// Locked to submit a transfer, and never while waiting for one.
@@ -56,7 +61,7 @@ impl Pipes {
         let claim = Claim::new(Arc::clone(&handle), Arc::clone(&reader), interface.number);
         let state =
             Mutex::new(State { claim, notices: Listener::default(), spare_buffer: Vec::new() });
-        Self { handle, reader, interface, state }
+        Self { handle, reader, interface, state, interrupts_waits: false.into() }
     }
 
     pub fn number(&self) -> u8 {
@@ -143,18 +148,62 @@ impl Pipes {
                 state.notices.mark_caught_up();
                 return Ok(None);
             }
+            let is_interrupted = || {
+                let may_end = !timeout.is_zero() && catching_up.is_zero();
+                may_end && self.interrupts_waits.load(Ordering::SeqCst)
+            };
+            if is_interrupted() {
+                state.notices.mark_caught_up();
+                return Err(Error::new(ErrorKind::Cancelled, "the reader is wanted"));
+            }
             let deadline = *looking_until.get_or_insert_with(|| Deadline::after(timeout));
             let time = deadline.remaining().max(catching_up);
             let (end, rest) = (state.notices.end(), state.notices.rest());
             drop(state);
-            match end {
-                Some(end) => (self.handle.wait(&end, Deadline::after(time)))
-                    .map_err(|source| self.cannot_wait(source))?,
-                None if self.interface.interrupt.is_none() => std::thread::sleep(time),
-                None => std::thread::sleep(time.min(rest)),
-            }
+            let is_resting = end.is_none() && self.interface.interrupt.is_some();
+            let is_done = || end.as_ref().is_some_and(End::has_come) || is_interrupted();
+            let deadline = Deadline::after(if is_resting { time.min(rest) } else { time });
+            self.handle.wait_until(is_done, deadline).map_err(|source| self.cannot_wait(source))?;
             state = self.state();
         }
+    }
+
+    pub fn interrupt_waits(&self, is_on: bool) {
+        if !self.interrupts_waits.swap(is_on, Ordering::SeqCst) && is_on {
+            self.handle.wake();
+        }
+    }
+
+    /// Starts our turn at a shared interface. `false` if another process has the claim.
+    pub fn try_take(&self) -> Result<bool> {
+        let mut state = self.state();
+        if !state.claim.try_take()? {
+            return Ok(false);
+        }
+        state.claim.sharing = Sharing::OurTurn;
+        // `notice` reports a failure to those who need notices.
+        let _ = self.listen(&mut state);
+        Ok(true)
+    }
+
+    /// Ends our turn. A notice that the kernel has read for us would reach nobody else.
+    pub fn give_up(&self) -> Vec<Vec<u8>> {
+        let next = || self.notice(Duration::ZERO).ok().flatten();
+        let mut notices: Vec<_> = std::iter::from_fn(next).take(MOST_PASSED_ON).collect();
+        let mut state = self.state();
+        notices.extend(state.notices.stop());
+        // An error means that the reader has gone, which the next process finds for itself.
+        let _ = state.release();
+        state.claim.sharing = Sharing::TheirTurn;
+        notices
+    }
+
+    /// Empty if the reader refuses, or the interface is another program's.
+    pub fn data_rates(&self) -> Vec<u32> {
+        let length = 4 * u16::from(self.interface.descriptor.data_rate_count);
+        let list = self.class_request(ccid::GET_DATA_RATES, [0, 0], length);
+        let list = list.inspect_err(|error| log::debug!("no list of data rates: {error}"));
+        ccid::data_rates(&list.unwrap_or_default())
     }
 
     fn listen(&self, State { claim, notices, .. }: &mut State) -> Result<()> {
