@@ -6,15 +6,17 @@ use crate::error::{Error, ErrorKind, Remedy, Result, unsupported};
 use crate::open::{OpenOptions, Selector};
 use crate::reader::Reader;
 use crate::reader::acs::{Setting, SettingValue};
+use crate::share::Folder;
 use crate::transport::usb::access::{self, Holder};
-use crate::transport::usb::{Attached, SYSFS_ROOT};
+use crate::transport::usb::{Attached, SYSFS_ROOT, identity_of};
 use crate::transport::{Description, Recovery, Transport};
+use crate::wire::usb::CcidInterface;
 
 /// One thing that [`diagnose`] looked at.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Finding {
-    /// `usb`, `unsupported`, `reader`, `sysfs`, `stuck`, `permission`, `holder`, `kernel-driver`, `answers` or `polling`.
+    /// `usb`, `unsupported`, `reader`, `sysfs`, `stuck`, `permission`, `holder`, `kernel-driver`, `sharing`, `answers` or `polling`.
     pub check: &'static str,
     /// The reader that it is about, if any.
     pub selector: Option<String>,
@@ -107,7 +109,11 @@ impl Chart<'_> {
             .iter()
             .filter_map(|interface| reader.driver(interface.number))
             .collect();
-        if drivers.iter().any(|driver| driver == "usbfs") {
+        let is_strangers = |(index, interface): (usize, &CcidInterface)| {
+            reader.driver(interface.number).as_deref() == Some("usbfs")
+                && !self.would_share(reader, index)
+        };
+        if reader.interfaces.iter().enumerate().any(is_strangers) {
             self.note("holder", false, Holder::of(&reader.node).to_string(), Some(ErrorKind::Busy));
         }
         if let Some(driver) = drivers.iter().find(|&driver| driver != "usbfs") {
@@ -125,8 +131,16 @@ impl Chart<'_> {
         }
     }
 
+    /// Whether the interface is held by processes that would let us take a turn.
+    fn would_share(&self, reader: &Attached, interface: usize) -> bool {
+        let has_group =
+            |(folder, node): (Folder, _)| folder.has_group(&identity_of(&node), interface);
+        self.options.turn_patience.is_some()
+            && Folder::of_this_user().ok().zip(reader.node.metadata().ok()).is_some_and(has_group)
+    }
+
     fn talk_to(&mut self, selector: &Selector) {
-        let link = match selector.connect() {
+        let (link, sharing) = match self.options.link_to(selector) {
             Ok(link) => link,
             Err(error) if error.kind() == ErrorKind::PermissionDenied => {
                 return self.fail("permission", &error);
@@ -135,8 +149,18 @@ impl Chart<'_> {
             Err(error) => return self.fail("reader", &error),
         };
         self.selector = Some(link.description().selector.clone());
-        match self.options.open_transport(NeverReset(link)) {
-            Ok(mut reader) => {
+        if let Some(Err(error)) = self.options.turn_patience.map(|_| Folder::of_this_user()) {
+            self.note("sharing", false, format!("programs cannot share the reader: {error}"), None);
+        }
+        let opened =
+            self.options.open_link(Box::new(NeverReset(link)), sharing).and_then(|reader| {
+                let turn = reader.turn()?;
+                // Beside other processes the opening has sent nothing.
+                reader.port().is_vouched_for()?.then(|| reader.greet()).transpose()?;
+                Ok((reader, turn))
+            });
+        match opened {
+            Ok((mut reader, _turn)) => {
                 let firmware =
                     reader.firmware().map(|it| format!(", firmware {it}")).unwrap_or_default();
                 self.pass("answers", format!("{}{firmware}", reader.name()));

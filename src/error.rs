@@ -41,6 +41,9 @@ pub enum ErrorKind {
     Diverged,
     /// The link to the reader, or a file being written, failed.
     Io,
+    /// Another process that shares the reader has reset the card, which ends any selection and
+    /// authentication. The command was not sent, and the next one will be.
+    CardReset,
 }
 
 /// What would cure an error, where its [`ErrorKind`] does not tell.

@@ -19,6 +19,7 @@
 //! | To | Start at |
 //! |---|---|
 //! | choose a reader, slot or timeout | [`list`], [`Selector`], [`OpenOptions`] |
+//! | use a reader beside other processes | [`OpenOptions::share`], [`Reader::turn`] |
 //! | follow cards as they come and go | [`Reader::next_event`]; across re-plugs, [`Watch`] |
 //! | read, write and dump tags | [`tag::Tag`], [`ndef`], [`dump`] |
 //! | use a card's keys, or verify the tap of an NTAG 424 DNA | [`keys`], [`tag::Desfire`], [`tag::Ntag424`] |
@@ -49,11 +50,12 @@ mod error;
 mod first_release;
 #[cfg(all(fuzzing, feature = "sim"))]
 pub mod fuzzing;
+#[cfg_attr(not(feature = "formats"), allow(dead_code, reason = "only the command borrows"))]
+mod loan;
 mod open;
 pub mod peer;
 mod reader;
-#[cfg_attr(not(feature = "formats"), allow(dead_code, reason = "only the command borrows"))]
-mod shared;
+mod share;
 #[cfg(feature = "sim")]
 pub mod sim;
 pub mod tag;
@@ -71,7 +73,7 @@ mod wire;
 pub use doctor::{Finding, diagnose};
 pub use error::{Error, ErrorKind, Remedy, Result};
 pub use open::{OpenOptions, ReaderInfo, Selector, list, open, open_first};
-pub use reader::{Card, CardEvent, Model, Reader, Slot, SlotKind, acs};
+pub use reader::{Card, CardEvent, Model, Reader, Slot, SlotKind, Turn, acs};
 pub use wait::Canceller;
 pub use watch::{Watch, WatchEvent};
 pub use wire::apdu::{Response, StatusWord};
@@ -103,12 +105,16 @@ pub mod internal {
     pub use crate::dump::file::{MAX_FILE_SIZE, NewFile, read_file, read_text_file, write_file};
     pub use crate::dump::format::check_save;
     pub use crate::error::Hint;
-    pub use crate::shared::{Loan, SharedReader};
+    pub use crate::loan::{Lender, Loan};
+    pub use crate::reader::{Company, Standing};
+    pub use crate::share::Connection;
     pub use crate::text_rules::text::{
         CodePage, END_OF_FILE, Transcoded, decoder, is_printable, plain_lines, transcode,
     };
     pub use crate::text_rules::typed;
     pub use crate::trace::secrets::conceal;
+    pub use crate::transport::lending::{forget_inherited_descriptors, inherited_descriptors};
+    pub use crate::wait::Alarm;
     pub use crate::wire::tag::classic::{Sector, is_hidden_key};
 }
 

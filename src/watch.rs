@@ -9,9 +9,9 @@ use std::thread;
 use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::loan::Lender;
 use crate::open::{FindError, OpenOptions, RESCAN_INTERVAL, Selector, UsbFilter, may_pass};
 use crate::reader::{Card, CardEvent, Reader, Unanswered};
-use crate::shared::SharedReader;
 use crate::transport::usb::access::AccessError;
 use crate::wait::{CANCEL_LATENCY, Canceller, Deadline};
 use crate::wire::uid::Uid;
@@ -62,7 +62,7 @@ pub struct Watch {
     selector: Selector,
     options: OpenOptions,
     all: bool,
-    shared: Option<Arc<SharedReader>>,
+    lender: Option<Arc<Lender>>,
 }
 
 impl Watch {
@@ -71,18 +71,18 @@ impl Watch {
     /// If that reader is there at the start but cannot be opened, the watch fails, after the wait that
     /// `options` allow. Later trouble is only reported.
     pub fn one(selector: Selector, options: OpenOptions) -> Self {
-        Self { selector, options, all: false, shared: None }
+        Self { selector, options, all: false, lender: None }
     }
 
     /// As [`one`](Self::one), and lends the reader to other threads. It serves the command.
     #[doc(hidden)]
-    pub fn lending(selector: Selector, options: OpenOptions, shared: Arc<SharedReader>) -> Self {
-        Self { shared: Some(shared), ..Self::one(selector, options) }
+    pub fn lending(selector: Selector, options: OpenOptions, lender: Arc<Lender>) -> Self {
+        Self { lender: Some(lender), ..Self::one(selector, options) }
     }
 
     /// Watches every reader that `selector` matches, each on a thread of its own.
     pub fn all(selector: Selector, options: OpenOptions) -> Self {
-        Self { selector, options, all: true, shared: None }
+        Self { selector, options, all: true, lender: None }
     }
 
     /// Calls `handler` with the reader's selector and each event, until it breaks or the canceller of
@@ -94,8 +94,8 @@ impl Watch {
         // A canceller of its own, so that a break does not cancel the caller's other work.
         let stop = outside.child();
         let options = self.options.clone().canceller(stop.clone());
-        let (shared, broken) = (self.shared.as_deref(), AtomicBool::new(false));
-        let run = Run { options, stop, handler: &handler, broken, shared };
+        let (lender, broken) = (self.lender.as_deref(), AtomicBool::new(false));
+        let run = Run { options, stop, handler: &handler, broken, lender };
         let result = match self.selector.usb_filter() {
             Some(filter) if self.all => run.fleet(filter),
             _ => run.single(&self.selector),
@@ -110,7 +110,7 @@ struct Run<'a> {
     stop: Canceller,
     handler: &'a (dyn Fn(&str, WatchEvent) -> ControlFlow<()> + Sync),
     broken: AtomicBool,
-    shared: Option<&'a SharedReader>,
+    lender: Option<&'a Lender>,
 }
 
 impl Run<'_> {
@@ -122,8 +122,8 @@ impl Run<'_> {
     }
 
     fn offer(&self, reader: Option<&Reader>) {
-        if let Some(shared) = self.shared {
-            shared.offer(reader);
+        if let Some(lender) = self.lender {
+            lender.offer(reader);
         }
     }
 
@@ -226,10 +226,11 @@ impl Run<'_> {
         self.offer(Some(&reader));
         self.report(&name, WatchEvent::ReaderAdded);
         let (mut card_on_it, mut failures) = (None, 0);
+        let slice = if reader.port().is_shared() { Duration::MAX } else { Duration::from_secs(1) };
         let loss = loop {
             let pace = Deadline::after(CANCEL_LATENCY);
-            let idle = || self.shared.map(SharedReader::idle);
-            match reader.next_event_idling(Duration::from_secs(1), idle) {
+            let idle = || self.lender.map(Lender::idle);
+            match reader.next_event_idling(slice, idle) {
                 Ok(Some(CardEvent::Inserted(card))) => {
                     (card_on_it, failures) = (Some(card.uid().ok()), 0);
                     self.report(&name, WatchEvent::CardInserted(card));

@@ -11,10 +11,10 @@ const LAYERS: &[&[&str]] = &[
     &["dump"],
     &["trace"],
     &["transport"],
-    &["device", "sim"],
+    &["device", "share", "sim"],
     &["first_release"],
     &["reader"],
-    &["tag", "peer", "conform", "shared"],
+    &["tag", "peer", "conform", "loan"],
     &["open"],
     &["watch", "doctor"],
 ];

@@ -16,6 +16,7 @@ use crate::wire::ccid::{
     CardState, Command, Descriptor, Features, Level, Outcome, Reply, SlotError, Voltage,
 };
 use crate::wire::contact::Parameters;
+use crate::wire::saved::saved;
 
 /// Whether a command may be sent again, and how long it may take.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -43,13 +44,14 @@ impl Policy {
 }
 
 /// A powered card, and what the host has to remember of its protocol.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Activation {
     pub atr: Atr,
     /// 0 for T=0, 1 for T=1.
     pub protocol: u8,
     contact: Option<contact::Activation>,
 }
+saved!(Activation { atr, protocol, contact });
 
 impl Activation {
     /// For a card whose protocol somebody else runs.
@@ -77,7 +79,8 @@ impl Activation {
 }
 
 pub struct Channel<'a> {
-    pipes: MutexGuard<'a, Vec<Pipe>>,
+    pipe: MutexGuard<'a, Pipe>,
+    _alone: MutexGuard<'a, ()>,
     io: Io<'a>,
     address: Address,
     quirks: &'a ProductQuirks,
@@ -88,14 +91,14 @@ pub struct Channel<'a> {
 
 impl<'a> Channel<'a> {
     pub(super) fn new(
-        pipes: MutexGuard<'a, Vec<Pipe>>,
+        (_alone, pipe): (MutexGuard<'a, ()>, MutexGuard<'a, Pipe>),
         io: Io<'a>,
         address: &Address,
         quirks: &'a ProductQuirks,
         timeout: Option<Duration>,
     ) -> Self {
         let address = Address { descriptor: quirks.descriptor(address), ..*address };
-        Self { pipes, io, address, quirks, timeout, card_extensions: None }
+        Self { pipe, _alone, io, address, quirks, timeout, card_extensions: None }
     }
 
     /// Sends `command`, and gives its reply even if that is a refusal.
@@ -110,7 +113,7 @@ impl<'a> Channel<'a> {
         let stands_alone =
             !matches!(command, Command::Other { .. } | Command::XfrBlock { level: 2.., .. })
                 || self.address.descriptor.level() == Level::Character;
-        let pipe = &mut self.pipes[self.address.interface];
+        let pipe = &mut *self.pipe;
         let mut tries_left = if policy.repeatable { TRIES } else { 1 };
         loop {
             io.canceller.check()?;
@@ -154,13 +157,16 @@ impl<'a> Channel<'a> {
         timeouts.plus(policy.extra)
     }
 
+    /// Whether a command would need no recovery first.
     pub fn is_in_step(&self) -> bool {
-        let pipe = &self.pipes[self.address.interface];
-        pipe.is_ready() && !pipe.unfinished.is_running && pipe.unfinished.listen_for.is_zero()
+        let pipe = &self.pipe;
+        matches!(pipe.state, State::Ready | State::Unused)
+            && !pipe.unfinished.is_running
+            && pipe.unfinished.listen_for.is_zero()
     }
 
     pub fn last_seq(&self) -> u8 {
-        self.pipes[self.address.interface].seq
+        self.pipe.seq
     }
 
     pub fn status(&mut self) -> Result<CardState> {
@@ -176,8 +182,7 @@ impl<'a> Channel<'a> {
 
     /// Stops whatever the slot is working on.
     pub fn abort(&mut self) -> Result<()> {
-        let pipe = &mut self.pipes[self.address.interface];
-        pipe.abort(self.io, self.address.slot)
+        self.pipe.abort(self.io, self.address.slot)
     }
 
     /// Powers a card that the reader activates by itself. `None` if none answers.
@@ -294,7 +299,7 @@ impl contact::SlotAccess for Channel<'_> {
     }
 
     fn data_rates(&self) -> &[u32] {
-        &self.io.transport.description().interfaces[self.address.interface].data_rates
+        self.pipe.data_rates.as_deref().unwrap_or_default()
     }
 
     fn has_quirk(&self, quirk: Quirk) -> bool {

@@ -5,6 +5,7 @@ mod chaining;
 mod channel;
 pub mod contact;
 mod error;
+mod handover;
 mod lagging_seq;
 mod listening;
 mod marker;
@@ -22,6 +23,7 @@ use std::time::Duration;
 pub use budget::Budget;
 pub use channel::{Activation, Channel, Policy};
 pub use error::{CommandError, ProtocolError};
+pub use handover::SavedInterface;
 pub use notices::Changes;
 pub use quirks::ProductQuirks;
 
@@ -49,7 +51,8 @@ pub struct Address {
 #[derive(Debug)]
 pub struct Device {
     transport: Box<dyn Transport>,
-    pipes: Mutex<Vec<Pipe>>,
+    at_work: Mutex<()>,
+    pipes: Vec<Mutex<Pipe>>,
     quirks: ProductQuirks,
     marker: Option<InUseMarker>,
     notices: Notices,
@@ -72,10 +75,11 @@ impl Device {
             pipe.hides_busy_slot = hides_busy_slot;
             pipe.unfinished = last_use.map(Unfinished::after).unwrap_or_default();
             pipe.unfinished.listen_for += product_quirks.start_delay();
-            pipe
+            Mutex::new(pipe)
         });
         Self {
-            pipes: Mutex::new(pipes.collect()),
+            at_work: Mutex::new(()),
+            pipes: pipes.collect(),
             transport,
             quirks: product_quirks,
             marker: marker.flatten(),
@@ -95,8 +99,8 @@ impl Device {
 
     /// Takes the reader for a run of commands to one slot.
     pub fn channel<'a>(&'a self, address: &'a Address, canceller: &'a Canceller) -> Channel<'a> {
-        let pipes = lock(&self.pipes);
-        Channel::new(pipes, self.io(canceller), address, &self.quirks, *lock(&self.timeout))
+        let locks = (lock(&self.at_work), lock(&self.pipes[address.interface]));
+        Channel::new(locks, self.io(canceller), address, &self.quirks, *lock(&self.timeout))
     }
 
     /// What has happened to a slot so far, after waiting up to `timeout` for something new.
@@ -126,14 +130,8 @@ impl Device {
 
 impl Drop for Device {
     fn drop(&mut self) {
-        let never = Canceller::new();
-        let mut pipes = lock(&self.pipes);
-        for pipe in pipes.iter_mut() {
-            if let Err(error) = pipe.close(self.io(&never)) {
-                log::debug!("closing the reader: {error}");
-            }
-        }
-        if pipes.iter().all(|pipe| pipe.unfinished.is_none())
+        (0..self.pipes.len()).for_each(|interface| self.close_pipe(interface));
+        if self.pipes.iter().all(|pipe| lock(pipe).unfinished.is_none())
             && let Some(marker) = self.marker.take()
         {
             marker.remove();

@@ -17,6 +17,7 @@ use crate::transport::{Interface, Transport};
 use crate::wait::Canceller;
 use crate::wire::ccid::{Command, HEADER_LEN, Message, Outcome, Reply, code};
 use crate::wire::codec::malformed_reply;
+use crate::wire::saved::saved;
 
 const SEND_TIMEOUT: Duration = Duration::from_secs(2);
 /// More replies to other commands than a reader can have had waiting.
@@ -53,6 +54,18 @@ pub enum State {
     Dead,
 }
 
+/// A pipe as the next process gets it.
+#[derive(Debug)]
+pub struct SavedPipe {
+    seq: u8,
+    is_ready: bool,
+    cancelled: Option<Pending>,
+    failed_slot: Option<u8>,
+    unfinished: Unfinished,
+}
+saved!(SavedPipe { seq, is_ready, cancelled, failed_slot, unfinished });
+saved!(Pending { code, slot, seq, reply_code });
+
 pub struct Pipe {
     pub(super) interface: usize,
     pub(super) state: State,
@@ -60,9 +73,16 @@ pub struct Pipe {
     /// See [`Quirk::HidesBusySlot`](super::quirks::Quirk::HidesBusySlot).
     pub(super) hides_busy_slot: bool,
     pub(super) seq: u8,
+    /// `None` if the reader has a list, and could not be asked for it.
+    pub(super) data_rates: Option<Vec<u32>>,
     lagging_seq: LaggingSeq,
     pub(super) replies: Reassembler,
     buffer: Vec<u8>,
+}
+
+/// From an arbitrary start, what the last process left is unlikely to match.
+fn arbitrary_seq() -> u8 {
+    RandomState::new().hash_one(()) as u8
 }
 
 impl Pipe {
@@ -75,12 +95,40 @@ impl Pipe {
             state: State::Unused,
             unfinished: Unfinished::default(),
             hides_busy_slot: false,
-            // From an arbitrary start, what the last process left is unlikely to match.
-            seq: RandomState::new().hash_one(index) as u8,
+            seq: arbitrary_seq(),
+            data_rates: Some(interface.data_rates.clone())
+                .filter(|rates| !rates.is_empty() || interface.descriptor.data_rate_count == 0),
             lagging_seq,
             replies: Reassembler::default(),
             buffer: vec![0; (longest + 1).next_multiple_of(packet_size)],
         }
+    }
+
+    pub fn save(&self) -> SavedPipe {
+        let (cancelled, failed_slot) = match self.state {
+            State::Cancelled(pending) => (Some(pending), None),
+            State::Failed { slot } => (None, Some(slot)),
+            State::Dead => (None, Some(0)),
+            State::Unused | State::Ready => (None, None),
+        };
+        let Self { seq, unfinished, .. } = *self;
+        SavedPipe { seq, is_ready: self.is_ready(), cancelled, failed_slot, unfinished }
+    }
+
+    pub fn restore(&mut self, saved: SavedPipe) {
+        (self.seq, self.unfinished) = (saved.seq, saved.unfinished);
+        self.replies.clear();
+        self.state = match (saved.cancelled, saved.failed_slot) {
+            (Some(pending), _) => State::Cancelled(pending),
+            (_, Some(slot)) => State::Failed { slot },
+            _ if saved.is_ready => State::Ready,
+            _ => State::Unused,
+        };
+    }
+
+    pub fn start_over(&mut self, unfinished: Unfinished) {
+        (self.seq, self.unfinished, self.state) = (arbitrary_seq(), unfinished, State::Unused);
+        self.replies.clear();
     }
 
     pub fn is_ready(&self) -> bool {

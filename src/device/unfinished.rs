@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use super::marker::LastUse;
 use crate::wire::ccid::{Chain, Outcome, Reply, SlotError, code};
+use crate::wire::saved::saved;
 
 /// A token that hides its busy slot asks for more time once a second.
 pub const EXTENSION_INTERVAL: Duration = Duration::from_millis(1500);
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Unfinished {
     /// The last word on it was a time extension.
     pub is_running: bool,
@@ -19,6 +20,7 @@ pub struct Unfinished {
     /// It has had its time, and may be aborted.
     pub is_overdue: bool,
 }
+saved!(Unfinished { is_running, listen_for, has_open_chain, is_overdue });
 
 impl Unfinished {
     pub fn after(last_use: LastUse) -> Self {

@@ -1,10 +1,11 @@
 //! How to open a reader.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::{FindError, Selector};
 use crate::error::{Error, ErrorKind, Result};
-use crate::reader::{Model, Reader, Slot};
+use crate::reader::{Model, Reader, Sharing, Slot};
 use crate::transport::Transport;
 use crate::wait::{Canceller, Deadline};
 
@@ -29,6 +30,7 @@ pub struct OpenOptions {
     model: Option<Model>,
     pub(crate) wait: Duration,
     timeout: Option<Duration>,
+    pub(crate) turn_patience: Option<Duration>,
     pub(crate) canceller: Option<Canceller>,
     #[cfg(feature = "formats")]
     trace: Option<crate::trace::TraceFile>,
@@ -55,6 +57,20 @@ impl OpenOptions {
         Self { wait, ..self }
     }
 
+    /// Shares a USB reader with this user's other processes, and waits up to `patience` for each turn.
+    ///
+    /// Each call is one turn, and [`Reader::turn`] makes one of several calls. So does a
+    /// [`Tag`](crate::tag::Tag), or any other handle that borrows the reader or card. A wait for a
+    /// card gives way to the others. Once a [`Card`](crate::Card) has had a command, and until it
+    /// is dropped, they do not reset the card unasked; if one does, the next command fails with
+    /// [`ErrorKind::CardReset`].
+    ///
+    /// Two openings of one `sim:` [`Selector`] share in the same way. Other readers are held alone,
+    /// and so is the bare link of [`connect`](Self::connect). `docs/sharing.md` has the details.
+    pub fn share(self, patience: Duration) -> Self {
+        Self { turn_patience: Some(patience), ..self }
+    }
+
     /// See [`Reader::set_timeout`].
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout: Some(timeout), ..self }
@@ -73,14 +89,37 @@ impl OpenOptions {
 
     /// Opens the reader that `selector` names.
     pub fn open(&self, selector: &Selector) -> Result<Reader> {
-        self.patiently(selector, || self.open_transport(selector.connect()?))
+        self.patiently(selector, || {
+            let (transport, sharing) = self.link_to(selector)?;
+            self.open_link(transport, sharing)
+        })
+    }
+
+    pub(crate) fn link_to(
+        &self,
+        selector: &Selector,
+    ) -> Result<(Box<dyn Transport>, Option<Sharing>)> {
+        if let Some(patience) = self.turn_patience
+            && let Some(link) = selector.connect_to_share()?
+        {
+            return Ok((Box::new(Arc::clone(&link)), Sharing::new(link, patience)));
+        }
+        Ok((selector.connect()?, None))
     }
 
     /// Opens a reader behind a link of your own, a simulator, or a wrapper around either.
     pub fn open_transport(&self, transport: impl Transport + 'static) -> Result<Reader> {
-        let transport = self.observed(Box::new(transport));
-        let canceller = self.canceller.clone().unwrap_or_default();
-        let mut reader = Reader::open(transport, self.model, self.slot, canceller)?;
+        self.open_link(Box::new(transport), None)
+    }
+
+    pub(crate) fn open_link(
+        &self,
+        transport: Box<dyn Transport>,
+        sharing: Option<Sharing>,
+    ) -> Result<Reader> {
+        let (transport, canceller) =
+            (self.observed(transport), self.canceller.clone().unwrap_or_default());
+        let mut reader = Reader::open(transport, self.model, self.slot, sharing, canceller)?;
         if let Some(timeout) = self.timeout {
             reader.set_timeout(timeout);
         }

@@ -3,11 +3,13 @@
 use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use super::info::ReaderInfo;
 use super::usb::{UsbFilter, is_boot_loader};
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::Transport;
+use crate::transport::lending::Lendable;
 use crate::transport::usb::{Attached, UsbLink, access};
 
 /// Names a reader. The default is the one USB reader attached.
@@ -99,13 +101,31 @@ impl Selector {
         }
     }
 
+    /// `None` if such a reader is always held alone.
+    pub(crate) fn connect_to_share(&self) -> Result<Option<Arc<dyn Lendable>>> {
+        Ok(match &self.target {
+            Target::Usb(filter) => Some(Arc::new(self.connect_usb(filter)?)),
+            #[cfg(feature = "sim")]
+            Target::Simulator(reader) => Some(Arc::new(reader.clone())),
+            _ => None,
+        })
+    }
+
+    fn connect_usb(&self, filter: &UsbFilter) -> Result<UsbLink> {
+        let reader = filter.find(&self.text)?.usable()?;
+        let node = access::open_node(&reader)?;
+        UsbLink::new(reader, node)
+    }
+
+    /// Whether it looks for USB readers. It serves the command.
+    #[doc(hidden)]
+    pub fn is_for_usb(&self) -> bool {
+        self.usb_filter().is_some()
+    }
+
     pub(crate) fn connect(&self) -> Result<Box<dyn Transport>> {
         Ok(match &self.target {
-            Target::Usb(filter) => {
-                let reader = filter.find(&self.text)?.usable()?;
-                let node = access::open_node(&reader)?;
-                Box::new(UsbLink::new(reader, node)?)
-            }
+            Target::Usb(filter) => Box::new(self.connect_usb(filter)?),
             Target::Inherited(number) => {
                 let (reader, node) = Attached::inherited(*number)?;
                 if is_boot_loader(&reader) {

@@ -1,10 +1,13 @@
 //! A card in a reader.
 
+use std::sync::{Arc, OnceLock};
+
 use zeroize::Zeroizing;
 
 use super::Reader;
 use super::port::{ActiveCard, Port};
 use super::reselect::is_made_up;
+use super::sharing::{CardConnection, SlotGuard};
 use crate::device::{CommandError, Policy, ProtocolError};
 use crate::error::{Error, ErrorKind, Remedy, Result, invalid, unsupported};
 use crate::wire::apdu::{Apdu, Response};
@@ -35,6 +38,7 @@ const MOST_WARNINGS: usize = 100;
 /// ```
 #[derive(Debug)]
 pub struct Card {
+    connection: Arc<OnceLock<CardConnection>>,
     port: Port,
     insertion: u64,
     atr: Atr,
@@ -44,15 +48,55 @@ pub struct Card {
 
 impl Card {
     pub(super) fn new(port: Port, card: &ActiveCard) -> Self {
-        let atr = card.activation.atr.clone();
-        Self { port, insertion: card.insertion, atr, uid: card.uid, warnings: Vec::new() }
+        Self::of(port, card.insertion, card.activation.atr.clone(), card.uid)
+    }
+
+    pub(super) fn of(port: Port, insertion: u64, atr: Atr, uid: Option<Uid>) -> Self {
+        Self { connection: Arc::default(), port, insertion, atr, uid, warnings: Vec::new() }
+    }
+
+    /// Another handle with the same connection.
+    pub(crate) fn duplicate(&self) -> Self {
+        let connection = Arc::clone(&self.connection);
+        Self {
+            connection,
+            ..Self::of(self.port.clone(), self.insertion, self.atr.clone(), self.uid)
+        }
+    }
+
+    /// Lets other processes reset the card again. It serves the command.
+    #[doc(hidden)]
+    pub fn disconnect(&mut self) {
+        self.connection = Arc::default();
+    }
+
+    /// The slot's state, for a command to this card.
+    fn state(&self) -> Result<SlotGuard<'_>> {
+        let mut state = self.port.state()?;
+        self.port.admit(&mut state, self.insertion, &self.connection)?;
+        Ok(state)
+    }
+
+    /// The same for a command that ends the card's session, and so needs no word of its end.
+    fn state_for_reset(&self) -> Result<SlotGuard<'_>> {
+        let _turn = self.port.hold()?;
+        let mut state = match self.state() {
+            Err(error) if error.kind() == ErrorKind::CardReset => self.state(),
+            state => state,
+        }?;
+        if state.card_of(self.insertion).is_some() {
+            self.port.note_reset(&mut state, true);
+        }
+        Ok(state)
     }
 
     pub(crate) fn port(&self) -> &Port {
         &self.port
     }
 
-    pub(super) fn insertion(&self) -> u64 {
+    /// Numbers the cards of a slot. It serves the PC/SC library.
+    #[doc(hidden)]
+    pub fn insertion(&self) -> u64 {
         self.insertion
     }
 
@@ -92,7 +136,7 @@ impl Card {
 
     /// [`transmit`](Self::transmit) under `policy`, as for an APDU of our own making.
     pub(crate) fn exchange(&self, apdu: &[u8], policy: Policy) -> Result<Response> {
-        let mut state = self.port.state();
+        let mut state = self.state()?;
         let mut send = |bytes: &[u8]| {
             self.note_user_bytes(bytes)?;
             reply(
@@ -140,43 +184,47 @@ impl Card {
     /// An answer with no bytes at all is [`ErrorKind::NoResponse`], which
     /// [`Error::is_empty_answer`] tells apart from a card that the reader calls mute.
     pub fn transmit_raw(&mut self, command: &[u8]) -> Result<Vec<u8>> {
+        let _turn = self.port.hold()?;
         self.note_user_bytes(command)?;
         self.send(command, Policy::PATIENT)
     }
 
     /// Switches the card off and on, which ends any authentication or selection.
     pub fn reset(&mut self) -> Result<()> {
-        let mut state = self.port.state();
+        let mut state = self.state_for_reset()?;
         self.port.reselect(&mut state, self.insertion)?;
         let card = state.card.as_ref().ok_or(CommandError::CardGone)?;
-        (self.atr, self.uid) = (card.activation.atr.clone(), card.uid);
+        let found = (card.activation.atr.clone(), card.uid);
+        drop(state);
+        (self.atr, self.uid) = found;
         Ok(())
     }
 
     /// Switches the card off. Closing the reader does that for contact cards.
     pub fn power_off(self) -> Result<()> {
-        let mut state = self.port.state();
-        self.port.active_card(&mut state, self.insertion)?;
+        let mut state = self.state_for_reset()?;
+        let card = self.port.active_card(&mut state, self.insertion)?;
+        if self.port.is_shared() {
+            card.expect_power_up();
+        }
         self.port.device().expect_echoes(self.port.address());
-        self.port.channel().power_off()
+        self.port.channel()?.power_off()
     }
 
     /// Switches the card off and keeps the handle. The next command, or [`reset`](Self::reset),
     /// switches it on again. So does a check of its presence, if it is contactless.
     pub fn power_down(&mut self) -> Result<()> {
-        let mut state = self.port.state();
-        let card = self.port.verify(&mut state, self.insertion, false)?;
-        // Only its UID shows that a contactless card is still the same one, and that takes power.
-        (card.halted, card.powered_down) = (card.uid.is_some(), card.uid.is_none());
+        let mut state = self.state_for_reset()?;
+        self.port.verify(&mut state, self.insertion, false)?.expect_power_up();
         self.port.device().expect_echoes(self.port.address());
-        self.port.channel().power_off()
+        self.port.channel()?.power_off()
     }
 
     /// The transmission protocol: 0 for T=0, 1 for T=1. A contactless card counts as T=1.
     ///
     /// Where the reader takes whole APDUs and negotiates by itself, this is only nominal.
     pub fn protocol(&self) -> u8 {
-        let mut state = self.port.state();
+        let mut state = self.port.remembered_state();
         let card = state.card_of(self.insertion);
         card.map_or(self.atr.initial_mode().0, |card| card.activation.protocol)
     }
@@ -186,19 +234,24 @@ impl Card {
     /// A change resets the card, unless the [protocol](Self::protocol) is only nominal. It fails
     /// with [`ErrorKind::Unsupported`], and sends nothing, if the card or reader lacks the choice.
     pub fn set_protocol(&mut self, protocol: u8) -> Result<()> {
-        let mut state = self.port.state();
+        let mut state = self.state()?;
         let card = self.port.active_card(&mut state, self.insertion)?;
-        let mut channel = self.port.channel();
+        let mut channel = self.port.channel()?;
         if !channel.must_renegotiate(&card.activation, protocol)? {
             card.activation.protocol = protocol;
             return Ok(());
         }
         // If this breaks off, the next command starts from a reset.
-        card.powered_down = true;
-        card.activation = channel.renegotiate(protocol)?;
-        card.powered_down = false;
-        self.atr = card.activation.atr.clone();
-        if card.activation.protocol != protocol {
+        (card.powered_down, card.memo) = (true, None);
+        let renegotiated = channel.renegotiate(protocol).map(|activation| {
+            (card.activation, card.powered_down) = (activation, false);
+            (card.activation.atr.clone(), card.activation.protocol)
+        });
+        self.port.note_reset(&mut state, true);
+        drop((channel, state));
+        let agreed;
+        (self.atr, agreed) = renegotiated?;
+        if agreed != protocol {
             return Err(ProtocolError::Declined(protocol).into());
         }
         Ok(())
@@ -206,7 +259,7 @@ impl Card {
 
     /// Asks the reader whether this card is still there.
     pub fn is_present(&mut self) -> Result<bool> {
-        match self.port.verify(&mut self.port.state(), self.insertion, true) {
+        match self.port.verify(&mut *self.port.state()?, self.insertion, true) {
             Ok(_) => Ok(true),
             Err(error) if error.kind() == ErrorKind::CardRemoved => Ok(false),
             Err(error) => Err(error),
@@ -244,7 +297,7 @@ impl Card {
 
     /// Fails if the card has left. It costs a command only after a notice.
     pub(crate) fn check(&self) -> Result<()> {
-        self.port.active_card(&mut self.port.state(), self.insertion).map(drop)
+        self.port.active_card(&mut *self.state()?, self.insertion).map(drop)
     }
 
     /// Whether the ATR is that of an ISO 14443-4 card.
@@ -264,7 +317,7 @@ impl Card {
 
     /// Sends bytes of our own making to this card.
     pub(crate) fn send(&self, bytes: &[u8], policy: Policy) -> Result<Vec<u8>> {
-        self.port.transmit(&mut self.port.state(), self.insertion, bytes, policy)
+        self.port.transmit(&mut *self.state()?, self.insertion, bytes, policy)
     }
 
     /// [`send`](Self::send), typed.

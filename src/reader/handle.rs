@@ -7,6 +7,7 @@ use super::events::{CardEvent, SlotMonitor};
 use super::family;
 use super::port::Port;
 use super::profile::Model;
+use super::sharing::{Sharing, Turn};
 use super::slot::{Slot, SlotKind};
 use crate::device::{Address, Policy};
 use crate::error::{Error, ErrorKind, Remedy, Result};
@@ -49,9 +50,12 @@ impl Reader {
         transport: Box<dyn Transport>,
         model: Option<Model>,
         slot: Slot,
+        sharing: Option<Sharing>,
         canceller: Canceller,
     ) -> Result<Self> {
-        family::open(transport, model, slot, canceller).map(Self::on_open).map_err(unanswered)
+        family::open(transport, model, slot, sharing, canceller)
+            .map(Self::on_open)
+            .map_err(unanswered)
     }
 
     pub(super) fn on_open(port: Port) -> Self {
@@ -99,8 +103,44 @@ impl Reader {
     /// ```
     pub fn slot(&self, slot: impl Into<Slot>) -> Result<Self> {
         let port = self.port.sibling(slot.into())?;
-        port.offers().dialect.greet(&port).map_err(unanswered)?;
-        Ok(Self::on_open(port))
+        let reader = Self::on_open(port);
+        if !reader.port.is_vouched_for()? {
+            reader.greet()?;
+        }
+        Ok(reader)
+    }
+
+    /// Proves that the reader answers.
+    pub(crate) fn greet(&self) -> Result<()> {
+        family::greet(&self.port).map_err(unanswered)
+    }
+
+    /// Waits for the turn at a [shared](crate::OpenOptions::share) reader, and keeps other processes
+    /// out until the [`Turn`] is dropped. Without one, each call takes a turn of its own.
+    ///
+    /// If the turn does not come in time, this fails with [`ErrorKind::Busy`] and names the program
+    /// that has it. The reader stays open while there is a `Turn`.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// let options = nearwire::OpenOptions::new().share(Duration::from_secs(30));
+    /// let mut reader = options.open(&"sim:acr1252u+desfire".parse()?)?;
+    /// let turn = reader.turn()?;
+    /// let mut card = reader.card()?;
+    /// card.transmit(&nearwire::hex::decode("00 A4 04 00 07 D2760000850101 00")?)?;
+    /// card.transmit(&nearwire::hex::decode("00 A4 00 0C 02 E103")?)?;
+    /// drop(turn);
+    /// # Ok::<(), nearwire::Error>(())
+    /// ```
+    pub fn turn(&self) -> Result<Turn> {
+        self.port.turn()
+    }
+
+    /// The same with another patience. It serves the command.
+    #[doc(hidden)]
+    pub fn turn_within(&self, patience: Duration) -> Result<Turn> {
+        self.port.turn_within(patience)
     }
 
     /// Ends this reader's waits from another thread.
@@ -125,7 +165,7 @@ impl Reader {
     /// Once a card is found, the driver sends it no APDU of its own and never resets it unasked.
     /// It tells that the card is still the same one by the slot's status, and no longer by its UID.
     pub fn set_passthrough(&mut self, is_on: bool) {
-        self.port.state().is_passthrough = is_on;
+        self.port.remembered_state().is_passthrough = is_on;
     }
 
     /// Powers the card that is there now; [`ErrorKind::NoCard`] if there is none.
@@ -169,13 +209,14 @@ impl Reader {
 
     /// The card that is powered already, with its session intact.
     pub(crate) fn powered_card(&self) -> Option<Card> {
-        let mut state = self.port.state();
+        let mut state = self.port.state().ok()?;
         let id = state.card.as_ref()?.insertion;
         Some(Card::new(self.port.clone(), self.port.active_card(&mut state, id).ok()?))
     }
 
     /// Sends a vendor's command to the reader itself, once. No card is needed.
     pub fn escape(&mut self, command: &[u8]) -> Result<Vec<u8>> {
+        let _turn = self.port.hold()?;
         self.port.note_raw(command);
         self.port.offers().dialect.escape(&self.port, command)
     }
@@ -194,10 +235,11 @@ impl Reader {
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn send_ccid(&mut self, message: &Message) -> Result<Message> {
-        self.port.note_raw(&message.data);
         let Message { code, slot, parameters, ref data, .. } = *message;
         let address = Address { slot, ..*self.port.address() };
-        let mut channel = self.port.device().channel(&address, self.port.canceller());
+        let mut channel = self.port.channel_to(&address)?;
+        self.port.note_raw(&message.data);
+        self.port.note_use();
         let reply = channel
             .exchange(&Command::Other { code, parameters, data: data.clone() }, Policy::ONCE)?;
         self.port.device().expect_echoes(&address);
@@ -206,6 +248,6 @@ impl Reader {
 
     /// Sends both halves of a CCID abort. The driver does this by itself after a command fails.
     pub fn abort(&mut self) -> Result<()> {
-        self.port.channel().abort()
+        self.port.channel()?.abort()
     }
 }

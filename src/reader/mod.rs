@@ -11,6 +11,7 @@ mod port;
 mod presence;
 mod profile;
 mod reselect;
+mod sharing;
 mod slot;
 
 pub use card::Card;
@@ -22,4 +23,6 @@ pub use handle::Reader;
 pub(crate) use handle::Unanswered;
 pub use profile::Model;
 pub(crate) use profile::{ACS, Profile};
+pub(crate) use sharing::Sharing;
+pub use sharing::{Company, Standing, Turn};
 pub use slot::{Slot, SlotKind};

@@ -2,11 +2,13 @@
 
 use std::any::Any;
 use std::fmt;
+use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use super::family::interface::{Controls, Family, Interfaces, OptionalCommand};
 use super::key_slots::LoadedKeys;
 use super::profile::Profile;
+use super::sharing::{SharedSlot, Sharing, Turn};
 use super::slot::{Slot, SlotKind};
 use crate::device::{Activation, Address, Changes, Channel, CommandError, Device, Policy};
 use crate::error::{Error, Result, invalid, unsupported};
@@ -19,7 +21,7 @@ use crate::wire::codec::Command;
 use crate::wire::uid::Uid;
 
 /// The card that a slot has powered.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct ActiveCard {
     /// Numbers the insertion: a card that is taken away and put back gets a new one.
     pub insertion: u64,
@@ -31,6 +33,16 @@ pub struct ActiveCard {
     pub halted: bool,
     /// A card with no UID was switched off, and stays so until a command needs it.
     pub powered_down: bool,
+    /// What the PC/SC library has noted of this powering, for its other processes.
+    pub memo: Option<u8>,
+}
+
+impl ActiveCard {
+    /// Has the card switched off and on before its next command. Only its UID shows that a
+    /// contactless card is still the same one, and that takes power, so it cannot stay off.
+    pub fn expect_power_up(&mut self) {
+        (self.halted, self.powered_down) = (self.uid.is_some(), self.uid.is_none());
+    }
 }
 
 #[derive(Debug, Default)]
@@ -44,6 +56,7 @@ pub struct SlotState {
     pub polling_since: Option<u64>,
     /// See [`Reader::set_passthrough`](super::Reader::set_passthrough).
     pub is_passthrough: bool,
+    pub shared: SharedSlot,
 }
 
 impl SlotState {
@@ -53,17 +66,23 @@ impl SlotState {
     }
 }
 
+/// A family, and the profile that goes with it.
+type Identity = (Box<dyn Family>, Profile);
+
 #[derive(Debug)]
-struct Shared {
-    device: Device,
-    profile: Profile,
-    family: Box<dyn Family>,
+pub(super) struct Shared {
+    pub device: Device,
+    identity: Identity,
+    /// For a reader whose first replies show that its ids misled.
+    corrected: OnceLock<Identity>,
     firmware: OnceLock<Firmware>,
-    keys: Mutex<LoadedKeys>,
-    slots: Vec<Mutex<SlotState>>,
+    pub keys: Mutex<LoadedKeys>,
+    pub slots: Vec<Mutex<SlotState>>,
+    /// `None` for a reader that is held alone.
+    pub sharing: Option<Sharing>,
 }
 
-/// Locks are taken in this order: slot state, device, and then what the family remembers.
+/// Locks are taken in this order: the turn, slot state, device, and then what the family remembers.
 #[derive(Debug, Clone)]
 pub struct Port {
     shared: Arc<Shared>,
@@ -78,21 +97,28 @@ impl Port {
         family: Box<dyn Family>,
         profile: Profile,
         slot: Slot,
+        sharing: Option<Sharing>,
         canceller: Canceller,
     ) -> Result<Self> {
         let index = slot.find(&profile.slots)?;
         let quirks = first_release::product_quirks(transport.description());
         let device = Device::new(transport, quirks, family.interfaces().dialect.spacer());
         let slots = profile.slots.iter().map(|_| Mutex::default()).collect();
-        let (firmware, keys) = Default::default();
-        let shared = Shared { device, profile, family, firmware, keys, slots };
+        let interface = profile.addresses[index].interface;
+        let sharing = sharing.map_or(Ok(None), |sharing| sharing.start(interface, &canceller))?;
+        let (corrected, firmware, keys) = Default::default();
+        let identity = (family, profile);
+        let shared = Shared { device, identity, corrected, firmware, keys, slots, sharing };
         Ok(Self { shared: Arc::new(shared), index, canceller })
     }
 
-    /// For a reader whose first replies show that its ids misled.
-    pub(super) fn change_family(&mut self, family: Box<dyn Family>, profile: Profile) {
-        let shared = Arc::get_mut(&mut self.shared).expect("no handle is given out while opening");
-        (shared.family, shared.profile) = (family, profile);
+    /// Only while the reader is being opened.
+    pub(super) fn change_family(&self, family: Box<dyn Family>, profile: Profile) {
+        self.shared.corrected.get_or_init(|| (family, profile));
+    }
+
+    pub(super) fn shared(&self) -> &Arc<Shared> {
+        &self.shared
     }
 
     /// Another slot of the same reader.
@@ -115,22 +141,22 @@ impl Port {
     }
 
     pub fn profile(&self) -> &Profile {
-        &self.shared.profile
+        self.shared.profile()
     }
 
     pub fn offers(&self) -> Interfaces<'_> {
-        self.shared.family.interfaces()
+        self.shared.family().interfaces()
     }
 
     /// For a family's own modules.
     pub(super) fn family_as<F: Family>(&self) -> Option<&F> {
-        (&*self.shared.family as &dyn Any).downcast_ref()
+        (self.shared.family() as &dyn Any).downcast_ref()
     }
 
     /// The user's own bytes are going to the reader, and may change its settings and its keys.
     pub(super) fn note_raw(&self, command: &[u8]) {
         if command.first().is_some_and(|class| [PSEUDO_CLASS, escape::CLASS].contains(class)) {
-            self.shared.family.forget();
+            self.shared.family().forget();
             *self.keys() = LoadedKeys::default();
         }
     }
@@ -196,19 +222,28 @@ impl Port {
         &self.shared.device
     }
 
-    pub(super) fn state(&self) -> MutexGuard<'_, SlotState> {
+    /// The slot's state as this process last saw it, which needs no turn.
+    pub(super) fn remembered_state(&self) -> MutexGuard<'_, SlotState> {
         lock(&self.shared.slots[self.index])
     }
 
-    pub(super) fn channel(&self) -> Channel<'_> {
-        self.device().channel(self.address(), &self.canceller)
+    pub(super) fn channel(&self) -> Result<ChannelInTurn<'_>> {
+        self.channel_to(self.address())
+    }
+
+    /// `address` is on this slot's interface.
+    pub(super) fn channel_to<'a>(&'a self, address: &'a Address) -> Result<ChannelInTurn<'a>> {
+        let _turn = self.hold_for_commands()?;
+        Ok(ChannelInTurn { channel: self.device().channel(address, &self.canceller), _turn })
     }
 
     /// Sends any CCID command, and gives the reply even if it is a refusal.
     pub fn exchange(&self, command: &ccid::Command, policy: Policy) -> Result<Reply> {
-        let reply = self.channel().exchange(command, policy);
+        let mut channel = self.channel()?;
+        let reply = channel.exchange(command, policy);
         if policy != Policy::QUERY {
             self.device().expect_echoes(self.address());
+            self.note_use();
         }
         reply
     }
@@ -255,19 +290,61 @@ impl Port {
     }
 }
 
-impl Drop for Shared {
-    /// A contact card left powered would keep a verified PIN for the next program.
-    fn drop(&mut self) {
+pub(super) struct ChannelInTurn<'a> {
+    // Fields drop in order, and the end of a turn locks the pipe.
+    channel: Channel<'a>,
+    _turn: Turn,
+}
+
+impl<'a> Deref for ChannelInTurn<'a> {
+    type Target = Channel<'a>;
+
+    fn deref(&self) -> &Channel<'a> {
+        &self.channel
+    }
+}
+
+impl DerefMut for ChannelInTurn<'_> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.channel
+    }
+}
+
+impl Shared {
+    pub fn family(&self) -> &dyn Family {
+        &*self.corrected.get().unwrap_or(&self.identity).0
+    }
+
+    pub fn profile(&self) -> &Profile {
+        &self.corrected.get().unwrap_or(&self.identity).1
+    }
+
+    pub fn main_interface(&self) -> usize {
+        let Profile { slots, addresses, .. } = self.profile();
+        Slot::Main.find(slots).map_or(0, |index| addresses[index].interface)
+    }
+
+    /// A contact card left powered would keep a verified PIN for the next program. So would a
+    /// contactless one that PC/SC programs have used.
+    pub fn switch_off(&self, index: usize) {
+        let is_guarded = |card: &ActiveCard| card.uid.is_none() || card.memo.is_some();
+        let powered = lock(&self.slots[index]).card.as_ref().is_some_and(is_guarded);
         let never = Canceller::new();
-        for (index, state) in self.slots.iter().enumerate() {
-            let powered = lock(state).card.as_ref().is_some_and(|card| card.uid.is_none());
-            let mut channel = self.device.channel(&self.profile.addresses[index], &never);
-            if powered
-                && channel.is_in_step()
-                && let Err(error) = channel.power_off()
-            {
-                log::debug!("powering the card off: {error}");
-            }
+        let mut channel = self.device.channel(&self.profile().addresses[index], &never);
+        if powered
+            && channel.is_in_step()
+            && let Err(error) = channel.power_off()
+        {
+            log::debug!("powering the card off: {error}");
+        }
+    }
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        match self.sharing {
+            Some(_) => self.leave_to_others(),
+            None => (0..self.slots.len()).for_each(|index| self.switch_off(index)),
         }
     }
 }

@@ -20,6 +20,7 @@ const LONGEST_UNCHAINED: usize = InDataExchange::MAX_DATA;
 
 impl Port {
     pub(super) fn changes(&self, timeout: Duration) -> Result<Changes> {
+        let _turn = self.hold()?;
         self.device().changes(self.address(), timeout)
     }
 
@@ -31,6 +32,10 @@ impl Port {
             return self.connect(state);
         }
         let cards = self.offers().cards;
+        if state.shared.is_inherited {
+            // What the greeting told of the reader's polling has been forgotten, or was never asked.
+            self.offers().dialect.greet(self)?;
+        }
         let detection_time = cards.enable_polling(self)?;
         self.connect(state)?;
         if state.card.is_none() {
@@ -64,6 +69,7 @@ impl Port {
                 state.insertions
             });
         state.latest_uid = uid;
+        self.note_reset(state, false);
         state.card = Some(ActiveCard {
             insertion,
             activation,
@@ -71,6 +77,7 @@ impl Port {
             seen,
             halted: false,
             powered_down: false,
+            memo: None,
         });
         Ok(())
     }
@@ -94,7 +101,10 @@ impl Port {
 
     /// Has the card selected again before its next use.
     pub(crate) fn mark_halted(&self) {
-        if let Some(card) = &mut self.state().card {
+        // Callers have the turn, or have sent the card nothing.
+        if let Ok(mut state) = self.state()
+            && let Some(card) = &mut state.card
+        {
             card.halted = card.activation.atr.is_contactless();
         }
     }
@@ -140,7 +150,7 @@ impl Port {
 
     /// Whether another card has come since that of insertion `id`, which had `uid`.
     pub(super) fn has_successor(&self, id: u64, uid: Option<Uid>) -> Result<bool> {
-        let mut state = self.state();
+        let mut state = self.state()?;
         if state.card_of(id).is_some() {
             match self.verify(&mut state, id, !self.has_notices()) {
                 Err(error) if error.kind() == ErrorKind::CardRemoved => {}
@@ -179,8 +189,9 @@ impl Port {
         let cards = self.offers().cards;
         // The UID tells more than the slot's state, since an ACR122U powers a new card by itself.
         // But asking for it would come between two commands of the program's own session.
+        let may_be_in_session = is_passthrough || self.has_connected_others();
         let state =
-            if card.uid.is_none() || is_passthrough { cards.slot_state(self)? } else { None };
+            if card.uid.is_none() || may_be_in_session { cards.slot_state(self)? } else { None };
         Ok(match (state, card.uid) {
             (Some(CardState::Active), _) | (None, None) => Presence::Present,
             (Some(CardState::Inactive), _)
@@ -210,6 +221,7 @@ impl Port {
     ) -> Result<Vec<u8>> {
         let is_passthrough = state.is_passthrough;
         let card = self.active_card(state, id)?;
+        self.note_use();
         let answer = self.offers().cards.transmit(self, &mut card.activation, apdu, policy);
         let failed = match &answer {
             Ok(bytes) => bytes[..] == StatusWord::FAILED.to_bytes(),

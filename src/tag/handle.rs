@@ -13,7 +13,7 @@ use super::{
 };
 use crate::dump::CardImage;
 use crate::error::{Error, Result};
-use crate::reader::Card;
+use crate::reader::{Card, Turn};
 use crate::wire::hex;
 use crate::wire::kind::CardKind;
 use crate::wire::ndef::Message;
@@ -40,6 +40,8 @@ pub struct Tag<'a> {
     family: Family<'a>,
     /// As far as the ATR tells.
     kind: CardKind,
+    /// What it has learnt of the card holds only while no other process uses that.
+    _turn: Turn,
 }
 
 impl<'a> Tag<'a> {
@@ -50,7 +52,7 @@ impl<'a> Tag<'a> {
 
     /// The same with other keys, which only MIFARE Classic needs.
     pub fn with_keys(card: &'a mut Card, keys: KeyRing) -> Self {
-        let kind = card.kind();
+        let (kind, _turn) = (card.kind(), card.port().reserve_turn());
         let family = match kind {
             CardKind::Topaz => Family::Type1(Topaz::new(card)),
             CardKind::Felica => Family::Type3(Felica::new(card)),
@@ -59,7 +61,7 @@ impl<'a> Tag<'a> {
             _ if Chip::of(kind, 0).is_some() => Family::Type2(Type2::new(card)),
             _ => Family::Type4(Type4::new(card)),
         };
-        Self { family, kind }
+        Self { family, kind, _turn }
     }
 
     /// Asks the tag what it is, which tells more than [`Card::kind`]. It writes nothing.

@@ -2,29 +2,38 @@
 
 use std::fmt::Display;
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use nearwire::dump::Existing;
-use nearwire::internal::{Loan, NewFile, SharedReader};
+use nearwire::internal::{Lender, Loan, NewFile};
 use nearwire::trace::{Secrets, TraceFile};
-use nearwire::{Canceller, Card, Error, ErrorKind, OpenOptions, Reader, Result, Selector, hex};
+use nearwire::{
+    Canceller, Card, Error, ErrorKind, OpenOptions, Reader, Result, Selector, Turn, hex,
+};
 use serde_json::{Value, json};
 
 use crate::options::Options;
 use crate::{output, signals};
+
+/// How long to wait for another program's turn to end, without `--wait`.
+const TURN_PATIENCE: Duration = Duration::from_secs(30);
+/// Even an idle program needs a moment to give way.
+const LEAST_TURN_PATIENCE: Duration = Duration::from_secs(1);
 
 pub struct Context {
     pub options: Options,
     started: Instant,
     selector: OnceLock<Selector>,
     trace: OnceLock<TraceFile>,
+    /// A subcommand is one turn. It ends before the loan of a request does.
+    turn: Mutex<Option<Turn>>,
     pipe: Option<PipeRequest>,
 }
 
 /// Where a request of `pipe` gets its reader.
 struct PipeRequest {
-    shared: Arc<SharedReader>,
+    lender: Arc<Lender>,
     stop: Canceller,
     /// Taken at the first need, and kept until the request is done.
     loan: OnceLock<Loan>,
@@ -32,24 +41,19 @@ struct PipeRequest {
 
 impl Context {
     pub fn new(options: Options) -> Self {
-        let (selector, trace) = Default::default();
-        Self { options, started: Instant::now(), selector, trace, pipe: None }
+        let (selector, trace, turn) = Default::default();
+        Self { options, started: Instant::now(), selector, trace, turn, pipe: None }
     }
 
     /// For one request of `pipe`, whose own `--wait`, `--force`, `--card` and `--encoding` are the
     /// defaults.
-    pub fn for_request(
-        &self,
-        options: Options,
-        shared: &Arc<SharedReader>,
-        stop: &Canceller,
-    ) -> Self {
+    pub fn for_request(&self, options: Options, lender: &Arc<Lender>, stop: &Canceller) -> Self {
         let (wait, force) =
             (options.wait.or(self.options.wait), options.force || self.options.force);
         let card = options.card.or(self.options.card);
         let encoding = options.encoding.or(self.options.encoding);
         let pipe =
-            PipeRequest { shared: Arc::clone(shared), stop: stop.clone(), loan: OnceLock::new() };
+            PipeRequest { lender: Arc::clone(lender), stop: stop.clone(), loan: OnceLock::new() };
         Self {
             selector: self.selector.clone(),
             pipe: Some(pipe),
@@ -82,6 +86,32 @@ impl Context {
         self.pipe.as_ref().map_or_else(signals::canceller, |pipe| pipe.stop.clone())
     }
 
+    /// As [`canceller`](Self::canceller), for a subcommand that sleeps until a card comes.
+    pub fn canceller_for_sleepers(&self) -> Result<Canceller> {
+        Ok(if self.shares()? { signals::waking_canceller() } else { self.canceller().child() })
+    }
+
+    fn shares(&self) -> Result<bool> {
+        Ok(!self.options.exclusive && self.selector()?.is_for_usb())
+    }
+
+    fn turn_patience(&self) -> Duration {
+        self.options.wait.map_or(TURN_PATIENCE, |wait| wait.max(LEAST_TURN_PATIENCE))
+    }
+
+    /// Keeps other programs out until the subcommand ends or [gives way](Self::give_way).
+    pub fn take_turn(&self, reader: &Reader) -> Result<()> {
+        reader.turn_within(self.turn_patience()).map(|turn| self.set_turn(Some(turn)))
+    }
+
+    pub fn give_way(&self) {
+        self.set_turn(None);
+    }
+
+    fn set_turn(&self, turn: Option<Turn>) {
+        *self.turn.lock().unwrap_or_else(PoisonError::into_inner) = turn;
+    }
+
     /// What is left of `--wait`.
     pub fn wait(&self) -> Duration {
         self.options.wait.unwrap_or_default().saturating_sub(self.started.elapsed())
@@ -103,6 +133,9 @@ impl Context {
             .slot(slot.unwrap_or_default())
             .wait(self.wait())
             .canceller(self.canceller());
+        if self.shares()? {
+            options = options.share(self.turn_patience());
+        }
         if let Some(model) = model {
             options = options.model(model);
         }
@@ -133,13 +166,13 @@ impl Context {
     pub fn reader(&self) -> Result<Reader> {
         match self.options.card {
             Some(_) => self.card_as_left().map(|card| card.reader()),
-            None => self.any_reader(),
+            None => self.any_reader().and_then(|it| self.take_turn(&it).map(|()| it)),
         }
     }
 
     /// Checks `--card` for a subcommand that opens the reader in a way of its own.
     pub fn check_card(&self) -> Result<()> {
-        self.options.card.map_or(Ok(()), |_| self.card().map(drop))
+        self.options.card.map_or(Ok(()), |_| self.card().map(|_| self.give_way()))
     }
 
     fn any_reader(&self) -> Result<Reader> {
@@ -152,9 +185,9 @@ impl Context {
 
     /// `None` outside a request of `pipe`.
     fn loan(&self) -> Result<Option<&Loan>> {
-        let Some(PipeRequest { shared, stop, loan }) = &self.pipe else { return Ok(None) };
+        let Some(PipeRequest { lender, stop, loan }) = &self.pipe else { return Ok(None) };
         if loan.get().is_none() {
-            let lent = shared.borrow(self.options.slot, self.wait(), stop)?.ok_or_else(|| {
+            let lent = lender.borrow(self.options.slot, self.wait(), stop)?.ok_or_else(|| {
                 let problem = "no reader is open; plug one in, and wait for the event reader-added";
                 Error::new(ErrorKind::NoReader, problem)
             })?;
@@ -165,15 +198,26 @@ impl Context {
 
     /// As [`card`](Self::card), but a dialogue with the card can span several requests of `pipe`.
     pub fn card_as_left(&self) -> Result<Card> {
-        match self.loan()?.and_then(Loan::powered_card) {
+        let Some(loan) = self.loan()? else { return self.card() };
+        self.take_turn(&loan.reader())?;
+        let card = match loan.powered_card() {
             Some(card) => self.admit(&card).map(|()| card),
             None => self.card(),
-        }
+        };
+        card.inspect(|card| loan.set_dialogue(Some(card)))
     }
 
     /// Opens the reader and powers its card, within `--wait`.
     pub fn card(&self) -> Result<Card> {
-        self.card_in(&mut self.any_reader()?)
+        let mut reader = self.any_reader()?;
+        self.loan()?.inspect(|loan| loan.set_dialogue(None));
+        match self.wait().is_zero() {
+            true => self.take_turn(&reader)?,
+            // A wait for a card holds nobody up.
+            false => self.give_way(),
+        }
+        let card = self.card_in(&mut reader)?;
+        self.take_turn(&reader).map(|()| card)
     }
 
     /// Powers the card of an open reader, within `--wait`.
@@ -217,6 +261,7 @@ impl Context {
 
     /// What remains to do once the subcommand has closed the reader, whether or not it failed.
     pub fn finish(&self) -> Result<()> {
+        self.give_way();
         let simulator = self.selector.get().and_then(Selector::simulator);
         if let Some((path, simulator)) = self.options.sim_save.as_ref().zip(simulator) {
             self.save_card(simulator.card(), path)?;

@@ -26,7 +26,11 @@ pub struct Options {
     #[arg(long = "card", id = "card_uid", global = true, value_name = "UID", value_parser = uid)]
     pub card: Option<Uid>,
 
-    /// Wait this long for the reader and the card [default: do not wait]
+    /// Hold the reader alone. Without this, your other programs take turns at a USB reader
+    #[arg(long, global = true)]
+    pub exclusive: bool,
+
+    /// Wait this long for the reader, the turn and the card [default: 30 for the turn, else 0]
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
     pub wait: Option<Duration>,
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use nearwire::{Canceller, Error, Result};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM};
+use signal_hook::iterator::Signals;
 use signal_hook::{flag, low_level};
 
 struct Caught {
@@ -19,6 +20,20 @@ static CAUGHT: OnceLock<Caught> = OnceLock::new();
 /// Starts catching the signals. Until then they end the process at once, as they should with no reader open.
 pub fn canceller() -> Canceller {
     Arc::clone(&caught().any).into()
+}
+
+/// The same, but it wakes a sleeping thread, which then has no flag to look at again and again.
+pub fn waking_canceller() -> Canceller {
+    let (flagged, waking) = (canceller(), Canceller::new());
+    let signals = [SIGINT, SIGTERM].into_iter().chain(hangups_are_heeded().then_some(SIGHUP));
+    let Ok(mut signals) = Signals::new(signals) else { return flagged.child() };
+    let relayed = waking.clone();
+    std::thread::spawn(move || {
+        if flagged.is_cancelled() || signals.forever().next().is_some() {
+            relayed.cancel();
+        }
+    });
+    waking
 }
 
 pub fn is_caught() -> bool {

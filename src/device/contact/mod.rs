@@ -17,6 +17,7 @@ use crate::error::Result;
 use crate::wire::atr::Atr;
 use crate::wire::ccid::{Descriptor, Features, Level};
 use crate::wire::contact::{Parameters, Protocol};
+use crate::wire::saved::saved;
 use line::Line;
 pub use line::SlotAccess;
 pub use power::voltages;
@@ -25,7 +26,7 @@ pub use power::voltages;
 const LONGEST_SILENCE: Duration = Duration::from_secs(30);
 
 /// A powered contact card whose protocol and speed are settled.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Activation {
     atr: Atr,
     protocol: u8,
@@ -34,6 +35,10 @@ pub struct Activation {
     /// `None` under T=0, which keeps no state between commands.
     t1: Option<t1::T1State>,
 }
+saved!(Activation { atr, protocol, level, timeout, t1 });
+
+const LEVELS: [Level; 4] = [Level::Character, Level::Tpdu, Level::ShortApdu, Level::ExtendedApdu];
+saved!(Level as u8, |&level| level as u8, |index| LEVELS.get(usize::from(index)).copied());
 
 /// Powers the card and settles protocol and speed, doing what the reader's features leave undone.
 ///

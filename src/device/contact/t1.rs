@@ -9,12 +9,13 @@ use crate::wire::atr::Checksum;
 use crate::wire::contact::{
     Block, Complaint, Control, DEFAULT_FIELD_SIZE, LARGEST_FIELD_SIZE, PROLOGUE_LEN,
 };
+use crate::wire::saved::saved;
 
 const MOST_RETRIES: usize = 3;
 const LONGEST_RESPONSE: usize = 65538;
 
 /// What lasts from one APDU to the next.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct T1State {
     pub checksum: Checksum,
     /// IFSC as the ATR gives it.
@@ -29,6 +30,17 @@ pub struct T1State {
     receive_sequence: bool,
     out_of_step: bool,
 }
+saved!(T1State {
+    checksum,
+    initial_card_size,
+    card_size,
+    reader_size,
+    announced,
+    room,
+    send_sequence,
+    receive_sequence,
+    out_of_step
+});
 
 impl T1State {
     /// `reader_size` is dwMaxIFSD as declared, and `payload_len` the room in a CCID message.

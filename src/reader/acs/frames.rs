@@ -1,8 +1,8 @@
 //! Raw frames to a card.
 
 use crate::error::Result;
-use crate::reader::Card;
 use crate::reader::family::interface::FrameLink;
+use crate::reader::{Card, Turn};
 use crate::wire::acs::frame::{self, Frame, FrameOptions};
 
 /// Raw frames to one card. Nothing is sent before the first frame, and dropping this puts the
@@ -25,11 +25,12 @@ pub struct RawFrames<'a> {
     needs_reselect: bool,
     /// No frame has been sent since the card was selected.
     fresh: bool,
+    _turn: Turn,
 }
 
 impl<'a> RawFrames<'a> {
     pub(super) fn new(card: &'a mut Card, link: Box<dyn FrameLink>) -> Self {
-        Self { card, link, needs_reselect: false, fresh: true }
+        Self { _turn: card.port().reserve_turn(), card, link, needs_reselect: false, fresh: true }
     }
 
     /// The longest frame that both chips can be handed.

@@ -26,6 +26,7 @@ impl Card {
     /// The key is sent to the reader only if no slot holds it yet. A wrong key is
     /// [`ErrorKind::Refused`] and silences the card, which is selected again before the next call.
     pub fn authenticate(&mut self, block: u8, key_type: KeyType, key: &[u8; 6]) -> Result<()> {
+        let _turn = self.port().hold()?;
         self.check()?;
         let port = self.port().clone();
         let trials = port.offers().key_trials;
@@ -42,7 +43,7 @@ impl Card {
             && let Ok(uid) = self.uid()
             && let Some(trials) = trials
             && trials.select_again(&port, uid)?
-            && let Some(card) = self.port().state().card_of(self.insertion())
+            && let Some(card) = self.port().state()?.card_of(self.insertion())
         {
             card.halted = false;
         }
@@ -67,6 +68,7 @@ impl Card {
 
     /// Puts a key in a volatile slot: 0 or 1, or `0x20` on the ACM1281S.
     pub fn load_key(&mut self, slot: u8, key: &[u8; 6]) -> Result<()> {
+        let _turn = self.port().hold()?;
         self.require_contactless()?;
         check_key_slot(self.port(), slot, false)?;
         let command = LoadKey { stored: false, slot, key: Key::new(*key) };
@@ -136,6 +138,7 @@ impl Card {
 
     /// Reads a MIFARE Classic value block.
     pub fn read_value(&mut self, block: u8) -> Result<i32> {
+        let _turn = self.port().hold()?;
         let port = self.port();
         let Some((&le, others)) = port.profile().sizes().value_le.split_first() else {
             return Err(port.lacks("value block commands"));
@@ -202,6 +205,7 @@ impl Card {
 
     /// Sends a command that reaches the card's memory.
     fn access<C: Command>(&self, command: &C, policy: Policy) -> Result<C::Response> {
+        let _turn = self.port().hold()?;
         self.require_contactless()?;
         self.halted_if_failed(self.call(command, policy))
     }

@@ -48,6 +48,7 @@ impl Reader {
     ///
     /// The firmware takes them back at its next event, unless the `led-on-*` settings are off.
     pub fn set_leds(&mut self, red: Option<bool>, green: Option<bool>) -> Result<Leds> {
+        let _turn = self.port().main().hold()?;
         let port = self.port();
         let update = Leds { red: red.is_some(), green: green.is_some() };
         let lit = Leds { red: red == Some(true), green: green == Some(true) };
@@ -56,6 +57,7 @@ impl Reader {
 
     /// Plays a pattern and returns when it is over, with the LEDs as they were.
     pub fn blink(&mut self, pattern: &Blink) -> Result<Leds> {
+        let _turn = self.port().main().hold()?;
         blink::play(self.port(), self.port().controls(LEDS)?, pattern.command()?)
     }
 
@@ -84,6 +86,7 @@ impl Reader {
     /// An ACM1281S stores the polling setting. An ACR122 or ACR1252U forgets both when unplugged,
     /// and nearwire has it poll again when it next opens it to look for a card.
     pub fn set_antenna(&mut self, on: bool) -> Result<()> {
+        let _turn = self.port().main().hold()?;
         let port = self.port().main();
         let feature = "antenna switch (the setting polling=off stops it looking for cards)";
         let antenna = port
@@ -126,11 +129,13 @@ impl Reader {
 
     /// Reads every setting that can be read. The ACR122U's `beep-on-card` cannot.
     pub fn settings(&mut self) -> Result<Settings> {
+        let _turn = self.port().main().hold()?;
         settings::read_all(self.port())
     }
 
     /// Reads one setting.
     pub fn setting(&mut self, setting: Setting) -> Result<SettingValue> {
+        let _turn = self.port().main().hold()?;
         settings::read(self.port(), setting)
     }
 
@@ -139,11 +144,13 @@ impl Reader {
     /// Nothing is written unless the reader has every setting and takes every value. Most models
     /// store their settings, so a byte is written only if it changes.
     pub fn apply_settings(&mut self, settings: &Settings) -> Result<Settings> {
+        let _turn = self.port().main().hold()?;
         settings::apply(self.port(), settings)
     }
 
     /// Puts every setting back to the factory's, and the field on. Gives those that it changed.
     pub fn reset_settings(&mut self) -> Result<Settings> {
+        let _turn = self.port().main().hold()?;
         let (all, sure) = settings::of_factory(self.port())?;
         // A peer mode left on and a field left off are no settings, but hide every card just as well.
         self.enter_reader_mode().or_else(unless_turned_down)?;

@@ -43,7 +43,7 @@ pub fn store_key(port: &Port, slot: u8, key: &[u8; 6]) -> Result<()> {
     port.require(slots > 0, "stored keys")?;
     check_range("the key slot", slot, 0..=slots - 1)?;
     // The manual has this go by XfrBlock, which a reader may refuse for an unpowered slot.
-    let powered = port.state().card.is_some() || port.channel().power_on()?.is_some();
+    let powered = port.state()?.card.is_some() || port.channel()?.power_on()?.is_some();
     let command = LoadKey { stored: true, slot, key: Key::new(*key) };
     match port.xfr(&Zeroizing::new(command.encode()), Policy::ONCE) {
         Err(error) if is_turned_down(&error) && !powered => {

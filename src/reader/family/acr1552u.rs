@@ -49,7 +49,7 @@ impl CardAccess for Acr1552u {
     fn activate(&self, port: &Port) -> Result<Option<Found>> {
         match generic::activate(port)? {
             Some((card, None)) if card.atr.is_contactless() => {
-                port.channel().power_off()?;
+                port.channel()?.power_off()?;
                 generic::activate(port)
             }
             found => Ok(found),

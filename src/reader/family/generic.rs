@@ -41,8 +41,8 @@ pub type Found = (Activation, Option<Uid>);
 pub fn activate(port: &Port) -> Result<Option<Found>> {
     let automatic = port.kind() == SlotKind::Picc && port.address().descriptor.hides_protocol();
     let powered = match automatic {
-        true => port.channel().power_on(),
-        false => port.channel().negotiate().map(Some),
+        true => port.channel()?.power_on(),
+        false => port.channel()?.negotiate().map(Some),
     };
     let mut activation = match powered {
         // Some ACS readers succeed with no tag, and give this ATR.
@@ -70,6 +70,6 @@ pub fn activate(port: &Port) -> Result<Option<Found>> {
 
 pub fn read_uid(port: &Port, card: &mut Activation) -> Result<Uid> {
     let command = GetData::all(DataItem::Uid);
-    let reply = port.channel().transmit(card, &command.encode(), Policy::REPEATABLE)?;
+    let reply = port.channel()?.transmit(card, &command.encode(), Policy::REPEATABLE)?;
     Uid::new(&command.parse_response(&reply)?).ok_or_else(|| malformed_reply(GetData::NAME, &reply))
 }

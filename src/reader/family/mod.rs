@@ -17,6 +17,7 @@ use self::escapes::Escapes;
 use self::interface::{Family, Manual};
 use super::port::Port;
 use super::profile::{Model, Profile};
+use super::sharing::Sharing;
 use super::slot::Slot;
 use crate::error::Result;
 use crate::transport::Transport;
@@ -40,14 +41,35 @@ pub fn open(
     transport: Box<dyn Transport>,
     model: Option<Model>,
     slot: Slot,
+    sharing: Option<Sharing>,
     canceller: Canceller,
 ) -> Result<Port> {
     let profile = Profile::of(transport.description(), model);
-    let mut port = Port::new(transport, family_of(&profile), profile, slot, canceller)?;
-    port.offers().dialect.greet(&port)?;
-    if first_generation::detect(&port, model.is_some())? {
+    let driven_as = profile.model.id();
+    let port = Port::new(transport, family_of(&profile), profile, slot, sharing, canceller)?;
+    // Beside other processes nothing is sent: the detection would reset their card.
+    let (mut known, mut _turn) = (port.introduction(driven_as)?, None);
+    if known.is_none() {
+        _turn = Some(port.hold()?);
+        known = port.introduction(driven_as)?;
+    }
+    let detect = || -> Result<bool> {
+        port.offers().dialect.greet(&port)?;
+        let is_first = first_generation::detect(&port, model.is_some())?;
+        port.introduce(driven_as, is_first);
+        Ok(is_first)
+    };
+    if known.map_or_else(detect, Result::Ok)? {
         let profile = Profile::first_generation(port.device().description());
         port.change_family(Box::new(FirstGeneration::new()), profile);
     }
     Ok(port)
+}
+
+/// Proves that the slot's interface answers, and tells the processes that come later.
+pub fn greet(port: &Port) -> Result<()> {
+    let _turn = port.hold()?;
+    port.offers().dialect.greet(port)?;
+    port.vouch();
+    Ok(())
 }

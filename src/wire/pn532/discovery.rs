@@ -14,6 +14,7 @@ use crate::wire::codec::{Parsed, array, counted, self_counted, whole, with_count
 use crate::wire::envelope::commands;
 use crate::wire::field::{Counted, CountedItems, Form, OneOrMore, fields};
 use crate::wire::names::named_enum;
+use crate::wire::saved::saved;
 
 commands! {
     InListPassiveTarget: Chip(0x4A) -> Vec<Listed> as |list| TargetList(list.modulation);
@@ -118,6 +119,15 @@ impl Target {
         }
     }
 
+    fn modulation(&self) -> Modulation {
+        match self {
+            Self::TypeA { .. } => Modulation::TypeA,
+            Self::Felica { .. } => Modulation::Felica212,
+            Self::TypeB { .. } => Modulation::TypeB,
+            Self::Jewel { .. } => Modulation::Jewel,
+        }
+    }
+
     fn parse(modulation: Modulation, with_ats: bool, input: &[u8]) -> Parsed<'_, Self> {
         match modulation {
             Modulation::TypeA => {
@@ -144,6 +154,10 @@ impl Target {
         }
     }
 }
+
+saved!(Target as (u8, Vec<u8>), |it| (it.modulation().into(), it.encode()), |(code, bytes)| {
+    whole(|input| Target::parse(code.into(), true, input), &bytes)
+});
 
 /// A UID as the chip wants it for selecting: `88` before every part but the last.
 pub fn cascaded(uid: &[u8]) -> Vec<u8> {

@@ -43,8 +43,8 @@ pub fn gather(
 
 /// Every driver that talks to the chip powers the slot first, card or no card.
 pub fn power_slot(port: &Port) -> Result<()> {
-    if port.state().card.is_none() {
-        port.channel().power_on()?;
+    if port.state()?.card.is_none() {
+        port.channel()?.power_on()?;
     }
     Ok(())
 }

@@ -76,14 +76,14 @@ impl CardAccess for Acr122 {
         log::info!("the reader's polling was left off; switching it on");
         let wanted = if found & TAG_TYPES == 0 { FACTORY } else { found | SetParameter::AUTO_POLL };
         // Those programs switch the field off too, and the firmware may not think of that.
-        port.channel().power_on()?;
+        port.channel()?.power_on()?;
         link::call(port, &RfConfiguration::field(true)).or_else(unless_turned_down)?;
         self.firmware.set_parameter(port, wanted)?;
         Ok(POLL_TIME)
     }
 
     fn restart_polling(&self, port: &Port) -> Result<Duration> {
-        port.channel().power_off()?;
+        port.channel()?.power_off()?;
         let (release, delay) = SLOW_FIRMWARE;
         let is_slow = port.device().description().release == release;
         Ok(polling_period(port)?.max(if is_slow { delay } else { Duration::ZERO }))
@@ -91,7 +91,7 @@ impl CardAccess for Acr122 {
 
     fn deselect(&self, port: &Port) -> Result<()> {
         self.key_trials.forget();
-        port.channel().power_off()
+        port.channel()?.power_off()
     }
 
     /// Owners report that an ACR122U reads nothing from a Type 2 tag after one refusal, and no log

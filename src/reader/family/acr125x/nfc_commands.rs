@@ -6,10 +6,10 @@ use std::time::Duration;
 use super::Acr125x;
 use crate::device::Policy;
 use crate::error::{ErrorKind, Result, check_range};
-use crate::reader::Reader;
 use crate::reader::errors::log_failure;
 use crate::reader::family::interface::OptionalCommand;
 use crate::reader::port::Port;
+use crate::reader::{Reader, Turn};
 use crate::wait::Canceller;
 use crate::wire::codec::{Command, malformed_reply};
 use crate::wire::peer::commands::{
@@ -46,6 +46,7 @@ pub struct NfcCommands<'a> {
     switched: bool,
     initiator_timeout: Duration,
     target_timeout: Duration,
+    _turn: Turn,
     reader: PhantomData<&'a mut Reader>,
 }
 
@@ -65,6 +66,7 @@ impl NfcCommands<'_> {
             switched: false,
             initiator_timeout: SetInitiatorTimeout::UNIT * SetInitiatorTimeout::DEFAULT.0.into(),
             target_timeout: SetTargetTimeout::UNIT * SetTargetTimeout::DEFAULT.0.into(),
+            _turn: port.main().turn()?,
             reader: PhantomData,
         })
     }
@@ -100,7 +102,7 @@ impl NfcCommands<'_> {
     /// Returns to reading cards. It goes through after a cancellation too.
     pub fn enter_reader_mode(&mut self) -> Result<()> {
         self.switched = false;
-        self.port.state().card = None;
+        self.port.state()?.card = None;
         let entered = self.port.call(&EnterMode::Reader, Policy::REPEATABLE);
         entered.map(drop).map_err(|error| error.context("returning to reader mode"))
     }
@@ -208,7 +210,7 @@ impl NfcCommands<'_> {
         self.canceller.check()?;
         // A switch whose reply is lost may still have happened.
         self.switched = true;
-        self.port.state().card = None;
+        self.port.state()?.card = None;
         self.port.call(command, Policy::ONCE)
     }
 

@@ -25,6 +25,14 @@ pub trait Family: Any + Debug + Send + Sync {
 
     /// Drops what it remembers of the reader's state, which somebody else may have changed.
     fn forget(&self) {}
+
+    /// What the next process needs to go on with the card, where the host does the firmware's work.
+    fn save(&self) -> Vec<u8> {
+        Vec::new()
+    }
+
+    /// Takes that from another process.
+    fn restore(&self, _saved: &[u8]) {}
 }
 
 /// A family lacks what it does not offer here.
@@ -110,7 +118,7 @@ pub trait CardAccess {
 
     /// Asks the reader about the card. `None` where its answer would not be about the card.
     fn slot_state(&self, port: &Port) -> Result<Option<CardState>> {
-        port.channel().status().map(Some)
+        port.channel()?.status().map(Some)
     }
 
     /// Powers the card, if there is one.
@@ -125,7 +133,7 @@ pub trait CardAccess {
 
     /// Switches the card off, so that it can be selected afresh.
     fn deselect(&self, port: &Port) -> Result<()> {
-        port.channel().power_off()
+        port.channel()?.power_off()
     }
 
     /// Makes sure that a card listens after it was switched off and on. `false` if it has left.
@@ -141,7 +149,7 @@ pub trait CardAccess {
         apdu: &[u8],
         policy: Policy,
     ) -> Result<Vec<u8>> {
-        port.channel().transmit(card, apdu, policy)
+        port.channel()?.transmit(card, apdu, policy)
     }
 }
 

@@ -11,9 +11,9 @@ use super::generic::polling_period;
 use super::interface::{Antenna, CardAccess, FrameRoute};
 use crate::device::Policy;
 use crate::error::{Result, check_range, unsupported};
-use crate::reader::Reader;
 use crate::reader::errors::{log_failure, unless_turned_down};
 use crate::reader::port::Port;
+use crate::reader::{Reader, Turn};
 pub use crate::wire::acs::session::{
     Framing, Layer, Outcome, Parameter, Protocol, ReceiveStatus, ReplyObject, SessionObject,
     SessionReply, SessionStatus,
@@ -42,6 +42,7 @@ const FIELD_SETTLES_MICROS: u32 = 10_000;
 pub struct Session<'a> {
     port: Port,
     open: bool,
+    _turn: Turn,
     reader: PhantomData<&'a mut Reader>,
 }
 
@@ -91,8 +92,9 @@ impl Session<'_> {
             "transparent session",
         )?;
         port.canceller().check()?;
+        let _turn = port.main().turn()?;
         // Made first, so that a start that ran but went unanswered is ended too.
-        let mut session = Self { port: port.main(), open: true, reader: PhantomData };
+        let mut session = Self { port: port.main(), open: true, _turn, reader: PhantomData };
         match session.manage([SessionObject::Start].into_iter().chain(first.clone())) {
             // A killed program may have left its session open, and logs show Start only by itself.
             Err(error) if SessionStatus::of(&error).is_some() => {

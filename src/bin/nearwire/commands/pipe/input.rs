@@ -1,46 +1,68 @@
 //! The lines of standard input, in a wait that can be cancelled.
 
 use std::io::{self, BufRead, Read};
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::task::Wake;
 use std::thread;
 
+use nearwire::internal::Alarm;
 use nearwire::{Canceller, Result};
 use zeroize::Zeroizing;
 
-use crate::output::usage;
-use crate::{paths, signals};
+use crate::output::{cancelled, usage};
+use crate::paths;
 
 const LONGEST_LINE: usize = 1 << 20;
 
 /// A line's text, or what is wrong with it.
 pub type Line = Result<Zeroizing<String>>;
 
-pub struct Lines(Receiver<io::Result<Line>>);
+enum Input {
+    Line(Line),
+    End(io::Result<()>),
+    /// A cause to look at the canceller.
+    Wake,
+}
 
-impl Lines {
-    pub fn of_standard_input() -> Self {
-        let (sender, receiver) = mpsc::sync_channel(0);
-        thread::spawn(move || {
-            if let Err(error) = forward(io::stdin().lock(), &sender) {
-                let _nobody_listens = sender.send(Err(error));
-            }
-        });
-        Self(receiver)
-    }
+struct WakeSender(SyncSender<Input>);
 
-    /// The next line that is not blank, or `None` at the end.
-    pub fn next(&self, stop: &Canceller) -> Result<Option<Line>> {
-        while let Some(line) = signals::receive(&self.0, stop)? {
-            match line.map_err(paths::unreadable_input)? {
-                Ok(line) if line.trim().is_empty() => {}
-                line => return Ok(Some(line)),
-            }
-        }
-        Ok(None)
+impl Wake for WakeSender {
+    fn wake(self: Arc<Self>) {
+        // If there is no room, the receiver has something to wake it already.
+        let _ = self.0.try_send(Input::Wake);
     }
 }
 
-fn forward(mut input: impl BufRead, lines: &SyncSender<io::Result<Line>>) -> io::Result<()> {
+pub struct Lines<'a> {
+    inputs: Receiver<Input>,
+    stop: &'a Canceller,
+    alarm: Alarm,
+}
+
+impl<'a> Lines<'a> {
+    pub fn of_standard_input(stop: &'a Canceller) -> Self {
+        let (sender, inputs) = mpsc::sync_channel(1);
+        let alarm = stop.alarm(Arc::new(WakeSender(sender.clone())).into());
+        thread::spawn(move || sender.send(Input::End(forward(io::stdin().lock(), &sender))).ok());
+        Self { inputs, stop, alarm }
+    }
+
+    /// The next line that is not blank, or `None` at the end.
+    pub fn next(&self) -> Result<Option<Line>> {
+        while !self.stop.is_cancelled() {
+            match self.inputs.recv_timeout(self.alarm.longest_sleep()) {
+                Ok(Input::Line(Ok(line))) if line.trim().is_empty() => {}
+                Ok(Input::Line(line)) => return Ok(Some(line)),
+                Ok(Input::End(end)) => return end.map(|()| None).map_err(paths::unreadable_input),
+                Ok(Input::Wake) | Err(_) => {}
+            }
+        }
+        Err(cancelled())
+    }
+}
+
+fn forward(mut input: impl BufRead, lines: &SyncSender<Input>) -> io::Result<()> {
     loop {
         let mut bytes = Zeroizing::new(Vec::new());
         let length = input.by_ref().take(LONGEST_LINE as u64 + 1).read_until(b'\n', &mut bytes)?;
@@ -53,7 +75,7 @@ fn forward(mut input: impl BufRead, lines: &SyncSender<io::Result<Line>>) -> io:
             Ok(text) => Ok(text.trim_start_matches('\u{FEFF}').to_owned().into()),
             Err(_) => Err(usage("the line is not UTF-8; have your program write that encoding")),
         };
-        if lines.send(Ok(line)).is_err() {
+        if lines.send(Input::Line(line)).is_err() {
             return Ok(());
         }
         if is_cut {

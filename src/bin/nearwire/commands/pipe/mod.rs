@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::Duration;
 
-use nearwire::internal::SharedReader;
+use nearwire::internal::Lender;
 use nearwire::{Canceller, Result, Watch, WatchEvent};
 
 use self::input::Lines;
@@ -25,9 +25,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
-        let (shared, stop) = (Arc::<SharedReader>::default(), context.canceller().child());
+        let (lender, stop) = (Arc::<Lender>::default(), context.canceller_for_sleepers()?);
         let options = context.open_options()?.canceller(stop.clone());
-        let watch = Watch::lending(context.selector()?.clone(), options, Arc::clone(&shared));
+        let watch = Watch::lending(context.selector()?.clone(), options, Arc::clone(&lender));
         let unreported = OnceLock::new();
         let report = |reader: &str, event| match self.report(context, reader, event) {
             Ok(()) => ControlFlow::Continue(()),
@@ -42,7 +42,7 @@ impl Args {
                 stop.cancel();
                 watched
             });
-            let served = serve(context, &shared, &stop);
+            let served = serve(context, &lender, &stop);
             stop.cancel();
             (served, watcher.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
         });
@@ -59,12 +59,12 @@ impl Args {
 }
 
 /// Answers the requests in the order of their lines.
-fn serve(context: &Context, shared: &Arc<SharedReader>, stop: &Canceller) -> Result<()> {
-    let lines = Lines::of_standard_input();
+fn serve(context: &Context, lender: &Arc<Lender>, stop: &Canceller) -> Result<()> {
+    let lines = Lines::of_standard_input(stop);
     // What is there at the start is reported before any answer, and even if no request comes.
-    shared.borrow(None, Duration::ZERO, stop)?;
-    while let Some(line) = lines.next(stop)? {
-        request::answer(line, |options| context.for_request(options, shared, stop))?;
+    lender.borrow(None, Duration::ZERO, stop)?;
+    while let Some(line) = lines.next()? {
+        request::answer(line, |options| context.for_request(options, lender, stop))?;
     }
     Ok(())
 }

@@ -20,8 +20,8 @@ use crate::{hints, overlap, secrets};
 const OTHER_COMMANDS: [&str; 7] = ["pipe", "watch", "shell", "sim", "conform", "doctor", "pcsc"];
 
 /// They take effect when the reader is opened or closed.
-const OPTIONS_OF_THE_PIPE: [&str; 6] =
-    ["reader", "model", "timeout", "trace", "sim_save", "verbose"];
+const OPTIONS_OF_THE_PIPE: [&str; 7] =
+    ["reader", "exclusive", "model", "timeout", "trace", "sim_save", "verbose"];
 
 /// Prints the one line that answers `line`. It fails only if the pipe has to end.
 pub fn answer(line: Line, context: impl Fn(Options) -> Context) -> Result<()> {

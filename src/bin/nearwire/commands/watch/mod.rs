@@ -82,7 +82,7 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
         let selector = context.selector()?.clone();
         let outlets = self.outlets(context)?;
-        let stop = context.canceller().child();
+        let stop = context.canceller_for_sleepers()?;
         let options = context.open_options()?.canceller(stop.clone());
         let watch =
             if self.all { Watch::all(selector, options) } else { Watch::one(selector, options) };

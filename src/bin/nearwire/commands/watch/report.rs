@@ -65,9 +65,12 @@ impl<'a> Report<'a> {
             WatchEvent::CardRemoved(uid) => start("card-removed", true, uid),
             WatchEvent::CardInserted(mut card) => {
                 let arrival = start("card-inserted", true, card.uid().ok());
+                let message = details.ndef.then(|| Tag::new(&mut card).read_ndef());
+                // The handle waits for the hook, which is to find a fresh card.
+                card.disconnect();
                 Self {
                     card: Some((card.atr().clone(), card.kind())),
-                    message: details.ndef.then(|| Tag::new(&mut card).read_ndef()),
+                    message,
                     tapped: Some(card),
                     ..arrival
                 }

@@ -28,6 +28,7 @@ use crate::wire::pn532::{
     CASCADE_TAG, ChipError, InCommunicateThru, InListPassiveTarget, InRelease, Modulation,
     RfConfiguration, Target,
 };
+use crate::wire::saved::Saved;
 use crate::wire::uid::Uid;
 
 /// The firmware has nothing to set.
@@ -56,11 +57,19 @@ impl Family for FirstGeneration {
             ..chip_interfaces(&self.firmware)
         }
     }
+
+    fn save(&self) -> Vec<u8> {
+        lock(&self.target).to_saved()
+    }
+
+    fn restore(&self, saved: &[u8]) {
+        *lock(&self.target) = Option::from_saved(saved).flatten();
+    }
 }
 
 impl CardAccess for FirstGeneration {
     fn restart_polling(&self, port: &Port) -> Result<Duration> {
-        port.channel().power_off().map(|()| Duration::ZERO)
+        port.channel()?.power_off().map(|()| Duration::ZERO)
     }
 
     fn has_notices(&self, _: &Port) -> bool {
@@ -74,7 +83,7 @@ impl CardAccess for FirstGeneration {
     /// Polls once for each sort of card.
     fn activate(&self, port: &Port) -> Result<Option<Found>> {
         *lock(&self.target) = None;
-        port.channel().power_on()?;
+        port.channel()?.power_on()?;
         link::call(port, &RfConfiguration::BOUNDED_RETRIES)?;
         // A card that an earlier command or program left active would ignore the poll.
         link::call(port, &InRelease(0))?;
@@ -179,7 +188,7 @@ fn has_first_firmware(port: &Port, model_is_given: bool) -> Result<bool> {
     if !in_doubt {
         return Ok(false);
     }
-    let powered = match port.channel().power_on() {
+    let powered = match port.channel()?.power_on() {
         Err(error) if error.kind() == ErrorKind::Refused => false,
         card => card?.is_some(),
     };
@@ -194,6 +203,6 @@ fn has_first_firmware(port: &Port, model_is_given: bool) -> Result<bool> {
         }
         Err(error) if !is_turned_down(&error) => Err(error),
         _ if acr122.is_some() => Ok(false),
-        _ => port.channel().power_off().map(|()| false),
+        _ => port.channel()?.power_off().map(|()| false),
     }
 }

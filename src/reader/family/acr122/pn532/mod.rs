@@ -9,10 +9,10 @@ use std::marker::PhantomData;
 
 use super::{Acr122, link};
 use crate::error::Result;
-use crate::reader::Reader;
 use crate::reader::errors::{is_turned_down, log_failure};
 use crate::reader::family::interface::FrameRoute;
 use crate::reader::port::Port;
+use crate::reader::{Reader, Turn};
 use crate::wire::acs::SetParameter;
 use crate::wire::codec::{Command, whole};
 pub use crate::wire::pn532::{
@@ -45,6 +45,7 @@ pub struct Pn532<'a> {
     /// Whether a poll of an empty field is known to come back.
     bounded: bool,
     undo: Option<Undo>,
+    _turn: Turn,
     reader: PhantomData<&'a mut Reader>,
 }
 
@@ -64,6 +65,7 @@ impl Pn532<'_> {
     pub(in crate::reader::family) fn take(port: &Port) -> Result<Self> {
         port.require(port.offers().frame_route() == Some(FrameRoute::Pn532), "PN532")?;
         let port = port.main();
+        let _turn = port.turn()?;
         link::power_slot(&port)?;
         // The first generation has no polling to stop.
         let polling = match port.family_as::<Acr122>().map(|it| it.firmware.parameter(&port)) {
@@ -71,7 +73,7 @@ impl Pn532<'_> {
             bits => bits.transpose()?.filter(|bits| bits & SetParameter::AUTO_POLL != 0),
         };
         let undo = Undo { operating_parameter: polling, ..Undo::default() };
-        let chip = Self { port, bounded: false, undo: Some(undo), reader: PhantomData };
+        let chip = Self { port, bounded: false, undo: Some(undo), _turn, reader: PhantomData };
         if let Some(bits) = polling {
             set_operating_parameter(&chip.port, bits & !SetParameter::AUTO_POLL)?;
         }

@@ -94,6 +94,9 @@ impl<'a> Batch<'a> {
         while !self.is_finished() {
             self.ledger.check_log()?;
             progress.set_position(self.rows.map_or(self.written, |_| self.done()) as u64);
+            if waiting.is_none() {
+                context.give_way();
+            }
             let next =
                 waiting.take().map_or_else(|| next_card(&mut reader, wait), |it| Ok(Some(it)));
             let Some(mut card) = next? else {
@@ -101,6 +104,7 @@ impl<'a> Batch<'a> {
                 break;
             };
             context.admit(&card)?;
+            context.take_turn(&reader)?;
             if progress.suspend(|| self.serve(job, &mut card))? {
                 progress.suspend(|| beep(&mut reader));
             }

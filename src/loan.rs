@@ -1,5 +1,6 @@
 //! Lending the reader that a watch holds to another thread.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -11,7 +12,7 @@ use crate::wait::{CANCEL_LATENCY, Canceller, Deadline, lock};
 ///
 /// The watch sends nothing during a loan, so it cannot break into a job of several commands.
 #[derive(Debug, Default)]
-pub struct SharedReader {
+pub struct Lender {
     state: Mutex<State>,
     changed: Condvar,
 }
@@ -23,9 +24,12 @@ struct State {
     has_tried: bool,
     watch_is_idle: bool,
     is_lent: bool,
+    /// For each slot, the card that the last borrower left in a dialogue. It keeps this process
+    /// connected, so that no other resets the card before the next borrower goes on.
+    dialogues: BTreeMap<usize, Card>,
 }
 
-impl SharedReader {
+impl Lender {
     /// Waits for its turn, and up to `wait` for a reader. `None` if there is none by then.
     pub fn borrow(
         self: &Arc<Self>,
@@ -55,7 +59,8 @@ impl SharedReader {
     /// Tells borrowers of the reader that the watch has opened, or that it has none.
     pub(crate) fn offer(&self, reader: Option<&Reader>) {
         self.update(|state| {
-            (state.reader, state.has_tried) = (reader.map(Reader::duplicate), true)
+            (state.reader, state.has_tried) = (reader.map(Reader::duplicate), true);
+            state.dialogues.clear();
         });
     }
 
@@ -75,7 +80,7 @@ impl SharedReader {
     }
 }
 
-pub(crate) struct Idle<'a>(&'a SharedReader);
+pub(crate) struct Idle<'a>(&'a Lender);
 
 impl Drop for Idle<'_> {
     fn drop(&mut self) {
@@ -87,11 +92,11 @@ impl Drop for Idle<'_> {
     }
 }
 
-/// The sole use of a [`SharedReader`], until this is dropped.
+/// The sole use of a [`Lender`], until this is dropped.
 #[derive(Debug)]
 pub struct Loan {
     reader: Reader,
-    owner: Arc<SharedReader>,
+    owner: Arc<Lender>,
 }
 
 impl Loan {
@@ -102,7 +107,20 @@ impl Loan {
 
     /// The card as its last user left it, with no reset. `None` if none is powered.
     pub fn powered_card(&self) -> Option<Card> {
-        self.reader.powered_card()
+        let (powered, state) = (self.reader.powered_card()?, lock(&self.owner.state));
+        let dialogue = state.dialogues.get(&self.reader.slot_index());
+        Some(
+            dialogue
+                .filter(|it| it.insertion() == powered.insertion())
+                .map_or(powered, Card::duplicate),
+        )
+    }
+
+    /// Says whether the next borrower may go on with this card's session.
+    pub fn set_dialogue(&self, card: Option<&Card>) {
+        let (slot, dialogues) = (self.reader.slot_index(), &mut lock(&self.owner.state).dialogues);
+        dialogues.remove(&slot);
+        dialogues.extend(card.map(|card| (slot, card.duplicate())));
     }
 }
 

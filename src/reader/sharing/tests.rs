@@ -1,0 +1,51 @@
+//! A record that is damaged. From outside, a test cannot tell which record is its own.
+
+use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
+use std::time::Duration;
+
+use crate::share::Folder;
+use crate::transport::lending::Lendable;
+use crate::{ErrorKind, OpenOptions, Selector};
+
+#[test]
+fn after_damage_to_the_record_the_card_is_reset_and_its_user_is_told() {
+    let damages: [fn(&File); 3] = [
+        |record| record.set_len(0).unwrap(),
+        |record| record.write_all_at(&[0xA5; 40], 8).unwrap(),
+        |record| {
+            record.write_all_at(&vec![0xFF; record.metadata().unwrap().len() as usize], 0).unwrap()
+        },
+    ];
+    for (setup, damage) in ["sim:tpdu+contact", "sim:acr1252u+iso14443-4a"]
+        .map(|it| damages.map(|damage| (it, damage)))
+        .concat()
+    {
+        let selector: Selector = setup.parse().unwrap();
+        let path =
+            Folder::of_this_user().unwrap().record_of(&selector.simulator().unwrap().identity(), 0);
+        let open = || OpenOptions::new().share(Duration::from_secs(60)).open(&selector).unwrap();
+        let mut card = open().card().unwrap();
+        assert_eq!(card.transmit_raw(&[0x80, 0xD8, 0x00, 0x01]).unwrap(), [0x61, 0x01]);
+
+        // A holder writes the baton anew as it passes it on, so this waits until it lies free.
+        // If our own process has picked it up by then, it is done again.
+        let told = (0..100).find_map(|_| {
+            let other = open();
+            drop((other.turn().unwrap(), other));
+            damage(&File::options().write(true).open(&path).unwrap());
+            card.transmit_raw(&[0x80, 0xD8, 0x00, 0x01]).err()
+        });
+        assert_eq!(told.map(|error| error.kind()), Some(ErrorKind::CardReset), "{setup}");
+        assert_eq!(card.transmit_raw(&[0x00, 0xC0, 0x00, 0x00, 0x01]).unwrap(), [0x69, 0x85]);
+
+        drop(card);
+        let stem = path.file_name().unwrap().to_str().unwrap().to_owned();
+        let mut left =
+            fs::read_dir(path.parent().unwrap()).unwrap().map(|it| it.unwrap().file_name());
+        assert!(
+            !left.any(|name| name.to_string_lossy().starts_with(&stem)),
+            "the last member tidies up"
+        );
+    }
+}
