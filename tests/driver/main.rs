@@ -11,6 +11,7 @@ mod errors;
 mod events;
 mod protocol;
 mod quirks;
+mod sharing;
 #[path = "../support/mod.rs"]
 mod support;
 mod token;
