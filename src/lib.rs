@@ -122,5 +122,6 @@ pub mod internal {
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/files.md")]
 #[doc = include_str!("../docs/migrating.md")]
+#[doc = include_str!("../docs/sharing.md")]
 #[doc = include_str!("../docs/simulator.md")]
 struct ManualExamples;

@@ -110,9 +110,12 @@ impl Reader {
         Ok(reader)
     }
 
-    /// Proves that the reader answers.
+    /// Proves that the slot's interface answers, and tells the processes that come later.
     pub(crate) fn greet(&self) -> Result<()> {
-        family::greet(&self.port).map_err(unanswered)
+        let _turn = self.port.hold()?;
+        self.port.offers().dialect.greet(&self.port).map_err(unanswered)?;
+        self.port.vouch();
+        Ok(())
     }
 
     /// Waits for the turn at a [shared](crate::OpenOptions::share) reader, and keeps other processes

@@ -236,6 +236,6 @@ mod tests {
         assert!(!second.try_lock(Lock::Member(5)));
         assert_eq!((first.members(), second.members()), (vec![], vec![0, 5]));
         drop(first);
-        assert_eq!(second.members(), []);
+        assert!(second.members().is_empty());
     }
 }

@@ -65,11 +65,3 @@ pub fn open(
     }
     Ok(port)
 }
-
-/// Proves that the slot's interface answers, and tells the processes that come later.
-pub fn greet(port: &Port) -> Result<()> {
-    let _turn = port.hold()?;
-    port.offers().dialect.greet(port)?;
-    port.vouch();
-    Ok(())
-}
