@@ -9,6 +9,8 @@ crate() {
   cp "$built/debug/$2" "$3/"
 }
 
+# A member of the workspace, which is built with the command.
+build_soak() { cp "${NEARWIRE%/*}/soak" "$1/"; }
 build_token() { crate token trussed-token "$1"; }
 build_pcsc_client() { crate pcsc/crate pcsc-client "$1"; }
 build_pcsc_guest() { cc -O1 -g -Wall -I/usr/include/PCSC -o "$1/pcsc-guest" "$lab/pcsc/guest.c" -ldl -lpthread; }

@@ -18,10 +18,11 @@ restore_usb() {
 
 no_usb_devices() { [[ -z $(usb_devices) ]]; }
 
-# In a process namespace of its own, so that nothing it starts outlives it.
+# In a process namespace of its own, so that nothing it starts outlives it, and with an empty /dev/shm.
 run_check() {
   local area=$1 function=$2 limit=$3
   (cd "$WORK" && timeout --signal KILL "$limit" unshare --pid --kill-child --mount-proc bash -c '
+    mount -t tmpfs shm /dev/shm
     source "$ROOT/tests/lab/lib.sh" && source "$ROOT/tests/lab/checks/$1.sh" || exit
     stop_at_first_failure
     "$2"' check "$area" "$function") </dev/null >"$WORK.log" 2>&1

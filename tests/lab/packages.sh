@@ -22,16 +22,17 @@ private_apt() {
   apt-get "${apt[@]}" update
 }
 
-# build_card FOLDER: makes FOLDER/card, an NSS database with the three certificates that QEMU's card wants.
+# build_card FOLDER: makes FOLDER/signing-card, an NSS database with the three certificates that QEMU's card wants. Its PIN is 123456.
 build_card() {
   local n work
   work=$(mktemp -d -p "$1")
-  certutil -N -d "sql:$work" --empty-password
+  echo 123456 >"$work/pin"
+  certutil -N -d "sql:$work" -f "$work/pin"
   for n in 1 2 3; do
     head -c 64 /dev/urandom >"$work/noise"
-    certutil -S -d "sql:$work" -s "CN=lab$n" -n "cert$n" -x -t CT,CT,CT -z "$work/noise" -m "$n" 2>/dev/null
+    certutil -S -d "sql:$work" -f "$work/pin" -s "CN=lab$n" -n "cert$n" -x -t CT,CT,CT -z "$work/noise" -m "$n" 2>/dev/null
   done
-  mv "$work" "$1/card"
+  mv "$work" "$1/signing-card"
 }
 
 # Unpacked, not installed: it is to run in the guest alone.

@@ -1,4 +1,4 @@
-# For checks that follow a `watch`, or run as another user.
+# For checks that follow a `watch`, or run as another user or in a container.
 
 FELICA_IDM=01010601CB095703
 
@@ -13,6 +13,15 @@ node_of() {
 public_copy() { install -m 755 "$(command -v nearwire)" /run/nearwire; }
 
 as_nobody() { setpriv --reuid 65534 --regid 65534 --clear-groups "$@"; }
+
+# Makes the image `nearwire` for "${PODMAN[@]}": the public copy as /nearwire, and its libraries.
+make_image() {
+  mountpoint -q /sys/fs/cgroup || mount -t cgroup2 none /sys/fs/cgroup
+  PODMAN=(podman --runtime crun --storage-driver vfs --cgroup-manager cgroupfs --events-backend none
+    --root "$WORK/images" --runroot "$(mktemp -d -p /run)" --tmpdir "$(mktemp -d -p /run)")
+  tar -chf image.tar -C /run nearwire -C / $(ldd /run/nearwire | grep -o '/[^ ]*' | cut -c2-)
+  "${PODMAN[@]}" import -q image.tar nearwire >podman.log 2>&1
+}
 
 # start_watch OPTION...: events go to ./events, and can be taken one by one with expect_event.
 start_watch() {

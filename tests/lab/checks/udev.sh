@@ -51,7 +51,7 @@ check_postinst_opens_a_reader_that_is_plugged_in_and_no_boot_loader() {
   expect_eq "$(stat -c %G "$(node_of "$loader")")" root
 }
 
-# With the options of examples/container/compose.yaml. The image is the binary with its libraries.
+# With the options of examples/container/compose.yaml.
 packages_the_container_example_sees_a_tap="podman crun"
 limit_the_container_example_sees_a_tap=600
 long_the_container_example_sees_a_tap() {
@@ -59,13 +59,9 @@ long_the_container_example_sees_a_tap() {
   start_udevd
   cp "$ROOT/udev/70-nearwire.rules" /run/udev/rules.d/
   udevadm control --reload
-  mountpoint -q /sys/fs/cgroup || mount -t cgroup2 none /sys/fs/cgroup
-  mkdir -p /dev/shm && mount -t tmpfs none /dev/shm
-  local podman=(podman --runtime crun --storage-driver vfs --cgroup-manager cgroupfs --events-backend none --root /run/images --runroot /run/containers)
-  tar -chf image.tar -C /run nearwire -C / $(ldd /run/nearwire | grep -o '/[^ ]*' | cut -c2-)
-  "${podman[@]}" import -q image.tar nearwire >podman.log 2>&1
+  make_image
   mkfifo events
-  "${podman[@]}" run --rm --user 65534:65534 --group-add "$(group_id plugdev)" --cap-drop ALL --security-opt no-new-privileges \
+  "${PODMAN[@]}" run --rm --user 65534:65534 --group-add "$(group_id plugdev)" --cap-drop ALL --security-opt no-new-privileges \
     --read-only --network none -v /dev/bus/usb:/dev/bus/usb --device-cgroup-rule 'c 189:* rw' \
     nearwire /nearwire watch --all --json --count 1 >events 2>>podman.log &
   exec {EVENTS}<events
