@@ -5,7 +5,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crate::error::Result;
-use crate::reader::{Card, Reader, Slot};
+use crate::reader::{Card, Interlude, Reader, Slot};
 use crate::wait::{CANCEL_LATENCY, Canceller, Deadline, lock};
 
 /// A watch's reader, which can be borrowed whenever the watch only waits for a notice.
@@ -81,6 +81,14 @@ impl Lender {
 }
 
 pub(crate) struct Idle<'a>(&'a Lender);
+
+impl Interlude for Idle<'_> {
+    fn try_end(&mut self) -> bool {
+        let mut state = lock(&self.0.state);
+        state.watch_is_idle = false;
+        !state.is_lent
+    }
+}
 
 impl Drop for Idle<'_> {
     fn drop(&mut self) {

@@ -29,6 +29,24 @@ pub enum CardEvent {
     Removed(Option<Uid>),
 }
 
+/// What a caller holds during a pause between two looks. Dropping it may have to wait.
+pub trait Interlude {
+    /// Ends it if that needs no waiting.
+    fn try_end(&mut self) -> bool;
+}
+
+impl Interlude for () {
+    fn try_end(&mut self) -> bool {
+        true
+    }
+}
+
+impl<T: Interlude> Interlude for Option<T> {
+    fn try_end(&mut self) -> bool {
+        self.as_mut().is_none_or(T::try_end)
+    }
+}
+
 /// What one handle has told its user so far.
 #[derive(Debug, Default)]
 pub struct SlotMonitor {
@@ -41,7 +59,7 @@ pub struct SlotMonitor {
 
 impl SlotMonitor {
     /// What `idle` gives is held during each pause between looks.
-    pub fn next_event<G>(
+    pub fn next_event<G: Interlude>(
         &mut self,
         port: &Port,
         timeout: Duration,

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::card::Card;
-use super::events::{CardEvent, SlotMonitor};
+use super::events::{CardEvent, Interlude, SlotMonitor};
 use super::family;
 use super::port::Port;
 use super::profile::Model;
@@ -197,7 +197,7 @@ impl Reader {
     }
 
     /// [`next_event`](Self::next_event), holding what `idle` gives whenever it only waits.
-    pub(crate) fn next_event_idling<G>(
+    pub(crate) fn next_event_idling<G: Interlude>(
         &mut self,
         timeout: Duration,
         idle: impl Fn() -> G,

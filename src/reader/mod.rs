@@ -16,6 +16,7 @@ mod slot;
 
 pub use card::Card;
 pub use events::CardEvent;
+pub(crate) use events::Interlude;
 pub use family::acr125x::NfcCommands;
 pub(crate) use family::family_of;
 pub(crate) use family::interface::{Family, FrameRoute, Interfaces, OptionalCommand, nfc};

@@ -327,8 +327,12 @@ impl Shared {
     /// A contact card left powered would keep a verified PIN for the next program. So would a
     /// contactless one that PC/SC programs have used.
     pub fn switch_off(&self, index: usize) {
-        let is_guarded = |card: &ActiveCard| card.uid.is_none() || card.memo.is_some();
-        let powered = lock(&self.slots[index]).card.as_ref().is_some_and(is_guarded);
+        let state = lock(&self.slots[index]);
+        // After a death it is not known who has used the card, which is then marked as halted.
+        let is_guarded = |card: &ActiveCard| {
+            card.uid.is_none() || card.memo.is_some() || card.halted && state.shared.is_inherited
+        };
+        let powered = state.card.as_ref().is_some_and(is_guarded);
         let never = Canceller::new();
         let mut channel = self.device.channel(&self.profile().addresses[index], &never);
         if powered

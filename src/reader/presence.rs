@@ -189,7 +189,11 @@ impl Port {
         let cards = self.offers().cards;
         // The UID tells more than the slot's state, since an ACR122U powers a new card by itself.
         // But asking for it would come between two commands of the program's own session.
-        let may_be_in_session = is_passthrough || self.has_connected_others();
+        let may_be_in_session = match is_passthrough {
+            // Other processes rely on our word, and may be about to write to the card.
+            true => !self.is_shared() || now.absences == card.seen.absences,
+            false => now.hints == card.seen.hints && self.has_connected_others(),
+        };
         let state =
             if card.uid.is_none() || may_be_in_session { cards.slot_state(self)? } else { None };
         Ok(match (state, card.uid) {

@@ -39,6 +39,7 @@ impl Family for Acm1281s {
 }
 
 pub fn store_key(port: &Port, slot: u8, key: &[u8; 6]) -> Result<()> {
+    let _turn = port.hold()?;
     let slots = port.profile().sizes().stored_key_slots;
     port.require(slots > 0, "stored keys")?;
     check_range("the key slot", slot, 0..=slots - 1)?;

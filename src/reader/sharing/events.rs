@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::error::{ErrorKind, Result};
-use crate::reader::events::Lookout;
+use crate::reader::events::{Interlude, Lookout};
 use crate::reader::port::{Port, SlotState};
 use crate::reader::{Card, CardEvent, Slot};
 use crate::share::{Arrival, Connection, JOURNAL_LEN, News, Purpose, Seat};
@@ -25,7 +25,7 @@ pub struct Follower {
 
 impl Follower {
     /// What `idle` gives is held during each pause between looks.
-    pub fn next_event<G>(
+    pub fn next_event<G: Interlude>(
         &mut self,
         port: &Port,
         timeout: Duration,
@@ -117,10 +117,18 @@ impl Port {
         let mut state = self.state()?;
         let is_in_use = seat.is_used_by_others(self.address().slot)?;
         let is_fresh = self.is_card_fresh() && (has_waited || state.shared.is_inherited);
-        if let Some(id) =
-            state.card.as_ref().map(|card| card.insertion).filter(|_| is_in_use || is_fresh)
-        {
-            match self.verify(&mut state, id, !has_waited && !self.has_notices()) {
+        // Found anew, the card might get a new number, which the others would take for a tap.
+        let is_known_to_others = state.shared.is_inherited || seat.has_company();
+        let stays = is_in_use || is_fresh;
+        if let Some(card) = state.card.as_mut().filter(|_| stays || is_known_to_others) {
+            let id = card.insertion;
+            let found = if stays {
+                self.verify(&mut state, id, !has_waited && !self.has_notices())
+            } else {
+                card.expect_power_up();
+                self.active_card(&mut state, id)
+            };
+            match found {
                 Err(error) if error.kind() == ErrorKind::CardRemoved => {}
                 found => return found.map(|card| Some(Card::new(self.clone(), card))),
             }
@@ -199,7 +207,7 @@ impl Port {
     }
 
     /// Listens, or lets another process listen, until `found` makes something of the news.
-    fn follow<T, G>(
+    fn follow<T, G: Interlude>(
         &self,
         deadline: Deadline,
         has_looked: bool,
@@ -214,6 +222,10 @@ impl Port {
         loop {
             let turn = listening.enter(&driver)?.map(|pass| self.turn_of(pass));
             self.canceller().check()?;
+            if turn.is_some() {
+                // It is set already, unless the record was damaged.
+                self.state()?.shared.is_followed = true;
+            }
             let pause = match turn {
                 Some(_) if std::mem::take(&mut rests) => Lookout::default().pause(self),
                 Some(_) => self.look()?,
@@ -224,11 +236,16 @@ impl Port {
             if result.is_some() || deadline.has_passed() {
                 return Ok(result);
             }
-            let _idle = idle();
+            let mut interlude = idle();
             let pause = pause.min(deadline.remaining()).min(alarm.longest_sleep());
             listening.pause(&driver, pause, |time| {
                 self.device().changes(self.address(), time).map(drop)
             })?;
+            if !interlude.try_end() {
+                // Meanwhile another process has to listen.
+                drop((listening, interlude));
+                listening = seat.listen();
+            }
         }
     }
 }

@@ -104,3 +104,20 @@ fn a_card_that_a_program_has_to_itself_is_refused_until_it_lets_go() {
     company.set_connection(None);
     waiting.join().unwrap().unwrap();
 }
+
+#[test]
+fn a_tag_that_is_swapped_under_a_connection_is_not_taken_for_the_old_one() {
+    for is_passthrough in [false, true] {
+        let desk = Desk::new("acr122u+ntag213");
+        let (mut connected, mut other) = (desk.open().card().unwrap(), desk.open());
+        connected.read_binary(4, 4).unwrap();
+        // After a beep, notices may be echoes, and prove no removal.
+        other.beep(std::time::Duration::from_millis(1)).unwrap();
+        let uid = [4, 9, 9, 9, 9, 9, 9];
+        desk.sim
+            .place("ntag213".parse::<nearwire::sim::SimCard>().unwrap().with_uid(&uid).unwrap())
+            .unwrap();
+        other.set_passthrough(is_passthrough);
+        assert_eq!(other.card().unwrap().uid().unwrap().as_bytes(), uid);
+    }
+}

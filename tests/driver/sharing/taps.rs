@@ -1,14 +1,16 @@
 //! Several programs that wait for cards.
 
-use std::sync::mpsc;
+use std::ops::ControlFlow;
+use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::Duration;
 
+use nearwire::internal::Lender;
 use nearwire::sim::SimCard;
 use nearwire::tag::Tag;
-use nearwire::{CardEvent, ErrorKind, Reader};
+use nearwire::{Canceller, CardEvent, ErrorKind, OpenOptions, Reader, Watch};
 
-use super::{Desk, LONG};
+use super::{Desk, LONG, finds_bytes, leave_bytes};
 
 fn tag(number: u8) -> SimCard {
     "ntag213".parse::<SimCard>().unwrap().with_uid(&[4, 1, 2, 3, 4, 5, number]).unwrap()
@@ -94,4 +96,50 @@ fn waiters_send_an_idle_reader_nothing() {
         |mut reader: Reader| thread::spawn(move || reader.next_event(Duration::from_secs(1)));
     readers.map(wait).into_iter().for_each(|it| assert!(it.join().unwrap().unwrap().is_none()));
     assert_eq!(desk.sim.take_commands(), []);
+}
+
+#[test]
+fn a_job_that_powers_the_card_afresh_is_no_tap() {
+    let desk = Desk::new("acr1252u");
+    let card = "iso14443-4a".parse::<SimCard>().unwrap();
+    desk.sim.place(card.clone().with_uid(&[8, 1, 2, 3]).unwrap()).unwrap();
+    let mut waiter = desk.open();
+    assert!(waiter.next_event(LONG).unwrap().is_some());
+    leave_bytes(&mut desk.open().card().unwrap(), 1).unwrap();
+
+    let canceller = Canceller::new();
+    let mut cancelled = desk.open_with(OpenOptions::new().share(LONG).canceller(canceller.clone()));
+    let turn = cancelled.turn().unwrap();
+    canceller.cancel();
+    assert_eq!(cancelled.card().unwrap_err().kind(), ErrorKind::Cancelled);
+    drop(turn);
+    assert!(!finds_bytes(&mut desk.open().card().unwrap(), 1).unwrap());
+    assert!(waiter.next_event(Duration::ZERO).unwrap().is_none());
+}
+
+#[test]
+fn a_request_that_borrows_a_watchs_reader_gets_its_turns_beside_other_work() {
+    let (desk, stop) = (Desk::new("acr1252u+iso14443-4a"), Canceller::new());
+    let lender = Arc::<Lender>::default();
+    let options = OpenOptions::new().share(LONG).canceller(stop.clone());
+    let watch = Watch::lending(desk.selector.clone(), options, Arc::clone(&lender));
+    let other = desk.open();
+    thread::scope(|scope| {
+        scope.spawn(|| watch.run(|_, _| ControlFlow::Continue(())).unwrap());
+        scope.spawn(|| {
+            while !stop.is_cancelled() {
+                drop(other.turn().unwrap());
+                thread::sleep(Duration::from_millis(1));
+            }
+        });
+        let request = |_| {
+            let loan = lender.borrow(None, LONG, &stop)?.unwrap();
+            (0..5).try_for_each(|_| {
+                loan.reader().turn().map(|_| thread::sleep(Duration::from_millis(5)))
+            })
+        };
+        let served = (0..10).try_for_each(request);
+        stop.cancel();
+        served.unwrap();
+    });
 }

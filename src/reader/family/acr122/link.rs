@@ -43,6 +43,7 @@ pub fn gather(
 
 /// Every driver that talks to the chip powers the slot first, card or no card.
 pub fn power_slot(port: &Port) -> Result<()> {
+    let _turn = port.hold()?;
     if port.state()?.card.is_none() {
         port.channel()?.power_on()?;
     }
@@ -51,6 +52,7 @@ pub fn power_slot(port: &Port) -> Result<()> {
 
 /// Sends a pseudo-APDU, and fetches the reply that first-generation firmware only announces.
 pub fn pseudo_apdu(port: &Port, apdu: &[u8], policy: Policy) -> Result<Vec<u8>> {
+    let _turn = port.hold()?;
     let reply = port.control(apdu, policy)?;
     match FetchReply::announced_by(&reply) {
         Some(fetch) => port.call(&fetch, Policy::ONCE),
