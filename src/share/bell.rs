@@ -1,7 +1,7 @@
 //! Each member has a named pipe. A byte in it wakes the member, and its closing tells the others
 //! that the member has ended.
 //!
-//! inotify could do both, but closing it takes the kernel longer than a whole `nearwire uid`.
+//! inotify could do both, but closing it often takes the kernel 15 ms, as long as a whole job.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};

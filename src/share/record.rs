@@ -99,7 +99,13 @@ pub struct Record {
 
 impl Record {
     pub fn open(path: &Path) -> io::Result<Self> {
-        let file = File::options().read(true).write(true).create(true).mode(0o600).open(path)?;
+        let file = File::options()
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .mode(0o600)
+            .open(path)?;
         Ok(Self { path: path.to_owned(), file: LockFile::new(file) })
     }
 
