@@ -108,8 +108,10 @@ impl Port {
         let sharing = sharing.map_or(Ok(None), |sharing| sharing.start(interface, &canceller))?;
         let (corrected, firmware, keys) = Default::default();
         let identity = (family, profile);
-        let shared = Shared { device, identity, corrected, firmware, keys, slots, sharing };
-        Ok(Self { shared: Arc::new(shared), index, canceller })
+        let shared =
+            Arc::new(Shared { device, identity, corrected, firmware, keys, slots, sharing });
+        shared.sharing.iter().for_each(|sharing| sharing.belong_to(&shared));
+        Ok(Self { shared, index, canceller })
     }
 
     /// Only while the reader is being opened.

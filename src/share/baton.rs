@@ -33,6 +33,8 @@ pub struct Held {
     pub is_unpacked: bool,
     /// The record says that a turn is under way, so a death now has the card reset.
     pub is_marked_in_turn: bool,
+    /// `baton` lags behind the driver, since there was nobody to save its state for.
+    pub is_unsaved: bool,
     /// The record lags behind `baton`. That matters only in company.
     pub is_unwritten: bool,
     pub is_wanted: bool,
@@ -132,7 +134,7 @@ impl Member {
         held.is_unwritten |=
             std::mem::replace(&mut held.baton.is_listening, is_listening) != is_listening;
         let is_free = !threads.are_at_work() && !held.is_owed_to_work && !held.is_owed_a_look;
-        if held.is_wanted && is_free {
+        if held.is_wanted && is_free && !held.is_unsaved {
             if threads.reading == 0 {
                 self.pass_on();
                 return self.settle();
@@ -236,6 +238,7 @@ impl Member {
         self.baton = Some(Held {
             is_unpacked: false,
             is_marked_in_turn: baton.state.is_none(),
+            is_unsaved: false,
             is_unwritten: false,
             is_wanted: false,
             is_owed_to_work: self.threads.waiting > 0,

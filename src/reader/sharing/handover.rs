@@ -175,12 +175,12 @@ impl Shared {
         for (interface, seat) in seats {
             let driver = InterfaceDriver { shared: self, interface };
             if self.device.has_unfinished_command(interface)
-                && let Some(pass) = seat.enter_if_here(&driver)
+                && let Some(pass) = seat.enter_if_here(&driver, Purpose::Commands)
             {
                 self.device.close_pipe(interface);
                 seat.finish(&driver, pass);
             }
-            let is_last = seat.leave(|| {
+            let is_last = seat.leave(Some(&driver), || {
                 let patience = driver.sharing().patience.min(Duration::from_secs(5));
                 // The turn is never given back, so nothing is saved for nobody.
                 if seat.enter(&driver, Purpose::Turn, patience, &Canceller::new()).is_ok() {

@@ -9,7 +9,7 @@ mod handover;
 mod tests;
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::time::Duration;
 
 pub use self::cards::{CardConnection, SharedSlot, SlotGuard};
@@ -32,6 +32,8 @@ pub struct Sharing {
     /// One for each interface, taken at its first use, which leaves the others to other users.
     seats: Vec<OnceLock<Arc<Seat>>>,
     joining: Mutex<()>,
+    /// The open reader that this belongs to.
+    owner: Arc<OnceLock<Weak<Shared>>>,
     /// For each slot, the process that last sent a command since the card was powered; 0 for none.
     last_users: Vec<AtomicU64>,
 }
@@ -46,7 +48,15 @@ impl Sharing {
         let folder = Folder::of_this_user().inspect_err(warn_of_being_alone).ok()?;
         let seats = interfaces.iter().map(|_| OnceLock::new()).collect();
         let last_users = (0..interfaces.len() * MOST_SLOTS).map(|_| AtomicU64::new(0)).collect();
-        Some(Self { link, folder, patience, seats, joining: Mutex::new(()), last_users })
+        Some(Self {
+            link,
+            folder,
+            patience,
+            seats,
+            joining: Mutex::new(()),
+            owner: Arc::default(),
+            last_users,
+        })
     }
 
     /// Joins the group of the first interface that is used. `None` if its record cannot be kept.
@@ -69,7 +79,18 @@ impl Sharing {
             return Ok(seat);
         }
         let seat = Seat::join(&self.folder, &self.link, interface, self.patience, canceller)?;
+        let (owner, saving) = (Arc::clone(&self.owner), Arc::downgrade(&seat));
+        seat.on_company_change(Arc::new(move || {
+            if let Some((shared, seat)) = owner.get().and_then(Weak::upgrade).zip(saving.upgrade())
+            {
+                seat.save_for_company(&InterfaceDriver { shared: &shared, interface });
+            }
+        }));
         Ok(self.seats[interface].get_or_init(|| seat))
+    }
+
+    pub(super) fn belong_to(&self, owner: &Arc<Shared>) {
+        self.owner.get_or_init(|| Arc::downgrade(owner));
     }
 
     fn last_user(&self, interface: usize, slot: u8) -> &AtomicU64 {

@@ -72,7 +72,7 @@ impl Seat {
         let kept = Arc::clone(&seat);
         let keep_door = move || doorkeeper::run(&kept, &bell, has_company);
         if let Err(error) = thread::Builder::new().name("nearwire-share".into()).spawn(keep_door) {
-            seat.leave(|| ());
+            seat.leave(None, || ());
             return Err(Error::new(
                 ErrorKind::Io,
                 format!("no thread to share the reader: {error}"),
@@ -82,10 +82,12 @@ impl Seat {
     }
 
     /// Calls `tidy` if no other process is left, and while none can join.
-    pub fn leave(&self, tidy: impl FnOnce()) -> bool {
+    pub fn leave(&self, driver: Option<&dyn Driver>, tidy: impl FnOnce()) -> bool {
         let is_last = self.lock().member().close_gate();
         if is_last && !self.lock().member().has_failed {
             tidy();
+        } else if let Some(driver) = driver {
+            self.save_for_company(driver);
         }
         lock(&self.on_company_change).clear();
         let member = self.lock().member.take();

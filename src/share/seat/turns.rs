@@ -12,6 +12,11 @@ use crate::share::member::{Member, busy};
 use crate::share::record::Cell;
 use crate::wait::{Alarm, Canceller, Deadline};
 
+fn this_thread() -> ThreadId {
+    thread_local!(static ID: ThreadId = thread::current().id());
+    ID.with(|&id| id)
+}
+
 /// The driver of one interface. It is called only while none of its threads is at work there.
 pub trait Driver {
     /// Their numbers on the interface.
@@ -62,7 +67,7 @@ impl Seat {
         patience: Duration,
         canceller: &Canceller,
     ) -> Result<Pass> {
-        let (mut state, this_thread) = (self.lock(), thread::current().id());
+        let (mut state, this_thread) = (self.lock(), this_thread());
         // Threads that overlap must not keep the baton for good, but none may wait for itself.
         let may_pass = |Member { baton, threads, .. }: &Member| {
             let is_inside = threads.turns > 0 || threads.calls.contains(&this_thread);
@@ -91,10 +96,18 @@ impl Seat {
     }
 
     /// Enters if the baton is here and has been used, which needs no waiting.
-    pub fn enter_if_here(&self, driver: &dyn Driver) -> Option<Pass> {
+    pub fn enter_if_here(&self, driver: &dyn Driver, purpose: Purpose) -> Option<Pass> {
         let mut state = self.lock();
         let member = state.member();
-        member.baton.as_ref()?.is_unpacked.then(|| self.admit(member, driver, Purpose::Commands))
+        member.baton.as_ref()?.is_unpacked.then(|| self.admit(member, driver, purpose))
+    }
+
+    /// A process that is alone saves nothing. Call this once it has company.
+    pub fn save_for_company(&self, driver: &dyn Driver) {
+        let is_unsaved = self.lock().member().baton.as_ref().is_some_and(|held| held.is_unsaved);
+        if is_unsaved && let Some(pass) = self.enter_if_here(driver, Purpose::Call) {
+            self.finish(driver, pass);
+        }
     }
 
     /// A turn that starts only with the next call.
@@ -127,7 +140,7 @@ impl Seat {
                 member.record.write(Cell::Baton, &held.baton);
             }
         }
-        let thread = (purpose != Purpose::Turn).then(|| thread::current().id());
+        let thread = (purpose != Purpose::Turn).then(this_thread);
         member.threads.calls.extend(thread);
         member.threads.turns += usize::from(thread.is_none());
         Pass(thread)
@@ -151,8 +164,13 @@ impl Seat {
             return;
         }
         if let Some(held) = member.baton.as_mut().filter(|held| held.is_unpacked) {
-            let (author, bytes) = (Some(self.token), driver.save());
-            held.baton.state = Some(DriverState { author, saved_at: clock(), bytes });
+            let save = || DriverState {
+                author: Some(self.token),
+                saved_at: clock(),
+                bytes: driver.save(),
+            };
+            held.is_unsaved = member.company.is_empty();
+            held.baton.state = (!held.is_unsaved).then(save);
             held.is_unwritten = true;
         }
         if !member.company.is_empty() {
