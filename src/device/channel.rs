@@ -50,24 +50,30 @@ pub struct Activation {
     /// 0 for T=0, 1 for T=1.
     pub protocol: u8,
     contact: Option<contact::Activation>,
+    /// The last result of [`longest_silence`](Self::longest_silence), with its protocol.
+    silence: Option<(u8, Duration)>,
 }
-saved!(Activation { atr, protocol, contact });
+saved!(Activation { atr, protocol, contact, silence });
 
 impl Activation {
     /// For a card whose protocol somebody else runs.
     pub fn plain(atr: Atr) -> Self {
         let may_use_t1 = atr.specific_mode().is_none() && atr.protocols().contains(&1);
         let protocol = if may_use_t1 { 1 } else { atr.initial_mode().0 };
-        Self { atr, protocol, contact: None }
+        Self { atr, protocol, contact: None, silence: None }
     }
 
     /// The longest that the ATR lets one exchange take, whether or not its speed was agreed on.
     /// That goes for a contactless card's made-up ATR too, as it does in libccid.
-    fn longest_silence(&self, clock_khz: u32) -> Duration {
+    fn longest_silence(&mut self, clock_khz: u32) -> Duration {
+        if let Some((_, known)) = self.silence.filter(|&(protocol, _)| protocol == self.protocol) {
+            return known;
+        }
         let at = |speed| {
             Parameters::from_atr(&self.atr, self.protocol, speed).longest_timeout(clock_khz)
         };
-        at(self.atr.speed()).max(at(Speed::DEFAULT)).max(Timeouts::PATIENT.silence)
+        let longest = at(self.atr.speed()).max(at(Speed::DEFAULT)).max(Timeouts::PATIENT.silence);
+        self.silence.insert((self.protocol, longest)).1
     }
 
     fn negotiated(contact: contact::Activation, descriptor: &Descriptor) -> Self {

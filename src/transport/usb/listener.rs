@@ -3,7 +3,7 @@
 //! There is never a second read. When a process ends, the kernel cancels its newest read first and
 //! leaves a no-op in its place, on which QEMU's reader aborts the whole virtual machine.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::ffi::{End, Transfer};
 use crate::error::Result;
@@ -78,6 +78,16 @@ impl Listener {
     pub fn mark_caught_up(&mut self) {
         self.backlog = None;
         self.attended_until = Some(Deadline::after(SHORTEST_ABSENCE));
+    }
+
+    /// Does that if the read is pending and nothing is held back, and says whether it has.
+    pub fn mark_if_quiet(&mut self, now: Instant) -> bool {
+        let is_quiet =
+            self.backlog.is_none() && self.read.as_ref().is_some_and(|it| it.outcome().is_none());
+        if is_quiet {
+            self.attended_until = Some(Deadline::later(now, SHORTEST_ABSENCE));
+        }
+        is_quiet
     }
 
     pub fn is_unattended(&self) -> bool {

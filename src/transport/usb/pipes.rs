@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rusb::TransferType::{Bulk, Control, Interrupt};
 
@@ -125,6 +125,14 @@ impl Pipes {
 
     pub fn notice(&self, timeout: Duration) -> Result<Option<Vec<u8>>> {
         let mut state = self.state();
+        // The look before and after each command, which should cost next to nothing.
+        let now = Instant::now();
+        if timeout.is_zero()
+            && self.handle.pump.has_just_looked(now)
+            && state.notices.mark_if_quiet(now)
+        {
+            return Ok(None);
+        }
         let mut was_unattended = state.notices.is_unattended();
         let mut looking_until = None;
         loop {
@@ -143,7 +151,7 @@ impl Pipes {
             }
             was_unattended &= state.notices.is_unattended();
             let catching_up = state.notices.time_to_catch_up();
-            let is_fresh = || timeout.is_zero() && self.handle.pump.has_just_looked();
+            let is_fresh = || timeout.is_zero() && self.handle.pump.has_just_looked(now);
             if catching_up.is_zero() && looking_until.map_or_else(is_fresh, Deadline::has_passed) {
                 state.notices.mark_caught_up();
                 return Ok(None);

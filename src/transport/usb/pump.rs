@@ -26,8 +26,8 @@ struct Turn {
 
 impl Pump {
     /// Whether another look could find nothing new yet.
-    pub fn has_just_looked(&self) -> bool {
-        lock(&self.turn).last_look.is_some_and(|it| it.elapsed() < MICROFRAME)
+    pub fn has_just_looked(&self, now: Instant) -> bool {
+        lock(&self.turn).last_look.is_some_and(|it| now < it + MICROFRAME)
     }
 
     /// Returns when `is_done`, at the deadline, or when `collect` fails. That is given the time that
