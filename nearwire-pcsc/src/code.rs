@@ -46,6 +46,8 @@ impl From<Error> for Code {
         match error.kind() {
             ErrorKind::CardRemoved | ErrorKind::NoCard => Self::RemovedCard,
             ErrorKind::Disconnected => Self::ReaderUnavailable,
+            ErrorKind::Busy => Self::SharingViolation,
+            ErrorKind::Cancelled => Self::Cancelled,
             _ => Self::NotTransacted,
         }
     }

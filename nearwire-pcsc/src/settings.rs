@@ -9,9 +9,17 @@ use nearwire::dump::Existing;
 use nearwire::trace::{Secrets, TraceFile};
 use nearwire::{Error, ErrorKind, Model, OpenOptions, Result, Selector};
 
+/// How long another process gets to let go, udev to grant permission, or a watcher to answer.
+pub const MOMENT: Duration = Duration::from_secs(1);
+/// Longer than any signature, and short enough for a stopped process to be noticed.
+const TURN_PATIENCE: Duration = Duration::from_secs(60);
+
 #[derive(Debug, Default)]
 pub struct Settings {
     pub selector: Selector,
+    /// Whether readers are shared with other processes, and let go when they lie idle.
+    pub shares: bool,
+    wait: Option<Duration>,
     model: Option<Model>,
     timeout: Option<Duration>,
     trace: Option<Trace>,
@@ -31,24 +39,44 @@ impl Settings {
         Self { selector, ..Self::default() }
     }
 
+    #[cfg(test)]
+    pub fn sharing(selector: Selector, wait: Duration) -> Self {
+        Self { shares: true, wait: Some(wait), ..Self::of(selector) }
+    }
+
     pub fn from_environment() -> Result<Self> {
-        let secrets = Secrets::keep_if(text("NEARWIRE_TRACE_SECRETS").as_deref() == Some("1"));
+        let secrets = Secrets::keep_if(is_set("NEARWIRE_TRACE_SECRETS"));
         let trace = env::var_os("NEARWIRE_TRACE").filter(|path| !path.is_empty());
+        let selector = parsed("NEARWIRE_READER", str::parse)?.unwrap_or_default();
         Ok(Self {
-            selector: parsed("NEARWIRE_READER", str::parse)?.unwrap_or_default(),
+            shares: is_for_usb(&selector) && !is_set("NEARWIRE_EXCLUSIVE"),
+            selector,
+            wait: parsed("NEARWIRE_WAIT", seconds)?,
             model: parsed("NEARWIRE_MODEL", str::parse)?,
-            timeout: parsed("NEARWIRE_TIMEOUT", seconds)?,
+            timeout: parsed("NEARWIRE_TIMEOUT", some_seconds)?,
             trace: trace.map(|path| Trace { path: path.into(), secrets, file: OnceLock::new() }),
         })
     }
 
     /// Whether the selector looks through the USB readers, which opens none of them.
     pub fn is_for_usb(&self) -> bool {
-        self.selector.to_string().to_ascii_lowercase().starts_with("usb")
+        is_for_usb(&self.selector)
+    }
+
+    pub fn opening_patience(&self) -> Duration {
+        self.wait.unwrap_or_default().max(MOMENT)
+    }
+
+    /// Even a process that only watches needs a moment to give way.
+    pub fn turn_patience(&self) -> Duration {
+        self.wait.unwrap_or(TURN_PATIENCE).max(MOMENT)
     }
 
     pub fn open_options(&self) -> OpenOptions {
         let mut options = OpenOptions::new();
+        if self.shares {
+            options = options.share(self.turn_patience());
+        }
         if let Some(model) = self.model {
             options = options.model(model);
         }
@@ -85,6 +113,14 @@ pub fn start_logging() {
     }
 }
 
+fn is_for_usb(selector: &Selector) -> bool {
+    selector.to_string().to_ascii_lowercase().starts_with("usb")
+}
+
+fn is_set(name: &str) -> bool {
+    text(name).as_deref() == Some("1")
+}
+
 fn text(name: &str) -> Option<String> {
     let value = env::var_os(name).filter(|value| !value.is_empty())?;
     Some(value.to_string_lossy().into_owned())
@@ -96,6 +132,10 @@ fn parsed<T>(name: &str, parse: impl Fn(&str) -> Result<T>) -> Result<Option<T>>
 
 fn seconds(text: &str) -> Result<Duration> {
     let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    time.filter(|time| !time.is_zero())
+    time.ok_or_else(|| Error::new(ErrorKind::InvalidInput, "give a number of seconds"))
+}
+
+fn some_seconds(text: &str) -> Result<Duration> {
+    (seconds(text).ok().filter(|time| !time.is_zero()))
         .ok_or_else(|| Error::new(ErrorKind::InvalidInput, "give a number of seconds above 0"))
 }

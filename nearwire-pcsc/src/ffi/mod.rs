@@ -5,6 +5,7 @@
 
 #![allow(unsafe_code, non_snake_case, non_upper_case_globals)]
 
+mod fork;
 mod memory;
 mod process;
 

@@ -37,6 +37,7 @@ fn start() -> Arc<Service> {
     settings::start_logging();
     // The hook is this library's own, even in a Rust program. The usual one prints.
     panic::set_hook(Box::new(|panic| log::error!("{panic}")));
+    super::fork::part_children_from_readers();
     let settings = Settings::from_environment().inspect_err(|error| log::error!("{error}"));
     Arc::new(Service::new(settings.ok()))
 }

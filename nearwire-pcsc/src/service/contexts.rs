@@ -18,6 +18,7 @@ impl Service {
     }
 
     pub fn release_context(&self, id: ContextId) -> Result<()> {
+        self.cancel(id)?;
         let handles: Vec<_> = self.lock().context(id)?.handles.keys().copied().collect();
         for handle in handles {
             // Another thread may have closed it, which is as good.
@@ -25,9 +26,11 @@ impl Service {
         }
         let mut table = self.lock();
         let context = table.contexts.remove(&id).ok_or(Code::InvalidHandle)?;
-        // Another thread may also have connected meanwhile.
+        // Another thread may also have connected meanwhile, or have begun to wait.
+        context.canceller.cancel();
         for (handle, slot) in context.handles {
-            table.slot(slot).into_iter().for_each(|slot| slot.disconnect(handle));
+            self.close_handle(table, handle, slot);
+            table = self.lock();
         }
         self.let_go(table, id);
         Ok(())
@@ -56,7 +59,8 @@ impl Service {
 
     /// Ends the context's present waits. It is not remembered for later ones.
     pub fn cancel(&self, id: ContextId) -> Result<()> {
-        self.lock().context(id)?.cancels += 1;
+        let mut table = self.lock();
+        std::mem::take(&mut table.context(id)?.canceller).cancel();
         self.announce();
         Ok(())
     }

@@ -3,9 +3,10 @@
 use nearwire::ccid::{Level, Message};
 
 use super::shared::{Locked, Service};
+use super::turns::Caller;
 use crate::code::{Code, Result};
 use crate::properties;
-use crate::table::{Power, SlotId};
+use crate::table::{Power, Slot, SlotId};
 use crate::values::{Dword, HandleId, Protocols};
 
 const XFR_BLOCK: u8 = 0x6F;
@@ -37,9 +38,20 @@ impl Service {
         protocol: Protocols,
         command: &[u8],
     ) -> Result<Vec<u8>> {
-        let (mut table, id) = self.take_turn(handle)?;
+        self.in_turn_of(handle, |mut table, id| {
+            table.slot(id)?.warning_for(handle)?;
+            self.transmit_on(table, id, protocol, command)
+        })
+    }
+
+    fn transmit_on(
+        &self,
+        mut table: Locked<'_>,
+        id: SlotId,
+        protocol: Protocols,
+        command: &[u8],
+    ) -> Result<Vec<u8>> {
         let slot = table.slot(id)?;
-        slot.warning_for(handle)?;
         let is_for_reader = slot
             .card
             .as_ref()
@@ -84,54 +96,58 @@ impl Service {
     }
 
     pub fn control(&self, handle: HandleId, code: Dword, command: &[u8]) -> Result<Vec<u8>> {
-        let is_escape = properties::is_escape(code);
-        let (table, id) = self.unless_held(handle, is_escape)?;
-        if !is_escape {
+        let is_ready = |slot: &Slot| slot.refuse_if_held_against(handle);
+        if !properties::is_escape(code) {
+            let (table, id) = self.slot_when(handle, is_ready)?;
             return table.subject(id)?.control(code);
         }
-        let (_table, answer) = self.using(table, id, |link| link.reader.escape(command))?;
-        answer.map_err(|error| match Code::from(error) {
-            Code::RemovedCard => Code::NotTransacted,
-            code => code,
+        self.in_turn(Caller::Handle(handle), is_ready, |table, id| {
+            let (_table, answer) = self.using(table, id, |link| link.reader.escape(command))?;
+            answer.map_err(|error| match Code::from(error) {
+                Code::RemovedCard => Code::NotTransacted,
+                code => code,
+            })
         })
     }
 
     pub fn attribute(&self, handle: HandleId, attribute: Dword) -> Result<Vec<u8>> {
         self.refresh_for(handle)?;
-        let (mut table, id) = self.unless_held(handle, false)?;
-        table.slot(id)?.warning_for(handle)?;
-        table.subject(id)?.attribute(attribute)
+        self.unless_held_or_warned(handle, |table, id| table.subject(id)?.attribute(attribute))
     }
 
     /// No attribute can be set.
     pub fn set_attribute(&self, handle: HandleId) -> Result<()> {
-        let (mut table, id) = self.unless_held(handle, false)?;
-        table.slot(id)?.warning_for(handle)?;
-        Err(Code::UnsupportedFeature)
+        self.unless_held_or_warned(handle, |_, _| Err(Code::UnsupportedFeature))
     }
 
     pub fn status(&self, handle: HandleId) -> Result<Status> {
         self.refresh_for(handle)?;
-        let found = self.slot_when(handle, |slot| Ok(!slot.is_held_against(handle)));
-        let (mut table, id) = found.map_err(|code| match code {
+        let is_ready = |slot: &Slot| Ok(!slot.is_held_against(handle));
+        let found = self.look_in_turn(handle, is_ready, |mut table, id| {
+            let slot = table.slot(id)?;
+            slot.warning_for(handle)?;
+            let (state, atr) = match &slot.card {
+                Some(card) => (if card.is_powered() { POWERED } else { PRESENT }, card.atr.clone()),
+                None => (ABSENT, Vec::new()),
+            };
+            let state = Dword::from(slot.events) << 16 | state;
+            Ok(Status { name: slot.name.clone(), state, protocol: slot.protocol(), atr })
+        });
+        found.map_err(|code| match code {
             Code::InvalidValue => Code::ReaderUnavailable,
             code => code,
-        })?;
-        let slot = table.slot(id)?;
-        slot.warning_for(handle)?;
-        let (state, atr) = match &slot.card {
-            Some(card) => (if card.is_powered() { POWERED } else { PRESENT }, card.atr.clone()),
-            None => (ABSENT, Vec::new()),
-        };
-        let state = Dword::from(slot.events) << 16 | state;
-        Ok(Status { name: slot.name.clone(), state, protocol: slot.protocol(), atr })
+        })
     }
 
-    /// For the calls that fail, and do not wait, during another handle's transaction.
-    fn unless_held(&self, handle: HandleId, needs_link: bool) -> Result<(Locked<'_>, SlotId)> {
-        self.slot_when(handle, |slot| match slot.is_held_against(handle) {
-            true => Err(Code::SharingViolation),
-            false => Ok(!needs_link || slot.link.is_some()),
+    fn unless_held_or_warned<T>(
+        &self,
+        handle: HandleId,
+        look: impl FnOnce(Locked<'_>, SlotId) -> Result<T>,
+    ) -> Result<T> {
+        let is_ready = |slot: &Slot| slot.refuse_if_held_against(handle);
+        self.look_in_turn(handle, is_ready, |mut table, id| {
+            table.slot(id)?.warning_for(handle)?;
+            look(table, id)
         })
     }
 }

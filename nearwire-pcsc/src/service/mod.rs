@@ -4,10 +4,12 @@ mod claim;
 mod connections;
 mod contexts;
 mod exchanges;
+mod keeper;
 mod power;
 mod shared;
 #[cfg(test)]
 mod tests;
+mod turns;
 mod wait;
 
 pub use shared::Service;

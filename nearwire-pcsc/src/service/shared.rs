@@ -6,7 +6,7 @@ use std::time::Duration;
 use nix::sys::signal::{SigSet, SigmaskHow};
 
 use crate::code::Result;
-use crate::settings::Settings;
+use crate::settings::{MOMENT, Settings};
 use crate::table::{SlotHandles, SlotId, Table};
 
 pub type Locked<'a> = MutexGuard<'a, Table>;
@@ -18,6 +18,8 @@ pub struct Service {
     pub(super) settings: Option<Settings>,
     table: Mutex<Table>,
     changed: Condvar,
+    /// For the threads that hold readers, which an APDU is not to wake.
+    needs_changed: Condvar,
     /// Held during a scan, so that an older one cannot undo a newer one.
     scanning: Mutex<()>,
 }
@@ -25,7 +27,12 @@ pub struct Service {
 impl Service {
     pub fn new(settings: Option<Settings>) -> Self {
         let table = Mutex::new(Table::new(std::process::id()));
-        Self { settings, table, changed: Condvar::new(), scanning: Mutex::new(()) }
+        let (changed, needs_changed) = Default::default();
+        Self { settings, table, changed, needs_changed, scanning: Mutex::new(()) }
+    }
+
+    pub(super) fn turn_patience(&self) -> Duration {
+        self.settings.as_ref().map_or(MOMENT, Settings::turn_patience)
     }
 
     pub(super) fn lock(&self) -> Locked<'_> {
@@ -34,6 +41,21 @@ impl Service {
 
     pub(super) fn announce(&self) {
         self.changed.notify_all();
+    }
+
+    /// Announces a change outside the table. The lock keeps it from slipping past a waiter.
+    pub(super) fn rouse(&self) {
+        let _table = self.lock();
+        self.announce();
+    }
+
+    /// Says that a device may have gone, or may not be needed any more.
+    pub(super) fn wake_keepers(&self) {
+        self.needs_changed.notify_all();
+    }
+
+    pub(super) fn pause_keeper<'a>(&self, table: Locked<'a>, time: Duration) -> Locked<'a> {
+        self.needs_changed.wait_timeout(table, time).unwrap_or_else(PoisonError::into_inner).0
     }
 
     /// Lets go of the table until it changes, or `time` has passed.
@@ -91,10 +113,13 @@ impl Service {
         let attached = attached.inspect_err(|error| log::warn!("{error}")).unwrap_or_default();
         let mut table = self.lock();
         let before = table.reader_events;
-        table.update(attached);
+        let gone = table.update(attached);
         if table.reader_events != before {
             self.announce();
+            self.wake_keepers();
         }
+        drop(table);
+        gone.iter().for_each(|device| device.canceller.cancel());
     }
 }
 

@@ -3,10 +3,13 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use nearwire::Canceller;
+
 use super::claim::Retry;
 use super::shared::{Locked, Service};
 use crate::code::{Code, Result};
-use crate::table::{Claim, SlotId, Table};
+use crate::settings::MOMENT;
+use crate::table::{Claim, Device, SlotId, Table};
 use crate::values::{ContextId, Flags, State};
 
 /// The name that stands for readers coming and going.
@@ -45,32 +48,28 @@ impl Service {
             return Ok(());
         }
         let start = Instant::now();
-        let cancels = self.lock().context(context)?.cancels;
+        let canceller = self.lock().context(context)?.canceller.clone();
         self.scan_for(entries.iter().map(|entry| &entry.name[..]));
         let mut table = self.lock();
         let mut targets: Vec<_> =
             entries.iter().map(|entry| target(&table, entry)).collect::<Result<_>>()?;
         let slots: Vec<_> = targets.iter().filter_map(Target::slot).collect();
-        let is_cancelled =
-            |table: &mut Table| !table.context(context).is_ok_and(|it| it.cancels == cancels);
         let claim_all = |table: &mut Table| {
             slots.iter().for_each(|slot| self.claim(table, slot.device, context, Retry::WhenDue));
         };
 
         // Even a call with no time gets the readers' true state.
-        table = self.wait_until(table, |table| {
-            if is_cancelled(table) {
-                return Err(Code::Cancelled);
-            }
-            claim_all(table);
-            let mut claims = slots.iter().filter_map(|slot| table.devices.get(&slot.device));
-            Ok(!claims.any(|device| matches!(device.claim, Claim::Opening | Claim::Closing)))
-        })?;
+        self.count_waiters(&mut table, &slots, 1);
+        let is_known;
+        (table, is_known) = self.await_opening(table, &slots, &canceller, claim_all);
+        if !is_known {
+            self.count_waiters(&mut table, &slots, -1);
+            return Err(Code::Cancelled);
+        }
         for &slot in &slots {
             table = self.refresh(table, slot);
         }
 
-        self.count_waiters(&mut table, &slots, 1);
         let mut scanned = Instant::now();
         let result = loop {
             let mut has_changed = false;
@@ -82,7 +81,7 @@ impl Service {
             let left = timeout.map_or(Duration::MAX, |time| time.saturating_sub(start.elapsed()));
             if has_changed {
                 break Ok(());
-            } else if is_cancelled(&mut table) {
+            } else if canceller.is_cancelled() {
                 break Err(Code::Cancelled);
             } else if left.is_zero() {
                 break Err(Code::Timeout);
@@ -92,6 +91,31 @@ impl Service {
         };
         self.count_waiters(&mut table, &slots, -1);
         result
+    }
+
+    /// Gives false if it was cancelled. A reader that was busy before gets only a moment.
+    fn await_opening<'a>(
+        &self,
+        mut table: Locked<'a>,
+        slots: &[SlotId],
+        canceller: &Canceller,
+        claim_all: impl Fn(&mut Table),
+    ) -> (Locked<'a>, bool) {
+        let start = Instant::now();
+        while !canceller.is_cancelled() {
+            claim_all(&mut table);
+            let patience = |device: &Device| match device.claim {
+                Claim::Opening if device.is_busy => MOMENT.saturating_sub(start.elapsed()),
+                Claim::Opening | Claim::Closing => Duration::MAX,
+                _ => Duration::ZERO,
+            };
+            let devices = slots.iter().filter_map(|slot| table.devices.get(&slot.device));
+            match devices.map(patience).filter(|time| !time.is_zero()).min() {
+                Some(time) => table = self.pause(table, time),
+                None => return (table, true),
+            }
+        }
+        (table, false)
     }
 
     fn pause_or_scan<'a>(
@@ -118,8 +142,10 @@ impl Service {
             if let Ok(slot) = table.slot(id) {
                 slot.waiters = slot.waiters.saturating_add_signed(step);
             }
+            table.note_use(id);
         }
         self.announce();
+        self.wake_keepers();
     }
 }
 
@@ -167,6 +193,14 @@ impl Target {
             }
             Self::Slot(id, first_seen) => match table.devices.get(&id.device) {
                 None => out_of_reach(Flags::UNKNOWN | Flags::UNAVAILABLE, Flags::UNKNOWN),
+                // Programs take any other state for "no card", and never learn that it is in use.
+                Some(device) if device.is_busy => {
+                    let flags = Flags::PRESENT | Flags::EXCLUSIVE;
+                    let refuted =
+                        Flags::EMPTY | Flags::IN_USE | Flags::UNAVAILABLE | Flags::UNKNOWN;
+                    let state = State { flags, events: device.slots[id.index].events };
+                    (state, believed.flags.intersects(refuted) || believed == State::UNAWARE)
+                }
                 Some(device) if device.claim != Claim::Open => {
                     out_of_reach(Flags::UNAVAILABLE, Flags::UNAVAILABLE)
                 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Instant;
 
-use nearwire::ReaderInfo;
+use nearwire::{Canceller, ReaderInfo};
 
 use super::slot::Slot;
 use crate::code::Code;
@@ -15,7 +15,7 @@ pub enum Claim {
     Free,
     Opening,
     Open,
-    /// Its last user has gone, and its thread is closing it.
+    /// It is not needed any more, and its thread is closing it.
     Closing,
     Failed {
         code: Code,
@@ -30,6 +30,12 @@ pub struct Device {
     pub claim: Claim,
     /// The contexts that have connected to it or waited on it.
     pub users: BTreeSet<ContextId>,
+    /// When a call last asked for it, or a handle or a wait on it ended.
+    pub used_at: Instant,
+    /// Whether somebody else had it at the last try. That lasts through the next try.
+    pub is_busy: bool,
+    /// That of the latest opening.
+    pub canceller: Canceller,
 }
 
 impl Device {
@@ -48,7 +54,30 @@ impl Device {
                 Slot::new(name, index, slot as u8, number, !interface.has_notices)
             }));
         }
-        Self { info, slots, claim: Claim::Free, users: BTreeSet::new() }
+        Self {
+            info,
+            slots,
+            claim: Claim::Free,
+            users: BTreeSet::new(),
+            used_at: Instant::now(),
+            is_busy: false,
+            canceller: Canceller::new(),
+        }
+    }
+
+    pub fn set_claim(&mut self, claim: Claim) {
+        (self.claim, self.used_at) = (claim, Instant::now());
+        self.is_busy = match claim {
+            Claim::Failed { code, .. } => code == Code::SharingViolation,
+            Claim::Opening => self.is_busy,
+            Claim::Free | Claim::Open | Claim::Closing => false,
+        };
+    }
+
+    pub fn is_in_use(&self) -> bool {
+        let is_in_use =
+            |it: &Slot| !it.connections.is_empty() || it.waiters > 0 || !it.is_at_rest();
+        self.slots.iter().any(is_in_use)
     }
 
     /// A reader that was plugged in again has another address, and counts as another one.

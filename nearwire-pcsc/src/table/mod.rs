@@ -1,14 +1,17 @@
 //! What a process knows of its readers, contexts and handles.
 
 mod device;
+mod sharing;
 mod slot;
 
 use std::collections::BTreeMap;
 use std::ffi::c_long;
+use std::time::Instant;
 
 pub use device::{Claim, Device};
-use nearwire::ReaderInfo;
-pub use slot::{CardState, Connection, Power, Slot, SlotHandles};
+use nearwire::{Canceller, ReaderInfo};
+pub use sharing::{Sharing, Visit};
+pub use slot::{CardState, Connection, GRACE_PERIOD, Power, Slot, SlotHandles};
 
 use crate::code::{Code, Result};
 use crate::properties::Subject;
@@ -26,8 +29,8 @@ pub struct SlotId {
 
 #[derive(Debug, Default)]
 pub struct Context {
-    /// How often `SCardCancel` was called. A wait ends when this changes.
-    pub cancels: u64,
+    /// That of its present waits. `SCardCancel` puts a new one in its place.
+    pub canceller: Canceller,
     pub handles: BTreeMap<HandleId, SlotId>,
 }
 
@@ -58,8 +61,18 @@ impl Table {
     }
 
     pub fn slot_of(&self, handle: HandleId) -> Result<SlotId> {
-        let found = self.contexts.values().find_map(|context| context.handles.get(&handle));
-        found.copied().ok_or(Code::InvalidHandle)
+        Ok(self.owner_of(handle)?.1)
+    }
+
+    pub fn owner_of(&self, handle: HandleId) -> Result<(ContextId, SlotId)> {
+        let found =
+            self.contexts.iter().find_map(|(&id, it)| Some((id, *it.handles.get(&handle)?)));
+        found.ok_or(Code::InvalidHandle)
+    }
+
+    /// Starts the time after which an idle device is let go.
+    pub fn note_use(&mut self, id: SlotId) {
+        self.devices.get_mut(&id.device).into_iter().for_each(|it| it.used_at = Instant::now());
     }
 
     /// pcscd says "invalid value" of a handle whose reader was unplugged.
@@ -89,13 +102,12 @@ impl Table {
         self.slots().find(|(_, slot)| slot.name.as_bytes() == name).map(|(id, _)| id)
     }
 
-    /// Takes in the result of a scan.
-    pub fn update(&mut self, attached: Vec<ReaderInfo>) {
+    /// Takes in the result of a scan. Gives the devices that have gone, since closing them is I/O.
+    pub fn update(&mut self, attached: Vec<ReaderInfo>) -> Vec<Device> {
         let has_gone = |it: &Device| !it.is_watched() && !attached.iter().any(|info| it.is(info));
         let gone = self.devices.iter().filter(|(_, it)| has_gone(it)).map(|(&id, _)| id);
-        for id in gone.collect::<Vec<_>>() {
-            self.remove(id);
-        }
+        let gone: Vec<_> = gone.collect();
+        let gone = gone.into_iter().filter_map(|id| self.remove(id)).collect();
         for info in attached {
             if !self.devices.values().any(|device| device.is(&info)) {
                 let is_free = |&number: &u8| self.slots().all(|(_, slot)| slot.number != number);
@@ -105,6 +117,7 @@ impl Table {
                 self.count_reader_event();
             }
         }
+        gone
     }
 
     pub fn remove(&mut self, id: DeviceId) -> Option<Device> {

@@ -2,13 +2,15 @@
 
 use std::time::{Duration, Instant};
 
-use nearwire::{Card, Reader};
+use nearwire::internal::Connection as Hold;
+use nearwire::{Card, Reader, Uid};
 
+use super::sharing::Sharing;
 use crate::code::Code;
 use crate::values::{Flags, HandleId, LONGEST_ATR, Protocols, ShareMode, State};
 
 /// How long pcscd leaves a card powered once its last handle has closed.
-const GRACE_PERIOD: Duration = Duration::from_secs(5);
+pub const GRACE_PERIOD: Duration = Duration::from_secs(5);
 
 /// The driver's handles to a slot. A thread takes them out of the table to use them.
 #[derive(Debug)]
@@ -33,12 +35,27 @@ pub struct CardState {
     pub power: Power,
     /// Fixed by the first connection after a reset, and empty until then.
     pub protocol: Protocols,
+    pub insertion: u64,
+    /// Unless the card has none, or makes one up.
+    uid: Option<Uid>,
+    /// What other processes find of its power and protocol.
+    pub memo: Option<u8>,
 }
 
 impl CardState {
     pub fn fresh(card: &Card) -> Self {
-        let atr = card.atr().as_bytes().iter().copied().take(LONGEST_ATR).collect();
-        Self { atr, power: Power::Fresh, protocol: Protocols::empty() }
+        Self {
+            atr: card.atr().as_bytes().iter().copied().take(LONGEST_ATR).collect(),
+            power: Power::Fresh,
+            protocol: Protocols::empty(),
+            insertion: card.insertion(),
+            uid: card.uid().ok().filter(|_| !card.has_random_uid()),
+            memo: None,
+        }
+    }
+
+    fn looks(&self) -> Looks {
+        (self.atr.clone(), self.uid)
     }
 
     /// Past the grace period a card counts as off, and is reset before its next use. That costs an
@@ -51,6 +68,9 @@ impl CardState {
         }
     }
 }
+
+/// The ATR and the UID, which are all that tells cards apart while nobody follows them.
+type Looks = (Vec<u8>, Option<Uid>);
 
 #[derive(Debug)]
 pub struct Connection {
@@ -79,8 +99,14 @@ pub struct Slot {
     /// `None` while the reader is not claimed, or a thread is using it.
     pub link: Option<SlotHandles>,
     pub card: Option<CardState>,
-    /// Insertions and removals since the reader was claimed.
+    /// Insertions and removals since the reader was first claimed.
     pub events: u16,
+    /// What the slot held when the reader was let go.
+    left_with: Option<Option<Looks>>,
+    /// `None` unless the reader is open and shared with other processes.
+    pub sharing: Option<Sharing>,
+    /// The driver's count at this process's last turn with the present card.
+    pub(super) resets_by_others: Option<u64>,
     pub connections: Vec<Connection>,
     transaction: Option<Transaction>,
     /// Whether a call is waiting for a polled slot to be asked.
@@ -100,6 +126,9 @@ impl Slot {
             link: None,
             card: None,
             events: 0,
+            left_with: None,
+            sharing: None,
+            resets_by_others: None,
             connections: Vec::new(),
             transaction: None,
             wants_poll: false,
@@ -107,9 +136,25 @@ impl Slot {
         }
     }
 
+    /// The card of the first start counts as no event, and a later one if it is another.
     pub fn start(&mut self, link: SlotHandles) {
-        (self.card, self.events) = (link.card.as_ref().map(CardState::fresh), 0);
-        self.link = Some(link);
+        self.card = link.card.as_ref().map(CardState::fresh);
+        let found = self.card.as_ref().map(CardState::looks);
+        if let Some(left) = self.left_with.take().filter(|left| *left != found) {
+            let missed = u16::from(left.is_some()) + u16::from(found.is_some());
+            self.events = self.events.wrapping_add(missed);
+        }
+        (self.link, self.resets_by_others) = (Some(link), None);
+    }
+
+    pub fn stop(&mut self) -> (Option<SlotHandles>, Option<CardState>) {
+        self.left_with = Some(self.card.as_ref().map(CardState::looks));
+        (self.link.take(), self.card.take())
+    }
+
+    /// Whether no call is using the open reader, or waiting for its turn.
+    pub fn is_at_rest(&self) -> bool {
+        self.link.is_some() && self.sharing.as_ref().is_none_or(|it| it.callers == 0)
     }
 
     pub fn note_insertion(&mut self, card: &Card) {
@@ -122,7 +167,7 @@ impl Slot {
     pub fn note_removal(&mut self) {
         if self.card.take().is_some() {
             self.events = self.events.wrapping_add(1);
-            self.transaction = None;
+            (self.transaction, self.resets_by_others) = (None, None);
             self.connections.iter_mut().for_each(|it| it.warning = Some(Code::RemovedCard));
         }
     }
@@ -162,6 +207,14 @@ impl Slot {
         self.connections.iter().any(|it| it.mode == ShareMode::Exclusive)
     }
 
+    /// The strongest connection of any process, this one included.
+    pub fn hold(&self) -> Option<Hold> {
+        if self.is_exclusive() {
+            return Some(Hold::Exclusive);
+        }
+        self.others().or((!self.connections.is_empty()).then_some(Hold::Shared))
+    }
+
     /// The handle whose transaction is open.
     pub fn holder(&self) -> Option<HandleId> {
         self.transaction.map(|it| it.holder)
@@ -169,6 +222,11 @@ impl Slot {
 
     pub fn is_held_against(&self, handle: HandleId) -> bool {
         self.holder().is_some_and(|holder| holder != handle)
+    }
+
+    /// For the calls that fail, and do not wait, during another handle's transaction.
+    pub fn refuse_if_held_against(&self, handle: HandleId) -> Result<bool, Code> {
+        if self.is_held_against(handle) { Err(Code::SharingViolation) } else { Ok(true) }
     }
 
     pub fn begin_transaction(&mut self, holder: HandleId) {
@@ -189,14 +247,17 @@ impl Slot {
             None => (Flags::EMPTY, Flags::PRESENT),
         };
         refuted |= Flags::UNKNOWN | Flags::UNAVAILABLE;
-        if self.is_exclusive() {
-            flags |= Flags::EXCLUSIVE;
-            refuted |= Flags::IN_USE;
-        } else if self.connections.is_empty() {
-            refuted |= Flags::IN_USE | Flags::EXCLUSIVE;
-        } else if self.card.is_some() {
-            flags |= Flags::IN_USE;
-            refuted |= Flags::EXCLUSIVE;
+        match self.hold() {
+            Some(Hold::Exclusive) => {
+                flags |= Flags::EXCLUSIVE;
+                refuted |= Flags::IN_USE;
+            }
+            Some(Hold::Shared) if self.card.is_some() => {
+                flags |= Flags::IN_USE;
+                refuted |= Flags::EXCLUSIVE;
+            }
+            Some(Hold::Shared) => {}
+            None => refuted |= Flags::IN_USE | Flags::EXCLUSIVE,
         }
         (State { flags, events: self.events }, refuted)
     }

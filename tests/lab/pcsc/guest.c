@@ -41,17 +41,12 @@ static void *read_uids(void *unused) {
   return unused;
 }
 
-/* The child finds its parent's context gone, and its parent's reader taken. */
+/* The child finds its parent's context gone, and shares the reader like any other process. */
 static void fork_and_try_the_reader(void) {
   pid_t child = fork();
   if (child == 0) {
-    SCARDCONTEXT context;
-    SCARDHANDLE card;
-    DWORD protocol;
     CHECK(CALL(SCardReleaseContext, watching) == SCARD_E_INVALID_HANDLE);
-    CHECK(CALL(SCardEstablishContext, SCARD_SCOPE_SYSTEM, NULL, NULL, &context) == SCARD_S_SUCCESS);
-    CHECK(CALL(SCardConnect, context, reader, SCARD_SHARE_SHARED, SCARD_PROTOCOL_T1, &card, &protocol) == SCARD_E_SHARING_VIOLATION);
-    CHECK(CALL(SCardReleaseContext, context) == SCARD_S_SUCCESS);
+    read_uids(NULL);
     exit(0);
   }
   int status;

@@ -93,6 +93,8 @@ fn pass_options(program: &mut Command, context: &Context) -> Result<()> {
         ("NEARWIRE_READER", options.reader.clone()),
         ("NEARWIRE_MODEL", options.model.map(|model| model.id().to_owned())),
         ("NEARWIRE_TIMEOUT", options.timeout.map(|time| time.as_secs_f64().to_string())),
+        ("NEARWIRE_WAIT", options.wait.map(|time| time.as_secs_f64().to_string())),
+        ("NEARWIRE_EXCLUSIVE", options.exclusive.then(|| "1".to_owned())),
         ("NEARWIRE_TRACE_SECRETS", options.trace_secrets.then(|| "1".to_owned())),
         ("NEARWIRE_LOG", log.map(str::to_owned)),
     ];

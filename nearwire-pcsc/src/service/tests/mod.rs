@@ -1,11 +1,13 @@
 //! What pcscd cannot show, or the lab cannot count. The lab compares the rest with pcscd.
 
+mod processes;
+
 use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
+use nearwire::hex;
 use nearwire::sim::{SimCard, SimModel, SimReader};
-use nearwire::{Selector, hex};
 
 use super::{Entry, Service};
 use crate::code::{Code, Result};
@@ -27,9 +29,12 @@ struct Rig {
 
 impl Rig {
     fn new(selector: &str) -> Self {
-        let selector: Selector = selector.parse().unwrap();
-        let simulator = selector.simulator().unwrap().clone();
-        let service = Arc::new(Service::new(Some(Settings::of(selector))));
+        Self::with(Settings::of(selector.parse().unwrap()))
+    }
+
+    fn with(settings: Settings) -> Self {
+        let simulator = settings.selector.simulator().unwrap().clone();
+        let service = Arc::new(Service::new(Some(settings)));
         let context = service.establish_context();
         let name = service.list_readers(context).unwrap().remove(0).into_bytes();
         Self { service, simulator, context, name }
