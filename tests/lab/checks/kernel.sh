@@ -225,7 +225,8 @@ check_a_swap_between_calls_is_seen_with_no_thread_to_listen() {
   control remove 0
   wait_for "the removal to reach the kernel" grep -q ' C Ii:.* = 5002' usbmon.log
   control place 0 felica
-  expect_status 1 grep -rs nearwire- /proc/[0-9]*/task/*/comm
+  # The thread that waits for other processes does not read from the reader.
+  expect_status 1 grep -rsP 'nearwire-(?!share)' /proc/[0-9]*/task/*/comm
   ask FFCA000000
   expect_match "$ANSWER" "the card left"
   # QEMU aborts on a second read that the kernel has cancelled.
