@@ -1,16 +1,20 @@
-//! A user's program on the nearwire library: `library JOB SELECTOR`.
+//! A user's program on the nearwire library: `library JOB SELECTOR [share]`.
 
 mod laps;
 
 use std::time::Duration;
 
-use nearwire::CardEvent;
+use nearwire::{CardEvent, OpenOptions};
 
 fn main() -> nearwire::Result<()> {
     let arguments: Vec<_> = std::env::args().collect();
-    let [_, job, selector, ..] = &arguments[..] else { return Ok(()) };
+    let [_, job, selector, share @ ..] = &arguments[..] else { return Ok(()) };
     nearwire::transport::skip_libusb_discovery();
-    let mut reader = nearwire::open(selector)?;
+    let mut options = OpenOptions::new();
+    if !share.is_empty() {
+        options = options.share(Duration::from_secs(30));
+    }
+    let mut reader = options.open(&selector.parse()?)?;
     match job.as_str() {
         "uid" => println!("{}", reader.card()?.uid()?),
         "apdu" => {

@@ -3,7 +3,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/wait.h>
 #include <time.h>
+#include <unistd.h>
 
 /* The part of PC/SC that is used here, so that no headers have to be installed. */
 typedef unsigned long ulong;
@@ -15,11 +17,14 @@ long SCardListReaders(long, const char *, char *, ulong *);
 long SCardGetStatusChange(long, ulong, State *, ulong);
 long SCardConnect(long, const char *, ulong, ulong, long *, ulong *);
 long SCardDisconnect(long, ulong);
+long SCardBeginTransaction(long);
+long SCardEndTransaction(long, ulong);
 long SCardTransmit(long, const Pci *, const byte *, ulong, Pci *, byte *, ulong *);
 enum { SCOPE_SYSTEM = 2, SHARED = 2, T0_OR_T1 = 3, LEAVE_CARD = 0, EMPTY = 0x10, PRESENT = 0x20 };
 #define FOR_EVER 0xFFFFFFFF
 
 #define LAPS 201
+#define SIGNERS 6
 #define SEND(...) transmit((byte[]){__VA_ARGS__}, sizeof (byte[]){__VA_ARGS__})
 
 static long context, card;
@@ -90,16 +95,59 @@ static int ascending(const void *a, const void *b) {
     return (*(long *)a > *(long *)b) - (*(long *)a < *(long *)b);
 }
 
+/* Of two processes that alternate, each has the other's end of this pair of pipes. */
+static int from_other = -1, to_other = -1, is_second;
+
+static void fork_second(void) {
+    int down[2], up[2];
+    check(pipe(down) || pipe(up), "making pipes");
+    is_second = !fork();
+    from_other = is_second ? down[0] : up[0];
+    to_other = is_second ? up[1] : down[1];
+    close(is_second ? down[1] : up[1]);
+}
+
+static void await_other(void) {
+    char token;
+    check(read(from_other, &token, 1) != 1, "waiting for the other process");
+}
+
+static void wake_other(void) { check(write(to_other, "", 1) != 1, "waking the other process"); }
+
 static void print_median_round_trip(void) {
     long laps[LAPS];
     for (int lap = 0; lap < LAPS; lap++) {
+        if (from_other >= 0 && (lap || !is_second)) await_other();
         long start = nanoseconds();
         ulong len = SEND(0x00, 0x84, 0, 0, 8);
         check(len != 8 || memcmp(answer, "\x1A\xF7\xF3\x1B\xCD\x2B\xA9\x58", 8), "the challenge");
         laps[lap] = nanoseconds() - start;
+        if (to_other >= 0) wake_other();
     }
+    if (is_second) return await_other();
+    wait(NULL);
     qsort(laps, LAPS, sizeof *laps, ascending);
     printf("%ld\n", laps[LAPS / 2]);
+}
+
+/* Returns in each signer. The parent prints how many succeeded. */
+static void fork_signers(void) {
+    int status, good = 0;
+    for (int signer = 0; signer < SIGNERS; signer++)
+        if (!fork()) return;
+    while (wait(&status) > 0) good += status == 0;
+    printf("%d\n", good);
+    exit(0);
+}
+
+static void sign(void) {
+    byte apdu[5 + 32 + 1] = {0x00, 0x2A, 0x9E, 0x9A, 32};
+    snprintf((char *)apdu + 5, 32, "the digest of %d", getpid());
+    check(SCardBeginTransaction(card), "beginning");
+    SEND(0x00, 0x20, 0, 0x81, 6, '1', '2', '3', '4', '5', '6');
+    check(transmit(apdu, sizeof apdu) != 64 || memcmp(answer, apdu + 5, 32), "the signature");
+    check(SCardEndTransaction(card, LEAVE_CARD), "ending");
+    check(SCardDisconnect(card, LEAVE_CARD), "disconnecting");
 }
 
 /* Sends each line of the script, and saves the data of each READ BINARY. Gives the last length. */
@@ -136,6 +184,8 @@ static void watch(char **files) {
 int main(int count, char **arguments) {
     const char *job = count > 1 ? arguments[1] : "";
     ulong len = sizeof readers;
+    if (!strcmp(job, "signers")) fork_signers();
+    if (!strcmp(job, "hands")) fork_second();
     check(SCardEstablishContext(SCOPE_SYSTEM, NULL, NULL, &context), "reaching pcscd");
     check(SCardListReaders(context, NULL, readers, &len), "listing readers");
     if (!strcmp(job, "watch")) watch(NULL);
@@ -148,6 +198,7 @@ int main(int count, char **arguments) {
     if (!strcmp(job, "uid")) print_uid();
     else if (!strcmp(job, "dump")) dump_classic_1k(arguments[2]);
     else if (!strcmp(job, "ndef")) read_ndef();
-    else if (!strcmp(job, "apdu")) print_median_round_trip();
+    else if (!strcmp(job, "apdu") || !strcmp(job, "hands")) print_median_round_trip();
+    else if (!strcmp(job, "signers")) sign();
     else print_answer(play(arguments[2], arguments[3]));
 }

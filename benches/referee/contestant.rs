@@ -15,6 +15,8 @@ use crate::stage::Plugged;
 pub enum Program {
     Nearwire,
     Library,
+    /// The same program, which would share the reader but is alone.
+    LibrarySharing,
     /// A `nearwire pipe` that is running and has reported the card.
     Pipe,
     /// The client of pcscd, on our PC/SC library.
@@ -32,9 +34,10 @@ pub enum Program {
 }
 
 impl Program {
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::Nearwire,
         Self::Library,
+        Self::LibrarySharing,
         Self::Pipe,
         Self::PcscLibrary,
         Self::Bare,
@@ -50,6 +53,7 @@ impl Program {
         match self {
             Self::Nearwire => "nearwire",
             Self::Library => "library",
+            Self::LibrarySharing => "library-sharing",
             Self::Pipe => "pipe",
             Self::PcscLibrary => "pcsc-library",
             Self::Bare => "bare",
@@ -74,14 +78,16 @@ impl Program {
     /// libnfc, libfreefare and nfcpy drive a PN532, which only the ACR122U has.
     pub fn enters(self, job: Job, model: SimModel) -> bool {
         match self {
-            Self::Nearwire => job != Job::Apdu,
+            Self::Nearwire => !matches!(job, Job::Apdu | Job::Signers | Job::Hands),
             Self::Library => matches!(job, Job::Uid | Job::Apdu | Job::Watch),
             Self::Pipe => matches!(job, Job::Uid | Job::Watch),
-            Self::PcscLibrary => matches!(job, Job::Uid | Job::Apdu | Job::Watch),
-            Self::Bare => true,
+            Self::PcscLibrary => {
+                matches!(job, Job::Uid | Job::Apdu | Job::Watch | Job::Signers | Job::Hands)
+            }
+            Self::Bare => job != Job::Signers,
             // Its libccid does not list the ACR1552U, and a script cannot switch a card off and on.
             Self::Pcscd => job != Job::Type5 && (job != Job::Keys || model == SimModel::Acr122u),
-            Self::BareListening => job == Job::Apdu,
+            Self::BareListening | Self::LibrarySharing => job == Job::Apdu,
             Self::PcscdCold => job == Job::Uid,
             // What `nfc-mfclassic w` 1.8.0 restores fails the check.
             Self::Libnfc => {
@@ -162,6 +168,8 @@ impl Contestant {
             (Program::Nearwire, _) => nearwire(name),
             (Program::Pipe, _) => nearwire("pipe"),
             (Program::Library, _) => built("library", &[name, selector]),
+            (Program::LibrarySharing, _) => built("library", &[name, selector, "share"]),
+            (Program::Bare, Job::Hands) => self.command(Job::Apdu, reader),
             (Program::Bare, _) => built("bare", &[name, &reader.node, ANSWER_FILE, SCRIPT_FILE]),
             (Program::BareListening, _) => built("bare", &["apdu-listening", &reader.node]),
             (Program::PcscdCold | Program::Pcscd, _) => {

@@ -27,6 +27,10 @@ pub enum Job {
     Ndef,
     /// Repeats one APDU, checks each answer itself and prints the median in nanoseconds.
     Apdu,
+    /// As `Apdu`, while a second process sends the same APDU between any two.
+    Hands,
+    /// Six processes at once give a PIN and sign, each in a transaction. Prints how many succeeded.
+    Signers,
     /// Prints a line when it is ready, and one for each card that comes or goes.
     Watch,
     /// Writes 27 bytes.
@@ -70,7 +74,8 @@ impl Job {
             Self::Link | Self::Write | Self::Batch => Ok("ntag215".parse()?),
             Self::Dump => filled_classic("mifare-classic-1k"),
             Self::Restore => Ok("mifare-classic-1k".parse()?),
-            Self::Apdu => Ok("iso14443-4a".parse()?),
+            Self::Apdu | Self::Hands => Ok("iso14443-4a".parse()?),
+            Self::Signers => signing_card(),
             Self::Keys => {
                 let mut image = filled_classic("mifare-classic-1k")?.image();
                 (0..16).for_each(|sector| image.memory.set(64 * sector + 48, &key_list()[49]));
@@ -117,7 +122,8 @@ impl Job {
         };
         let is_right = match self {
             Self::Uid | Self::Watch => shows(printed, &hex(card.uid())),
-            Self::Apdu => printed.trim().parse::<u64>().is_ok(),
+            Self::Apdu | Self::Hands => printed.trim().parse::<u64>().is_ok(),
+            Self::Signers => printed.trim() == "6",
             Self::Ndef | Self::Type5 => shows(&(hex(&file) + printed), &hex(&self.message()?)),
             // A script prints its last answer, which it cannot decipher.
             Self::Desfire => {
@@ -131,6 +137,21 @@ impl Job {
         };
         if is_right { Ok(()) } else { Err(format!("wrong answer: {printed}").into()) }
     }
+}
+
+/// Each PIN is good for one signature, which is the digest twice over.
+fn signing_card() -> Result<SimCard> {
+    let mut has_pin = false;
+    Ok("iso14443-4a".parse::<SimCard>()?.with_apdu_handler(move |apdu| match apdu {
+        [0x00, 0x20, ..] => {
+            has_pin = true;
+            vec![0x90, 0x00]
+        }
+        [0x00, 0x2A, _, _, _, digest @ .., _] if std::mem::take(&mut has_pin) => {
+            [digest, digest, &[0x90, 0x00]].concat()
+        }
+        _ => vec![0x69, 0x82],
+    }))
 }
 
 fn prepared(name: &str, work: impl FnOnce(&mut Tag) -> Result<()>) -> Result<SimCard> {

@@ -17,7 +17,7 @@ use crate::contestant::{Contestant, Program};
 type Result<T, E = Box<dyn std::error::Error>> = std::result::Result<T, E>;
 type Row = (&'static str, fn(&Plan) -> Result<()>);
 
-const ROWS: [Row; 17] = [
+const ROWS: [Row; 19] = [
     ("uid", races::uid),
     ("memory", races::memory),
     ("dump", races::dump),
@@ -30,6 +30,8 @@ const ROWS: [Row; 17] = [
     ("type5", races::type5),
     ("batch", races::batch),
     ("apdu", races::apdu),
+    ("signers", races::signers),
+    ("hands", races::hands),
     ("tap", races::tap),
     ("idle", races::idle),
     ("readers", growth::readers),

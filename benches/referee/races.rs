@@ -59,6 +59,14 @@ pub fn apdu(plan: &Plan) -> Result<()> {
     race(plan, "APDU round trip", "ms", Job::Apdu, 11, Turn::round_trip)
 }
 
+pub fn signers(plan: &Plan) -> Result<()> {
+    race(plan, "Six signers at once, start to exit", "ms", Job::Signers, 7, Turn::time)
+}
+
+pub fn hands(plan: &Plan) -> Result<()> {
+    race(plan, "APDU round trip after another process's", "ms", Job::Hands, 11, Turn::round_trip)
+}
+
 pub fn tap(plan: &Plan) -> Result<()> {
     // libnfc and nfcpy poll, so their delay is their polling interval.
     let mut contestants = plan.contestants.clone();
