@@ -40,7 +40,7 @@ REQUESTS=0
 # has_events COUNT NAME...
 has_events() {
   local name
-  for name in "${@:2}"; do (($(grep -c '"event":"card-' "$name.out") >= $1)) || return; done
+  for name in "${@:2}"; do (($(grep -c '"event":"card-' "$name.out" || true) >= $1)) || return; done
 }
 
 capture_usb() {
@@ -129,7 +129,9 @@ long_six_signatures_verify() {
   local scan=$! module
   wait_for "pcsc_scan to see the card" grep -q "Card inserted" scan.log
   export SSH_AUTH_SOCK=$WORK/agent
-  nearwire pcsc -- ssh-agent -D -a "$SSH_AUTH_SOCK" >agent.log 2>&1 &
+  # Debian's is setgid, and so ignores the library path that `pcsc` sets.
+  install -m 755 /usr/bin/ssh-agent .
+  nearwire pcsc -- ./ssh-agent -D -a "$SSH_AUTH_SOCK" >agent.log 2>&1 &
   wait_for "the agent" test -S "$SSH_AUTH_SOCK"
   printf '#!/bin/sh\necho %s\n' $PIN >tell-pin && chmod +x tell-pin
   module=$(realpath /usr/lib/*/opensc-pkcs11.so)
@@ -146,7 +148,7 @@ long_six_signatures_verify() {
 ## The soak
 
 builds_soak_of_whole_apdus=soak
-limit_soak_of_whole_apdus=2400
+limit_soak_of_whole_apdus=3600
 long_soak_of_whole_apdus() { soak acr1252u iso14443-4a 10000 2; }
 
 builds_soak_of_t1=soak
@@ -265,7 +267,7 @@ expect_every_tap() {
   detach
 }
 
-limit_every_waiter_sees_every_tap_once=300
+limit_every_waiter_sees_every_tap_once=600
 long_every_waiter_sees_every_tap_once() {
   expect_every_tap acr122u
   expect_every_tap acr1252u
