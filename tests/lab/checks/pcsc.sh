@@ -34,22 +34,54 @@ long_nfc_pcsc_sees_a_tap() {
   wait $!
 }
 
-check_a_second_process_gets_the_reader_after_the_first() {
-  sim_reader acr122u+ntag213
-  coproc FIRST { on_library scriptor -u 2>&1; }
+# hold_scriptor [OPTION]...: starts a program that stays connected until `release_scriptor`.
+hold_scriptor() {
+  local line=
+  coproc FIRST { nearwire "$@" pcsc -- scriptor -u 2>&1; }
   echo 'FF CA 00 00 00' >&"${FIRST[1]}"
-  until [[ ${line:-} == '<'* ]]; do read -r -t 60 -u "${FIRST[0]}" line; done
-  expect_match "$(on_library scriptor </dev/null 2>&1 || true)" "Sharing violation"
-  echo exit >&"${FIRST[1]}"
-  wait "$FIRST_PID"
-  expect_match "$(echo 'FF CA 00 00 00' | on_library scriptor 2>&1)" "90 00"
+  until [[ $line == '<'* ]]; do read -r -t 60 -u "${FIRST[0]}" line; done
 }
 
-# play_calls OUTPUT [PREFIX]...: runs pcsc/calls.py, and the lines that it asks for.
-play_calls() {
+release_scriptor() {
+  local first=$FIRST_PID
+  echo exit >&"${FIRST[1]}"
+  wait "$first"
+}
+
+packages_a_second_process_shares_the_reader_or_waits_for_it=opensc
+check_a_second_process_shares_the_reader_or_waits_for_it() {
+  sim_reader acr122u+ntag213
+  hold_scriptor
+  expect_match "$(echo 'FF CA 00 00 00' | on_library scriptor 2>&1)" "90 00"
+  expect_eq "$(nearwire uid)" $UID_213
+  release_scriptor
+
+  hold_scriptor --exclusive
+  expect_match "$(on_library opensc-tool --name 2>&1 || true)" "in use"
+  NEARWIRE_LOG=warn nearwire --wait 60 pcsc -- scriptor <<<'FF CA 00 00 00' >second.log 2>&1 &
+  local second=$!
+  wait_for "the second program to try the reader" has_thread "$second" nearwire
+  # Without --wait it would have given up by now.
+  sleep 2
+  release_scriptor
+  wait "$second"
+  expect_match "$(<second.log)" "90 00"
+}
+
+# has_thread PID NAME: whether the process has such a thread beside its first.
+has_thread() {
+  local task name
+  for task in "/proc/$1/task/"*; do
+    [[ ${task##*/} != "$1" ]] && read -r name <"$task/comm" && [[ $name == "$2" ]] && return 0
+  done 2>/dev/null
+  return 1
+}
+
+# play PLAY OUTPUT [PREFIX]...: runs pcsc/PLAY.py, and the lines that it asks for.
+play() {
   local line
   rm -f ask told && mkfifo ask told
-  "${@:2}" python3 "$ROOT/tests/lab/pcsc/calls.py" ask told >"$1" 2>"$1.log" &
+  "${@:3}" python3 "$ROOT/tests/lab/pcsc/$1.py" ask told >"$2" 2>"$2.log" &
   local player=$!
   exec {asked}<ask {answers}>told
   while read -r -u "$asked" line; do
@@ -57,7 +89,15 @@ play_calls() {
     echo >&"$answers"
   done
   exec {asked}<&- {answers}>&-
-  wait "$player" || fail "the calls broke off after: $(tail -n 1 "$1")"
+  [[ -z ${LAB_OUT:-} ]] || cp "$2" "$LAB_OUT/$1.$2"
+  wait "$player" || fail "the calls broke off after: $(tail -n 1 "$2")"
+}
+
+# expect_differences PLAY: the files `theirs` and `ours` differ only as pcsc/PLAY.differences says.
+expect_differences() {
+  diff theirs ours | grep '^[<>]' >differences || true
+  [[ -z ${LAB_OUT:-} ]] || cp differences "$LAB_OUT/$1.differences"
+  diff "$ROOT/tests/lab/pcsc/$1.differences" differences
 }
 
 plug_three_readers() {
@@ -74,17 +114,26 @@ check_every_call_gives_what_pcscd_gives() {
   sed -i '/ifdDriverOptions/{n;s/0x0000/0x0001/}' /etc/libccid_Info.plist
   plug_three_readers
   pcscd_start
-  play_calls theirs
+  play calls theirs
   pcscd_stop
   local device
   for device in $(usb_devices); do detach "usb:$device"; done
   plug_three_readers
-  play_calls ours on_library
+  play calls ours on_library
   # libccid's table names the contact reader by its USB id, and our library by its strings.
   sed -i 's/Gemalto Gemplus USB SmartCard Reader 433-Swap/nearwire Simulated TPDU reader/' theirs
-  diff theirs ours | grep '^[<>]' >differences || true
-  [[ -z ${LAB_OUT:-} ]] || cp theirs ours differences "$LAB_OUT/"
-  diff "$ROOT/tests/lab/pcsc/differences" differences
+  expect_differences calls
+}
+
+packages_several_processes_get_what_pcscd_gives=libpcsclite-dev
+limit_several_processes_get_what_pcscd_gives=300
+check_several_processes_get_what_pcscd_gives() {
+  sim_reader acr122u+iso14443-4a
+  pcscd_start
+  play processes theirs
+  pcscd_stop
+  play processes ours on_library
+  expect_differences processes
 }
 
 packages_valgrind_finds_no_invalid_access="valgrind libpcsclite-dev"

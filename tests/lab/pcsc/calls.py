@@ -1,38 +1,16 @@
 """Plays one set of PC/SC calls and prints what each gives, for pcscd and nearwire to be compared.
 
-Usage: calls.py ASK TOLD. A line written to the pipe ASK is run by the check, which then answers on TOLD.
 The readers are an ACR122U with an ISO 14443-4 card, an empty ACR1252U, and a contact reader with its card.
 """
 
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from ctypes import byref, c_long, c_ulong, c_void_p, string_at
 
+from play import PATIENCE, SELECT_FILE, SELECT_NDEF, lab, show, until
 from winscard import *
 
-ask, told = open(sys.argv[1], "w", buffering=1), open(sys.argv[2])
 threads = ThreadPoolExecutor(8)
-PATIENCE = 60
-SELECT_NDEF, SELECT_FILE = "00A4040007D276000085010100", "00A4000C02E103"
-
-
-def lab(line):
-    print(line, file=ask)
-    told.readline()
-
-
-def text(value):
-    if isinstance(value, bytes):
-        is_text = value.endswith(b"\0") and len(value) > 4 and value.replace(b"\0", b"").decode("latin-1").isprintable()
-        return repr(value) if is_text else value.hex().upper() or "nothing"
-    if isinstance(value, (tuple, list)):
-        return "[" + ", ".join(map(text, value)) + "]"
-    return hex(value) if type(value) is int else str(value)
-
-
-def show(label, *values):
-    print(f"{label}: {'; '.join(map(text, values))}", flush=True)
 
 
 def start(*calls):
@@ -44,13 +22,6 @@ def start(*calls):
 
 def results(futures):
     return [it.result(PATIENCE) for it in futures]
-
-
-def until(is_true):
-    deadline = time.monotonic() + PATIENCE
-    while not is_true():
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.1)
 
 
 def move(name, line, flag):
