@@ -190,6 +190,11 @@ impl Service {
             Ok(!slot.is_held_against(handle))
         };
         self.in_turn(Caller::Handle(handle), is_ready, |mut table, id| {
+            if table.slot(id)?.sharing.is_some() {
+                let begun;
+                (table, begun) = self.using(table, id, |link| link.company().begin_work())?;
+                begun?;
+            }
             table.slot(id)?.begin_transaction(handle);
             Ok(())
         })

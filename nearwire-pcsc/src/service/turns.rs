@@ -141,9 +141,8 @@ impl<'a> Stay<'a> {
         self.is_visiting = true;
         if self.turn.is_some() {
             let standing;
-            (table, standing) = service.using(service.catch_up(table, id), id, |link| {
-                link.reader.company().expect("the slot is shared").standing()
-            })?;
+            (table, standing) =
+                service.using(service.catch_up(table, id), id, |link| link.company().standing())?;
             table.slot(id)?.adopt(standing?);
         }
         table.slot(id)?.set_visit(Some(Visit::Working));

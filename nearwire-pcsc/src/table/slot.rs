@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use nearwire::internal::Connection as Hold;
+use nearwire::internal::{Company, Connection as Hold};
 use nearwire::{Card, Reader, Uid};
 
 use super::sharing::Sharing;
@@ -17,6 +17,12 @@ pub const GRACE_PERIOD: Duration = Duration::from_secs(5);
 pub struct SlotHandles {
     pub reader: Reader,
     pub card: Option<Card>,
+}
+
+impl SlotHandles {
+    pub fn company(&self) -> Company {
+        self.reader.company().expect("callers know that the slot is shared")
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -49,6 +49,11 @@ impl Company {
         self.port.enter(Purpose::Turn, canceller)
     }
 
+    /// Has a death in the present turn reset the card, even if no command has been sent yet.
+    pub fn begin_work(&self) -> Result<()> {
+        self.port.hold_for_commands().map(drop)
+    }
+
     /// The strongest connection that another process has.
     pub fn others(&self) -> Option<Connection> {
         self.seat.others(self.slot())
