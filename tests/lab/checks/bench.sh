@@ -16,7 +16,7 @@ capture_usbmon() {
 
 capture_shows() { [[ $(nearwire decode trace usbmon.pcap 2>&1) == *"$1"* ]]; }
 
-check_scriptor_and_run_agree_and_usbmon_is_decoded() {
+long_scriptor_and_run_agree_and_usbmon_is_decoded() {
   capture_usbmon
   sim_reader acr1252u+iso14443-4a
   pcscd_start

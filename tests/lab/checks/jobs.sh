@@ -68,7 +68,7 @@ with open(sys.argv[1], "rb", buffering=0) as device:
 PYTHON
 }
 
-check_a_uid_is_typed_on_each_layout() {
+long_a_uid_is_typed_on_each_layout() {
   modprobe -a uinput evdev
   sim_reader acr1252u+mifare-mini
   control remove 0 >/dev/null

@@ -35,7 +35,7 @@ ask() {
   read -r -t $HANG -u "${SHELL_[0]}" ANSWER || fail "the shell did not answer '$*'"
 }
 
-check_a_reader_that_fell_silent_is_not_handed_back() {
+long_a_reader_that_fell_silent_is_not_handed_back() {
   modprobe pn533_usb
   plug start_device 072f:2200 reader
   wait_for "pn533_usb to bind" test -e "$(driver_link)"

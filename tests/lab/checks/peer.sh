@@ -117,7 +117,7 @@ expect_tag() {
   stop_emulating "$1"
 }
 
-check_nfcpy_reads_and_writes_each_emulated_tag() {
+long_nfcpy_reads_and_writes_each_emulated_tag() {
   face_nfcpy acr1252u acr122u
   turn_to 1
   expect_tag 1 Type2Tag 04112233445566

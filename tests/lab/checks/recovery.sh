@@ -31,7 +31,7 @@ check_doctor_leaves_the_kernel_driver_bound() {
   modprobe -r pn533_usb
 }
 
-check_main_job_in_a_container() {
+long_main_job_in_a_container() {
   sim_reader acr1252u+felica
   public_copy
   local node
@@ -154,7 +154,7 @@ fleet() {
   tell place 1 felica
   expect_event card-inserted "${selectors[1]}\""
 }
-check_a_stuck_reader_delays_no_other() { fleet 2 2; }
+long_a_stuck_reader_delays_no_other() { fleet 2 2; }
 long_sixteen_readers() { fleet 16 20; }
 limit_sixteen_readers=900
 

@@ -19,7 +19,7 @@ swap_with_nfcpy() {
   done
 }
 
-check_nfcpy_and_nearwire_read_each_others_messages() {
+long_nfcpy_and_nearwire_read_each_others_messages() {
   swap_with_nfcpy ntag215:300 felica:300 desfire:300
 }
 
