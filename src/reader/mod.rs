@@ -25,5 +25,7 @@ pub(crate) use handle::Unanswered;
 pub use profile::Model;
 pub(crate) use profile::{ACS, Profile};
 pub(crate) use sharing::Sharing;
-pub use sharing::{Company, Standing, Turn};
+pub use sharing::Turn;
+#[cfg(feature = "formats")]
+pub use sharing::{Company, Standing};
 pub use slot::{Slot, SlotKind};
