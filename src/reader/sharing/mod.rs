@@ -13,6 +13,7 @@ use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::time::Duration;
 
 pub use self::cards::{CardConnection, SharedSlot, SlotGuard};
+#[cfg(feature = "formats")]
 pub use self::company::{Company, Standing};
 pub use self::events::Follower;
 use self::handover::InterfaceDriver;
