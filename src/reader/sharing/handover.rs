@@ -98,7 +98,8 @@ impl InterfaceDriver<'_> {
                 insertion: card.insertion,
                 activation: Activation::plain(card.atr),
                 uid: card.uid,
-                seen: Changes::default(),
+                // It may have been out meanwhile, so a contact card counts only if it is still on.
+                seen: Changes { absences: u64::MAX, ..Changes::default() },
                 halted: card.uid.is_some(),
                 powered_down: card.uid.is_none(),
                 memo: None,

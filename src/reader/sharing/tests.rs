@@ -5,6 +5,7 @@ use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
 use crate::share::Folder;
+use crate::transport::Transport;
 use crate::transport::lending::Lendable;
 use crate::{ErrorKind, OpenOptions, Selector};
 
@@ -48,4 +49,30 @@ fn after_damage_to_the_record_the_card_is_reset_and_its_user_is_told() {
             "the last member tidies up"
         );
     }
+}
+
+#[test]
+fn a_contact_card_that_was_swapped_while_the_state_was_lost_counts_as_removed() {
+    let attempt = |_| {
+        let selector: Selector = "sim:tpdu+contact".parse().unwrap();
+        let sim = selector.simulator().unwrap();
+        let path = Folder::of_this_user().unwrap().record_of(&sim.identity(), 0);
+        let open = || OpenOptions::new().share(Duration::from_secs(60)).open(&selector).unwrap();
+        let mut card = open().card().unwrap();
+        card.transmit_raw(&[0x80, 0xD8, 0x00, 0x01]).unwrap();
+
+        // The other reads the notices of the swap, and they are lost with its state.
+        let other = open();
+        let turn = other.turn().unwrap();
+        sim.place("contact".parse().unwrap()).unwrap();
+        while sim.notice(0, Duration::ZERO).unwrap().is_some() {}
+        drop((turn, other));
+        File::options().write(true).open(&path).unwrap().write_all_at(&[0xA5; 40], 8).unwrap();
+        card.transmit_raw(&[0x80, 0xD8, 0x00, 0x01]).unwrap_err();
+        card.transmit_raw(&[0x80, 0xD8, 0x00, 0x01]).map_err(|error| error.kind())
+    };
+    // As above, our own process may pick the baton up before the damage.
+    let mut outcomes = (0..100).map(attempt);
+    let decided = outcomes.find(|it| matches!(it, Ok(_) | Err(ErrorKind::CardRemoved)));
+    assert_eq!(decided, Some(Err(ErrorKind::CardRemoved)));
 }
