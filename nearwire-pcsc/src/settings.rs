@@ -47,9 +47,9 @@ impl Settings {
     pub fn from_environment() -> Result<Self> {
         let secrets = Secrets::keep_if(is_set("NEARWIRE_TRACE_SECRETS"));
         let trace = env::var_os("NEARWIRE_TRACE").filter(|path| !path.is_empty());
-        let selector = parsed("NEARWIRE_READER", str::parse)?.unwrap_or_default();
+        let selector: Selector = parsed("NEARWIRE_READER", str::parse)?.unwrap_or_default();
         Ok(Self {
-            shares: is_for_usb(&selector) && !is_set("NEARWIRE_EXCLUSIVE"),
+            shares: selector.is_for_usb() && !is_set("NEARWIRE_EXCLUSIVE"),
             selector,
             wait: parsed("NEARWIRE_WAIT", seconds)?,
             model: parsed("NEARWIRE_MODEL", str::parse)?,
@@ -60,7 +60,7 @@ impl Settings {
 
     /// Whether the selector looks through the USB readers, which opens none of them.
     pub fn is_for_usb(&self) -> bool {
-        is_for_usb(&self.selector)
+        self.selector.is_for_usb()
     }
 
     pub fn opening_patience(&self) -> Duration {
@@ -111,10 +111,6 @@ pub fn start_logging() {
         let _ =
             env_logger::Builder::new().parse_filters(&filter).format_timestamp_millis().try_init();
     }
-}
-
-fn is_for_usb(selector: &Selector) -> bool {
-    selector.to_string().to_ascii_lowercase().starts_with("usb")
 }
 
 fn is_set(name: &str) -> bool {

@@ -117,7 +117,7 @@ impl Selector {
         UsbLink::new(reader, node)
     }
 
-    /// Whether it looks for USB readers. It serves the command.
+    /// Whether it looks for USB readers. It serves the command and the PC/SC library.
     #[doc(hidden)]
     pub fn is_for_usb(&self) -> bool {
         self.usb_filter().is_some()

@@ -107,7 +107,7 @@ fn warn_of_being_alone(cause: &impl std::fmt::Display) {
 ///
 /// All threads and handles of the reader have the turn together, so turns nest. It covers the slots
 /// of one USB interface. On a reader that is held alone it does nothing.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 #[must_use = "the turn ends when this is dropped"]
 pub struct Turn(Option<(Arc<Shared>, usize, Pass)>);
 
