@@ -101,7 +101,7 @@ impl Notices {
             let Some(bytes) = notice else {
                 self.with_log(interface, |log| {
                     log.untrusted_period.count(timeout);
-                    log.trusted = log.untrusted_period.is_spent();
+                    log.trusted = log.trusted || log.untrusted_period.is_spent();
                 });
                 break;
             };

@@ -204,6 +204,7 @@ impl Pipe {
     fn read_reply(&mut self, io: Io<'_>, pending: Pending, timeouts: Timeouts) -> Result<Reply> {
         let command = code::name(pending.code);
         let (mut timer, mut stale) = (Timer::start(timeouts), 0);
+        let mut first_slice = Some(timer.first_slice());
         loop {
             while let Some(message) = self.replies.pop(command)? {
                 let is_ours = self.is_answered_by(pending, &message);
@@ -226,11 +227,12 @@ impl Pipe {
                     return Err(CommandError::Flood { command }.into());
                 }
             }
-            if let Some(expiry) = timer.expiry(command) {
-                return Err(expiry.into());
-            }
+            let slice = match first_slice.take() {
+                Some(slice) => slice,
+                None => timer.expiry(command).map_or(Ok(timer.slice()), Err)?,
+            };
             // CanoKey's emulator sends empty packets without end.
-            let heard = self.receive(io, &mut timer)? && !self.replies.is_empty();
+            let heard = self.receive_for(io, &mut timer, slice)? && !self.replies.is_empty();
             // A reply that is coming in is finished first: it tells what the command did.
             if !heard || timer.is_extended() {
                 io.canceller.check()?;
@@ -271,7 +273,10 @@ impl Pipe {
 
     /// Waits one slice of `timer` for a transfer, and says whether there was one.
     pub(super) fn receive(&mut self, io: Io<'_>, timer: &mut Timer) -> Result<bool> {
-        let slice = timer.slice();
+        self.receive_for(io, timer, timer.slice())
+    }
+
+    fn receive_for(&mut self, io: Io<'_>, timer: &mut Timer, slice: Duration) -> Result<bool> {
         let heard = self.receive_within(io, slice)?;
         timer.count(if heard { Duration::ZERO } else { slice });
         Ok(heard)

@@ -84,6 +84,11 @@ impl Timer {
         self.extensions > 0
     }
 
+    /// [`slice`](Self::slice) for the first read, which needs no look at the clock.
+    pub fn first_slice(&self) -> Duration {
+        READ_SLICE.min(self.timeouts.silence)
+    }
+
     /// How long the next read may block.
     pub fn slice(&self) -> Duration {
         READ_SLICE.min(self.remaining())

@@ -10,7 +10,7 @@ use super::reselect::is_made_up;
 use super::sharing::{CardConnection, SlotGuard};
 use crate::device::{CommandError, Policy, ProtocolError};
 use crate::error::{Error, ErrorKind, Remedy, Result, invalid, unsupported};
-use crate::wire::apdu::{Apdu, Response};
+use crate::wire::apdu::{Apdu, Response, StatusWord};
 use crate::wire::atr::Atr;
 use crate::wire::ccid::MAX_PAYLOAD_LEN;
 use crate::wire::codec::{Command, reply, whole};
@@ -137,7 +137,7 @@ impl Card {
     /// [`transmit`](Self::transmit) under `policy`, as for an APDU of our own making.
     pub(crate) fn exchange(&self, apdu: &[u8], policy: Policy) -> Result<Response> {
         let mut state = self.state()?;
-        let mut send = |bytes: &[u8]| {
+        let mut send = |bytes: &[u8]| -> Result<Response> {
             self.note_user_bytes(bytes)?;
             reply(
                 "the APDU",
@@ -145,24 +145,20 @@ impl Card {
                 &self.port.transmit(&mut state, self.insertion, bytes, policy)?,
             )
         };
-        // `6C xx` says that the command did not run, so this is no repeat.
-        let mut send_with_right_le = |apdu: &Apdu| {
-            let response = send(&Zeroizing::new(apdu.encode()))?;
-            match response.status.to_bytes() {
-                [0x6C, le] => send(&Zeroizing::new(apdu.with_le(le).encode())),
-                _ => Ok(response),
-            }
-        };
-        let Some(command) = whole(Apdu::parse, apdu) else {
-            return send(apdu);
-        };
-        let mut response = send_with_right_le(&command)?;
+        let response = send(apdu)?;
+        if response.status == StatusWord::OK {
+            return Ok(response);
+        }
+        let Some(command) = whole(Apdu::parse, apdu) else { return Ok(response) };
+        let mut send = |apdu: &Apdu| send(&Zeroizing::new(apdu.encode()));
+        let mut response = with_right_le(&command, response, &mut send)?;
         let (mut class, mut other_class) = command.fetching_classes();
         for _ in 0..MOST_FETCHES {
             let Some(count) = command.announced(response.status) else {
                 return Ok(response);
             };
-            let mut more = send_with_right_le(&Apdu::get_response(class, count))?;
+            let fetch = Apdu::get_response(class, count);
+            let mut more = with_right_le(&fetch, send(&fetch)?, &mut send)?;
             if let Some(other) = other_class.take()
                 && WRONG_CLASS.contains(&more.status.to_bytes())
             {
@@ -331,5 +327,17 @@ impl Card {
         }
         self.port.note_raw(command);
         Ok(())
+    }
+}
+
+/// `6C xx` says that the command did not run, so sending it with that Le is no repeat.
+fn with_right_le(
+    apdu: &Apdu,
+    response: Response,
+    send: impl FnOnce(&Apdu) -> Result<Response>,
+) -> Result<Response> {
+    match response.status.to_bytes() {
+        [0x6C, le] => send(&apdu.with_le(le)),
+        _ => Ok(response),
     }
 }

@@ -167,7 +167,8 @@ impl Port {
     }
 
     fn presence(&self, card: &mut ActiveCard, ask: bool, is_passthrough: bool) -> Result<Presence> {
-        let now = self.changes(Duration::ZERO)?;
+        // Whoever has the card has the turn, and asking for it again would slow every APDU.
+        let now = self.device().changes(self.address(), Duration::ZERO)?;
         if now.hints == card.seen.hints && !ask {
             return Ok(Presence::Present);
         }

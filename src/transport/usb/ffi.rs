@@ -22,7 +22,6 @@ use zeroize::Zeroize;
 
 use super::pump::Pump;
 use crate::transport::lending::LockFile;
-use crate::wait::Deadline;
 
 /// The kernel ends a cancelled transfer at once, so this only bounds what should not happen.
 const CANCEL_TIMEOUT: Duration = Duration::from_secs(30);
@@ -49,15 +48,15 @@ impl Handle {
         &self.node
     }
 
-    /// Returns when `end` has come or the deadline has passed, and fails if libusb cannot wait.
-    pub fn wait(&self, end: &End, deadline: Deadline) -> rusb::Result<()> {
-        self.wait_until(|| end.has_come(), deadline)
+    /// Returns when `end` has come or the time is up, and fails if libusb cannot wait.
+    pub fn wait(&self, end: &End, timeout: Duration) -> rusb::Result<()> {
+        self.wait_until(|| end.has_come(), timeout)
     }
 
     /// `is_done` is asked whenever a transfer ends, and after a [`wake`](Self::wake).
-    pub fn wait_until(&self, is_done: impl Fn() -> bool, deadline: Deadline) -> rusb::Result<()> {
+    pub fn wait_until(&self, is_done: impl Fn() -> bool, timeout: Duration) -> rusb::Result<()> {
         let collect = |time| self.timeval.handle_events(self.usb.context(), time);
-        self.pump.run(deadline, is_done, collect)
+        self.pump.run(timeout, is_done, collect)
     }
 
     pub fn wake(&self) {
@@ -211,10 +210,10 @@ impl Transfer {
         Some((status, self.buffer.get(start..start + moved).unwrap_or_default()))
     }
 
-    /// Waits for the outcome. At the deadline it cancels the transfer, which gives `Timeout`.
+    /// Waits for the outcome. After `timeout` it cancels the transfer, which gives `Timeout`.
     /// It fails if the outcome cannot be had.
-    pub fn finish(&self, deadline: Deadline) -> rusb::Result<Outcome<'_>> {
-        self.handle.wait(&self.end, deadline)?;
+    pub fn finish(&self, timeout: Duration) -> rusb::Result<Outcome<'_>> {
+        self.handle.wait(&self.end, timeout)?;
         self.cancel()?;
         self.outcome().ok_or(rusb::Error::Timeout)
     }
@@ -230,7 +229,7 @@ impl Transfer {
         }
         // SAFETY: the transfer is allocated, and libusb refuses one that has ended meanwhile.
         unsafe { ffi::libusb_cancel_transfer(self.raw.as_ptr()) };
-        self.handle.wait(&self.end, Deadline::after(CANCEL_TIMEOUT))
+        self.handle.wait(&self.end, CANCEL_TIMEOUT)
     }
 }
 

@@ -170,8 +170,8 @@ impl Pipes {
             drop(state);
             let is_resting = end.is_none() && self.interface.interrupt.is_some();
             let is_done = || end.as_ref().is_some_and(End::has_come) || is_interrupted();
-            let deadline = Deadline::after(if is_resting { time.min(rest) } else { time });
-            self.handle.wait_until(is_done, deadline).map_err(|source| self.cannot_wait(source))?;
+            let time = if is_resting { time.min(rest) } else { time };
+            self.handle.wait_until(is_done, time).map_err(|source| self.cannot_wait(source))?;
             state = self.state();
         }
     }
@@ -244,8 +244,7 @@ impl Pipes {
     }
 
     fn finish<'a>(&self, transfer: &'a Transfer, timeout: Duration) -> Result<Outcome<'a>> {
-        let deadline = Deadline::after(timeout.max(SHORTEST_WAIT));
-        transfer.finish(deadline).map_err(|source| self.cannot_wait(source))
+        transfer.finish(timeout.max(SHORTEST_WAIT)).map_err(|source| self.cannot_wait(source))
     }
 
     /// The fault is the host's, so this error starts no recovery of the reader.

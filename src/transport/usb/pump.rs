@@ -3,7 +3,7 @@
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::wait::{Deadline, lock};
+use crate::wait::lock;
 
 /// libusb counts its waits in 32-bit milliseconds.
 const LONGEST_WAIT: Duration = Duration::from_secs(3600);
@@ -21,26 +21,26 @@ pub struct Pump {
 struct Turn {
     taken: bool,
     waiting: usize,
-    last_look: Option<Instant>,
+    fresh_until: Option<Instant>,
 }
 
 impl Pump {
     /// Whether another look could find nothing new yet.
     pub fn has_just_looked(&self, now: Instant) -> bool {
-        lock(&self.turn).last_look.is_some_and(|it| now < it + MICROFRAME)
+        lock(&self.turn).fresh_until.is_some_and(|it| now < it)
     }
 
-    /// Returns when `is_done`, at the deadline, or when `collect` fails. That is given the time that
-    /// it may wait. Even a deadline that has passed allows one look.
+    /// Returns when `is_done`, after `timeout`, or when `collect` fails. That is given the time that
+    /// it may wait. Even a timeout of zero allows one look.
     pub fn run(
         &self,
-        deadline: Deadline,
+        timeout: Duration,
         is_done: impl Fn() -> bool,
         collect: impl Fn(Duration) -> rusb::Result<()>,
     ) -> rusb::Result<()> {
-        let mut turn = lock(&self.turn);
+        let (mut turn, start, mut left) = (lock(&self.turn), Instant::now(), timeout);
         while !is_done() {
-            let time = deadline.remaining().min(LONGEST_WAIT);
+            let time = left.min(LONGEST_WAIT);
             if turn.taken {
                 turn.waiting += 1;
                 let woken = self.collected.wait_timeout(turn, time);
@@ -51,7 +51,7 @@ impl Pump {
                 drop(turn);
                 let collected = collect(time);
                 turn = lock(&self.turn);
-                (turn.taken, turn.last_look) = (false, Some(Instant::now()));
+                (turn.taken, turn.fresh_until) = (false, Some(Instant::now() + MICROFRAME));
                 if turn.waiting > 0 {
                     self.collected.notify_all();
                 }
@@ -59,7 +59,11 @@ impl Pump {
                     collected?;
                 }
             }
-            if is_done() || deadline.has_passed() {
+            if is_done() {
+                break;
+            }
+            left = timeout.saturating_sub(start.elapsed());
+            if left.is_zero() {
                 break;
             }
         }
