@@ -2,9 +2,10 @@
 
 use std::str::FromStr;
 
-use crate::error::Error;
+use crate::error::{Error, invalid};
 use crate::transport::{Description, Interface};
 use crate::wire::ccid::Descriptor;
+use crate::wire::hex;
 use crate::wire::kind::SlotKind;
 use crate::wire::names::not_among;
 use crate::wire::serial;
@@ -29,6 +30,8 @@ pub enum SimModel {
     Tpdu,
     /// ACR1552U, with a SAM socket.
     Acr1552u,
+    /// A standard contact reader that takes whole APDUs. A selector can give it any descriptor.
+    Ccid,
 }
 
 /// The ACR122U's values, from which the other interfaces differ in a few fields.
@@ -115,15 +118,17 @@ const STANDARD: Descriptor = Descriptor {
     ..TPDU
 };
 
+const WHOLE_APDUS: Descriptor = Descriptor { features: 0x0004_04BA, ..STANDARD };
+
 /// One CCID interface: its string, its descriptor, and its slots in order.
-type Layout = (&'static str, Descriptor, &'static [SlotKind]);
+pub(super) type Layout = (&'static str, Descriptor, &'static [SlotKind]);
 
 pub(super) struct Facts {
-    id: &'static str,
-    usb_ids: [u16; 3],
-    product: &'static str,
+    pub id: &'static str,
+    pub usb_ids: [u16; 3],
+    pub product: &'static str,
     pub firmware: &'static str,
-    pub interfaces: &'static [Layout],
+    pub interfaces: Vec<Layout>,
 }
 
 impl SimModel {
@@ -137,11 +142,17 @@ impl SimModel {
         Self::Acr1552u,
         Self::Acm1281s,
         Self::Tpdu,
+        Self::Ccid,
     ];
 
     /// The name in a selector, such as `acr122u`.
     pub fn id(self) -> &'static str {
         self.facts().id
+    }
+
+    /// Whether it takes contactless cards.
+    pub fn has_antenna(self) -> bool {
+        self.facts().interfaces.iter().any(|(_, _, slots)| slots.contains(&SlotKind::Picc))
     }
 
     pub(super) fn facts(self) -> Facts {
@@ -214,15 +225,46 @@ impl SimModel {
                 "",
                 &[("", STANDARD, &[Icc])],
             ),
+            // The ids of a Gemalto IDBridge CT30, for which libccid has no workaround at this level.
+            Self::Ccid => (
+                "ccid",
+                [0x08E6, 0x3437, 0x0200],
+                "Simulated CCID reader",
+                "",
+                &[("", WHOLE_APDUS, &[Icc])],
+            ),
         };
-        Facts { id, usb_ids, product, firmware, interfaces }
+        Facts { id, usb_ids, product, firmware, interfaces: interfaces.to_vec() }
     }
 
-    pub(super) fn description(self, selector: String) -> Description {
-        let Facts { usb_ids: [vendor_id, product_id, release], product, interfaces, .. } =
-            self.facts();
+    pub(super) fn has_pn532(self) -> bool {
+        matches!(self, Self::Acr122u | Self::Acr122uV1 | Self::Acr122t)
+    }
+}
+
+impl Facts {
+    /// Those of `ccid` with `[VID:PID:]DESCRIPTOR`, all in hex.
+    pub fn described(text: &str) -> Result<Self, Error> {
+        const CONTACT_SLOTS: &[SlotKind] = &[SlotKind::Icc; 256];
+        let mut facts = SimModel::Ccid.facts();
+        let mut parts: Vec<_> = text.split(':').collect();
+        let descriptor = parts.pop().unwrap_or_default();
+        let ids: Vec<_> = parts.iter().map(|id| u16::from_str_radix(id, 16).ok()).collect();
+        match ids[..] {
+            [] => {}
+            [Some(vendor), Some(product)] => facts.usb_ids[..2].copy_from_slice(&[vendor, product]),
+            _ => return Err(invalid("write ccid:DESCRIPTOR or ccid:VID:PID:DESCRIPTOR, in hex")),
+        }
+        let descriptor = Descriptor::parse(&hex::decode(descriptor)?)
+            .map_err(|problem| invalid(format!("the simulated reader's descriptor: {problem}")))?;
+        facts.interfaces = vec![("", descriptor, &CONTACT_SLOTS[..descriptor.slots()])];
+        Ok(facts)
+    }
+
+    pub fn description(&self, selector: String) -> Description {
+        let [vendor_id, product_id, release] = self.usb_ids;
         let interface = |&(name, descriptor, slots): &Layout| Interface {
-            has_notices: self != Self::Acr1552u || slots != [SlotKind::Sam],
+            has_notices: self.id != SimModel::Acr1552u.id() || slots != [SlotKind::Sam],
             name: Some(name.to_owned()).filter(|name| !name.is_empty()),
             ..Interface::new(descriptor)
         };
@@ -230,13 +272,9 @@ impl SimModel {
             vendor_id,
             product_id,
             release,
-            product: Some(product.to_owned()),
-            ..Description::new(selector, interfaces.iter().map(interface).collect())
+            product: Some(self.product.to_owned()),
+            ..Description::new(selector, self.interfaces.iter().map(interface).collect())
         }
-    }
-
-    pub(super) fn has_pn532(self) -> bool {
-        matches!(self, Self::Acr122u | Self::Acr122uV1 | Self::Acr122t)
     }
 }
 

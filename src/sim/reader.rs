@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::bell::Bell;
 use super::device::{Device, Outlet};
+use super::model::Facts;
 use super::peer::{Antenna, Port};
 use super::{SimCard, SimClock, SimClockGuard, SimHabit, SimModel};
 use crate::error::{Error, Result, invalid};
@@ -79,13 +80,15 @@ pub struct SimTotals {
 impl SimReader {
     /// An empty reader with its usual firmware.
     pub fn new(model: SimModel) -> Self {
-        Self::build(model, model.facts().firmware, format!("sim:{}", model.id()))
+        let facts = model.facts();
+        Self::build(model, &facts, facts.firmware, format!("sim:{}", model.id()))
     }
 
     /// An empty reader that reports `firmware`, such as `ACR122U216` or `ACR1252U_V202.2`, and
     /// has the habits and commands of that version.
     pub fn with_firmware(model: SimModel, firmware: &str) -> Self {
-        let mut reader = Self::build(model, firmware, format!("sim:{}", model.id()));
+        let mut reader =
+            Self::build(model, &model.facts(), firmware, format!("sim:{}", model.id()));
         let digits = firmware.get(7..).and_then(|digits| u16::from_str_radix(digits, 16).ok());
         if let Some(release) = digits.filter(|_| model.has_pn532()) {
             Arc::make_mut(&mut reader.description).release = release;
@@ -93,14 +96,14 @@ impl SimReader {
         reader
     }
 
-    fn build(model: SimModel, firmware: &str, selector: String) -> Self {
+    fn build(model: SimModel, facts: &Facts, firmware: &str, selector: String) -> Self {
         let bells: Arc<[Bell; _]> = Arc::default();
         let to_ring = Arc::clone(&bells);
         let wake = Arc::new(move || to_ring.iter().for_each(Bell::ring));
         let port = Port::new(model == SimModel::Acr1252u, wake);
         let antenna = port.antenna();
-        let device = Arc::new(Mutex::new(Device::new(model, firmware, port)));
-        let description = Arc::new(model.description(selector));
+        let device = Arc::new(Mutex::new(Device::new(model, &facts.interfaces, firmware, port)));
+        let description = Arc::new(facts.description(selector));
         Self { model, description, device, bells, antenna, clock: Arc::default() }
     }
 
@@ -113,8 +116,8 @@ impl SimReader {
     /// A card that was there is taken away first.
     pub fn place(&self, card: SimCard) -> Result<()> {
         let slot = match card.kind() {
-            CardKind::Contact if self.model == SimModel::Tpdu => SlotKind::Icc,
-            CardKind::Contact => SlotKind::Sam,
+            CardKind::Contact if lock(&self.device).first(SlotKind::Sam).is_some() => SlotKind::Sam,
+            CardKind::Contact => SlotKind::Icc,
             _ => SlotKind::Picc,
         };
         self.place_in(slot, card)
@@ -125,7 +128,7 @@ impl SimReader {
         let (model, kind) = (self.model.id(), card.kind().id());
         let problem = if (card.kind() == CardKind::Contact) == (slot == SlotKind::Picc) {
             format!("a card of kind {kind} does not fit the {slot} slot")
-        } else if self.change(|device| device.exchange_card(slot, Some(card))).is_none() {
+        } else if self.exchange_card(slot, Some(card)).is_none() {
             format!("{model} has no {slot} slot for a card of kind {kind}; choose another model")
         } else {
             return Ok(());
@@ -140,7 +143,12 @@ impl SimReader {
 
     /// Takes away the card in `slot`.
     pub fn remove_from(&self, slot: SlotKind) -> Option<SimCard> {
-        self.change(|device| device.exchange_card(slot, None)).flatten()
+        self.exchange_card(slot, None).flatten()
+    }
+
+    /// Gives the card that was in the first slot of this kind; `None` if there is no such slot.
+    fn exchange_card(&self, kind: SlotKind, card: Option<SimCard>) -> Option<Option<SimCard>> {
+        self.change(|device| Some(device.exchange_card(device.first(kind)?, card)))
     }
 
     /// A copy of the card that [`remove`](Self::remove) would take. That includes one which has
@@ -151,7 +159,9 @@ impl SimReader {
 
     /// A copy of the card in `slot`.
     pub fn card_in(&self, slot: SlotKind) -> Option<SimCard> {
-        lock(&self.device).card(slot).cloned()
+        let mut device = lock(&self.device);
+        let slot = device.first(slot)?;
+        device.card(slot).cloned()
     }
 
     const SLOTS: [SlotKind; 3] = [SlotKind::Picc, SlotKind::Sam, SlotKind::Icc];
@@ -283,15 +293,25 @@ impl SimReader {
 }
 
 /// Reads `MODEL[+CARD]`, where CARD is a card kind or the path of a dump file.
+///
+/// The MODEL `ccid:[VID:PID:]DESCRIPTOR` is a contact reader that works as that class descriptor
+/// says. Each of its slots gets a copy of the card.
 impl FromStr for SimReader {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
         let (model, card) = text.split_once('+').map_or((text, None), |(m, card)| (m, Some(card)));
-        let model: SimModel = model.parse()?;
-        let reader = Self::build(model, model.facts().firmware, format!("sim:{text}"));
+        let (model, facts) = match model.strip_prefix("ccid:") {
+            Some(described) => (SimModel::Ccid, Facts::described(described)?),
+            None => model.parse().map(|model: SimModel| (model, model.facts()))?,
+        };
+        let reader = Self::build(model, &facts, facts.firmware, format!("sim:{text}"));
         if let Some(card) = card {
-            reader.place(card.parse()?)?;
+            let card: SimCard = card.parse()?;
+            reader.place(card.clone())?;
+            if model == SimModel::Ccid {
+                reader.change(|device| device.fill_slots(&card));
+            }
         }
         Ok(reader)
     }

@@ -54,7 +54,7 @@ impl Deck {
         };
         let card = |kind| SimCard::new(kind).unwrap();
         match self.sim.model() {
-            SimModel::Tpdu => card(CardKind::Contact).with_apdu_handler(answer),
+            model if !model.has_antenna() => card(CardKind::Contact).with_apdu_handler(answer),
             _ if self.serial % 4 < 2 => {
                 card(CardKind::Iso14443_4a).with_uid(&uid).unwrap().with_apdu_handler(answer)
             }
@@ -163,7 +163,7 @@ impl Rig {
                 return self.reader().map(drop);
             }
             Operation::Connect => return self.connect(),
-            Operation::Firmware if self.sim.model() != SimModel::Tpdu => {
+            Operation::Firmware if self.sim.model().has_antenna() => {
                 let firmware = self.reader()?.firmware()?.to_string();
                 assert!(firmware.starts_with("ACR1"), "wrong firmware {firmware}");
                 return Ok(());

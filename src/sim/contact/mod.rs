@@ -1,9 +1,13 @@
 //! A contact card as a reader of TPDU level sees it: PPS, then T=0 or T=1 around its APDUs.
 
+mod procedure;
 mod t0;
 mod t1;
 
+use std::collections::VecDeque;
+
 use crate::wire::atr::{Atr, Speed};
+use crate::wire::ccid::Descriptor;
 use crate::wire::codec::whole;
 use crate::wire::contact::{Parameters, Pps, Protocol};
 
@@ -18,6 +22,9 @@ pub struct Contacts {
     negotiable: bool,
     t0: t0::Card,
     t1: Option<t1::Card>,
+    procedure: procedure::Card,
+    /// What the card has said, and a reader of character level has yet to fetch.
+    unread: VecDeque<u8>,
 }
 
 impl Contacts {
@@ -30,6 +37,8 @@ impl Contacts {
             atr,
             t0: t0::Card::default(),
             t1: None,
+            procedure: procedure::Card::default(),
+            unread: VecDeque::new(),
         }
     }
 
@@ -57,6 +66,35 @@ impl Contacts {
                 .get_or_insert_with(|| t1::Card::new(checksum, field_size))
                 .answer(bytes, run),
         }
+    }
+
+    /// As [`tpdu`](Self::tpdu), for a host that `wants` the answer so many bytes at a time.
+    pub fn bytes(
+        &mut self,
+        reader: Option<Parameters>,
+        bytes: &[u8],
+        wants: usize,
+        run: Run<'_>,
+    ) -> Option<Vec<u8>> {
+        let is_pps = self.negotiable && bytes.first() == Some(&0xFF);
+        if !bytes.is_empty() && (is_pps || self.parameters.protocol != Protocol::T0) {
+            self.unread = self.tpdu(reader, bytes, run)?.into();
+        } else if !bytes.is_empty() {
+            let mut procedure = std::mem::take(&mut self.procedure);
+            self.unread = procedure.answer(bytes, |it| self.tpdu(reader, it, run))?.into();
+            self.procedure = procedure;
+        }
+        (wants <= self.unread.len()).then(|| self.unread.drain(..wants).collect())
+    }
+
+    /// The PPS of a reader that makes one by itself. Gives what both sides then go by.
+    pub fn negotiate(&mut self, reader: &Descriptor, wanted: Option<Parameters>) -> Parameters {
+        if std::mem::take(&mut self.negotiable) {
+            let best = reader.supports_protocol(1) && self.atr.protocols().contains(&1);
+            let protocol = wanted.map_or(best.into(), |it| it.protocol.number());
+            self.select(Pps { protocol, speed: wanted.map(|it| it.speed) });
+        }
+        self.parameters
     }
 
     fn select(&mut self, request: Pps) -> Option<Pps> {

@@ -3,14 +3,15 @@
 use std::time::Duration;
 
 use super::pipes::Piece;
-use super::{Device, Request, Running, socket};
+use super::{Device, Request, Running, Slot, socket};
 use crate::sim::SimModel;
 use crate::sim::answer::Answer;
 use crate::sim::firmware::Firmware;
 use crate::wait::{self, Deadline};
 use crate::wire::atr::Speed;
 use crate::wire::ccid::{
-    CardState, Chain, Command, HEADER_LEN, Level, Outcome, Reply, SlotError, Voltage, code,
+    CardState, Chain, Command, Features, HEADER_LEN, Level, Outcome, Reply, SlotError, Voltage,
+    code,
 };
 use crate::wire::contact;
 use crate::wire::kind::SlotKind;
@@ -26,17 +27,19 @@ const STORED_WRITE: Duration = Duration::from_millis(5);
 /// bProtocolNum and the structure that goes with it.
 pub type Parameters = (u8, Vec<u8>);
 
-fn default_parameters(slot: SlotKind) -> Parameters {
-    match slot {
+fn default_parameters(slot: Slot) -> Parameters {
+    match slot.kind {
         SlotKind::Picc => (1, vec![0x11, 0x10, 0x00, 0x4D, 0x00, 0x20, 0x00]),
         _ => (0, vec![0x11, 0x00, 0x00, 0x0A, 0x00]),
     }
 }
 
 impl Device {
-    fn slot_of(&self, request: &Request) -> Option<SlotKind> {
-        let (_, _, slots) = self.model.facts().interfaces[request.interface];
-        slots.get(usize::from(request.message.slot)).copied()
+    fn slot_of(&self, Request { interface, message, .. }: &Request) -> Option<Slot> {
+        self.slots
+            .iter()
+            .copied()
+            .find(|it| (it.interface, it.number) == (*interface, message.slot))
     }
 
     /// Runs a command, and notes what it did to the field and to polling.
@@ -45,7 +48,9 @@ impl Device {
         self.timeline.iter_mut().for_each(|timeline| timeline.command(line, request.sent, len));
         let look = |device: &mut Self| {
             let interval = device.firmware.as_ref().map(Firmware::polling_interval);
-            (device.status(), interval, device.state(SlotKind::Picc) == CardState::Absent)
+            let is_empty =
+                device.firmware.as_ref().is_none_or(|it| it.state() == CardState::Absent);
+            (device.status(), interval, is_empty)
         };
         let is_power_off = request.message.code == code::POWER_OFF;
         let (before, old_interval, was_empty) = look(self);
@@ -70,7 +75,7 @@ impl Device {
             self.pipes[request.interface].end_chains();
         }
         let (stored_before, sent_len) = (self.status().stored_writes, request.message.data.len());
-        let uses_contacts = slot != SlotKind::Picc
+        let uses_contacts = slot.kind != SlotKind::Picc
             && matches!(command, Command::PowerOn(_) | Command::XfrBlock { .. });
         let answer = match command {
             Command::GetSlotStatus | Command::Abort => Answer::bytes([]),
@@ -81,11 +86,19 @@ impl Device {
                     return self.fail(&request, BAD_FIRST_PARAMETER);
                 }
                 self.parameters.remove(&slot);
-                self.power_on(slot)
+                let answer = self.power_on(slot);
+                if descriptor.has(Features::AUTO_NEGOTIATE) {
+                    self.negotiate(slot, None);
+                }
+                answer
             }
             Command::PowerOff => {
                 self.power_off(slot);
                 Answer::bytes([])
+            }
+            Command::XfrBlock { level, data, .. } if descriptor.level() == Level::Character => {
+                let (set, wanted) = (self.line_parameters(slot), level.into());
+                self.socket(slot).map_or(Answer::Mute, |it| it.transmit_bytes(set, &data, wanted))
             }
             Command::XfrBlock { level, data, .. } => {
                 let chain = Chain::from_code(level).filter(|&chain| {
@@ -115,6 +128,9 @@ impl Device {
                     return self.fail(&request, SlotError::BAD_LENGTH);
                 }
                 self.parameters.insert(slot, (protocol, data));
+                if descriptor.has(Features::AUTO_PPS) {
+                    self.negotiate(slot, self.line_parameters(slot));
+                }
                 return self.report_parameters(&request, slot);
             }
             Command::ResetParameters => {
@@ -139,34 +155,47 @@ impl Device {
         self.timeline.iter_mut().for_each(|timeline| timeline.free_at += time + airtime);
     }
 
-    fn power_on(&mut self, slot: SlotKind) -> Answer {
-        match (slot, &mut self.firmware) {
+    fn power_on(&mut self, slot: Slot) -> Answer {
+        match (slot.kind, &mut self.firmware) {
             (SlotKind::Picc, Some(firmware)) => firmware.power_on(),
             _ => self.socket(slot).map_or(Answer::Mute, |socket| socket.power_on()),
         }
     }
 
-    fn power_off(&mut self, slot: SlotKind) {
-        match (slot, &mut self.firmware) {
+    fn power_off(&mut self, slot: Slot) {
+        match (slot.kind, &mut self.firmware) {
             (SlotKind::Picc, Some(firmware)) => firmware.power_off(self.timeline.is_some()),
             _ => self.socket(slot).into_iter().for_each(|socket| socket.power_off()),
         }
     }
 
-    fn transmit(&mut self, slot: SlotKind, data: &[u8]) -> Answer {
-        match (slot, &mut self.firmware) {
+    fn transmit(&mut self, slot: Slot, data: &[u8]) -> Answer {
+        match (slot.kind, &mut self.firmware) {
             (SlotKind::Picc, Some(firmware)) => firmware.transmit(data),
-            _ if self.model == SimModel::Tpdu => {
-                let set = self.parameters.get(&slot);
-                let set =
-                    set.and_then(|(protocol, data)| contact::Parameters::parse(*protocol, data));
+            _ if self.pipes[slot.interface].descriptor.level() <= Level::Tpdu => {
+                let set = self.line_parameters(slot);
                 self.socket(slot).map_or(Answer::Mute, |socket| socket.transmit_tpdu(set, data))
             }
             _ => self.socket(slot).map_or(Answer::Mute, |socket| socket.transmit(data)),
         }
     }
 
-    fn report_parameters(&mut self, request: &Request, slot: SlotKind) {
+    /// What the reader's side of the contacts is set to.
+    fn line_parameters(&self, slot: Slot) -> Option<contact::Parameters> {
+        let (protocol, data) = self.parameters.get(&slot)?;
+        contact::Parameters::parse(*protocol, data)
+    }
+
+    /// The reader agrees with the card by itself, on what is `wanted` or else on the best.
+    fn negotiate(&mut self, slot: Slot, wanted: Option<contact::Parameters>) {
+        let descriptor = self.pipes[slot.interface].descriptor;
+        let socket = self.socket(slot).filter(|_| descriptor.level() <= Level::Tpdu);
+        if let Some(agreed) = socket.and_then(|socket| socket.negotiate(&descriptor, wanted)) {
+            self.parameters.insert(slot, (agreed.protocol.number(), agreed.encode()));
+        }
+    }
+
+    fn report_parameters(&mut self, request: &Request, slot: Slot) {
         if self.state(slot) == CardState::Absent {
             return self.fail(request, SlotError::MUTE);
         }

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 
 use super::answer::Answer;
 use super::firmware::Firmware;
+use super::model::Layout;
 use super::peer::Port;
 use super::{SimCard, SimModel, SimStatus, SimTotals};
 use crate::error::{Error, ErrorKind, Result, invalid};
@@ -44,6 +45,14 @@ impl Outlet {
     }
 }
 
+/// One slot of the reader.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Slot {
+    kind: SlotKind,
+    interface: usize,
+    number: u8,
+}
+
 struct Request {
     interface: usize,
     message: Message,
@@ -62,11 +71,12 @@ pub struct Device {
     model: SimModel,
     /// `None` in a reader with contacts only.
     firmware: Option<Firmware>,
+    slots: Vec<Slot>,
     sockets: Vec<Socket>,
     pipes: Vec<Pipes>,
-    parameters: HashMap<SlotKind, Parameters>,
+    parameters: HashMap<Slot, Parameters>,
     /// The slots of which the host was last told that they hold a card.
-    announced: Vec<SlotKind>,
+    announced: Vec<Slot>,
     waiting: VecDeque<Request>,
     running: Option<Running>,
     plugged: bool,
@@ -80,13 +90,21 @@ pub struct Device {
 }
 
 impl Device {
-    pub fn new(model: SimModel, version: &str, port: Port) -> Self {
-        let interfaces = model.facts().interfaces;
-        let slots = interfaces.iter().flat_map(|&(_, _, slots)| slots).copied();
+    pub fn new(model: SimModel, interfaces: &[Layout], version: &str, port: Port) -> Self {
+        let of_interface = |(interface, &(_, _, kinds)): (usize, &Layout)| {
+            kinds.iter().zip(0..=u8::MAX).map(move |(&kind, number)| Slot {
+                kind,
+                interface,
+                number,
+            })
+        };
+        let slots: Vec<_> = interfaces.iter().enumerate().flat_map(of_interface).collect();
+        let with_contacts = slots.iter().copied().filter(|slot| slot.kind != SlotKind::Picc);
         let mut device = Self {
             model,
-            firmware: (model != SimModel::Tpdu).then(|| Firmware::new(model, version, port)),
-            sockets: slots.filter(|&slot| slot != SlotKind::Picc).map(Socket::new).collect(),
+            firmware: model.has_antenna().then(|| Firmware::new(model, version, port)),
+            sockets: with_contacts.map(Socket::new).collect(),
+            slots,
             pipes: interfaces.iter().map(|&(_, descriptor, _)| Pipes::new(descriptor)).collect(),
             parameters: HashMap::new(),
             announced: Vec::new(),
@@ -136,43 +154,49 @@ impl Device {
         SimTotals { elapsed, busy, commands: self.command_count, power_cycles: self.power_cycles }
     }
 
-    fn socket(&mut self, slot: SlotKind) -> Option<&mut Socket> {
+    pub fn first(&self, kind: SlotKind) -> Option<Slot> {
+        self.slots.iter().copied().find(|slot| slot.kind == kind)
+    }
+
+    fn socket(&mut self, slot: Slot) -> Option<&mut Socket> {
         self.sockets.iter_mut().find(|socket| socket.slot == slot)
     }
 
-    pub fn card(&mut self, slot: SlotKind) -> Option<&SimCard> {
-        match slot {
+    pub fn card(&mut self, slot: Slot) -> Option<&SimCard> {
+        match slot.kind {
             SlotKind::Picc => self.firmware.as_ref()?.field.card(),
             _ => self.socket(slot)?.card.as_ref(),
         }
     }
 
-    /// Gives the card that was in the slot; `None` if there is no such slot.
-    pub fn exchange_card(
-        &mut self,
-        slot: SlotKind,
-        mut card: Option<SimCard>,
-    ) -> Option<Option<SimCard>> {
+    /// Gives the card that was in the slot.
+    pub fn exchange_card(&mut self, slot: Slot, mut card: Option<SimCard>) -> Option<SimCard> {
         card.iter_mut().for_each(SimCard::come_back);
         let mut exchange = |card| {
-            let old = match slot {
+            let old = match slot.kind {
                 SlotKind::Picc => self.firmware.as_mut()?.field.exchange_card(card),
                 _ => self.socket(slot)?.exchange_card(card),
             };
             self.advance();
-            Some(old)
+            old
         };
         let old = exchange(None);
         exchange(card);
         old
     }
 
+    /// Puts a copy of a contact card in each empty socket.
+    pub fn fill_slots(&mut self, card: &SimCard) {
+        self.sockets.iter_mut().for_each(|it| _ = it.card.get_or_insert_with(|| card.clone()));
+        self.advance();
+    }
+
     pub fn status(&self) -> SimStatus {
         self.firmware.as_ref().map(Firmware::status).unwrap_or_default()
     }
 
-    fn state(&mut self, slot: SlotKind) -> CardState {
-        match (slot, &self.firmware) {
+    fn state(&mut self, slot: Slot) -> CardState {
+        match (slot.kind, &self.firmware) {
             (SlotKind::Picc, Some(firmware)) => firmware.state(),
             _ => self.socket(slot).map_or(CardState::Absent, |socket| socket.state()),
         }

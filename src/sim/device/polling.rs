@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
-use super::Device;
 use super::timeline::FLAP;
+use super::{Device, Slot};
 use crate::sim::SimHabit;
 use crate::sim::firmware::Firmware;
 use crate::wait;
 use crate::wire::ccid::{CardState, SlotChange};
-use crate::wire::kind::SlotKind;
 
 /// The contactless slot is the first of the first interface.
 const PICC: (usize, usize) = (0, 0);
@@ -89,8 +88,9 @@ impl Device {
 
     /// The slots as they are, and whether that is news to the host.
     fn slot_changes(&mut self, interface: usize) -> Vec<SlotChange> {
-        let (_, _, slots) = self.model.facts().interfaces[interface];
-        let change = |&slot: &SlotKind| {
+        let slots = self.slots.iter().copied().filter(|slot| slot.interface == interface);
+        let slots: Vec<_> = slots.collect();
+        let change = |&slot: &Slot| {
             let present = self.state(slot) != CardState::Absent;
             let changed = present != self.announced.contains(&slot);
             self.announced.retain(|&other| other != slot);

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
+use super::Slot;
 use crate::sim::SimCard;
 use crate::sim::answer::Answer;
 use crate::sim::cards::Identity;
 use crate::sim::contact::Contacts;
 use crate::wire::atr::Speed;
-use crate::wire::ccid::CardState;
+use crate::wire::ccid::{CardState, Descriptor};
 use crate::wire::contact::Parameters;
 use crate::wire::kind::SlotKind;
 
@@ -31,14 +32,14 @@ pub fn exchange_time(speed: Speed, clock_khz: u32, sent: usize, answer: &Answer)
 }
 
 pub struct Socket {
-    pub slot: SlotKind,
+    pub slot: Slot,
     pub card: Option<SimCard>,
     /// There while the card has power.
     contacts: Option<Contacts>,
 }
 
 impl Socket {
-    pub fn new(slot: SlotKind) -> Self {
+    pub fn new(slot: Slot) -> Self {
         Self { slot, card: None, contacts: None }
     }
 
@@ -51,7 +52,7 @@ impl Socket {
     pub fn state(&self) -> CardState {
         match self.card.as_ref().is_some_and(|card| !card.has_left()) {
             true if self.contacts.is_some() => CardState::Active,
-            false if self.slot != SlotKind::Sam => CardState::Absent,
+            false if self.slot.kind != SlotKind::Sam => CardState::Absent,
             _ => CardState::Inactive,
         }
     }
@@ -78,6 +79,24 @@ impl Socket {
         contacts
             .tpdu(parameters, data, &mut |apdu| card.apdu(apdu))
             .map_or(Answer::Mute, Answer::Data)
+    }
+
+    /// The same at character level, where the host says how many bytes it `wants` back.
+    pub fn transmit_bytes(&mut self, set: Option<Parameters>, data: &[u8], wants: usize) -> Answer {
+        let (Some(card), Some(contacts)) = (&mut self.card, &mut self.contacts) else {
+            return Answer::Mute;
+        };
+        let heard = contacts.bytes(set, data, wants, &mut |apdu| card.apdu(apdu));
+        heard.map_or(Answer::Mute, Answer::Data)
+    }
+
+    /// What a reader that does the PPS agrees on with the card.
+    pub fn negotiate(
+        &mut self,
+        reader: &Descriptor,
+        wanted: Option<Parameters>,
+    ) -> Option<Parameters> {
+        Some(self.contacts.as_mut()?.negotiate(reader, wanted))
     }
 
     pub fn transmit(&mut self, data: &[u8]) -> Answer {

@@ -69,7 +69,7 @@ impl Rig {
 #[test]
 fn every_model_follows_a_card_and_carries_its_apdus() {
     for model in SimModel::ALL {
-        let card = if *model == SimModel::Tpdu { "contact" } else { "iso14443-4a" };
+        let card = if model.has_antenna() { "iso14443-4a" } else { "contact" };
         let rig = Rig::new(&format!("sim:{}", model.id()));
         let empty = rig.state();
         assert_eq!(empty, State { flags: Flags::EMPTY, events: 0 }, "{model:?}");

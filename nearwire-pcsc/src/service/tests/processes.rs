@@ -59,7 +59,7 @@ impl Rig {
 #[test]
 fn every_model_changes_hands_with_its_card_undisturbed() {
     for model in SimModel::ALL {
-        let card = if *model == SimModel::Tpdu { "contact" } else { "iso14443-4a" };
+        let card = if model.has_antenna() { "iso14443-4a" } else { "contact" };
         let [one, two] = processes(&format!("sim:{}+{card}", model.id()));
         let first = one.connect();
         assert_eq!(one.transmit(first, "80D80004").unwrap(), "6104", "{model:?}");
