@@ -129,6 +129,8 @@ impl<'a> Channel<'a> {
             }
             let result = pipe.exchange(io, slot, command, timeouts);
             let failed = match &result {
+                // Only a reader that says so of every command has had half an abort.
+                Ok(reply) if reply.is_aborted() && pipe.is_listening(io, slot, command)? => false,
                 Ok(reply) if reply.is_busy() || reply.is_aborted() => {
                     pipe.state = State::Failed { slot };
                     true

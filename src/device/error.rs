@@ -45,6 +45,16 @@ pub enum CommandError {
          command and lies still on the reader"
     )]
     Empty,
+    #[error(
+        "the reader announced {announced} bytes in its reply to {command}, and sent only {received}; \
+         the command has probably run. Ask the card for fewer bytes at a time"
+    )]
+    CutShort { command: &'static str, announced: usize, received: usize },
+    #[error(
+        "the reader broke {command} off by itself (FF), as some do when the card does not take a \
+         command or falls silent; check the command, and that the card sits well"
+    )]
+    BrokenOff { command: &'static str },
     #[error("the reader refused {command}: {error}")]
     Refused { command: &'static str, error: SlotError },
     #[error(
@@ -58,6 +68,7 @@ impl CommandError {
     pub fn of_reply(command: &'static str, reply: &Reply) -> Option<Self> {
         match reply.outcome() {
             _ if reply.is_mute() => Some(Self::Mute { card: reply.card() }),
+            Outcome::Failed(SlotError::ABORTED) => Some(Self::BrokenOff { command }),
             Outcome::Failed(error) => Some(Self::Refused { command, error }),
             _ => None,
         }
@@ -76,12 +87,12 @@ impl From<CommandError> for Error {
             CommandError::Silent { .. }
             | CommandError::Endless { .. }
             | CommandError::Dead { .. } => ErrorKind::Timeout,
-            CommandError::Flood { .. } => ErrorKind::Malformed,
+            CommandError::Flood { .. } | CommandError::CutShort { .. } => ErrorKind::Malformed,
             CommandError::Busy => ErrorKind::Busy,
             CommandError::Hardware { .. } => ErrorKind::Io,
             CommandError::CardGone => ErrorKind::CardRemoved,
             CommandError::Mute { .. } | CommandError::Empty => ErrorKind::NoResponse,
-            CommandError::Refused { .. } => ErrorKind::Refused,
+            CommandError::Refused { .. } | CommandError::BrokenOff { .. } => ErrorKind::Refused,
             CommandError::TooLong { .. } => ErrorKind::Unsupported,
         };
         let is_slow = matches!(

@@ -20,6 +20,10 @@ use crate::wire::codec::malformed_reply;
 use crate::wire::saved::saved;
 
 const SEND_TIMEOUT: Duration = Duration::from_secs(2);
+/// A reply that has begun goes on at once. This allows for a slow network on the way.
+const LONGEST_GAP: Duration = Duration::from_millis(500);
+/// No reader has more slots, even one whose descriptor miscounts them.
+const USUAL_SLOTS: usize = 8;
 /// More replies to other commands than a reader can have had waiting.
 pub const MOST_STALE: usize = 32;
 
@@ -73,6 +77,7 @@ pub struct Pipe {
     /// See [`Quirk::HidesBusySlot`](super::quirks::Quirk::HidesBusySlot).
     pub(super) hides_busy_slot: bool,
     pub(super) seq: u8,
+    slots: usize,
     /// `None` if the reader has a list, and could not be asked for it.
     pub(super) data_rates: Option<Vec<u32>>,
     lagging_seq: LaggingSeq,
@@ -96,6 +101,7 @@ impl Pipe {
             unfinished: Unfinished::default(),
             hides_busy_slot: false,
             seq: arbitrary_seq(),
+            slots: interface.descriptor.slots().max(USUAL_SLOTS),
             data_rates: Some(interface.data_rates.clone())
                 .filter(|rates| !rates.is_empty() || interface.descriptor.data_rate_count == 0),
             lagging_seq,
@@ -204,7 +210,7 @@ impl Pipe {
     fn read_reply(&mut self, io: Io<'_>, pending: Pending, timeouts: Timeouts) -> Result<Reply> {
         let command = code::name(pending.code);
         let (mut timer, mut stale) = (Timer::start(timeouts), 0);
-        let mut first_slice = Some(timer.first_slice());
+        let (mut first_slice, mut gap) = (Some(timer.first_slice()), Duration::ZERO);
         loop {
             while let Some(message) = self.replies.pop(command)? {
                 let is_ours = self.is_answered_by(pending, &message);
@@ -237,6 +243,12 @@ impl Pipe {
             if !heard || timer.is_extended() {
                 io.canceller.check()?;
             }
+            gap = if heard { Duration::ZERO } else { gap + slice };
+            if let Some((announced, received)) = self.replies.shortfall_of(pending.seq)
+                && gap >= LONGEST_GAP
+            {
+                return Err(CommandError::CutShort { command, announced, received }.into());
+            }
             if !heard {
                 io.notices.collect(io.transport, self.interface, Duration::ZERO)?;
                 let fault = io.notices.take_fault(self.interface, pending.slot, pending.seq);
@@ -252,9 +264,13 @@ impl Pipe {
         let is_relabelled = pending.code == code::GET_SLOT_STATUS
             && message.code == code::DATA_BLOCK
             && (self.unfinished.is_running || message.is_time_extension());
-        message.slot == pending.slot
-            && self.lagging_seq.accepts(pending.seq, message)
-            && !is_relabelled
+        // A Kobil TriBank that cannot take a command refuses it with rubbish for slot and bSeq.
+        let is_unaddressed_refusal =
+            usize::from(message.slot) >= self.slots && message.is_failure();
+        is_unaddressed_refusal
+            || message.slot == pending.slot
+                && self.lagging_seq.accepts(pending.seq, message)
+                && !is_relabelled
     }
 
     /// Any command may be refused with any type; a success must be of its own.

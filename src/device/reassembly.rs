@@ -19,11 +19,21 @@ impl Reassembler {
     }
 
     pub fn push(&mut self, transfer: &[u8]) {
+        // Padding that outgrew the read of its reply. No reply starts with a zero.
+        if self.bytes.is_empty() && transfer.iter().all(|&byte| byte == 0) {
+            return;
+        }
         // A whole message cannot be the rest of another: that one was cut short.
         if reply_len(transfer) == Some(transfer.len()) && code::is_reply(transfer[0]) {
             self.bytes.clear();
         }
         self.bytes.extend_from_slice(transfer);
+    }
+
+    /// How many data bytes an unfinished reply numbered `seq` has announced, and how many have come.
+    pub fn shortfall_of(&self, seq: u8) -> Option<(usize, usize)> {
+        let (data, header) = Header::parse(&self.bytes).ok()?;
+        (header.seq == seq).then_some((header.length as usize, data.len()))
     }
 
     /// The next whole message. Bytes that cannot be one are dropped, and shown in the error.

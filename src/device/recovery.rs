@@ -126,6 +126,12 @@ impl Pipe {
         }
     }
 
+    /// Whether the reader answers as usual, after it has called `command` aborted.
+    pub fn is_listening(&mut self, io: Io<'_>, slot: u8, command: &Command) -> Result<bool> {
+        let is_usual = |reply: Reply| !reply.is_aborted() && !reply.is_busy();
+        Ok(*command != Command::GetSlotStatus && self.ask_status(io, slot)?.is_some_and(is_usual))
+    }
+
     fn ask_status(&mut self, io: Io<'_>, slot: u8) -> Result<Option<Reply>> {
         tolerate(self.drain(io))?;
         tolerate(self.exchange(io, slot, &Command::GetSlotStatus, Timeouts::BRIEF))

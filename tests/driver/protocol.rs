@@ -101,7 +101,51 @@ fn a_wrong_length_or_type_is_an_error_and_never_an_answer() {
     fails("< 80 03000000 00 ss 000000  AB CD 90 00", ErrorKind::Malformed);
     fails("< 80 FFFFFFFF 00 ss 000000  AB CD 90 00", ErrorKind::Malformed);
     fails("< 83 04000000 00 ss 000000  AB CD 90 00", ErrorKind::Malformed);
-    fails("< 80 09000000 00 ss 000000  AB CD 90 00", ErrorKind::Timeout);
+}
+
+/// broadcom-5880-cut-reply.log
+#[test]
+fn a_reply_that_ends_early_is_named_as_such_without_the_wait_for_a_slow_card() {
+    let cut = format!("< 80 02010000 00 ss 000000 {}", "5A".repeat(54));
+    play(&[SEND_READ, &cut, "~", "~", STATUS, STATUS_OK], |card| {
+        let error = card.transmit(&READ).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Malformed);
+        assert!(["258", "54"].iter().all(|count| error.to_string().contains(count)), "{error}");
+    });
+}
+
+/// kobil-wrong-slot.log
+#[test]
+fn a_refusal_with_rubbish_for_slot_and_sequence_number_is_the_answer() {
+    play(&[SEND_READ, "< 81 00000000 D4 D5 400038"], |card| {
+        assert_eq!(card.transmit(&READ).unwrap_err().kind(), ErrorKind::Refused);
+    });
+    reads_the_answer(&["< 81 00000000 01 pp 400000", "< 80 02000000 D4 D5 000000 90 00", ANSWER]);
+}
+
+/// acr1252u-sam-aborted.log
+#[test]
+fn a_refusal_as_aborted_with_no_abort_starts_no_recovery() {
+    play(
+        &[SEND_READ, "< 80 00000000 00 ss 40FF00", STATUS, STATUS_OK, SEND_READ, ANSWER],
+        |card| {
+            let error = card.transmit(&READ).unwrap_err();
+            assert_eq!(error.kind(), ErrorKind::Refused);
+            assert!(!error.to_string().contains("abort"), "{error}");
+            assert!(card.transmit(&READ).unwrap().status.is_ok());
+        },
+    );
+}
+
+/// acr33u-padded-reply.log, whose zeros fill many reads.
+#[test]
+fn padding_that_outgrows_a_read_does_not_spoil_the_next_reply() {
+    let zeros = format!("< {}", "00".repeat(1088));
+    let padded = format!("{ANSWER} {}", "00".repeat(1074));
+    let rest = [&zeros[..]; 45].join("\n");
+    play(&[SEND_READ, &padded, SEND_READ, &rest, ANSWER], |card| {
+        (0..2).for_each(|_| assert_eq!(card.transmit(&READ).unwrap().data, [0xAB, 0xCD]));
+    });
 }
 
 #[test]
