@@ -1,8 +1,10 @@
-//! APDUs in pieces, on readers that work at APDU level (CCID 1.1 section 6.1.4).
+//! What is too long for one message, in pieces (CCID 1.1 section 6.1.4).
 
 use super::error::CommandError;
 use crate::error::Result;
-use crate::wire::ccid::{Chain, Command, Descriptor, HEADER_LEN, Level, MAX_PAYLOAD_LEN, Reply};
+use crate::wire::ccid::{
+    Chain, Command, Descriptor, HEADER_LEN, Level, MAX_PAYLOAD_LEN, Outcome, Reply,
+};
 use crate::wire::codec::malformed_reply;
 
 const NAME: &str = "XfrBlock";
@@ -56,6 +58,25 @@ pub fn transmit(
             Some(Chain::Last) => return Ok(Reply { data: joined, ..reply }),
             Some(Chain::Middle) if !reply.data.is_empty() => {}
             _ => return Err(out_of_order(&reply)),
+        }
+    }
+}
+
+/// At character level: sends `data` and reads `wanted` bytes, at most `piece_len` at a time.
+pub fn transfer_bytes(
+    piece_len: usize,
+    (mut data, mut wanted): (&[u8], usize),
+    mut exchange: impl FnMut(u16, &[u8]) -> Result<Reply>,
+) -> Result<Reply> {
+    let mut heard = Vec::new();
+    loop {
+        let piece = data.split_off(..piece_len.min(data.len())).unwrap_or_default();
+        let count = if data.is_empty() { wanted.min(piece_len) } else { 0 };
+        let mut reply = exchange(count as u16, piece)?;
+        heard.append(&mut reply.data);
+        wanted -= count;
+        if reply.outcome() != Outcome::Done || data.is_empty() && wanted == 0 {
+            return Ok(Reply { data: heard, ..reply });
         }
     }
 }

@@ -303,7 +303,19 @@ impl contact::SlotAccess for Channel<'_> {
                 | Command::GetParameters
         );
         let timeouts = Timeouts::extensible(timeout);
-        self.exchange(command, Policy { repeatable, timeouts, ..Policy::ONCE })
+        let policy = Policy { repeatable, timeouts, ..Policy::ONCE };
+        let descriptor = self.address.descriptor;
+        match *command {
+            Command::XfrBlock { bwi, level, ref data }
+                if descriptor.level() == Level::Character =>
+            {
+                let transfer = (&data[..], level.into());
+                chaining::transfer_bytes(descriptor.max_payload_len(), transfer, |level, data| {
+                    self.exchange(&Command::XfrBlock { bwi, level, data: data.to_vec() }, policy)
+                })
+            }
+            _ => self.exchange(command, policy),
+        }
     }
 
     fn data_rates(&self) -> &[u32] {
