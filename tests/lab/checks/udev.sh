@@ -36,6 +36,23 @@ check_plugdev_and_an_unprivileged_pcscd_both_keep_access() {
   expect_status 3 as_nobody /run/nearwire -r "$READER" uid
 }
 
+check_other_makers_readers_go_to_the_seat_and_to_a_group_only_by_doctors_line() {
+  groupadd -f plugdev && public_copy
+  start_udevd
+  cp "$ROOT/udev/70-nearwire.rules" /run/udev/rules.d/
+  udevadm control --reload
+  local model
+  for model in ccid+contact iccd-b+contact; do
+    sim_reader $model
+    udevadm settle
+    expect_match "$(udevadm info "$(node_of "$READER")")" "TAGS=.*:uaccess:"
+    expect_eq "$(stat -c %G "$(node_of "$READER")")" root
+  done
+  nearwire -r "$READER" doctor | grep -o 'SUBSYSTEM==.*' >/run/udev/rules.d/70-nearwire-local.rules
+  udevadm control --reload && udevadm trigger --subsystem-match=usb --settle
+  expect_eq "$(stat -c %G "$(node_of "$READER")")" plugdev
+}
+
 check_postinst_opens_a_reader_that_is_plugged_in_and_no_boot_loader() {
   public_copy
   start_udevd
