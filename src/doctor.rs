@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Remedy, Result, unsupported};
 use crate::open::{OpenOptions, Selector};
-use crate::reader::Reader;
 use crate::reader::acs::{Setting, SettingValue};
+use crate::reader::{ACS, Reader};
 use crate::share::Folder;
 use crate::transport::usb::access::{self, Holder};
 use crate::transport::usb::{Attached, SYSFS_ROOT, identity_of};
@@ -16,7 +16,7 @@ use crate::wire::usb::CcidInterface;
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Finding {
-    /// `usb`, `unsupported`, `reader`, `sysfs`, `stuck`, `permission`, `holder`, `kernel-driver`, `sharing`, `answers` or `polling`.
+    /// `usb`, `reader`, `sysfs`, `stuck`, `permission`, `holder`, `kernel-driver`, `sharing`, `answers` or `polling`.
     pub check: &'static str,
     /// The reader that it is about, if any.
     pub selector: Option<String>,
@@ -48,9 +48,6 @@ pub fn diagnose(selector: &Selector, options: &OpenOptions) -> Vec<Finding> {
             if readers[0].sysfs.is_none() && !std::path::Path::new(SYSFS_ROOT).exists() {
                 let advice = "there is no sysfs, so a reader's name changes with each re-plug; mount /sys for stable names";
                 chart.note("sysfs", false, advice.to_owned(), None);
-            }
-            for token in selector.unsupported() {
-                chart.note("unsupported", false, token.to_string(), None);
             }
             readers.into_iter().for_each(|reader| chart.examine(reader));
         }
@@ -101,7 +98,13 @@ impl Chart<'_> {
         };
         let before = self.findings.len();
         match access::open_node(reader) {
-            Ok(_) => self.pass("permission", format!("{} can be opened", reader.node.display())),
+            Ok(_) => {
+                let mut found = format!("{} can be opened", reader.node.display());
+                if reader.description.vendor_id != ACS {
+                    found = format!("{found}. {}", access::group_advice(reader));
+                }
+                self.pass("permission", found);
+            }
             Err(error) => self.fail("permission", &error),
         }
         let drivers: Vec<_> = reader

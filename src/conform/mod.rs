@@ -135,7 +135,7 @@ pub fn checks() -> impl Iterator<Item = Check> {
 /// Runs the checks, and leaves the reader ready for the next program with its card powered off.
 ///
 /// # Errors
-/// For an unknown slot or check name, a reader in upgrade mode, and when cancelled.
+/// For an unknown slot or check name, a reader in upgrade mode, an ICCD token, and when cancelled.
 /// A reader that stops answering is a
 /// [`Verdict::Fail`], after which the checks that need it are skipped.
 pub fn run(
@@ -146,6 +146,11 @@ pub fn run(
     if let Some(name) = options.only.iter().find(|&name| checks().all(|check| check.name != name)) {
         let problem = format!("there is no check named {name:?}");
         return Err(Error::new(ErrorKind::InvalidInput, problem).with_remedy(Remedy::ListChecks));
+    }
+    if transport.description().interfaces.iter().any(|interface| interface.iccd.is_some()) {
+        let problem =
+            "the checks are for CCID messages, and an ICCD token uses none; try it with APDUs";
+        return Err(Error::new(ErrorKind::Unsupported, problem));
     }
     let mut subject = Subject::new(transport, options, &mut progress)?;
     let wanted = |name| options.only.is_empty() || options.only.iter().any(|only| only == name);

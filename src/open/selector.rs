@@ -72,12 +72,6 @@ impl Selector {
         })
     }
 
-    /// Why [`list`](Self::list) leaves out the smart-card devices that match. It serves the command.
-    #[doc(hidden)]
-    pub fn unsupported(&self) -> Vec<Error> {
-        self.usb_filter().into_iter().flat_map(UsbFilter::iccd_tokens).map(Error::from).collect()
-    }
-
     /// `None` unless this selector looks for USB readers.
     pub(crate) fn usb_filter(&self) -> Option<&UsbFilter> {
         match &self.target {
@@ -106,7 +100,7 @@ impl Selector {
         Ok(match &self.target {
             Target::Usb(filter) => Some(Arc::new(self.connect_usb(filter)?)),
             #[cfg(feature = "sim")]
-            Target::Simulator(reader) => Some(Arc::new(reader.clone())),
+            Target::Simulator(reader) => Some(simulated(reader)),
             _ => None,
         })
     }
@@ -140,8 +134,16 @@ impl Selector {
                 Box::new(crate::transport::serial::SerialTransport::open(port)?)
             }
             #[cfg(feature = "sim")]
-            Target::Simulator(reader) => Box::new(reader.clone()),
+            Target::Simulator(reader) => Box::new(simulated(reader)),
         })
+    }
+}
+
+#[cfg(feature = "sim")]
+fn simulated(reader: &crate::sim::SimReader) -> Arc<dyn Lendable> {
+    match crate::sim::TokenLink::of(reader) {
+        Some(token) => Arc::new(token),
+        None => Arc::new(reader.clone()),
     }
 }
 

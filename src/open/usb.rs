@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::reader::Profile;
-use crate::transport::usb::access::AccessError;
 use crate::transport::usb::{self, Attached, Condition, NODE_ROOT, SYSFS_ROOT};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -36,8 +35,6 @@ pub enum FindError {
     NeedsSysfs { wanted: String, attached: Names },
     #[error("several readers match; choose one of {0}")]
     Several(Names),
-    #[error(transparent)]
-    Iccd(AccessError),
 }
 
 impl From<FindError> for Error {
@@ -134,17 +131,11 @@ impl UsbFilter {
             ),
         };
         found.retain(|device| {
-            let is_reader = !is_boot_loader(device) && device.condition != Condition::Iccd;
-            is_reader && self.matches(device) && is_wanted(&device.description.selector)
+            !is_boot_loader(device)
+                && self.matches(device)
+                && is_wanted(&device.description.selector)
         });
         Ok(found)
-    }
-
-    /// Why each ICCD token that matches is of no use.
-    pub fn iccd_tokens(&self) -> Vec<AccessError> {
-        let devices = usb::scan(|_| true, |device| self.may_match(device)).into_iter();
-        let tokens = devices.filter(|it| it.condition == Condition::Iccd && self.matches(it));
-        tokens.map(|token| AccessError::Iccd { selector: token.description.selector }).collect()
     }
 
     /// The one reader that matches, which may be stuck. `wanted` is the selector, for messages.
@@ -154,15 +145,7 @@ impl UsbFilter {
             return Ok(self.pick(wanted, found)?);
         }
         // Once more, with all that a message may have to name.
-        let devices = usb::scan(|_| true, |device| !is_boot_loader(device));
-        let (tokens, readers): (Vec<_>, _) =
-            devices.into_iter().partition(|device| device.condition == Condition::Iccd);
-        match (self.pick(wanted, readers), tokens.into_iter().find(|it| self.matches(it))) {
-            (Err(_), Some(Attached { description, .. })) => {
-                Err(FindError::Iccd(AccessError::Iccd { selector: description.selector }).into())
-            }
-            (picked, _) => Ok(picked?),
-        }
+        Ok(self.pick(wanted, usb::scan(|_| true, |device| !is_boot_loader(device)))?)
     }
 
     fn pick(&self, wanted: &str, attached: Vec<Attached>) -> Result<Attached, FindError> {

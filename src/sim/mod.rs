@@ -13,6 +13,7 @@ mod defects;
 mod device;
 mod firmware;
 mod habit;
+mod iccd;
 mod model;
 mod peer;
 mod pn532;
@@ -26,6 +27,7 @@ pub use cards::SimCard;
 pub use clock::{SimClock, SimClockGuard};
 pub use defects::Defective;
 pub use habit::SimHabit;
+pub(crate) use iccd::TokenLink;
 pub use model::SimModel;
 #[cfg(feature = "serial")]
 pub use pty::{PtyServer, SerialFault};

@@ -6,6 +6,7 @@ use crate::error::{Error, invalid};
 use crate::transport::{Description, Interface};
 use crate::wire::ccid::Descriptor;
 use crate::wire::hex;
+use crate::wire::iccd::{Iccd, Version};
 use crate::wire::kind::SlotKind;
 use crate::wire::names::not_among;
 use crate::wire::serial;
@@ -32,6 +33,10 @@ pub enum SimModel {
     Acr1552u,
     /// A standard contact reader that takes whole APDUs. A selector can give it any descriptor.
     Ccid,
+    /// An ICCD token of version A, with T=0.
+    IccdA,
+    /// An ICCD token of version B.
+    IccdB,
 }
 
 /// The ACR122U's values, from which the other interfaces differ in a few fields.
@@ -119,6 +124,21 @@ const STANDARD: Descriptor = Descriptor {
 };
 
 const WHOLE_APDUS: Descriptor = Descriptor { features: 0x0004_04BA, ..STANDARD };
+/// As the Gemalto PDT and five other tokens declare themselves.
+const ICCD_B: Descriptor = Descriptor {
+    voltages: 0x01,
+    default_clock: 3580,
+    max_clock: 3580,
+    data_rate: 9600,
+    max_data_rate: 9600,
+    max_ifsd: 254,
+    features: 0x0002_0840,
+    max_message_length: 261,
+    ..ACR122
+};
+/// As the e-gate does.
+const ICCD_A: Descriptor =
+    Descriptor { protocols: 1, max_ifsd: 0, features: 0x0840, max_message_length: 256, ..ICCD_B };
 
 /// One CCID interface: its string, its descriptor, and its slots in order.
 pub(super) type Layout = (&'static str, Descriptor, &'static [SlotKind]);
@@ -129,6 +149,7 @@ pub(super) struct Facts {
     pub product: &'static str,
     pub firmware: &'static str,
     pub interfaces: Vec<Layout>,
+    pub token: Option<Iccd>,
 }
 
 impl SimModel {
@@ -143,6 +164,8 @@ impl SimModel {
         Self::Acm1281s,
         Self::Tpdu,
         Self::Ccid,
+        Self::IccdA,
+        Self::IccdB,
     ];
 
     /// The name in a selector, such as `acr122u`.
@@ -233,8 +256,20 @@ impl SimModel {
                 "",
                 &[("", WHOLE_APDUS, &[Icc])],
             ),
+            // The ids of an iBank 2 Key and of a Gemalto PDT.
+            Self::IccdA => {
+                ("iccd-a", [0x23A0, 0x0002, 0x0100], "Simulated token", "", &[("", ICCD_A, &[Icc])])
+            }
+            Self::IccdB => {
+                ("iccd-b", [0x08E6, 0x1227, 0x0100], "Simulated token", "", &[("", ICCD_B, &[Icc])])
+            }
         };
-        Facts { id, usb_ids, product, firmware, interfaces: interfaces.to_vec() }
+        let mut interfaces = interfaces.to_vec();
+        let version = [(Self::IccdA, Version::A), (Self::IccdB, Version::B)];
+        let version = version.into_iter().find(|&(model, _)| model == self);
+        let token = version.map(|(_, version)| Iccd { version, declared: interfaces[0].1 });
+        token.inspect(|token| interfaces[0].1 = token.as_reader());
+        Facts { id, usb_ids, product, firmware, interfaces, token }
     }
 
     pub(super) fn has_pn532(self) -> bool {
@@ -261,10 +296,20 @@ impl Facts {
         Ok(facts)
     }
 
+    /// The interfaces as they work. SCM's chips declare 263 bytes, and take a whole short APDU.
+    pub fn as_built(&self) -> Vec<Layout> {
+        let mut interfaces = self.interfaces.clone();
+        let lengths = interfaces.iter_mut().map(|(_, it, _)| &mut it.max_message_length);
+        lengths.filter(|length| **length == 263).for_each(|length| *length = 271);
+        interfaces
+    }
+
     pub fn description(&self, selector: String) -> Description {
         let [vendor_id, product_id, release] = self.usb_ids;
         let interface = |&(name, descriptor, slots): &Layout| Interface {
-            has_notices: self.id != SimModel::Acr1552u.id() || slots != [SlotKind::Sam],
+            has_notices: self.token.is_none()
+                && (self.id != SimModel::Acr1552u.id() || slots != [SlotKind::Sam]),
+            iccd: self.token,
             name: Some(name.to_owned()).filter(|name| !name.is_empty()),
             ..Interface::new(descriptor)
         };

@@ -102,7 +102,7 @@ impl SimReader {
         let wake = Arc::new(move || to_ring.iter().for_each(Bell::ring));
         let port = Port::new(model == SimModel::Acr1252u, wake);
         let antenna = port.antenna();
-        let device = Arc::new(Mutex::new(Device::new(model, &facts.interfaces, firmware, port)));
+        let device = Arc::new(Mutex::new(Device::new(model, &facts.as_built(), firmware, port)));
         let description = Arc::new(facts.description(selector));
         Self { model, description, device, bells, antenna, clock: Arc::default() }
     }
@@ -116,7 +116,7 @@ impl SimReader {
     /// A card that was there is taken away first.
     pub fn place(&self, card: SimCard) -> Result<()> {
         let slot = match card.kind() {
-            CardKind::Contact if lock(&self.device).first(SlotKind::Sam).is_some() => SlotKind::Sam,
+            CardKind::Contact if self.model.has_antenna() => SlotKind::Sam,
             CardKind::Contact => SlotKind::Icc,
             _ => SlotKind::Picc,
         };

@@ -5,6 +5,7 @@
 #[cfg(feature = "formats")]
 mod capture;
 mod faults;
+pub(crate) mod iccd;
 #[cfg_attr(not(feature = "formats"), allow(dead_code, reason = "a part serves the PC/SC library"))]
 pub(crate) mod lending;
 mod link;

@@ -12,6 +12,7 @@ pub mod contact;
 pub mod envelope;
 pub mod field;
 pub mod hex;
+pub mod iccd;
 pub mod kind;
 #[cfg(test)]
 mod laws;

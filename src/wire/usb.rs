@@ -8,6 +8,7 @@ use nom::number::complete::{le_u16, u8 as byte};
 
 use super::ccid::Descriptor;
 use super::codec::Parsed;
+use super::iccd::Iccd;
 use super::usb_descriptors::{CONFIGURATION, ENDPOINT, INTERFACE};
 
 pub const CLASS_CCID: u8 = 0x0B;
@@ -49,7 +50,7 @@ pub struct Endpoint {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Interface {
-    /// Its class descriptor.
+    /// Its class descriptor. For an ICCD token, that of the reader which the driver sees in its place.
     pub descriptor: Descriptor,
     /// Its USB string, if known. ACS ends it in `PICC` or `SAM`.
     pub name: Option<String>,
@@ -60,30 +61,47 @@ pub struct Interface {
     /// The rates in bit/s that the reader gave for GET_DATA_RATES, where its descriptor declares
     /// such a list. Unless this is empty, the driver proposes no other rate to a contact card.
     pub data_rates: Vec<u32>,
+    pub(crate) iccd: Option<Iccd>,
 }
 
 impl Interface {
     /// An interface with notices, 64-byte packets and no name.
     pub fn new(descriptor: Descriptor) -> Self {
-        Self { descriptor, name: None, has_notices: true, packet_size: 64, data_rates: Vec::new() }
+        let (name, data_rates, iccd) = Default::default();
+        Self { descriptor, name, has_notices: true, packet_size: 64, data_rates, iccd }
+    }
+
+    pub(crate) fn of_token(token: Iccd) -> Self {
+        Self { iccd: Some(token), has_notices: false, ..Self::new(token.as_reader()) }
     }
 }
 
-/// An interface that speaks CCID over bulk pipes.
+/// How commands and replies travel.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Route {
+    Bulk { commands: Endpoint, replies: Endpoint },
+    Control(Iccd),
+}
+
+/// A smart-card interface of a USB device.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct CcidInterface {
     pub number: u8,
     pub descriptor: Descriptor,
-    pub bulk_out: Endpoint,
-    pub bulk_in: Endpoint,
+    pub route: Route,
     pub interrupt: Option<Endpoint>,
 }
 
 impl CcidInterface {
     /// What its descriptors tell, which is neither its name nor its rates.
     pub fn described(&self) -> Interface {
-        let (has_notices, packet_size) = (self.interrupt.is_some(), self.bulk_in.packet_size);
-        Interface { has_notices, packet_size, ..Interface::new(self.descriptor) }
+        let interface = match self.route {
+            Route::Bulk { replies, .. } => {
+                Interface { packet_size: replies.packet_size, ..Interface::new(self.descriptor) }
+            }
+            Route::Control(token) => Interface::of_token(token),
+        };
+        Interface { has_notices: self.interrupt.is_some(), ..interface }
     }
 }
 
@@ -94,8 +112,6 @@ pub struct UsbDevice {
     pub release: u16,
     /// Empty unless the device is a reader.
     pub interfaces: Vec<CcidInterface>,
-    /// It has a smart-card interface without bulk pipes, which takes its commands as control transfers.
-    pub is_iccd: bool,
 }
 
 impl UsbDevice {
@@ -106,13 +122,9 @@ impl UsbDevice {
             (device, many0(record)).parse(input).ok()?;
         let configuration = groups(&records, CONFIGURATION)
             .find(|group| active.is_none() || group[0].get(5).copied() == active);
-        let all = || groups(configuration.unwrap_or_default(), INTERFACE);
-        let interfaces = all().filter_map(ccid_interface).collect();
-        let is_iccd = all().any(|records| {
-            matches!(records[0], [_, _, _, 0, _, CLASS_CCID, ..])
-                && ccid_interface(records).is_none()
-        });
-        Some(Self { vendor_id, product_id, release, interfaces, is_iccd })
+        let interfaces = groups(configuration.unwrap_or_default(), INTERFACE);
+        let interfaces = interfaces.filter_map(ccid_interface).collect();
+        Some(Self { vendor_id, product_id, release, interfaces })
     }
 }
 
@@ -127,7 +139,7 @@ fn groups<'a>(records: &'a [&'a [u8]], kind: u8) -> impl Iterator<Item = &'a [&'
 }
 
 fn ccid_interface(records: &[&[u8]]) -> Option<CcidInterface> {
-    let &[_, _, number, 0, _, class, ..] = records[0] else {
+    let &[_, _, number, 0, _, class, _, protocol, ..] = records[0] else {
         return None; // Only the default alternate setting is ever used.
     };
     // A few readers put the class descriptor after their last endpoint.
@@ -149,13 +161,12 @@ fn ccid_interface(records: &[&[u8]]) -> Option<CcidInterface> {
         })
     };
     let (bulk, interrupt) = (2, 3);
-    Some(CcidInterface {
-        number,
-        descriptor,
-        bulk_out: endpoint(0x00, bulk)?,
-        bulk_in: endpoint(0x80, bulk)?,
-        interrupt: endpoint(0x80, interrupt),
-    })
+    // One reader declares the protocol of a token, and has bulk pipes all the same.
+    let route = match endpoint(0x00, bulk).zip(endpoint(0x80, bulk)) {
+        Some((commands, replies)) => Route::Bulk { commands, replies },
+        None => Route::Control(Iccd::of(protocol, descriptor)?),
+    };
+    Some(CcidInterface { number, descriptor, route, interrupt: endpoint(0x80, interrupt) })
 }
 
 #[cfg(test)]
@@ -165,6 +176,7 @@ mod tests {
 
     use super::*;
     use crate::testing::{hex, seeded};
+    use crate::wire::iccd::Version;
 
     const DEVICE: &str = "12 01 1001 000000 08 2F07 0022 0702 010200 01  09 02 5D00 01 01 00 80 64";
     const CLASS: &str = "36210001000702000000a00f0000a00f000000002a000090d003000000010000000000000000\
@@ -182,7 +194,8 @@ mod tests {
         let device = UsbDevice::parse(&bytes, None).unwrap();
         assert_eq!((device.vendor_id, device.product_id, device.release), (0x072F, 0x2200, 0x0207));
         let [found] = &device.interfaces[..] else { panic!("{device:?}") };
-        assert_eq!((found.bulk_out.address, found.bulk_in.address), (0x02, 0x82));
+        let [commands, replies] = [0x02, 0x82].map(|address| Endpoint { address, packet_size: 64 });
+        assert_eq!(found.route, Route::Bulk { commands, replies });
         assert_eq!(found.interrupt, Some(Endpoint { address: 0x81, packet_size: 8 }));
         assert_eq!(found.descriptor.max_ifsd, 256);
         assert_eq!(UsbDevice::parse(&bytes, Some(2)).unwrap().interfaces, []);
@@ -199,14 +212,24 @@ mod tests {
     }
 
     #[test]
+    fn a_token_is_known_by_its_protocol_and_its_lack_of_bulk_pipes() {
+        let version = |head: &str, endpoints: &str| {
+            let found = interfaces(&format!("09 04 00 00 00 {head} 00 {CLASS} {endpoints}"));
+            found[0].described().iccd.map(|token| token.version)
+        };
+        assert_eq!(version("FF0001", ""), Some(Version::A));
+        assert_eq!(version("0B0002", "07 05 81 03 0800 32"), Some(Version::B));
+        assert_eq!(version("0B0001", ENDPOINTS), None);
+    }
+
+    #[test]
     fn passes_over_other_interfaces() {
         let keyboard = "09 04 00 00 01 030101 00  09 21 1101 00 01 22 3F00  07 05 83 03 0800 0A";
-        let control_only_token = format!("09 04 01 00 00 0B0002 00 {CLASS}");
+        let pipeless = format!("09 04 01 00 00 0B0000 00 {CLASS}");
         let vendor = format!("09 04 02 00 03 FF0000 00 {ENDPOINTS}");
         let reader = format!("09 04 03 00 03 0B0000 00 {CLASS} {ENDPOINTS}");
         let alternate = format!("09 04 03 01 03 0B0000 00 {CLASS} {ENDPOINTS}");
-        let found =
-            interfaces(&[keyboard, &control_only_token, &vendor, &reader, &alternate].join(" "));
+        let found = interfaces(&[keyboard, &pipeless, &vendor, &reader, &alternate].join(" "));
         assert_eq!(found.iter().map(|interface| interface.number).collect::<Vec<_>>(), [3]);
     }
 

@@ -29,9 +29,15 @@ pub fn configuration(interfaces: &[Vec<u8>]) -> Vec<u8> {
     [record(CONFIGURATION, &head), body].concat()
 }
 
-pub fn interface(number: u8, name: u8, class: &Descriptor, endpoints: &[Vec<u8>]) -> Vec<u8> {
-    let head = record(INTERFACE, &[number, 0, endpoints.len() as u8, CLASS_CCID, 0, 0, name]);
-    [head, class.encode(), endpoints.concat()].concat()
+pub fn interface(
+    number: u8,
+    protocol: u8,
+    name: u8,
+    class: &Descriptor,
+    endpoints: &[Vec<u8>],
+) -> Vec<u8> {
+    let head = [number, 0, endpoints.len() as u8, CLASS_CCID, 0, protocol, name];
+    [record(INTERFACE, &head), class.encode(), endpoints.concat()].concat()
 }
 
 pub fn endpoint(address: u8, is_interrupt: bool, packet_size: usize) -> Vec<u8> {

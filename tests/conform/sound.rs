@@ -17,7 +17,7 @@ fn passes(sim: &SimReader, options: &Options) {
 
 #[test]
 fn every_model_passes_empty() {
-    for &model in SimModel::ALL {
+    for &model in SimModel::ALL.iter().filter(|model| !model.id().starts_with("iccd")) {
         passes(&SimReader::new(model), &Options::default());
     }
 }

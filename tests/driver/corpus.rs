@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::support::{corpus, nearwire_with_input};
 
-fn rows(name: &str) -> Option<Vec<Vec<String>>> {
+pub fn rows(name: &str) -> Option<Vec<Vec<String>>> {
     let text = fs::read_to_string(corpus(name)?).unwrap();
     Some(text.lines().skip(1).map(|line| line.split('\t').map(str::to_owned).collect()).collect())
 }

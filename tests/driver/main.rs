@@ -7,6 +7,7 @@ mod busy;
 mod cards;
 mod command;
 mod corpus;
+mod descriptors;
 mod errors;
 mod events;
 mod protocol;

@@ -6,6 +6,7 @@ mod t1;
 
 use std::collections::VecDeque;
 
+pub use self::procedure::data_len;
 use crate::wire::atr::{Atr, Speed};
 use crate::wire::ccid::Descriptor;
 use crate::wire::codec::whole;

@@ -48,7 +48,8 @@ impl UsbDevice {
             [(0x01, PipeRole::Commands), (0x82, PipeRole::Replies), (0x83, PipeRole::Notices)]
         };
         let mut endpoints = Vec::new();
-        for (interface, facts) in interfaces.iter().enumerate() {
+        for (interface, facts) in interfaces.iter().enumerate().filter(|(_, it)| it.iccd.is_none())
+        {
             let wanted =
                 layout.iter().filter(|(_, pipe)| facts.has_notices || *pipe != PipeRole::Notices);
             endpoints.extend(wanted.map(|&(first, pipe)| Endpoint {
@@ -124,7 +125,9 @@ impl UsbDevice {
         let interface = |(number, it): (u8, &Interface)| {
             let own = self.endpoints.iter().filter(|it| it.interface == usize::from(number));
             let endpoints: Vec<_> = own.map(endpoint).collect();
-            usb::interface(number, self.string_index(4 + number), &it.descriptor, &endpoints)
+            let (protocol, class) =
+                it.iccd.map_or((0, it.descriptor), |token| (token.version as u8, token.declared));
+            usb::interface(number, protocol, self.string_index(4 + number), &class, &endpoints)
         };
         usb::configuration(
             &(0..).zip(&self.description.interfaces).map(interface).collect::<Vec<_>>(),

@@ -14,9 +14,11 @@ use super::descriptors::{Endpoint, PipeRole, UsbDevice};
 use super::endpoint::InQueue;
 use crate::error::{Error, ErrorKind};
 use crate::sim::bell::Bell;
+use crate::sim::iccd::Token;
 use crate::transport::{Recovery, Transport};
 use crate::wait::{Deadline, lock};
 use crate::wire::ccid::{HEADER_LEN, Header, MAX_PAYLOAD_LEN};
+use crate::wire::iccd;
 use crate::wire::usbip::{self, Request, Setup, Status, Submit};
 
 /// How long an endpoint's thread outlives its connection at most. Data ends the wait at once.
@@ -46,6 +48,8 @@ struct Outputs {
     partial: HashMap<usize, Vec<u8>>,
     /// By interface: the transfer that the reader would not take. It stays until it is unlinked.
     refused: HashMap<usize, u32>,
+    /// Where the device is an ICCD token.
+    token: Option<Token>,
 }
 
 /// Serves the device until the host detaches it or the reader is unplugged.
@@ -130,7 +134,8 @@ impl Connection<'_> {
     }
 
     fn serve(&self, mut requests: impl Read) -> io::Result<()> {
-        let mut outputs = Outputs::default();
+        let facts = self.transport.description().interfaces.first().and_then(|it| it.iccd);
+        let mut outputs = Outputs { token: facts.map(Token::new), ..Outputs::default() };
         loop {
             match super::read::<_, { Request::SIZE }>(&mut requests, Request::parse)? {
                 Request::Submit(transfer) => {
@@ -163,7 +168,7 @@ impl Connection<'_> {
                 }
                 sent => sent.map(|()| Vec::new()).map_err(|error| self.status_of(&error)),
             },
-            None if address & 0x0F == 0 => self.control(setup, outputs),
+            None if address & 0x0F == 0 => self.control(setup, &data, outputs),
             None => Err(Status::Stall),
         };
         self.write(&match outcome {
@@ -201,7 +206,10 @@ impl Connection<'_> {
         self.inputs.iter().filter(is_it)
     }
 
-    fn control(&self, setup: Setup, outputs: &mut Outputs) -> Result<Vec<u8>, Status> {
+    fn control(&self, setup: Setup, data: &[u8], outputs: &mut Outputs) -> Result<Vec<u8>, Status> {
+        if let Some((token, request)) = outputs.token.as_mut().zip(iccd::Request::of(setup, data)) {
+            return token.answer(self.transport, request).map_err(|error| self.status_of(&error));
+        }
         let [low, high] = setup.value.to_le_bytes();
         let interface = Some(usize::from(setup.index)).filter(|&it| it < self.device.interfaces());
         let endpoint =

@@ -6,7 +6,7 @@ use super::usbmon::{BULK, IN, INTERRUPT, Urb};
 use crate::trace::event::{Identity, PipeRole};
 use crate::trace::framer::opens_reply;
 use crate::wire::ccid::{Command, GET_DATA_RATES, Message, Notice, data_rates};
-use crate::wire::usb::{Interface, UsbDevice};
+use crate::wire::usb::{Interface, Route, UsbDevice};
 use crate::wire::usb_descriptors::{
     self as usb, CONFIGURATION, DEVICE, INTERFACE, NOTICE_PACKET_SIZE, STRING,
 };
@@ -64,7 +64,7 @@ fn interface_records(index: usize, interface: &Interface, name: u8) -> Vec<u8> {
     let mut pipes =
         [PipeRole::Commands, PipeRole::Replies].map(|it| pipe(it, interface.packet_size)).to_vec();
     pipes.extend(interface.has_notices.then(|| pipe(PipeRole::Notices, NOTICE_PACKET_SIZE)));
-    usb::interface(index as u8, name, &interface.descriptor, &pipes)
+    usb::interface(index as u8, 0, name, &interface.descriptor, &pipes)
 }
 
 /// What a capture has shown of one USB device.
@@ -115,8 +115,10 @@ impl Device {
         self.declared = true;
         self.pipes.clear();
         for (index, interface) in usb.interfaces.iter().enumerate() {
-            self.pipes.insert(interface.bulk_out.address, (index, PipeRole::Commands));
-            self.pipes.insert(interface.bulk_in.address, (index, PipeRole::Replies));
+            if let Route::Bulk { commands, replies } = interface.route {
+                self.pipes.insert(commands.address, (index, PipeRole::Commands));
+                self.pipes.insert(replies.address, (index, PipeRole::Replies));
+            }
             self.pipes
                 .extend(interface.interrupt.map(|it| (it.address, (index, PipeRole::Notices))));
         }

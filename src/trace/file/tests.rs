@@ -20,6 +20,7 @@ fn identity() -> Identity {
         descriptor: DESCRIPTOR,
         name: name.map(String::from),
         has_notices,
+        iccd: None,
         packet_size: 64,
         data_rates: if has_notices { Vec::new() } else { vec![10_752, 344_086] },
     };

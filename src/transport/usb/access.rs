@@ -9,13 +9,17 @@ use std::path::{Path, PathBuf};
 use super::attached::{Attached, NODE_ROOT};
 use crate::error::{Error, ErrorKind, Remedy, Result};
 
+/// Under the name of the package's file, these would replace it.
+const LOCAL_RULES: &str = "/etc/udev/rules.d/70-nearwire-local.rules";
+const FOR_GROUP: &str = r#"MODE="0660", GROUP="plugdev""#;
+
 #[derive(Debug, thiserror::Error)]
 pub enum AccessError {
     #[error(
-        "no permission to open {node}; put these lines in /etc/udev/rules.d/70-nearwire.rules, run \
+        "no permission to open {node}; put these lines in {LOCAL_RULES}, run \
          `udevadm control --reload` and plug the reader in again. The first admits the user at the \
          seat; a service or a remote user must be in the group:\n\
-         {rule}, TAG+=\"uaccess\"\n{rule}, MODE=\"0660\", GROUP=\"plugdev\""
+         {rule}, TAG+=\"uaccess\"\n{rule}, {FOR_GROUP}"
     )]
     Permission { node: PathBuf, rule: UdevRule },
     #[error(
@@ -32,11 +36,6 @@ pub enum AccessError {
     Node { node: PathBuf, source: io::Error },
     #[error("{name} is not a USB CCID reader")]
     NotAReader { name: String },
-    #[error(
-        "{selector} is an ICCD token, which is unsupported: it takes its commands as control \
-         transfers. Use it through pcscd"
-    )]
-    Iccd { selector: String },
     #[error(
         "{selector} is stuck: the kernel is still waiting for it, to configure it or to start a \
          driver. Unplug it for a few seconds; if it is an ACR122U, also add `blacklist pn533_usb` \
@@ -134,6 +133,14 @@ pub fn open_node(reader: &Attached) -> Result<File> {
     opened.map_err(|error| AccessError::opening(&reader.node, Some(reader), error).into())
 }
 
+/// What to do where the installed rule admits only the user at the seat.
+pub fn group_advice(reader: &Attached) -> String {
+    let rule = UdevRule(Some((reader.description.vendor_id, reader.description.product_id)));
+    format!(
+        "To admit a service or a remote user, put this line in {LOCAL_RULES}:\n{rule}, {FOR_GROUP}"
+    )
+}
+
 /// A rule for one product, or for any CCID reader.
 #[derive(Debug)]
 pub struct UdevRule(Option<(u16, u16)>);
@@ -148,7 +155,7 @@ impl fmt::Display for UdevRule {
                     r#"ATTR{{idVendor}}=="{vendor:04x}", ATTR{{idProduct}}=="{product:04x}""#
                 )?;
             }
-            None => f.write_str(r#"ENV{ID_USB_INTERFACES}=="*:0b0000:*""#)?,
+            None => f.write_str(r#"ENV{ID_USB_INTERFACES}=="*:0b00??:*""#)?,
         }
         Ok(())
     }

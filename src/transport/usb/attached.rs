@@ -28,8 +28,6 @@ pub enum Condition {
     Ready,
     /// The kernel holds the device's lock. Its strings are unknown, and opening its node would hang.
     Stuck,
-    /// A token that takes its commands as control transfers, and has no bulk pipes.
-    Iccd,
 }
 
 pub fn children(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
@@ -82,11 +80,9 @@ impl Attached {
 
     /// Adds what the descriptors say. `None` if they are not those of a reader.
     pub(super) fn described(&self, descriptors: &[u8], configuration: Option<u8>) -> Option<Self> {
-        let device = UsbDevice::parse(descriptors, configuration)?;
-        let condition = match device.interfaces.is_empty() {
-            false => Condition::Ready,
-            true => device.is_iccd.then_some(Condition::Iccd)?,
-        };
+        let device = UsbDevice::parse(descriptors, configuration);
+        let (device, condition) =
+            (device.filter(|it| !it.interfaces.is_empty())?, Condition::Ready);
         let description = Description {
             vendor_id: device.vendor_id,
             product_id: device.product_id,

@@ -12,8 +12,6 @@ use super::{context, hand_back};
 use crate::error::{Error, Result, invalid, unsupported};
 use crate::transport::{Description, Recovery, Transport};
 
-/// bmRequestType and bRequest.
-const ABORT: [u8; 2] = [0x21, 0x01];
 /// libusb and usbfs can claim no interface beyond these.
 const INTERFACE_NUMBERS: std::ops::Range<u8> = 0..32;
 
@@ -125,7 +123,7 @@ impl Transport for UsbLink {
     fn recover(&self, interface: usize, step: Recovery) -> Result<()> {
         let pipes = self.pipes(interface)?;
         match step {
-            Recovery::Abort { slot, seq } => pipes.class_request(ABORT, [slot, seq], 0).map(drop),
+            Recovery::Abort { slot, seq } => pipes.abort(slot, seq),
             Recovery::ClearHalt => pipes.clear_halts(),
             Recovery::Reopen => {
                 // What is wrong with the claim shows when it is taken again.

@@ -13,6 +13,7 @@ mod listener;
 mod pipes;
 mod pump;
 mod scan;
+mod token;
 
 pub(crate) use attached::{Attached, Condition, NODE_ROOT, SYSFS_ROOT};
 pub use context::skip_libusb_discovery;

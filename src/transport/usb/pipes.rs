@@ -12,11 +12,16 @@ use super::attached::Attached;
 use super::claim::{Claim, Sharing};
 use super::ffi::{End, Handle, Outcome, Transfer};
 use super::listener::{Heard, Listener};
+use super::token::Token;
 use crate::error::{Error, ErrorKind, Result};
 use crate::wait::{Deadline, lock};
 use crate::wire::ccid;
-use crate::wire::usb::{CcidInterface, Endpoint};
+use crate::wire::field::Field;
+use crate::wire::usb::{CcidInterface, Endpoint, Route};
+use crate::wire::usbip::Setup;
 
+/// bmRequestType and bRequest.
+const ABORT: [u8; 2] = [0x21, 0x01];
 const CONTROL_TIMEOUT: Duration = Duration::from_secs(2);
 /// A transfer needs a frame of the bus before it can have done anything.
 const SHORTEST_WAIT: Duration = Duration::from_millis(1);
@@ -28,8 +33,16 @@ pub struct Pipes {
     handle: Arc<Handle>,
     reader: Arc<Attached>,
     interface: CcidInterface,
+    carrier: Carrier,
     state: Mutex<State>,
     interrupts_waits: AtomicBool,
+}
+
+/// What carries commands and replies.
+#[derive(Debug)]
+enum Carrier {
+    Bulk { commands: Endpoint, replies: Endpoint },
+    Token(Box<Token>),
 }
 
 /// Locked to submit a transfer, and never while waiting for one.
@@ -61,7 +74,11 @@ impl Pipes {
         let claim = Claim::new(Arc::clone(&handle), Arc::clone(&reader), interface.number);
         let state =
             Mutex::new(State { claim, notices: Listener::default(), spare_buffer: Vec::new() });
-        Self { handle, reader, interface, state, interrupts_waits: false.into() }
+        let carrier = match interface.route {
+            Route::Bulk { commands, replies } => Carrier::Bulk { commands, replies },
+            Route::Control(facts) => Carrier::Token(Box::new(Token::new(facts))),
+        };
+        Self { handle, reader, interface, carrier, state, interrupts_waits: false.into() }
     }
 
     pub fn number(&self) -> u8 {
@@ -73,7 +90,10 @@ impl Pipes {
     }
 
     pub fn send(&self, message: &[u8], timeout: Duration) -> Result<()> {
-        let endpoint = self.interface.bulk_out.address;
+        let endpoint = match &self.carrier {
+            Carrier::Bulk { commands, .. } => commands.address,
+            Carrier::Token(token) => return token.send(self, message),
+        };
         let write = self.state().claim.submit(Bulk, endpoint, || message.to_vec())?;
         match self.finish(&write, timeout)? {
             // Whatever its length: some virtual devices report none.
@@ -84,7 +104,10 @@ impl Pipes {
     }
 
     pub fn receive(&self, buffer: &mut [u8], timeout: Duration) -> Result<Option<usize>> {
-        let Endpoint { address, packet_size } = self.interface.bulk_in;
+        let Endpoint { address, packet_size } = match &self.carrier {
+            Carrier::Bulk { replies, .. } => *replies,
+            Carrier::Token(token) => return token.receive(self, buffer, timeout),
+        };
         // A read that ends inside a packet overflows.
         let len = match buffer.len() - buffer.len() % packet_size {
             0 => buffer.len(),
@@ -196,6 +219,9 @@ impl Pipes {
 
     /// Ends our turn. A notice that the kernel has read for us would reach nobody else.
     pub fn give_up(&self) -> Vec<Vec<u8>> {
+        if let Carrier::Token(token) = &self.carrier {
+            token.abandon(self);
+        }
         let next = || self.notice(Duration::ZERO).ok().flatten();
         let mut notices: Vec<_> = std::iter::from_fn(next).take(MOST_PASSED_ON).collect();
         let mut state = self.state();
@@ -229,18 +255,37 @@ impl Pipes {
 
     /// A request of the CCID class, which reads up to `length` bytes or else has no data.
     pub fn class_request(&self, request: [u8; 2], value: [u8; 2], length: u16) -> Result<Vec<u8>> {
-        let setup = [request, value, [self.number(), 0], length.to_le_bytes()];
-        let packet = || [setup.concat(), vec![0; length.into()]].concat();
-        let transfer = self.state().claim.submit(Control, 0, packet)?;
-        let (status, bytes) = self.finish(&transfer, CONTROL_TIMEOUT)?;
-        status.map(|()| bytes.to_vec()).map_err(|source| self.error(source))
+        let ([request_type, request], value) = (request, u16::from_le_bytes(value));
+        let setup = Setup { request_type, request, value, index: self.number().into(), length };
+        let answer = self.await_control(&self.start_control(setup, &[])?, CONTROL_TIMEOUT)?;
+        answer.ok_or_else(|| self.error(rusb::Error::Timeout))
+    }
+
+    pub fn start_control(&self, setup: Setup, data: &[u8]) -> Result<Transfer> {
+        let room = vec![0; usize::from(setup.length) - data.len()];
+        self.state().claim.submit(Control, 0, || [&setup.write(), data, &room].concat())
+    }
+
+    /// `None` if the transfer is still under way.
+    pub fn await_control(&self, transfer: &Transfer, timeout: Duration) -> Result<Option<Vec<u8>>> {
+        self.handle.wait(&transfer.end(), timeout).map_err(|source| self.cannot_wait(source))?;
+        let outcome = transfer.outcome().map(|(status, bytes)| status.map(|()| bytes.to_vec()));
+        outcome.transpose().map_err(|source| self.error(source))
+    }
+
+    /// The control half of an abort. A token has none, and is switched off by the other half.
+    pub fn abort(&self, slot: u8, seq: u8) -> Result<()> {
+        match self.carrier {
+            Carrier::Bulk { .. } => self.class_request(ABORT, [slot, seq], 0).map(drop),
+            Carrier::Token(_) => Ok(()),
+        }
     }
 
     pub fn clear_halts(&self) -> Result<()> {
         self.state().claim.take()?;
-        let out = self.handle.clear_halt(self.interface.bulk_out.address);
-        let cleared = self.handle.clear_halt(self.interface.bulk_in.address).and(out);
-        cleared.map_err(|source| self.error(source))
+        let Carrier::Bulk { commands, replies } = self.carrier else { return Ok(()) };
+        let out = self.handle.clear_halt(commands.address);
+        self.handle.clear_halt(replies.address).and(out).map_err(|source| self.error(source))
     }
 
     fn finish<'a>(&self, transfer: &'a Transfer, timeout: Duration) -> Result<Outcome<'a>> {

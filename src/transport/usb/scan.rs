@@ -31,7 +31,7 @@ const USB_DEVICE_MAJOR: u64 = 189;
 static READERS: Inquiries<Attached> = Inquiries::new();
 static ALL_DEVICES: Inquiries<String> = Inquiries::new();
 
-/// The attached readers in the order of their selectors, stuck ones and ICCD tokens included.
+/// The attached readers in the order of their selectors, stuck ones included.
 ///
 /// `is_wanted` is shown each device's selector before any of its files is read, and `may_match` then
 /// its ids and node too. A device that either refuses delays nothing.
@@ -152,7 +152,6 @@ impl Attached {
         let selector = description.selector.clone();
         match (condition, sysfs) {
             (Condition::Ready, _) => Ok(self),
-            (Condition::Iccd, _) => Err(AccessError::Iccd { selector }.into()),
             (Condition::Stuck, folder) => {
                 match folder.as_ref().and_then(|it| in_folder(it, WHEN_WANTED)) {
                     Some(Self { condition: Condition::Stuck, .. }) => {

@@ -39,3 +39,19 @@ check_t0_agrees_with_pcscd() {
   expect_eq "$(sed -n 2,4p ours | xargs)" "6103 0102039000 6C10"
   expect_eq "$(<ours)" "$(<theirs)"
 }
+
+# libccid drives real ICCD tokens, so it is the judge of the simulated ones.
+check_iccd_tokens_agree_with_pcscd() {
+  local token data apdus
+  data=$(printf 'A5%.0s' {1..255})
+  apdus=(0084000008 "80D20000FF$data" 00C00000FF 80D4010000 80EE0000)
+  for token in iccd-a+contact-t0 iccd-b+contact; do
+    sim_reader $token
+    expect_status 0 nearwire -r "$READER" doctor
+    nearwire_answers "${apdus[@]}" >ours || true
+    pcscd_answers "${apdus[@]}" >theirs
+    diff ours theirs
+    expect_match "$(<ours)" "^1AF7F31BCD2BA9589000.*${data}9000.*FEFF9000.6D00$"
+    detach
+  done
+}

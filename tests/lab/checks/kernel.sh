@@ -114,14 +114,11 @@ check_a_device_that_is_being_configured_is_not_waited_for() {
   expect_status 1 grep -E "/$other/(bConfigurationValue|product|manufacturer|serial)" opened
 }
 
-check_devices_that_are_no_readers_are_told_apart() {
+check_a_boot_loader_is_no_reader() {
   plug start_device 072f:b504 reader
   local loader_log=$DEVICE_LOG loader=$READER
-  plug start_device 08e6:3438 iccd
-  expect_status 0 nearwire list --json
-  expect_match "$OUTPUT" "^$READER is an ICCD token, which is unsupported[^{]*$"
+  expect_eq "$(nearwire list --json)" ""
   expect_status 3 nearwire uid
-  expect_match "$OUTPUT" "$READER is an ICCD token"
   expect_status 3 nearwire -r fd:9 uid 9<>"$(node_of "$loader")"
   expect_eq "$(<"$loader_log")" ""
 }

@@ -2,7 +2,7 @@
 
 usage: usb_device.py VENDOR:PRODUCT INTERFACE... [--silent] [--never-configured] [--writes-of-length-0]
 
-An INTERFACE is reader, reader-with-rates, iccd, keyboard or vendor. A reader holds a card that
+An INTERFACE is reader, reader-with-rates, keyboard or vendor. A reader holds a card that
 answers every APDU with 90 00, and has enough of an ACR122U for the kernel's pn533_usb.
 SIGUSR1 makes it silent for good. SIGTERM fails its pending transfers and unplugs it; without that
 first step, vhci-hcd deadlocks on a device whose driver still waits. It prints what it is sent.
@@ -36,8 +36,6 @@ def interface(number, kind):
     first = 1 + 2 * number
     bulk = record(5, first, 2, 64, 0, 0) + record(5, 0x80 | first, 2, 64, 0, 0)
     interrupt = record(5, 0x81 + first, 3, 8, 0, 50)
-    if kind == "iccd":
-        return record(4, number, 0, 0, 0x0B, 0, 2, 0) + CCID
     if kind == "keyboard":
         return record(4, number, 0, 1, 3, 1, 1, 0) + record(0x21, 17, 1, 0, 1, 0x22, len(KEYS), 0) + interrupt
     if kind == "vendor":

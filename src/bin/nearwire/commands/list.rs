@@ -8,7 +8,6 @@ use crate::output::{self, names};
 
 pub fn run(context: &Context) -> Result<()> {
     let readers = context.selector()?.list()?;
-    context.selector()?.unsupported().into_iter().for_each(output::note);
     if readers.is_empty() && !context.options.json {
         output::note(
             "no reader found; if one is plugged in, `nearwire doctor` says why it is not seen",

@@ -77,7 +77,7 @@ fn names_readers_by_port_and_skips_other_devices() {
     sysfs.plug("1-3", 13, "08", BULK_PIPES);
     sysfs.plug("1-5", 14, "ff", BULK_PIPES);
     sysfs.plug("1-6", 15, "0b", "");
-    let found = sysfs.settle(&[("usb:1-4.2", Condition::Ready), ("usb:1-6", Condition::Iccd)]);
+    let found = sysfs.settle(&[("usb:1-4.2", Condition::Ready)]);
     let Attached { description, node, .. } = &found[0];
     assert!(node.ends_with("dev/001/012"));
     assert_eq!(description.product.as_deref(), Some("ACR1252 [2JDual Reader"));
@@ -85,7 +85,6 @@ fn names_readers_by_port_and_skips_other_devices() {
     assert_eq!(description.manufacturer.as_deref(), Some("ACS"));
     assert_eq!((description.bus_number, description.device_address), (Some(1), Some(12)));
     assert!(!description.interfaces[0].has_notices);
-    assert!(found[1].clone().usable().unwrap_err().to_string().contains("ICCD"));
 }
 
 #[test]
