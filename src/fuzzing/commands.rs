@@ -1,11 +1,11 @@
 //! Every [`Command`](crate::wire::codec::Command): of ACS readers, the PN532 and FeliCa.
 
 use super::Input;
-use super::laws::{command, round_trip, show, shown, tell};
+use super::laws::{command, front, round_trip, show, shown, tell};
 use crate::wire::acs::{self, session::SessionCommand};
 use crate::wire::peer::commands as peer;
 use crate::wire::tag::type3;
-use crate::wire::{pn532, serial};
+use crate::wire::{iccd, pn532, serial};
 
 /// The input is a piece with the request, and then the reply.
 pub fn commands(input: &[u8]) {
@@ -53,6 +53,8 @@ pub fn commands(input: &[u8]) {
     }
 
     round_trip(reply, |bytes| shown(acs::PiccData::decode(bytes)), acs::PiccData::encode);
+    round_trip(reply, front(iccd::Block::parse), iccd::Block::encode);
+    show(iccd::Progress::parse(reply).ok());
     show(acs::FetchReply::announced_by(reply));
     shown(acs::felica_frame(reply));
     shown(acs::native_reply(reply));

@@ -144,7 +144,7 @@ impl Progress {
 
 /// What version B gives for a fetch, and for a status request.
 #[derive(Clone, PartialEq, Eq)]
-#[cfg_attr(test, derive(Debug))]
+#[cfg_attr(any(test, fuzzing), derive(Debug))]
 pub enum Block {
     Data(Chain, Vec<u8>),
     /// With the bStatus and bError of CCID.
