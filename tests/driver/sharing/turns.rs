@@ -1,5 +1,6 @@
 //! Whose turn it is, and waiting for it.
 
+use std::sync::{Barrier, Mutex};
 use std::thread;
 use std::time::Duration;
 
@@ -32,6 +33,28 @@ fn turns_never_interleave() {
         };
         thread::scope(|scope| (1..=5).for_each(|count| _ = scope.spawn(move || work(count))));
     }
+}
+
+#[test]
+fn turns_are_given_in_the_order_of_asking_and_not_of_joining() {
+    let desk = Desk::new("acr1252u");
+    let (holder, served) = (desk.open(), Mutex::new(Vec::new()));
+    let waiters = [(); 4].map(|()| desk.open());
+    let (order, is_asking) = ([2, 0, 3, 1], Barrier::new(2));
+    let wait = |number: usize| {
+        is_asking.wait();
+        let _turn = waiters[number].turn().unwrap();
+        served.lock().unwrap().push(number);
+    };
+    thread::scope(|scope| {
+        let _turn = holder.turn().unwrap();
+        for number in order {
+            scope.spawn(move || wait(number));
+            is_asking.wait();
+            thread::sleep(Duration::from_millis(400));
+        }
+    });
+    assert_eq!(*served.lock().unwrap(), order);
 }
 
 #[test]
