@@ -170,4 +170,9 @@ impl Lendable for TokenLink {
     fn identity(&self) -> String {
         self.reader.identity()
     }
+
+    fn give_up(&self, _: usize) -> Vec<Vec<u8>> {
+        self.translator.abandon(self);
+        Vec::new()
+    }
 }

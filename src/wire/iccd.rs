@@ -16,7 +16,7 @@ use super::usbip::Setup;
 
 /// The most that Linux moves in one control transfer.
 pub const LONGEST_TRANSFER: u16 = 4096;
-const LONGEST_ATR: u16 = 33;
+pub const LONGEST_ATR: u16 = 33;
 const OUT: u8 = 0x21;
 const IN: u8 = 0xA1;
 

@@ -10,7 +10,9 @@ use crate::wire::ccid::{
     CardState, Chain, Command, MAX_PAYLOAD_LEN, Outcome, Reply, SlotError, code,
 };
 use crate::wire::codec::malformed_reply;
-use crate::wire::iccd::{Block, Iccd, LONGEST_TRANSFER, POLLING_UNIT, Progress, Request, Version};
+use crate::wire::iccd::{
+    Block, Iccd, LONGEST_ATR, LONGEST_TRANSFER, POLLING_UNIT, Progress, Request, Version,
+};
 
 const HEADER_LEN: usize = 5;
 const STATUS_WORD_LEN: u16 = 2;
@@ -23,12 +25,25 @@ pub enum Step {
     Done(Reply),
 }
 
+/// What we know of the token's power. Version A cannot be asked.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Power {
+    #[default]
+    PresumedOn,
+    Off,
+    /// The token may be in mid-command, and would take the next one as the rest of that.
+    ToBeCut,
+}
+
 pub struct Job {
     version: Version,
     reply_code: u8,
     /// What is sent whatever the token answers.
     plan: VecDeque<Request>,
     is_exchange: bool,
+    /// An answer that says nothing is taken only the second time.
+    has_asked_twice: bool,
+    pub power: Power,
     /// The data of a command, which version A takes only when it has asked for it.
     unsent: Zeroizing<Vec<u8>>,
     response: Vec<u8>,
@@ -36,28 +51,32 @@ pub struct Job {
 }
 
 impl Job {
-    pub fn start(token: &Iccd, command: Command) -> (Self, Step) {
+    pub fn start(token: &Iccd, command: Command, power: Power) -> (Self, Step) {
         let (version, status) = (token.version, Request::Status(token.version));
         let mut job = Self {
             version,
             reply_code: command.reply_code().unwrap_or(code::SLOT_STATUS),
             plan: VecDeque::new(),
             is_exchange: matches!(command, Command::XfrBlock { .. }),
+            has_asked_twice: false,
+            power,
             unsent: Zeroizing::default(),
             response: Vec::new(),
             card: CardState::Active,
         };
-        let fetch = (version == Version::B).then_some(Request::Fetch(LONGEST_TRANSFER));
+        let fetch = |len| (version == Version::B).then_some(Request::Fetch(len));
+        let cut = (power == Power::ToBeCut).then_some(Request::PowerOff);
         match command {
-            Command::GetSlotStatus => job.plan.push_back(status),
+            Command::GetSlotStatus => job.plan.extend(cut.into_iter().chain([status])),
             // Only a loss of power stops a token.
-            Command::PowerOff | Command::Abort => {
-                job.plan.extend([Request::PowerOff, status]);
-                job.card = CardState::Inactive;
-            }
+            Command::PowerOff | Command::Abort => job.plan.extend([Request::PowerOff, status]),
             Command::PowerOn(_) => {
                 job.plan.extend([Request::PowerOff, status, Request::PowerOn(version)]);
-                job.plan.extend(fetch);
+                job.plan.extend(fetch(1 + LONGEST_ATR));
+            }
+            Command::XfrBlock { .. } if power != Power::PresumedOn => {
+                let refusal = job.end(Outcome::Failed(SlotError::MUTE));
+                return (job, refusal);
             }
             Command::XfrBlock { level, mut data, .. }
                 if let Some(chain) = Chain::from_code(level)
@@ -67,7 +86,10 @@ impl Job {
                     data.resize(data.len().max(HEADER_LEN), 0);
                     *job.unsent = data.split_off(HEADER_LEN);
                 }
-                job.plan.extend([Request::Send(chain, data), fetch.unwrap_or(status)]);
+                job.plan.extend([
+                    Request::Send(chain, data),
+                    fetch(LONGEST_TRANSFER).unwrap_or(status),
+                ]);
             }
             _ => {
                 let refusal = job.end(Outcome::Failed(SlotError::UNSUPPORTED));
@@ -78,10 +100,20 @@ impl Job {
         (job, first)
     }
 
+    /// Whether the token is left in mid-command if this job is dropped.
+    pub fn is_exchange(&self) -> bool {
+        self.is_exchange
+    }
+
     /// Takes the token's answer to the last request.
     pub fn handle(&mut self, asked: &Request, answer: &[u8]) -> Result<Step> {
         // Only the first bytes: the rest may hold a key.
         let malformed = || malformed_reply(NAME, &answer[..answer.len().min(1)]);
+        match asked {
+            Request::PowerOff => self.power = Power::Off,
+            Request::PowerOn(_) => self.power = Power::PresumedOn,
+            _ => {}
+        }
         match (asked, self.version) {
             (Request::Status(_), Version::A) => {
                 Ok(self.follow(Progress::parse(answer).map_err(|_| malformed())?.1))
@@ -89,10 +121,7 @@ impl Job {
             // libccid does not look at the first byte either.
             (Request::Status(_), Version::B) => {
                 let status = *answer.get(1).ok_or_else(malformed)?;
-                let card = Reply { status, ..self.reply(Outcome::Done) }.card();
-                // The status between a power-off and a power-on is not the last word.
-                self.card = if self.plan.is_empty() { card } else { self.card };
-                Ok(self.go_on())
+                Ok(self.note_card(Reply { status, ..self.reply(Outcome::Done) }.card()))
             }
             (Request::Fetch(_), Version::B) => {
                 Ok(self.take(Block::parse(answer).map_err(|_| malformed())?.1))
@@ -115,8 +144,8 @@ impl Job {
             Progress::Mute if self.is_exchange => {
                 return self.end(Outcome::Failed(SlotError::MUTE));
             }
-            Progress::Mute if self.plan.is_empty() => self.card = CardState::Absent,
-            _ if !self.is_exchange => {}
+            Progress::Mute => return self.note_card(CardState::Absent),
+            _ if !self.is_exchange => return self.note_card(CardState::Active),
             Progress::DataMayMove if self.unsent.is_empty() => {
                 self.plan.extend([Request::Fetch(LONGEST_TRANSFER), status]);
             }
@@ -125,8 +154,22 @@ impl Job {
                 self.plan.extend([Request::Send(Chain::Whole, data), status]);
             }
             Progress::StatusWordIsReady => self.plan.push_back(Request::Fetch(STATUS_WORD_LEN)),
+            Progress::Idle if !std::mem::replace(&mut self.has_asked_twice, true) => {
+                self.plan.push_back(status);
+            }
             // A token that takes whole APDUs has given its status word with the data.
-            Progress::Idle | Progress::Mute => {}
+            Progress::Idle => {}
+        }
+        self.go_on()
+    }
+
+    fn note_card(&mut self, card: CardState) -> Step {
+        // A token may call itself absent until its first power-off, which libccid sends at the start.
+        let is_doubtful = card == CardState::Absent && self.power != Power::Off;
+        if is_doubtful && self.plan.is_empty() {
+            self.plan.extend([Request::PowerOff, Request::Status(self.version)]);
+        } else if self.plan.is_empty() {
+            self.card = card;
         }
         self.go_on()
     }
@@ -154,6 +197,8 @@ impl Job {
     }
 
     pub fn reply(&self, outcome: Outcome) -> Reply {
-        Reply::new(self.reply_code, self.card, outcome, [])
+        let is_off = self.card == CardState::Active && self.power != Power::PresumedOn;
+        let card = if is_off { CardState::Inactive } else { self.card };
+        Reply::new(self.reply_code, card, outcome, [])
     }
 }

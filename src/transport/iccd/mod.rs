@@ -9,7 +9,7 @@ use std::fmt;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use self::job::{Job, Step};
+use self::job::{Job, Power, Step};
 use super::hand_out;
 use crate::error::Result;
 use crate::wait::{self, Deadline, lock};
@@ -37,6 +37,8 @@ struct Running {
 struct State {
     running: Option<Running>,
     replies: VecDeque<Vec<u8>>,
+    /// As it is if the running job gets no further.
+    power: Power,
 }
 
 pub struct Translator {
@@ -52,9 +54,12 @@ impl Translator {
     pub fn send(&self, pipe: &dyn ControlPipe, message: &[u8]) -> Result<()> {
         let (message, mut state) = (Message::parse(message)?, lock(&self.state));
         let (slot, seq) = (message.slot, message.seq);
-        let refusal = match state.running {
+        let refusal = match &state.running {
             _ if slot != 0 => Some(SlotError::BAD_SLOT),
-            Some(_) if message.code != code::ABORT => Some(SlotError::SLOT_BUSY),
+            // Any other job gives way, so that a token that hangs is found silent, and is reset.
+            Some(running) if running.job.is_exchange() && message.code != code::ABORT => {
+                Some(SlotError::SLOT_BUSY)
+            }
             _ => None,
         };
         if let Some(error) = refusal {
@@ -63,7 +68,7 @@ impl Translator {
             state.replies.push_back(reply.encode(slot, seq));
             return Ok(());
         }
-        let (job, first) = Job::start(&self.token, Command::from(message));
+        let (job, first) = Job::start(&self.token, Command::from(message), state.power);
         state.follow(pipe, job, seq, first)
     }
 
@@ -94,6 +99,7 @@ impl Translator {
                 state.running = Some(running);
                 break;
             };
+            log::trace!("ICCD: {:?} gave {} bytes", running.request, answer.len());
             match running.job.handle(&running.request, &answer)? {
                 Step::AskAgain(pause) => {
                     state.running = Some(Running { due: Some(Deadline::after(pause)), ..running });
@@ -111,9 +117,10 @@ impl Translator {
     }
 
     /// Switches a token off that is in mid-command, since nobody else could finish that.
+    /// Another process may use the token after this.
     pub fn abandon(&self, pipe: &dyn ControlPipe) {
         const PATIENCE: Duration = Duration::from_secs(1);
-        if std::mem::take(&mut *lock(&self.state)).running.is_some()
+        if std::mem::take(&mut *lock(&self.state)).power == Power::ToBeCut
             && let Err(error) = pipe.start(&Request::PowerOff).and_then(|()| pipe.outcome(PATIENCE))
         {
             log::debug!("switching the token off: {error}");
@@ -123,6 +130,8 @@ impl Translator {
 
 impl State {
     fn follow(&mut self, pipe: &dyn ControlPipe, job: Job, seq: u8, step: Step) -> Result<()> {
+        let is_in_mid_command = job.is_exchange() && !matches!(step, Step::Done(_));
+        self.power = if is_in_mid_command { Power::ToBeCut } else { job.power };
         self.running = None;
         match step {
             Step::Ask(request) => {

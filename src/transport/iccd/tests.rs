@@ -123,15 +123,36 @@ fn a_transfer_that_is_held_up_is_not_started_again() {
 }
 
 #[test]
-fn a_stall_or_an_unknown_answer_is_an_error_and_frees_the_slot() {
+fn after_a_failure_in_mid_command_the_token_is_switched_off_and_sent_no_apdu() {
+    const CUT: [(&str, &str); 2] = [("21 63 0000", ""), ("A1 A0 0000", "00")];
     for (script, kind) in [
-        ("21 65 0000 AB > stall \n A1 81 0000 > 40 00 00", ErrorKind::Io),
-        ("21 65 0000 AB > \n A1 6F 0000 > 55 \n A1 81 0000 > 40 00 00", ErrorKind::Malformed),
-        ("21 65 0000 AB > \n A1 6F 0000 > \n A1 81 0000 > 40 00 00", ErrorKind::Malformed),
+        ("21 65 0000 00 D6 00 00 01 > stall", ErrorKind::Io),
+        ("21 65 0000 00 D6 00 00 01 > \n A1 A0 0000 > stall", ErrorKind::Io),
+        ("21 65 0000 00 D6 00 00 01 > \n A1 A0 0000 >", ErrorKind::Malformed),
     ] {
-        let bench = Bench::new(Version::B, script);
-        bench.send(Command::xfr([0xAB]));
+        let (bench, update) = (Bench::new(Version::A, script), Command::xfr(hex("00D6000001 AB")));
+        bench.send(update.clone());
         assert_eq!(bench.receive(Duration::from_secs(60)).unwrap_err().kind(), kind);
-        assert_eq!(bench.run(Command::GetSlotStatus).outcome(), Outcome::Done);
+        assert!(bench.run(update.clone()).is_mute());
+        lock(&bench.1.0).extend(CUT.map(|(request, answer)| (hex(request), answer)));
+        assert_eq!(bench.run(Command::GetSlotStatus).card(), CardState::Inactive);
+        assert!(bench.run(update).is_mute());
     }
+}
+
+#[test]
+fn a_status_that_hangs_gives_way_to_the_next() {
+    let bench = Bench::new(Version::B, "A1 81 0000 > ... 40 00 00");
+    bench.send(Command::GetSlotStatus);
+    assert_eq!(bench.receive(Duration::ZERO).unwrap(), None);
+    assert_eq!(bench.run(Command::GetSlotStatus).outcome(), Outcome::Done);
+}
+
+#[test]
+fn a_token_is_absent_only_if_it_says_so_after_a_power_off() {
+    let script = "A1 81 0000 > 40 02 00 \n 21 63 0000 > \n A1 81 0000 > 40 01 00";
+    assert_eq!(
+        Bench::new(Version::B, script).run(Command::GetSlotStatus).card(),
+        CardState::Inactive
+    );
 }

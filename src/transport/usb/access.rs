@@ -11,7 +11,9 @@ use crate::error::{Error, ErrorKind, Remedy, Result};
 
 /// Under the name of the package's file, these would replace it.
 const LOCAL_RULES: &str = "/etc/udev/rules.d/70-nearwire-local.rules";
-const FOR_GROUP: &str = r#"MODE="0660", GROUP="plugdev""#;
+/// libccid's rule, which runs later, may give the node to another group. An ACL entry outlasts that.
+const FOR_GROUP: &str =
+    r#"MODE="0660", GROUP="plugdev", RUN+="/usr/bin/setfacl -m g:plugdev:rw $devnode""#;
 
 #[derive(Debug, thiserror::Error)]
 pub enum AccessError {

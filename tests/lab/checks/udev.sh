@@ -49,8 +49,10 @@ check_other_makers_readers_go_to_the_seat_and_to_a_group_only_by_doctors_line() 
     expect_eq "$(stat -c %G "$(node_of "$READER")")" root
   done
   nearwire -r "$READER" doctor | grep -o 'SUBSYSTEM==.*' >/run/udev/rules.d/70-nearwire-local.rules
+  groupadd -f pcscd
+  echo 'ENV{ID_USB_INTERFACES}=="*:0b00*", GROUP="pcscd"' >/run/udev/rules.d/92_pcscd_ccid.rules
   udevadm control --reload && udevadm trigger --subsystem-match=usb --settle
-  expect_eq "$(stat -c %G "$(node_of "$READER")")" plugdev
+  setpriv --reuid 65534 --regid 65534 --groups "$(group_id plugdev)" /run/nearwire -r "$READER" apdu 0084000008
 }
 
 check_postinst_opens_a_reader_that_is_plugged_in_and_no_boot_loader() {
