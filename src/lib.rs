@@ -23,6 +23,7 @@
 //! | follow cards as they come and go | [`Reader::next_event`]; across re-plugs, [`Watch`] |
 //! | read, write and dump tags | [`tag::Tag`], [`ndef`], [`dump`] |
 //! | use a card's keys, or verify the tap of an NTAG 424 DNA | [`keys`], [`tag::Desfire`], [`tag::Ntag424`] |
+//! | have a PIN typed on the reader's pad | [`pin`] |
 //! | set LEDs and settings, or send raw frames | [`acs`] |
 //! | emulate a tag, or talk to a peer | [`peer`] |
 //! | find out why a reader does not open | [`diagnose`] |
@@ -54,6 +55,7 @@ pub mod fuzzing;
 mod loan;
 mod open;
 pub mod peer;
+pub mod pin;
 mod reader;
 mod share;
 #[cfg(feature = "sim")]

@@ -44,6 +44,8 @@ pub struct Options {
     pub writes: bool,
     /// Also ask a person to move a card, and wait this long for each move.
     pub tap: Option<Duration>,
+    /// Also ask a person to use the PIN pad, and have the pad wait this long for each entry.
+    pub pin_pad: Option<Duration>,
     /// An APDU that the card answers with more than one CCID message holds. No such command is
     /// safe on every card, so response chaining is checked only if one is given.
     pub long_apdu: Option<Vec<u8>>,
@@ -65,6 +67,7 @@ impl Default for Options {
             strict: false,
             writes: false,
             tap: None,
+            pin_pad: None,
             long_apdu: None,
             only: Vec::new(),
             // An ACR122U waits 5 s for a silent card.
@@ -123,7 +126,8 @@ pub struct CheckResult {
 pub enum Event<'a> {
     /// A check has ended.
     Checked(&'a CheckResult),
-    /// The person at the reader has to do this now. Only with [`Options::tap`].
+    /// The person at the reader has to do this now. Only with [`Options::tap`] or
+    /// [`Options::pin_pad`].
     Prompt(&'a str),
 }
 

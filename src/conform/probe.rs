@@ -106,7 +106,8 @@ impl<'a> Probe<'a> {
     }
 
     fn send_and_wait(&mut self, record: &mut Record, sent: &Message) -> Result<Option<Reply>> {
-        let timeout = self.timeout();
+        let persons_time = self.options.pin_pad.filter(|_| sent.code == code::SECURE);
+        let timeout = self.timeout().saturating_add(persons_time.unwrap_or_default());
         self.transport.send(self.interface, &sent.encode(), timeout)?;
         let overall = Deadline::after(timeout.saturating_mul(MOST_EXTENSION));
         let mut patience = timeout;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::Address;
 use super::error::{CommandError, ProtocolError};
+use super::pin_pad::PinPad;
 use super::pipe::{Io, Pipe, State};
 use super::quirks::{ProductQuirks, Quirk};
 use super::recovery::{is_link_trouble, tolerate};
@@ -12,6 +13,7 @@ use super::timeouts::{Timeouts, Timer};
 use super::{chaining, contact};
 use crate::error::Result;
 use crate::wire::atr::{Atr, Speed};
+use crate::wire::ccid::secure::{PinOutcome, Secure};
 use crate::wire::ccid::{
     CardState, Command, Descriptor, Features, Level, Outcome, Reply, SlotError, Voltage,
 };
@@ -250,6 +252,23 @@ impl<'a> Channel<'a> {
         self.exchange(&Command::PowerOff, Policy::REPEATABLE).map(drop)
     }
 
+    /// Has the pad ask for a PIN. A cancellation takes its prompt down.
+    pub fn enter_pin(
+        &mut self,
+        pad: &PinPad,
+        card: &mut Activation,
+        asked: &Secure,
+    ) -> Result<PinOutcome> {
+        self.card_extensions = None;
+        let outcome = pad.enter(self, card.contact.as_mut(), asked);
+        if matches!(self.pipe.state, State::Cancelled(_))
+            && let Err(error) = self.abort()
+        {
+            log::debug!("ending the PIN entry: {error}");
+        }
+        outcome
+    }
+
     /// Exchanges one APDU at the slot's level, and gives the response with its status word.
     pub fn transmit(
         &mut self,
@@ -289,6 +308,10 @@ impl<'a> Channel<'a> {
 
 impl contact::SlotAccess for Channel<'_> {
     fn exchange(&mut self, command: &Command, timeout: Duration) -> Result<Reply> {
+        if let Command::Secure { .. } = command {
+            // The person's time comes on top of any limit for the reader.
+            return self.exchange(command, Policy::ONCE.taking(timeout));
+        }
         if let Command::XfrBlock { bwi: 1.., .. } = command {
             let timeouts = Timeouts::flat(self.timeout.unwrap_or(Timeouts::USUAL.total));
             let timer = self.card_extensions.get_or_insert_with(|| Timer::start(timeouts));

@@ -10,6 +10,7 @@ mod lagging_seq;
 mod listening;
 mod marker;
 mod notices;
+mod pin_pad;
 mod pipe;
 mod quirks;
 mod reassembly;
@@ -25,6 +26,7 @@ pub use channel::{Activation, Channel, Policy};
 pub use error::{CommandError, ProtocolError};
 pub use handover::SavedInterface;
 pub use notices::Changes;
+pub use pin_pad::PinPad;
 pub use quirks::ProductQuirks;
 
 use self::lagging_seq::LaggingSeq;

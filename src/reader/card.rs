@@ -8,11 +8,12 @@ use super::Reader;
 use super::port::{ActiveCard, Port};
 use super::reselect::is_made_up;
 use super::sharing::{CardConnection, SlotGuard};
-use crate::device::{CommandError, Policy, ProtocolError};
+use crate::device::{CommandError, PinPad, Policy, ProtocolError};
 use crate::error::{Error, ErrorKind, Remedy, Result, invalid, unsupported};
 use crate::wire::apdu::{Apdu, Response, StatusWord};
 use crate::wire::atr::Atr;
 use crate::wire::ccid::MAX_PAYLOAD_LEN;
+use crate::wire::ccid::secure::{PinEntry, PinOutcome};
 use crate::wire::codec::{Command, reply, whole};
 use crate::wire::kind::CardKind;
 use crate::wire::uid::Uid;
@@ -183,6 +184,22 @@ impl Card {
         let _turn = self.port.hold()?;
         self.note_user_bytes(command)?;
         self.send(command, Policy::PATIENT)
+    }
+
+    /// Has the reader's pad ask for a PIN and pass it to the card. See [`pin`](crate::pin).
+    ///
+    /// It waits for the person, and never asks twice: after an error the card may or may not have
+    /// counted a try. With no usable pad it fails with [`ErrorKind::Unsupported`].
+    pub fn enter_pin(&mut self, entry: &PinEntry) -> Result<PinOutcome> {
+        let pad = PinPad::require(self.port.device().description(), self.port.address().interface)?;
+        let mut state = self.state()?;
+        let card = self.port.active_card(&mut state, self.insertion)?;
+        self.port.note_use();
+        let outcome = self.port.channel()?.enter_pin(&pad, &mut card.activation, &entry.0);
+        if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::CardRemoved) {
+            state.card = None;
+        }
+        outcome
     }
 
     /// Switches the card off and on, which ends any authentication or selection.

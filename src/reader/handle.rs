@@ -9,7 +9,7 @@ use super::port::Port;
 use super::profile::Model;
 use super::sharing::{Sharing, Turn};
 use super::slot::{Slot, SlotKind};
-use crate::device::{Address, Policy};
+use crate::device::{Address, PinPad, Policy};
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::transport::{Description, Transport};
 use crate::wait::Canceller;
@@ -247,6 +247,11 @@ impl Reader {
             .exchange(&Command::Other { code, parameters, data: data.clone() }, Policy::ONCE)?;
         self.port.device().expect_echoes(&address);
         Ok(reply.to_message(slot, channel.last_seq()))
+    }
+
+    /// The PIN pad that serves this slot, if there is one that can be trusted.
+    pub fn pin_pad(&self) -> Option<PinPad> {
+        PinPad::of(self.description(), self.port.address().interface)
     }
 
     /// Sends both halves of a CCID abort. The driver does this by itself after a command fails.

@@ -15,6 +15,7 @@ mod firmware;
 mod habit;
 mod iccd;
 mod model;
+mod pad;
 mod peer;
 mod pn532;
 #[cfg(feature = "serial")]

@@ -9,7 +9,7 @@ use super::bell::Bell;
 use super::device::{Device, Outlet};
 use super::model::Facts;
 use super::peer::{Antenna, Port};
-use super::{SimCard, SimClock, SimClockGuard, SimHabit, SimModel};
+use super::{SimCard, SimClock, SimClockGuard, SimHabit, SimModel, pad};
 use crate::error::{Error, Result, invalid};
 use crate::transport::lending::Lendable;
 use crate::transport::{Description, Recovery, Transport};
@@ -166,6 +166,14 @@ impl SimReader {
 
     const SLOTS: [SlotKind; 3] = [SlotKind::Picc, SlotKind::Sam, SlotKind::Icc];
 
+    /// Says what the person does at the PIN pad's next prompts, such as `123456,cancel,timeout`.
+    ///
+    /// Digits are followed by the OK key, and `timeout` ends the entry at once. With nothing to
+    /// do, the pad waits for as long as it was asked to. Fails if the reader has no pad.
+    pub fn type_on_pad(&self, actions: &str) -> Result<()> {
+        self.change(|device| device.type_on_pad(actions))
+    }
+
     /// Holds two readers against each other, so that each can be the other's peer or card. Each
     /// turns away from any reader it faced before.
     pub fn face(&self, other: &Self) {
@@ -295,17 +303,23 @@ impl SimReader {
 /// Reads `MODEL[+CARD]`, where CARD is a card kind or the path of a dump file.
 ///
 /// The MODEL `ccid:[VID:PID:]DESCRIPTOR` is a contact reader that works as that class descriptor
-/// says. Each of its slots gets a copy of the card.
+/// says. Each of its slots gets a copy of the card. `pinpad` and `pinpad-tpdu` are two such readers
+/// with a PIN pad, and may be followed by `:` and what [`SimReader::type_on_pad`] takes.
 impl FromStr for SimReader {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
         let (model, card) = text.split_once('+').map_or((text, None), |(m, card)| (m, Some(card)));
-        let (model, facts) = match model.strip_prefix("ccid:") {
-            Some(described) => (SimModel::Ccid, Facts::described(described)?),
-            None => model.parse().map(|model: SimModel| (model, model.facts()))?,
+        let (name, typed) = model.split_once(':').map_or((model, None), |(m, it)| (m, Some(it)));
+        let pad = pad::facts(name);
+        let typed = typed.filter(|_| pad.is_some());
+        let (model, facts) = match (pad, model.strip_prefix("ccid:")) {
+            (Some(facts), _) => (SimModel::Ccid, facts),
+            (_, Some(described)) => (SimModel::Ccid, Facts::described(described)?),
+            _ => model.parse().map(|model: SimModel| (model, model.facts()))?,
         };
         let reader = Self::build(model, &facts, facts.firmware, format!("sim:{text}"));
+        typed.map_or(Ok(()), |typed| reader.type_on_pad(typed))?;
         if let Some(card) = card {
             let card: SimCard = card.parse()?;
             reader.place(card.clone())?;

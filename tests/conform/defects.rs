@@ -16,6 +16,7 @@ const TAG: &str = "acr1252u+ntag213";
 const CARD: &str = "acr1252u+iso14443-4a";
 const ACR122: &str = "acr122u+ntag213";
 const SERIAL: &str = "acm1281s";
+const PAD: &str = "pinpad-tpdu+contact";
 const CONTACT: &str = "tpdu+contact";
 
 const SET_PARAMETERS: u8 = 0x61;
@@ -23,6 +24,7 @@ const POWER_ON: u8 = 0x62;
 const POWER_OFF: u8 = 0x63;
 const STATUS: u8 = 0x65;
 const GET_PARAMETERS: u8 = 0x6C;
+const SECURE: u8 = 0x69;
 const XFR: u8 = 0x6F;
 const ABORT: u8 = 0x72;
 
@@ -165,6 +167,9 @@ fn defects() -> Vec<(&'static str, &'static str, Defect)> {
         ("write-setting", EMPTY, mistakes("E0 00 00 21 01", "E0 00 00 21 00")),
         ("write-card", TAG, mistakes("FF D6", "FF D6 00 0E 04 00 00 00 00")),
         ("card-events", TAG, Box::new(|it| it.with_notices(|_| None))),
+        ("pad-entry", PAD, on(SECURE, |it| it.data = hex("6B 80"))),
+        ("pad-cancel", PAD, on(SECURE, |it| it.parameters[1] = 0xFB)),
+        ("pad-timeout", PAD, on(SECURE, |it| it.parameters[1] = 0xEF)),
         ("bad-slot", EMPTY, when(|command| command.slot != 0, succeed)),
         ("bad-length", EMPTY, transfers(|command| command.code == STATUS && !command.data.is_empty(), silence)),
         ("unknown-message", EMPTY, on(0x70, succeed)),

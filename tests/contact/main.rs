@@ -2,6 +2,7 @@
 
 #![cfg(feature = "cli")]
 
+mod pin_pad;
 mod power;
 mod serial;
 #[path = "../support/mod.rs"]

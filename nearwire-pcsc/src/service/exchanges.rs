@@ -1,6 +1,7 @@
-//! What a handle is for: APDUs, escapes, status and attributes.
+//! What a handle is for: APDUs, PINs, escapes, status and attributes.
 
 use nearwire::ccid::{Level, Message};
+use nearwire::pin::{PinEntry, PinOperation, PinOutcome};
 
 use super::shared::{Locked, Service};
 use super::turns::Caller;
@@ -97,6 +98,12 @@ impl Service {
 
     pub fn control(&self, handle: HandleId, code: Dword, command: &[u8]) -> Result<Vec<u8>> {
         let is_ready = |slot: &Slot| slot.refuse_if_held_against(handle);
+        if let Some(operation) = properties::pin_operation(code) {
+            return self.in_turn(Caller::Handle(handle), is_ready, |mut table, id| {
+                table.slot(id)?.warning_for(handle)?;
+                self.enter_pin(table, id, operation, command)
+            });
+        }
         if !properties::is_escape(code) {
             let (table, id) = self.slot_when(handle, is_ready)?;
             return table.subject(id)?.control(code);
@@ -108,6 +115,30 @@ impl Service {
                 code => code,
             })
         })
+    }
+
+    fn enter_pin(
+        &self,
+        mut table: Locked<'_>,
+        id: SlotId,
+        operation: PinOperation,
+        structure: &[u8],
+    ) -> Result<Vec<u8>> {
+        if !table.subject(id)?.has_pad_for(operation) {
+            return Err(Code::UnsupportedFeature);
+        }
+        // That is pcscd's code for a bad structure too.
+        let entry = PinEntry::from_part_10(operation, structure)
+            .inspect_err(|error| log::warn!("{error}"))
+            .map_err(|_| Code::UnsupportedFeature)?;
+        let card = table.slot(id)?.card.as_mut().ok_or(Code::NoSmartcard)?;
+        if !card.is_powered() {
+            return Err(Code::NotTransacted);
+        }
+        card.power = Power::InUse;
+        let outcome = self.with_card(table, id, |card| card.enter_pin(&entry))?.1;
+        let data = if let PinOutcome::Answered(it) = &outcome { &it.data[..] } else { &[] };
+        Ok([data, &outcome.status().to_bytes()].concat())
     }
 
     pub fn attribute(&self, handle: HandleId, attribute: Dword) -> Result<Vec<u8>> {

@@ -87,6 +87,7 @@ impl Table {
         Ok(Subject {
             reader: &device.info,
             descriptor: &device.info.description.interfaces[slot.interface].descriptor,
+            pad: nearwire::pin::PinPad::of(&device.info.description, slot.interface),
             name: &slot.name,
             atr: slot.card.as_ref().map(|card| &card.atr[..]),
         })

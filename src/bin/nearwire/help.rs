@@ -5,7 +5,7 @@ use clap::Command;
 const GROUPS: [(&str, &[&str]); 7] = [
     ("Find readers and cards", &["list", "info", "doctor", "uid", "card"]),
     ("Read and write tags", &["ndef", "read", "write", "dump", "restore"]),
-    ("Work with one kind of card", &["classic", "value", "ntag", "ntag424", "desfire"]),
+    ("Work with one kind of card", &["classic", "value", "ntag", "ntag424", "desfire", "pin"]),
     ("Connect other programs", &["watch", "pipe", "pcsc"]),
     (
         "Control the reader, or talk to a phone",

@@ -4,6 +4,7 @@ mod attended;
 mod card;
 mod commands;
 mod descriptor;
+mod pad;
 mod power;
 mod replies;
 mod slots;
@@ -38,6 +39,7 @@ pub fn all() -> impl Iterator<Item = &'static Entry> {
         commands::CHECKS,
         transfer::CHECKS,
         attended::CHECKS,
+        pad::CHECKS,
         slots::MISUSE,
         replies::CHECKS,
     ];

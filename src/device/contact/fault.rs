@@ -25,6 +25,13 @@ pub enum Fault {
     Unintelligible,
     #[error("the card does not answer T=1 resynchronisation; the command was not sent; reset it")]
     OutOfStep,
+    #[error(
+        "the card asked for the block with the PIN again, which only the pad had; the PIN was not \
+         repeated; check the card's remaining tries before you enter it again"
+    )]
+    PinLost,
+    #[error("the PIN's APDU has {0} bytes, and must fit one T=1 block of {1}; use a shorter one")]
+    PinTooLong(usize, u8),
     #[error("the card aborted the command")]
     Aborted,
     #[error("the card never ends its answer; the command may have run; reset the card")]
@@ -42,9 +49,11 @@ impl From<Fault> for Error {
             Fault::PowerRefused(_) | Fault::Aborted => ErrorKind::Refused,
             Fault::Protocol(_) => ErrorKind::Unsupported,
             Fault::Removed => ErrorKind::CardRemoved,
-            Fault::Failed(_) | Fault::Unintelligible | Fault::OutOfStep => ErrorKind::NoResponse,
+            Fault::Failed(_) | Fault::Unintelligible | Fault::OutOfStep | Fault::PinLost => {
+                ErrorKind::NoResponse
+            }
             Fault::Endless | Fault::ProcedureByte(_) => ErrorKind::Malformed,
-            Fault::NotAnApdu(_) => ErrorKind::InvalidInput,
+            Fault::NotAnApdu(_) | Fault::PinTooLong(..) => ErrorKind::InvalidInput,
         };
         Self::new(kind, fault)
     }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::fault::Fault;
 use super::t0::{self, Procedure};
 use super::t1::{Exchange, T1State};
+use crate::device::pin_pad;
 use crate::device::quirks::Quirk;
 use crate::error::Result;
 use crate::wire::atr::Checksum;
@@ -114,10 +115,46 @@ impl<'a> Line<'a> {
     pub fn transmit_t1(&mut self, session: &mut T1State, apdu: &[u8]) -> Result<Vec<u8>> {
         self.prepare(session)?;
         let checksum = session.checksum;
-        let (mut exchange, mut block) = Exchange::start(session, apdu);
+        let (exchange, block) = Exchange::start(session, apdu);
+        let heard = self.block(&block, checksum)?;
+        self.carry_on(exchange, heard, checksum)
+    }
+
+    /// Has a pad `send` the first block, once, and does the rest as for any APDU.
+    pub fn enter_pin(
+        &mut self,
+        session: &mut T1State,
+        template_len: usize,
+        send: impl FnOnce(&mut dyn SlotAccess, [u8; PROLOGUE_LEN]) -> Result<Reply>,
+    ) -> Result<Vec<u8>> {
+        self.prepare(session)?;
+        let checksum = session.checksum;
+        let (exchange, prologue) = Exchange::start_at_pad(session, template_len)?;
+        let reply = send(self.link, prologue)?;
+        let ended_at_pad = match failure(&reply) {
+            Some(_) if reply.card() == CardState::Absent => return Err(Fault::Removed.into()),
+            // The errors below C0 name a field of the request, or are the maker's own.
+            Some(SlotError::PIN_CANCELLED | SlotError::PIN_TIMEOUT | SlotError(..0xC0)) => true,
+            Some(_) => false,
+            // No block is as short as the pad's own status word.
+            None => reply.data.len() == 2,
+        };
+        if ended_at_pad {
+            exchange.call_off();
+            return pin_pad::answer_in(reply);
+        }
+        self.carry_on(exchange, block_in(&reply, checksum)?, checksum)
+    }
+
+    fn carry_on(
+        &mut self,
+        mut exchange: Exchange<'_>,
+        mut heard: Result<Block, Complaint>,
+        checksum: Checksum,
+    ) -> Result<Vec<u8>> {
         loop {
-            match exchange.handle(self.block(&block, checksum)?)? {
-                Step::Send(next) => block = next,
+            match exchange.handle(heard)? {
+                Step::Send(next) => heard = self.block(&next, checksum)?,
                 Step::Done(response) => return Ok(response),
             }
         }
@@ -135,15 +172,19 @@ impl<'a> Line<'a> {
             let rest = self.transfer(Vec::new(), usize::from(length) + checksum.width(), 0)?;
             reply = Reply { data: [&reply.data[..], &rest.data].concat(), ..rest };
         }
-        let heard = match (failure(&reply), reply.card()) {
-            (None, _) => Block::parse(&reply.data, checksum),
-            (Some(PARITY), CardState::Active) => Err(Complaint::Damaged),
-            (Some(SlotError::MUTE | OVERRUN), CardState::Active) => Err(Complaint::Other),
-            (Some(error), _) => return Err(Fault::Failed(error).into()),
-        };
+        let heard = block_in(&reply, checksum)?;
         log::trace!("T=1: sent {block:?}, heard {heard:?}");
         Ok(heard)
     }
+}
+
+fn block_in(reply: &Reply, checksum: Checksum) -> Result<Result<Block, Complaint>> {
+    Ok(match (failure(reply), reply.card()) {
+        (None, _) => Block::parse(&reply.data, checksum),
+        (Some(PARITY), CardState::Active) => Err(Complaint::Damaged),
+        (Some(SlotError::MUTE | OVERRUN), CardState::Active) => Err(Complaint::Other),
+        (Some(error), _) => return Err(Fault::Failed(error).into()),
+    })
 }
 
 fn failure(reply: &Reply) -> Option<SlotError> {

@@ -13,10 +13,11 @@ mod tests;
 
 use std::time::Duration;
 
+use super::timeouts::Timeouts;
 use crate::error::Result;
 use crate::wire::atr::Atr;
-use crate::wire::ccid::{Descriptor, Features, Level};
-use crate::wire::contact::{Parameters, Protocol};
+use crate::wire::ccid::{Descriptor, Features, Level, Reply};
+use crate::wire::contact::{PROLOGUE_LEN, Parameters, Protocol};
 use crate::wire::saved::saved;
 use line::Line;
 pub use line::SlotAccess;
@@ -103,6 +104,21 @@ impl Activation {
     /// they are. Whatever goes wrong, the card runs the command at most once.
     pub fn transmit(&mut self, link: &mut dyn SlotAccess, apdu: &[u8]) -> Result<Vec<u8>> {
         self.transmit_within(link, apdu, self.timeout)
+    }
+
+    /// Has a pad `send` its APDU, and gives the response. `send` gets the prologue of the T=1 block
+    /// where the host runs T=1, and else `None`.
+    pub fn enter_pin(
+        &mut self,
+        link: &mut dyn SlotAccess,
+        template_len: usize,
+        send: impl FnOnce(&mut dyn SlotAccess, Option<[u8; PROLOGUE_LEN]>) -> Result<Reply>,
+    ) -> Result<Vec<u8>> {
+        let Some(session) = self.t1.as_mut().filter(|_| self.level == Level::Tpdu) else {
+            return super::pin_pad::answer_in(send(link, None)?);
+        };
+        let mut line = Line::new(link, self.level, Timeouts::PATIENT.silence);
+        line.enter_pin(session, template_len, |link, prologue| send(link, Some(prologue)))
     }
 
     /// [`transmit`](Self::transmit), with another timeout for each XfrBlock.

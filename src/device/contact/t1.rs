@@ -89,6 +89,8 @@ pub struct Exchange<'a> {
     unsent: &'a [u8],
     /// The I-block that the card has yet to acknowledge.
     in_flight: Option<Block>,
+    /// That block is a pad's. We have only a stand-in for it, which must never be sent.
+    is_from_pad: bool,
     response: Vec<u8>,
     retries: usize,
     stalls: usize,
@@ -103,6 +105,7 @@ impl<'a> Exchange<'a> {
             session,
             unsent: apdu,
             in_flight: None,
+            is_from_pad: false,
             response: Vec::new(),
             retries: 0,
             stalls: 0,
@@ -110,6 +113,25 @@ impl<'a> Exchange<'a> {
         };
         let first = exchange.next_piece();
         (exchange, first)
+    }
+
+    /// Gives the prologue of a block that a PIN pad makes from a template of `len` bytes.
+    pub fn start_at_pad(
+        session: &'a mut T1State,
+        len: usize,
+    ) -> Result<(Self, [u8; PROLOGUE_LEN]), Fault> {
+        if len > session.card_size.into() {
+            return Err(Fault::PinTooLong(len, session.card_size));
+        }
+        let checksum = session.checksum;
+        let (exchange, stand_in) = Self::start(session, &[]);
+        let bytes = stand_in.encode(checksum);
+        Ok((Self { is_from_pad: true, ..exchange }, [bytes[0], bytes[1], len as u8]))
+    }
+
+    /// The pad has sent the card nothing, so both sequence numbers stay.
+    pub fn call_off(self) {
+        self.session.out_of_step = false;
     }
 
     /// Takes what came back for the last block.
@@ -125,6 +147,9 @@ impl<'a> Exchange<'a> {
                 return self.take_piece(&data, more);
             }
             Ok(Block::Ready { sequence, .. }) => match self.in_flight.clone() {
+                Some(_) if sequence == self.session.send_sequence && self.is_from_pad => {
+                    return Err(Fault::PinLost);
+                }
                 Some(block) if sequence == self.session.send_sequence => self.retry(block)?,
                 Some(_) if !all_sent => {
                     self.acknowledge();

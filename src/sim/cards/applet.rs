@@ -7,9 +7,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::iso_files::{
     Capabilities, Refusal, Selection, UNKNOWN_CLASS, UNKNOWN_INSTRUCTION, WRONG_LENGTH, response,
 };
+use super::pin;
 use super::store::Store;
 use crate::wire::apdu::Apdu;
 use crate::wire::codec::whole;
+use crate::wire::kind::CardKind;
 
 /// The answer in the GET CHALLENGE example of all four reader manuals.
 const CHALLENGE: [u8; 8] = [0x1A, 0xF7, 0xF3, 0x1B, 0xCD, 0x2B, 0xA9, 0x58];
@@ -27,6 +29,7 @@ pub struct Applet {
     selection: Selection,
     /// What GET RESPONSE has yet to fetch.
     waiting: Vec<u8>,
+    is_verified: bool,
 }
 
 impl Applet {
@@ -43,6 +46,9 @@ impl Applet {
             }
             (0x00 | 0x80, GET_RESPONSE) if waiting.is_empty() => Err(NOTHING_TO_FETCH),
             (0x00 | 0x80, GET_RESPONSE) => return self.hand_out(waiting, expected),
+            (0x00, pin::VERIFY | pin::CHANGE) if store.image.kind == CardKind::Contact => {
+                store.pin.answer(&apdu, &mut self.is_verified)
+            }
             (0x00, _) => self.selection.answer(store, &apdu, |application, file, writing| {
                 Capabilities::of(application).permit(file, writing)
             }),

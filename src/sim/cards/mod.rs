@@ -13,6 +13,7 @@ mod factory;
 mod felica;
 mod iso_dep;
 mod iso_files;
+mod pin;
 mod store;
 #[cfg(test)]
 mod tests;

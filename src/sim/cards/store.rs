@@ -1,5 +1,6 @@
 //! A card's lasting content, and the count of writes to it.
 
+use super::pin::Pin;
 use crate::dump::CardImage;
 
 #[derive(Debug, Clone)]
@@ -9,11 +10,13 @@ pub struct Store {
     /// The card leaves when a write arrives while `writes` has this value.
     pub leave_at: Option<usize>,
     pub has_left: bool,
+    /// That of a contact card. No image holds it.
+    pub pin: Pin,
 }
 
 impl Store {
     pub fn new(image: CardImage) -> Self {
-        Self { image, writes: 0, leave_at: None, has_left: false }
+        Self { image, writes: 0, leave_at: None, has_left: false, pin: Pin::default() }
     }
 
     /// Makes one write, unless the card is due to leave. Nobody hears the answer of a card

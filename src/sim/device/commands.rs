@@ -35,7 +35,7 @@ fn default_parameters(slot: Slot) -> Parameters {
 }
 
 impl Device {
-    fn slot_of(&self, Request { interface, message, .. }: &Request) -> Option<Slot> {
+    pub(super) fn slot_of(&self, Request { interface, message, .. }: &Request) -> Option<Slot> {
         self.slots
             .iter()
             .copied()
@@ -116,10 +116,11 @@ impl Device {
             Command::Escape(data) if self.model == SimModel::Acr122uV1 => {
                 return self.fail(&request, SlotError(data.len() as u8));
             }
-            Command::Escape(data) => self
-                .firmware
-                .as_mut()
-                .map_or(Answer::Unsupported, |firmware| firmware.escape(&data)),
+            Command::Escape(data) => match &mut self.firmware {
+                Some(firmware) => firmware.escape(&data),
+                None => self.pad_escape(request.interface, &data),
+            },
+            Command::Secure { .. } => return self.start_entry(request, slot),
             Command::SetParameters { protocol, .. } if !descriptor.supports_protocol(protocol) => {
                 return self.fail(&request, BAD_FIRST_PARAMETER);
             }
@@ -169,7 +170,7 @@ impl Device {
         }
     }
 
-    fn transmit(&mut self, slot: Slot, data: &[u8]) -> Answer {
+    pub(super) fn transmit(&mut self, slot: Slot, data: &[u8]) -> Answer {
         match (slot.kind, &mut self.firmware) {
             (SlotKind::Picc, Some(firmware)) => firmware.transmit(data),
             _ if self.pipes[slot.interface].descriptor.level() <= Level::Tpdu => {
@@ -181,7 +182,7 @@ impl Device {
     }
 
     /// What the reader's side of the contacts is set to.
-    fn line_parameters(&self, slot: Slot) -> Option<contact::Parameters> {
+    pub(super) fn line_parameters(&self, slot: Slot) -> Option<contact::Parameters> {
         let (protocol, data) = self.parameters.get(&slot)?;
         contact::Parameters::parse(*protocol, data)
     }

@@ -1,6 +1,7 @@
 //! The CCID side of a simulated reader: its queue of commands, its slots and its notices.
 
 mod commands;
+mod pin_entry;
 mod pipes;
 mod polling;
 mod socket;
@@ -12,12 +13,13 @@ use std::time::{Duration, Instant};
 use super::answer::Answer;
 use super::firmware::Firmware;
 use super::model::Layout;
+use super::pad::Pad;
 use super::peer::Port;
 use super::{SimCard, SimModel, SimStatus, SimTotals};
 use crate::error::{Error, ErrorKind, Result, invalid};
 use crate::transport::Recovery;
 use crate::wait::{self, Deadline};
-use crate::wire::ccid::{CardState, Message, SlotError};
+use crate::wire::ccid::{CardState, Message, SlotError, code};
 use crate::wire::kind::SlotKind;
 use commands::Parameters;
 use pipes::Pipes;
@@ -74,6 +76,7 @@ pub struct Device {
     slots: Vec<Slot>,
     sockets: Vec<Socket>,
     pipes: Vec<Pipes>,
+    pad: Pad,
     parameters: HashMap<Slot, Parameters>,
     /// The slots of which the host was last told that they hold a card.
     announced: Vec<Slot>,
@@ -106,6 +109,7 @@ impl Device {
             sockets: with_contacts.map(Socket::new).collect(),
             slots,
             pipes: interfaces.iter().map(|&(_, descriptor, _)| Pipes::new(descriptor)).collect(),
+            pad: Pad::default(),
             parameters: HashMap::new(),
             announced: Vec::new(),
             waiting: VecDeque::new(),
@@ -340,6 +344,9 @@ impl Device {
     }
 
     fn resume(&mut self, mut running: Running) -> bool {
+        if running.request.message.code == code::SECURE {
+            return self.resume_entry(running);
+        }
         let expired = running.until.has_passed();
         let answer = match running.answer {
             Some(_) => running.answer.take_if(|_| expired).map(Answer::Data),

@@ -20,7 +20,9 @@ use super::framer::{Framer, Part, Progress};
 use super::secrets::{Masker, Secrets};
 use crate::text_rules::text::Printable;
 use crate::wire::acs::FetchReply;
+use crate::wire::apdu::Response;
 use crate::wire::atr::{Atr, Checksum};
+use crate::wire::ccid::secure::{PinOutcome, Secure};
 use crate::wire::ccid::{Chain, Command, Level, Message, Notice, Reply};
 use crate::wire::codec::{Command as _, whole};
 use crate::wire::contact::{Block, Pps};
@@ -153,9 +155,38 @@ impl Conversation {
         match Command::from(message.clone()) {
             Command::Escape(data) => self.payload(data, false, story),
             Command::XfrBlock { level, data, .. } => self.xfr(level, data, story),
+            Command::Secure { data, .. } => self.pin_entry(&data, story),
             _ => {}
         }
         self.last = Some(Asked { message, time, answered: false });
+    }
+
+    fn pin_entry(&mut self, payload: &[u8], story: &mut Story) {
+        (self.mid_command, self.mid_reply) = (false, false);
+        self.apdu.clear();
+        if let Some(secure) = Secure::parse(payload) {
+            story.say("pin pad", &secure);
+            self.apdu = secure.template;
+        }
+    }
+
+    fn pin_answer(&mut self, data: &[u8], story: &mut Story) {
+        if let Some(block) = self.block(data) {
+            return self.answer_in(block, story);
+        }
+        match whole(Response::parse, data).map(PinOutcome::of) {
+            Some(PinOutcome::Cancelled) => story.say("pin pad", "cancelled"),
+            Some(PinOutcome::TimedOut) => story.say("pin pad", "timed out"),
+            Some(PinOutcome::Mismatch) => story.say("pin pad", "the two new PINs differ"),
+            _ => story.status(data),
+        }
+    }
+
+    fn answer_in(&mut self, block: Block, story: &mut Story) {
+        story.say("t=1", format!("{block:?}"));
+        if let Block::Information { more, data, .. } = block {
+            self.answer(&data, more, story);
+        }
     }
 
     fn xfr(&mut self, level: u16, data: Vec<u8>, story: &mut Story) {
@@ -246,15 +277,11 @@ impl Conversation {
         story.card = self.cards.get(&slot).copied();
         match Command::from(asked.message.clone()) {
             Command::PowerOn(_) => story.atr(&Atr::reported(&reply.data)),
+            Command::Secure { .. } => self.pin_answer(&reply.data, story),
             Command::Escape(_) => self.answer(&reply.data, false, story),
             Command::XfrBlock { data, .. } => {
                 match self.block(&data).and(self.block(&reply.data)) {
-                    Some(block) => {
-                        story.say("t=1", format!("{block:?}"));
-                        if let Block::Information { more, data, .. } = block {
-                            self.answer(&data, more, story);
-                        }
-                    }
+                    Some(block) => self.answer_in(block, story),
                     None => {
                         let more = matches!(reply.chain(), Some(Chain::First | Chain::Middle));
                         self.answer(&reply.data, more, story);

@@ -15,6 +15,7 @@ use std::ops::Range;
 use self::routes::{Expectation, Slot};
 use super::event::{Address, Event, FACTORY_SECRET, Record, SecretNumber, Transfer};
 use super::framer::{Framer, Part, Progress, SEQ_OFFSET};
+use crate::wire::ccid::secure::Secure;
 use crate::wire::ccid::{HEADER_LEN, Header, code};
 
 /// What becomes of keys, passwords and PINs in a trace.
@@ -100,6 +101,13 @@ impl Numbers {
     }
 }
 
+/// The PIN itself never comes by, but the APDU that the pad fills in may hold a PUK.
+fn in_pin_request(payload: &[u8]) -> Vec<Range<usize>> {
+    let template = Secure::parse(payload).map_or_else(|| payload.to_vec(), |it| it.template);
+    let found = Slot::default().command(&template, 0).0.into_iter();
+    found.map(|range| shifted(range, payload.len() - template.len())).collect()
+}
+
 struct Sent {
     header: Header,
     expectation: Expectation,
@@ -122,6 +130,7 @@ impl Conversation {
         let slot = self.slots.entry(header.slot).or_default();
         let (secrets, expectation) = match header.code {
             code::XFR_BLOCK => slot.command(data, header.parameters[1]),
+            code::SECURE => (in_pin_request(data), Expectation::Nothing),
             code::POWER_ON => (vec![], Expectation::Atr),
             _ => slot.command(data, 0),
         };

@@ -32,6 +32,8 @@ impl SlotError {
     pub const BAD_LENGTH: Self = Self(0x01);
     pub const BAD_SLOT: Self = Self(0x05);
     pub const SLOT_BUSY: Self = Self(0xE0);
+    pub const PIN_CANCELLED: Self = Self(0xEF);
+    pub const PIN_TIMEOUT: Self = Self(0xF0);
     pub const HARDWARE: Self = Self(0xFB);
     pub const MUTE: Self = Self(0xFE);
     pub const ABORTED: Self = Self(0xFF);
@@ -56,8 +58,8 @@ impl fmt::Display for SlotError {
             Self(0xF4) => "procedure byte conflict",
             Self(0xF3) => "protocol deactivated",
             Self(0xF2) => "busy with an automatic sequence",
-            Self(0xF0) => "PIN entry timed out",
-            Self(0xEF) => "PIN entry cancelled",
+            Self::PIN_TIMEOUT => "PIN entry timed out",
+            Self::PIN_CANCELLED => "PIN entry cancelled",
             Self(0xC3) => "the card sent an invalid block",
             Self(0x01..=0x7F) => "bad field at this offset of the command",
             Self(0x81..=0xC0) => "vendor's error",

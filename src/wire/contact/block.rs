@@ -25,7 +25,7 @@ impl Checksum {
 
     /// The CRC is the one that libccid and OpenCT send to real cards: the CCITT polynomial,
     /// reflected, from `FFFF`, not inverted, high byte first.
-    pub(super) fn of(self, bytes: &[u8]) -> Vec<u8> {
+    pub(crate) fn of(self, bytes: &[u8]) -> Vec<u8> {
         match self {
             Self::Lrc => vec![xor(bytes)],
             Self::Crc => (reflected_crc(0xFFFF, 0x8408, bytes) as u16).to_be_bytes().to_vec(),

@@ -250,3 +250,28 @@ fn a_card_that_is_there_at_the_start_is_powered_once() {
     rig.connect();
     assert_eq!(rig.sent(POWER_ON).len(), 1);
 }
+
+#[test]
+fn a_pad_is_offered_and_takes_a_pin_unless_it_is_known_to_be_missing() {
+    const VERIFY: &str = "1E1E 820000 1004 02 01 0904 00 000000 05000000 0020008100";
+    let control = |rig: &Rig, handle, code: u32, command: &str| {
+        let command = hex::decode(command).unwrap();
+        rig.service.control(handle, code.into(), &command).map(|answer| hex::encode(&answer))
+    };
+    let rig = Rig::new("sim:pinpad-tpdu:111111,cancel,timeout,123456+contact");
+    let handle = rig.connect();
+    let features = control(&rig, handle, 0x4200_0D48, "").unwrap();
+    assert!(features.starts_with("0604423300060704423300070A044233000A"), "{features}");
+    assert_eq!(control(&rig, handle, 0x4233_000A, "").unwrap(), "10020700");
+    for status in ["63C2", "6401", "6400", "9000"] {
+        assert_eq!(control(&rig, handle, 0x4233_0006, VERIFY).unwrap(), status);
+    }
+    assert_eq!(control(&rig, handle, 0x4233_0007, VERIFY), Err(Code::UnsupportedFeature));
+    assert_eq!(rig.sent(0x69).len(), 4);
+
+    let mut rig = Rig::new("sim:acr1251u+contact");
+    rig.name = rig.service.list_readers(rig.context).unwrap().remove(1).into_bytes();
+    let handle = rig.connect();
+    assert!(control(&rig, handle, 0x4200_0D48, "").unwrap().starts_with("1204"));
+    assert_eq!(control(&rig, handle, 0x4233_0006, VERIFY), Err(Code::UnsupportedFeature));
+}

@@ -18,7 +18,7 @@ use crate::options::seconds;
 use crate::{output, paths};
 
 const TITLE: &str = "nearwire conform";
-/// How long a person gets for each move of the card, unless `--wait` gives longer.
+/// How long a person gets for each move of the card or entry on a pad, unless `--wait` gives longer.
 const TAP_TIME: Duration = Duration::from_secs(20);
 
 #[derive(Debug, clap::Args)]
@@ -42,6 +42,10 @@ pub struct Args {
     /// Also check card events, asking you to move a card
     #[arg(long)]
     tap: bool,
+
+    /// Also check the PIN pad, asking you to press its keys; use a test card
+    #[arg(long)]
+    pin_pad: bool,
 
     /// Check response chaining with this APDU, whose answer has to outgrow one message
     #[arg(long, value_name = "HEX")]
@@ -111,6 +115,7 @@ impl Args {
         finding.detail += match finding.check.name {
             "write-setting" | "write-card" if !self.write => "; give --write",
             "card-events" if !self.tap => "; give --tap",
+            "pad-entry" | "pad-cancel" | "pad-timeout" if !self.pin_pad => "; give --pin-pad",
             "response-chaining" if self.long_apdu.is_none() => "; give one with --long-apdu",
             _ => "",
         };
@@ -127,6 +132,7 @@ impl Args {
         options.strict = self.strict;
         options.writes = self.write;
         options.tap = self.tap.then(|| context.wait().max(TAP_TIME));
+        options.pin_pad = self.pin_pad.then(|| context.wait().max(TAP_TIME));
         options.long_apdu = self.long_apdu.as_deref().map(hex::decode).transpose()?;
         options.latency_limit = self.latency_limit.unwrap_or(options.latency_limit);
         Ok(options)

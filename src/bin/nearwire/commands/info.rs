@@ -1,6 +1,7 @@
 //! `info`.
 
 use nearwire::ErrorKind::{Malformed, NoResponse, Refused, Unsupported};
+use nearwire::pin::{PinOperation, PinPad};
 use nearwire::transport::Description;
 use nearwire::{Result, hex};
 use serde_json::json;
@@ -23,6 +24,12 @@ pub fn run(context: &Context) -> Result<()> {
         result => Some(result?).filter(|bytes| !bytes.is_empty()),
     };
     let (description, slots) = (reader.description(), names(reader.slots()));
+    let pads: Vec<_> =
+        (0..description.interfaces.len()).filter_map(|it| PinPad::of(description, it)).collect();
+    let pad_jobs: Vec<_> = [(PinOperation::Verify, "verify"), (PinOperation::Change, "change")]
+        .into_iter()
+        .filter_map(|(job, name)| pads.iter().any(|pad| pad.supports(job)).then_some(name))
+        .collect();
     let rows = [
         ("Reader", Some(reader.name().to_owned())),
         ("Selector", Some(description.selector.clone())),
@@ -32,6 +39,7 @@ pub fn run(context: &Context) -> Result<()> {
         ("USB id", usb_id(description)),
         ("USB serial", description.serial_number.clone()),
         ("Slots", Some(slots.join(", "))),
+        ("PIN pad", Some(if pads.is_empty() { "none".to_owned() } else { pad_jobs.join(", ") })),
     ];
     let rows: Vec<_> = rows.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
     let json = json!({
@@ -41,6 +49,7 @@ pub fn run(context: &Context) -> Result<()> {
         "firmware": firmware,
         "serial_number": serial_number.as_deref().map(hex::encode),
         "slots": slots,
+        "pin_pad": pad_jobs,
         "usb_id": usb_id(description),
         "usb_serial": description.serial_number,
     });

@@ -15,6 +15,7 @@ mod list;
 mod message;
 mod pcsc;
 mod peer;
+mod pin;
 mod pipe;
 mod sim;
 mod tag;
@@ -56,6 +57,9 @@ pub enum Command {
     /// Send APDUs to the card
     #[command(after_help = "Example:\n  nearwire apdu 00A4040007D276000085010100")]
     Apdu(apdu::Args),
+    /// Have a PIN typed on the reader's pad
+    #[command(subcommand)]
+    Pin(pin::Command),
     /// Send a vendor's command to the reader itself
     Escape(escape::Args),
     #[command(flatten)]
@@ -103,6 +107,7 @@ impl Command {
             Self::Pipe(args) => args.run(context),
             Self::Pcsc(args) => args.run(context),
             Self::Apdu(args) => args.run(context),
+            Self::Pin(command) => command.run(context),
             Self::Escape(args) => args.run(context),
             Self::Control(command) => command.run(context),
             Self::Tag(command) => command.run(context),

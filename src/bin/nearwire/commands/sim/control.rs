@@ -18,6 +18,7 @@ Lines on standard input, each answered by one line. N counts the readers from 0:
   uid N HEX      Give the card that was last removed another UID, before it is put back
   tear N WRITES  Have that card leave after this many more writes
   remove N       Take its card away
+  type N KEYS    Answer its PIN pad's next prompts, as with 123456,cancel,timeout
   count N        Print how many commands it has been sent
   totals N       Print its microseconds, elapsed and busy, its commands and its power cycles
   resume N       Wake it as from a USB suspend
@@ -118,6 +119,7 @@ impl Bench {
                     ),
                 });
             }
+            ("type", keys) => self.served(number)?.reader.type_on_pad(keys)?,
             ("count", "") => {
                 let count = self.served(number)?.reader.command_count();
                 return Ok((json!({ "count": count }), count.to_string()));
