@@ -154,7 +154,10 @@ def deaths():
         if "fork()" in calls:
             show("beside a dead holder's child", "returned" if a.has_answered(3) else "blocks")
             os.kill(int(answers[-1], 16), signal.SIGKILL)
-        show(f"death {label}", a.answer(), a("card.reconnect()"), a("card.transmit(SELECT_FILE)"))
+        answer = a.answer()
+        # pcscd reports the reset before it is done, and forgets a protocol that is chosen meanwhile.
+        time.sleep(1)
+        show(f"death {label}", answer, a("card.reconnect()"), a("card.transmit(SELECT_FILE)"))
     a("card.disconnect()")
     victim = Peer()
     victim("connect(EXCLUSIVE)"), victim("card.transmit(SELECT_NDEF)")
