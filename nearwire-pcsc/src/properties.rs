@@ -84,7 +84,8 @@ impl Subject<'_> {
                 tlv(0x03, &[0]), // no second timeout for PINs
                 digits.iter().flat_map(|it| tlv(0x06, &[*it.start()])).collect(),
                 digits.iter().flat_map(|it| tlv(0x07, &[*it.end()])).collect(),
-                only_if(needs_ok_key, tlv(0x02, &[OK_KEY])),
+                // libccid tells the endings here only beside the limits.
+                only_if(needs_ok_key && digits.is_some(), tlv(0x02, &[OK_KEY])),
                 tlv(0x09, &[1]), // escapes are allowed
                 tlv(0x0B, &description.vendor_id.to_le_bytes()),
                 tlv(0x0C, &description.product_id.to_le_bytes()),

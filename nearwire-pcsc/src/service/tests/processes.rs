@@ -6,7 +6,7 @@ use std::time::Duration;
 use nearwire::sim::{SimCard, SimModel};
 use nearwire::{ErrorKind, Model, OpenOptions, Reader, Selector, hex};
 
-use super::{PATIENCE, POWER_OFF, Rig, SHARED};
+use super::{PATIENCE, POWER_OFF, Rig, SHARED, XFR_BLOCK};
 use crate::code::{Code, Result};
 use crate::settings::{MOMENT, Settings};
 use crate::table::{Claim, Device, GRACE_PERIOD};
@@ -298,4 +298,21 @@ fn a_reader_that_cannot_be_had_shows_as_in_exclusive_use() {
     assert_eq!(rig.wait(busy, Duration::from_millis(600)), Err(Code::Timeout));
     drop(holder);
     assert_eq!(rig.wait(busy, PATIENCE).unwrap().flags, Flags::EMPTY);
+}
+
+#[test]
+fn a_pad_serves_two_processes_with_t1_in_step() {
+    let verify = hex::decode("1E1E 820000 1004 02 01 0904 00 000000 05000000 0020008100").unwrap();
+    let rigs: [Rig; 2] = processes("sim:pinpad-tpdu:111111,cancel,123456+contact");
+    let handles = rigs.each_ref().map(|rig| rig.connect());
+    rigs[0].simulator.take_commands();
+    for (round, (status, state)) in
+        [("63C2", "63C2"), ("6401", "63C2"), ("9000", "9000")].into_iter().enumerate()
+    {
+        let (one, other) = (round % 2, 1 - round % 2);
+        let answer = rigs[one].service.control(handles[one], 0x4233_0006, &verify).unwrap();
+        assert_eq!(hex::encode(&answer), status);
+        assert_eq!(rigs[other].transmit(handles[other], "00200081").unwrap(), state);
+    }
+    assert_eq!(rigs[0].sent(XFR_BLOCK).len(), 3, "no block had to be mended");
 }
