@@ -129,6 +129,8 @@ pub enum Hint {
     WriteZeros,
     /// A permanent write tries the manufacturer block.
     WriteFirstBlock,
+    /// With consent, one key may go into the reader's EEPROM.
+    StoreKey,
 }
 
 /// An error whose text says what happened and what to do next.
@@ -161,7 +163,11 @@ impl Error {
 
     /// What would cure it, if that is known.
     pub fn remedy(&self) -> Option<Remedy> {
-        if let Some(Hint::Remedy(remedy)) = self.hint { Some(remedy) } else { None }
+        match self.hint? {
+            Hint::Remedy(remedy) => Some(remedy),
+            Hint::StoreKey => Some(Remedy::AllowPermanent),
+            _ => None,
+        }
     }
 
     /// What the command should advise.

@@ -1,6 +1,6 @@
 //! What the driver does differently while it replays a trace of the first release.
 //!
-//! A replay bears with most differences by itself. It cannot with these two, since the trace lacks
+//! A replay bears with most differences by itself. It cannot with these, since the trace lacks
 //! what the card would have answered to today's commands.
 
 use std::collections::BTreeSet;
@@ -16,6 +16,16 @@ use crate::wire::tag::type2::{CONTAINER_PAGE, Chip, Claim, Layout};
 pub fn product_quirks(description: &Description) -> ProductQuirks {
     let quirks = ProductQuirks::of(description);
     if description.replays_first_release { quirks.only_rate_limit() } else { quirks }
+}
+
+/// The first release gave every other maker's contactless reader the same commands.
+pub fn knows_makers(description: &Description) -> bool {
+    !description.replays_first_release
+}
+
+/// The first release never asked a card whether its ATR named it rightly.
+pub fn trusts_every_atr(description: &Description) -> bool {
+    description.replays_first_release
 }
 
 /// Reads one page of a Type 2 tag. `None` if the tag has no such page.

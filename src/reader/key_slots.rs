@@ -32,6 +32,10 @@ impl LoadedKeys {
         self.slots.retain(|(loaded, _)| *loaded != slot);
     }
 
+    pub fn clear(&mut self) {
+        self.slots.clear();
+    }
+
     pub fn remember(&mut self, slot: u8, key: Key) {
         self.slots.push((slot, key));
     }

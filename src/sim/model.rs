@@ -37,6 +37,26 @@ pub enum SimModel {
     IccdA,
     /// An ICCD token of version B.
     IccdB,
+    /// Identiv's uTrust 3700 F.
+    Utrust3700f,
+    /// SCM's SCL011.
+    Scl011,
+    /// HID's OMNIKEY 5022, taken to keep keys only in EEPROM.
+    Omnikey5022,
+    /// Sony's RC-S300.
+    RcS300,
+    /// SpringCard's H663, with one contact slot.
+    H663,
+    /// Feitian's R502-CL with firmware 3.53.
+    R502,
+    /// ACR1281U-C1, with a contact slot and a SAM socket.
+    Acr1281u,
+    /// ACR1255U-J1.
+    Acr1255u,
+    /// ACR1581U, with a contact slot and a SAM socket.
+    Acr1581u,
+    /// A PC/SC part 3 reader that neither its ids nor its names show to be contactless.
+    Unlisted,
 }
 
 /// The ACR122U's values, from which the other interfaces differ in a few fields.
@@ -166,6 +186,16 @@ impl SimModel {
         Self::Ccid,
         Self::IccdA,
         Self::IccdB,
+        Self::Utrust3700f,
+        Self::Scl011,
+        Self::Omnikey5022,
+        Self::RcS300,
+        Self::H663,
+        Self::R502,
+        Self::Acr1281u,
+        Self::Acr1255u,
+        Self::Acr1581u,
+        Self::Unlisted,
     ];
 
     /// The name in a selector, such as `acr122u`.
@@ -263,6 +293,16 @@ impl SimModel {
             Self::IccdB => {
                 ("iccd-b", [0x08E6, 0x1227, 0x0100], "Simulated token", "", &[("", ICCD_B, &[Icc])])
             }
+            Self::Utrust3700f
+            | Self::Scl011
+            | Self::Omnikey5022
+            | Self::RcS300
+            | Self::H663
+            | Self::R502
+            | Self::Acr1281u
+            | Self::Acr1255u
+            | Self::Acr1581u
+            | Self::Unlisted => return super::firmware::descriptions::facts(self),
         };
         let mut interfaces = interfaces.to_vec();
         let version = [(Self::IccdA, Version::A), (Self::IccdB, Version::B)];

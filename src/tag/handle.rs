@@ -2,6 +2,7 @@
 
 use super::driver::{Driver, blame};
 use super::formatting::Formatting;
+use super::misnamed::true_kind;
 use super::problem::{Problem, unless_unformatted};
 use super::scope::Scope;
 use super::type1::Topaz;
@@ -38,26 +39,30 @@ enum Family<'a> {
 #[derive(Debug)]
 pub struct Tag<'a> {
     family: Family<'a>,
-    /// As far as the ATR tells.
+    /// As far as the ATR tells, unless the card has belied it.
     kind: CardKind,
     /// What it has learnt of the card holds only while no other process uses that.
     _turn: Turn,
 }
 
 impl<'a> Tag<'a> {
-    /// Sends nothing. On MIFARE Classic it tries the [standard keys](KeyRing::standard).
+    /// On MIFARE Classic it tries the [standard keys](KeyRing::standard).
+    ///
+    /// It sends nothing, unless the ATR names an Ultralight and the UID is too short for one. The
+    /// card is then asked what it is.
     pub fn new(card: &'a mut Card) -> Self {
         Self::with_keys(card, KeyRing::standard())
     }
 
     /// The same with other keys, which only MIFARE Classic needs.
     pub fn with_keys(card: &'a mut Card, keys: KeyRing) -> Self {
-        let (kind, _turn) = (card.kind(), card.port().reserve_turn());
+        let _turn = card.port().reserve_turn();
+        let kind = true_kind(card);
         let family = match kind {
             CardKind::Topaz => Family::Type1(Topaz::new(card)),
             CardKind::Felica => Family::Type3(Felica::new(card)),
             CardKind::Iso15693 => Family::Type5(Type5::new(card)),
-            _ if sector_count(kind).is_some() => Family::Classic(Classic::new(card, keys)),
+            _ if sector_count(kind).is_some() => Family::Classic(Classic::new(card, kind, keys)),
             _ if Chip::of(kind, 0).is_some() => Family::Type2(Type2::new(card)),
             _ => Family::Type4(Type4::new(card)),
         };

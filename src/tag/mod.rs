@@ -30,6 +30,7 @@ mod handle;
 #[cfg(feature = "keys")]
 pub(crate) mod key_file;
 mod leftover;
+mod misnamed;
 mod problem;
 mod report;
 mod restore;

@@ -188,7 +188,7 @@ fn a_silent_classic(player: &mut Player) {
     player.play(17, &[21, 22], |reader| {
         let mut card = reader.card().unwrap();
         assert_eq!(card.transmit_raw(&row(21).0).unwrap(), row(21).1);
-        assert_eq!(card.read_binary(3, 16).unwrap_err().kind(), ErrorKind::Refused);
+        assert_eq!(card.read_binary(3, 16).unwrap_err().kind(), ErrorKind::Unsupported);
     });
     let log = player.play(17, &[23, 15], |reader| assert!(reader.card().unwrap().uid().is_ok()));
     assert!(log.power_cycles > 0, "only a power cycle ends the refusals");

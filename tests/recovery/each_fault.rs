@@ -1,10 +1,10 @@
-//! Every fault, at every command of a job, on every model.
+//! Every fault, at every command of a job, on every family.
 
 use nearwire::sim::SimModel;
 use nearwire::transport::Fault;
 use nearwire::{ErrorKind, OpenOptions};
 
-use crate::rig::{Operation, Rig, with_faults};
+use crate::rig::{Operation, Rig, models, with_faults};
 use crate::support::pace;
 
 #[test]
@@ -16,7 +16,7 @@ fn no_fault_at_any_point_gives_a_wrong_answer_or_lasts() {
         Operation::Reset,
         Operation::ReadValue,
     ];
-    for (&model, &fault, classic) in SimModel::ALL.iter().flat_map(|model| {
+    for (&model, &fault, classic) in models().iter().flat_map(|model| {
         Fault::ALL.iter().flat_map(move |fault| [(model, fault, false), (model, fault, true)])
     }) {
         for point in 0.. {

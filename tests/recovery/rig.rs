@@ -13,6 +13,14 @@ use crate::support::pace;
 const VALUE_BLOCK: u8 = 5;
 const ZERO_VALUE: [u8; 16] = [0, 0, 0, 0, 255, 255, 255, 255, 0, 0, 0, 0, 5, 250, 5, 250];
 
+/// The readers of PC/SC part 3 share one family, for which the ACR1581U stands.
+pub fn models() -> Vec<SimModel> {
+    use SimModel::*;
+    let alike =
+        [Utrust3700f, Scl011, Omnikey5022, RcS300, H663, R502, Acr1281u, Acr1255u, Unlisted];
+    SimModel::ALL.iter().copied().filter(|model| !alike.contains(model)).collect()
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Operation {
     Reopen,

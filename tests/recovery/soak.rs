@@ -3,10 +3,9 @@
 //! `NEARWIRE_SOAK=100000 cargo test --test recovery soak -- --nocapture` makes it a long run, and
 //! `NEARWIRE_SOAK_SEED` another one.
 
-use nearwire::sim::SimModel;
 use nearwire::transport::Fault;
 
-use crate::rig::{Operation, Rig};
+use crate::rig::{Operation, Rig, models};
 
 /// A length that shares no factor with the rhythm of card changes.
 const ROUND: [Operation; 13] = {
@@ -37,10 +36,10 @@ fn setting(name: &str, default: u64) -> u64 {
 fn soak() {
     let (total, seed) = (setting("NEARWIRE_SOAK", 7000) as usize, setting("NEARWIRE_SOAK_SEED", 1));
     let (mut operations, mut errors, mut faults) = (0, 0, 0);
-    for &model in SimModel::ALL {
+    for model in models() {
         let mut rig = Rig::new(model, seed);
         for (number, &operation) in
-            ROUND.iter().cycle().take(total.div_ceil(SimModel::ALL.len())).enumerate()
+            ROUND.iter().cycle().take(total.div_ceil(models().len())).enumerate()
         {
             let before = rig.faults.injected();
             rig.faults.randomize(ONE_COMMAND_IN, Fault::ALL);

@@ -13,6 +13,8 @@ mod everyday_uses;
 mod false_claims;
 mod felica;
 mod identify;
+mod makers;
+mod misnamed;
 mod ndef;
 mod permanent_restore;
 mod random_chips_and_dumps;

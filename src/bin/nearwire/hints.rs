@@ -8,6 +8,7 @@ use nearwire::internal::Hint;
 use nearwire::{Error, Remedy};
 
 use crate::cli::Cli;
+use crate::commands::tag::access::HEADING;
 
 /// The words that name the subcommand at work, such as `ndef write`.
 static SUBCOMMAND: Mutex<Vec<String>> = Mutex::new(Vec::new());
@@ -30,6 +31,7 @@ pub fn add(problem: impl Display, hint: Option<Hint>) -> String {
         Hint::Remedy(remedy) => fitting_hint(remedy, &options_of(&subcommand)),
         Hint::WriteZeros => Some("`nearwire write` sets them".into()),
         Hint::WriteFirstBlock => Some("only `nearwire write 0 HEX --permanent` tries it".into()),
+        Hint::StoreKey => Some(storing_hint(&subcommand).into()),
     });
     match advice {
         Some(advice) => format!("{problem}; {advice}"),
@@ -37,11 +39,24 @@ pub fn add(problem: impl Display, hint: Option<Hint>) -> String {
     }
 }
 
+fn storing_hint(subcommand: &[String]) -> &'static str {
+    match subcommand.first().map(String::as_str) {
+        Some("watch" | "info") => "`nearwire ndef read --permanent` allows that",
+        _ if options_of(subcommand).iter().any(|option| option == "--permanent") => {
+            "--permanent allows that for one key, and also lets this command write trailers"
+        }
+        _ => "--permanent allows that for one key",
+    }
+}
+
+/// Leaves out a `--permanent` that allows nothing on the card.
 fn options_of(subcommand: &[String]) -> Vec<String> {
     let mut whole = Cli::command();
     whole.build();
     let command = subcommand.iter().try_fold(&whole, |above, name| above.find_subcommand(name));
     let arguments = command.unwrap_or(&whole).get_arguments();
+    let arguments =
+        arguments.filter(|it| it.get_id() != "permanent" || it.get_help_heading() != Some(HEADING));
     arguments.filter_map(|argument| Some(format!("--{}", argument.get_long()?))).collect()
 }
 

@@ -5,18 +5,21 @@ use std::time::Duration;
 use crate::device::Policy;
 use crate::error::{ErrorKind, Result, check_range, invalid, refused};
 use crate::reader::Card;
+use crate::reader::errors::{OnlyStoredKeys, refusal_by_reader, unless_cards_doing};
 use crate::reader::port::Port;
 use crate::wire::acs::{
     Authenticate, ChangeValue, Key, KeyType, LoadKey, ReadBinary, ReadValue, UpdateBinary,
     ValueChange,
 };
-use crate::wire::apdu::StatusWord;
-use crate::wire::codec::Command;
+use crate::wire::apdu::{Response, StatusWord};
+use crate::wire::codec::{Command, malformed_reply, whole};
 use crate::wire::kind::CardKind;
 use crate::wire::tag::classic::{self, Sector};
 
 const PAGE: usize = 4;
 const BLOCK: usize = 16;
+/// Those after them hold its key, and cannot be read.
+const ULTRALIGHT_C_PAGES: u8 = 0x2C;
 
 /// These go straight to the card. [`tag`](crate::tag) adds the checks against writes that cannot
 /// be undone.
@@ -25,6 +28,10 @@ impl Card {
     ///
     /// The key is sent to the reader only if no slot holds it yet. A wrong key is
     /// [`ErrorKind::Refused`] and silences the card, which is selected again before the next call.
+    ///
+    /// A reader that refuses is [`ErrorKind::Unsupported`]. One that takes keys only into its
+    /// EEPROM is [`ErrorKind::InvalidInput`], and needs
+    /// [`authenticate_permanently`](Self::authenticate_permanently).
     pub fn authenticate(&mut self, block: u8, key_type: KeyType, key: &[u8; 6]) -> Result<()> {
         let _turn = self.port().hold()?;
         self.check()?;
@@ -50,23 +57,52 @@ impl Card {
         outcome
     }
 
+    /// The same, also on a reader that takes keys only into its EEPROM. There the key replaces the
+    /// reader's key 0 for good, with a [warning](Self::take_warnings).
+    ///
+    /// Each new key wears that memory, so do not try a list of keys in this way.
+    pub fn authenticate_permanently(
+        &mut self,
+        block: u8,
+        key_type: KeyType,
+        key: &[u8; 6],
+    ) -> Result<()> {
+        let _turn = self.port().hold()?;
+        let port = self.port().clone();
+        match (self.authenticate(block, key_type, key), port.offers().keys) {
+            (Err(error), Some(keys)) if error.detail::<OnlyStoredKeys>().is_some() => {
+                self.warn("the key goes into the reader's EEPROM, in place of its key 0");
+                keys.authenticate_stored(self, block, key_type, key)
+            }
+            (outcome, _) => outcome,
+        }
+    }
+
     fn authenticate_through_slot(
         &mut self,
         block: u8,
         key_type: KeyType,
         key: &[u8; 6],
     ) -> Result<()> {
+        if let Some(keys) = self.port().offers().keys {
+            self.require_contactless()?;
+            return keys.authenticate(self, block, key_type, key);
+        }
         let slots = self.port().profile().sizes().key_slots;
         let hints = self.port().changes(Duration::ZERO)?.hints;
         let found = self.port().keys().find(key, slots, hints);
         let slot = match found {
             Ok(slot) => slot,
-            Err(spare) => self.load_key(spare, key).map(|()| spare)?,
+            Err(spare) => {
+                self.load_key(spare, key).map_err(refusal_by_reader(LoadKey::NAME))?;
+                spare
+            }
         };
         self.authenticate_with_slot(block, key_type, slot)
     }
 
-    /// Puts a key in a volatile slot: 0 or 1, or `0x20` on the ACM1281S.
+    /// Puts a key in a volatile slot: 0 or 1, or `0x20` on the ACM1281S and ACR1281U. Other makers
+    /// have numbers of their own.
     pub fn load_key(&mut self, slot: u8, key: &[u8; 6]) -> Result<()> {
         let _turn = self.port().hold()?;
         self.require_contactless()?;
@@ -80,22 +116,35 @@ impl Card {
 
     /// Authenticates with a key that [`load_key`](Self::load_key) or [`store_key`](crate::Reader::store_key) put there.
     pub fn authenticate_with_slot(&mut self, block: u8, key_type: KeyType, slot: u8) -> Result<()> {
-        self.open_sector(Authenticate { block, key_type, slot, legacy: false })
+        self.open_with_slot(Authenticate { block, key_type, slot, legacy: false })
     }
 
     /// The same in the obsolete form of PC/SC 2.01, for firmware that knows no other.
     pub fn authenticate_legacy(&mut self, block: u8, key_type: KeyType, slot: u8) -> Result<()> {
-        self.open_sector(Authenticate { block, key_type, slot, legacy: true })
+        self.open_with_slot(Authenticate { block, key_type, slot, legacy: true })
     }
 
-    fn open_sector(&mut self, command: Authenticate) -> Result<()> {
-        let Authenticate { block, key_type, slot, .. } = command;
-        check_key_slot(self.port(), slot, true)?;
-        self.access(&command, Policy::REPEATABLE).map_err(|error| {
+    fn open_with_slot(&self, command: Authenticate) -> Result<()> {
+        check_key_slot(self.port(), command.slot, true)?;
+        self.open_sector(&command, command.block, command.key_type)
+    }
+
+    /// Sends any form of the authentication, and tells a wrong key from the reader's refusal.
+    pub(in crate::reader) fn open_sector<C: Command<Response = ()>>(
+        &self,
+        command: &C,
+        block: u8,
+        key_type: KeyType,
+    ) -> Result<()> {
+        self.access(command, Policy::REPEATABLE).map_err(|error| {
             match StatusWord::of_error(&error) {
                 // Readers of other makes say "security status not satisfied".
                 Some(status @ (StatusWord::FAILED | StatusWord(0x6982))) => {
                     refused(WrongKey { block, key_type }).with_status(status.0)
+                }
+                // The place holds no key, or the reader does not know the key's type or number.
+                Some(StatusWord(0x6984 | 0x6986 | 0x6988 | 0x6B00)) => {
+                    refusal_by_reader(C::NAME)(error)
                 }
                 _ => error,
             }
@@ -122,7 +171,58 @@ impl Card {
             return Err(invalid(format!("read 4, 8, 12 or a multiple of 16 bytes, not {length}")));
         }
         self.check_span(block, length, BLOCK)?;
-        self.access(&ReadBinary { block, length: length as u8 }, Policy::REPEATABLE)
+        let _turn = self.port().hold()?;
+        let is_classic = length > BLOCK || classic::sector_count(self.kind()).is_some();
+        let mut data = self.read_some(block, length)?;
+        let unit = if is_classic { BLOCK } else { PAGE };
+        while data.len() < length {
+            let next = block.checked_add((data.len() / unit) as u8);
+            let next = next.filter(|_| data.len().is_multiple_of(unit));
+            let next = next.ok_or_else(|| malformed_reply(ReadBinary::NAME, &[]))?;
+            data.extend(self.read_some(next, length - data.len())?);
+        }
+        Ok(data)
+    }
+
+    /// What one Read Binary gives: from one page to `length` bytes. Some readers ignore Le.
+    pub(crate) fn read_some(&mut self, block: u8, length: usize) -> Result<Vec<u8>> {
+        let _turn = self.port().hold()?;
+        self.require_contactless()?;
+        let data = self.halted_if_failed(self.read_with_any_le(block, length));
+        data.map_err(|error| match StatusWord::of_error(&error) {
+            // Early firmware of the R502 takes an Ultralight C for an Ultralight of 16 pages.
+            Some(StatusWord(0x6A82))
+                if self.kind() == CardKind::MifareUltralightC && block < ULTRALIGHT_C_PAGES =>
+            {
+                refusal_by_reader(ReadBinary::NAME)(error)
+            }
+            _ => unless_cards_doing(ReadBinary::NAME, error),
+        })
+    }
+
+    fn read_with_any_le(&self, block: u8, length: usize) -> Result<Vec<u8>> {
+        let ask = |length| self.send(&ReadBinary { block, length }.encode(), Policy::REPEATABLE);
+        let reply = match ask(length as u8)? {
+            reply if reply == [0x67, 0x00] => ask(0)?,
+            reply if matches!(reply[..], [0x6C, _]) => ask(reply[1])?,
+            reply => reply,
+        };
+        match whole(Response::parse, &reply) {
+            // `62 82` says that there were fewer bytes than asked for.
+            Some(Response { mut data, status: StatusWord::OK | StatusWord(0x6282), .. })
+                if !data.is_empty() && data.len().is_multiple_of(PAGE) =>
+            {
+                data.truncate(length);
+                Ok(data)
+            }
+            _ => ReadBinary { block, length: length as u8 }.parse_response(&reply),
+        }
+    }
+
+    /// Whether the ATR names an Ultralight, though the UID is too short for one.
+    pub(crate) fn may_be_misnamed(&self) -> bool {
+        self.kind() == CardKind::MifareUltralight
+            && self.uid().is_ok_and(|uid| uid.as_bytes().len() == 4)
     }
 
     /// Writes one page of 4 bytes, or whole blocks of 16. It is sent once, whatever happens.
@@ -179,14 +279,15 @@ impl Card {
     /// The card's own limits. Past them an Ultralight drops bytes, and a Classic may lose its keys.
     fn check_span(&self, block: u8, length: usize, most_on_ultralight: usize) -> Result<()> {
         use CardKind::{MifareUltralight, MifareUltralightC, MifareUltralightEv1};
-        if matches!(self.kind(), MifareUltralight | MifareUltralightC | MifareUltralightEv1) {
+        let kind = if self.may_be_misnamed() { CardKind::MifareClassic4k } else { self.kind() };
+        if matches!(kind, MifareUltralight | MifareUltralightC | MifareUltralightEv1) {
             return check_range(
                 "the length on an Ultralight or NTAG",
                 length,
                 PAGE..=most_on_ultralight,
             );
         }
-        if classic::sector_count(self.kind()).is_none() {
+        if classic::sector_count(kind).is_none() {
             return Ok(());
         }
         let blocks = (Sector::of(block).trailer() - block).max(1);
@@ -208,6 +309,7 @@ impl Card {
         let _turn = self.port().hold()?;
         self.require_contactless()?;
         self.halted_if_failed(self.call(command, policy))
+            .map_err(|it| unless_cards_doing(C::NAME, it))
     }
 
     /// A memory card that has refused anything answers nothing until it is selected again.

@@ -28,7 +28,7 @@ pub(super) mod settings;
 pub use frames::RawFrames;
 pub(crate) use frames::Route;
 
-pub(crate) use super::errors::is_turned_down;
+pub(crate) use super::errors::{OnlyStoredKeys, is_turned_down};
 pub use super::family::acr122::pn532;
 pub use super::family::session;
 pub use crate::wire::acs::frame::FrameOptions;

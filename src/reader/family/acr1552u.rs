@@ -45,14 +45,18 @@ impl CardAccess for Acr1552u {
         Sessions.restart_polling(port)
     }
 
-    /// After a session in which a card fell silent, it refuses even the UID until a power cycle.
     fn activate(&self, port: &Port) -> Result<Option<Found>> {
-        match generic::activate(port)? {
-            Some((card, None)) if card.atr.is_contactless() => {
-                port.channel()?.power_off()?;
-                generic::activate(port)
-            }
-            found => Ok(found),
+        activate(port)
+    }
+}
+
+/// After a session in which a card fell silent, it refuses even the UID until a power cycle.
+pub fn activate(port: &Port) -> Result<Option<Found>> {
+    match generic::activate(port)? {
+        Some((card, None)) if card.atr.is_contactless() => {
+            port.channel()?.power_off()?;
+            generic::activate(port)
         }
+        found => Ok(found),
     }
 }

@@ -3,9 +3,7 @@
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use super::interface::{
-    Antenna, Controls, Family, FelicaAccess, Interfaces, Manual, OptionalCommand, SelectionData,
-};
+use super::interface::{Antenna, Controls, FelicaAccess, Manual, OptionalCommand, SelectionData};
 use crate::device::Policy;
 use crate::error::Result;
 use crate::reader::Card;
@@ -29,13 +27,6 @@ pub struct Escapes {
 impl Escapes {
     pub fn new(manual: &'static Manual) -> Self {
         Self { manual, has_late_firmware: OnceLock::new() }
-    }
-}
-
-/// By themselves they drive an ACS reader of which no more is known.
-impl Family for Escapes {
-    fn interfaces(&self) -> Interfaces<'_> {
-        Interfaces { controls: Some(self), ..Interfaces::GENERIC }
     }
 }
 

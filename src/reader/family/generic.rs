@@ -1,8 +1,8 @@
-//! Any CCID reader, with the UID of PC/SC part 3 for a contactless card.
+//! What any CCID reader does, with the UID of PC/SC part 3 for a contactless card.
 
 use std::time::Duration;
 
-use super::interface::{CardAccess, Dialect, Family, Interfaces};
+use super::interface::{CardAccess, Dialect};
 use crate::device::{Activation, Policy};
 use crate::error::{ErrorKind, Result};
 use crate::reader::acs::settings::polling_interval;
@@ -20,12 +20,6 @@ const USUAL_POLLING_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(Debug)]
 pub struct Generic;
-
-impl Family for Generic {
-    fn interfaces(&self) -> Interfaces<'_> {
-        Interfaces::GENERIC
-    }
-}
 
 impl Dialect for Generic {}
 impl CardAccess for Generic {}

@@ -10,11 +10,11 @@ mod escapes;
 mod generic;
 pub mod interface;
 mod own_calls;
+mod part3;
 pub mod session;
 
 use self::acr122::first_generation::{self, FirstGeneration};
-use self::escapes::Escapes;
-use self::interface::{Family, Manual};
+use self::interface::Family;
 use super::port::Port;
 use super::profile::{Model, Profile};
 use super::sharing::Sharing;
@@ -31,8 +31,7 @@ pub fn family_of(profile: &Profile) -> Box<dyn Family> {
         Model::Acr1252u => Box::new(acr125x::Acr125x::acr1252u()),
         Model::Acr1552u => Box::new(acr1552u::Acr1552u::new()),
         Model::Acm1281s => Box::new(acm1281s::Acm1281s::new()),
-        Model::Generic if profile.is_known_contactless() => Box::new(Escapes::new(&Manual::EMPTY)),
-        Model::Generic => Box::new(generic::Generic),
+        Model::Generic => Box::new(part3::Part3::new(profile)),
     }
 }
 

@@ -1,16 +1,19 @@
 //! What a reader is, worked out from its description without asking it anything.
 
+pub mod makers;
 mod products;
 mod sizes;
 
 use std::str::FromStr;
 
+use self::makers::Maker;
 pub use self::products::ACS;
 use self::products::{FIRST_GENERATION_ID, PRODUCTS, Product, SERIAL, UPGRADE_MODES};
 use self::sizes::Sizes;
 use super::slot::SlotKind;
 use crate::device::Address;
 use crate::error::{Error, Result};
+use crate::first_release;
 use crate::transport::{Description, Interface};
 use crate::wire::ccid::Descriptor;
 use crate::wire::names::{Named, named_enum, not_among};
@@ -30,7 +33,7 @@ named_enum! {
         Acr1252u => "acr1252u",
         /// The serial ACM1281S-C7.
         Acm1281s => "acm1281s",
-        /// Any other CCID reader: APDUs and escapes only.
+        /// Any other CCID reader. Contactless cards are reached by PC/SC part 3, as its maker has it.
         Generic => "generic",
         /// ACR1552U and ACM1552U.
         Acr1552u => "acr1552u",
@@ -70,6 +73,8 @@ pub struct Profile {
     /// The product's name, for people.
     pub name: String,
     product: Option<&'static Product>,
+    /// What a [`Model::Generic`] does with contactless cards.
+    pub maker: &'static Maker,
     pub slots: Vec<SlotKind>,
     /// One for each of `slots`.
     pub addresses: Vec<Address>,
@@ -97,9 +102,11 @@ impl Profile {
                 format!("CCID reader {:04x}:{:04x}", description.vendor_id, description.product_id)
             }
         };
+        let listed = makers::find(description.vendor_id, description.product_id)
+            .filter(|_| first_release::knows_makers(description));
         let known_slots = match (product, model) {
             (Some(product), _) => product.slots,
-            (None, Model::Generic) => &[],
+            (None, Model::Generic) => listed.map_or(&[][..], |(slots, _)| slots),
             (None, Model::Acm1281s) => SERIAL.slots,
             (None, _) => &[SlotKind::Picc, SlotKind::Sam],
         };
@@ -123,7 +130,13 @@ impl Profile {
                 addresses.push(Address { interface: index, slot, descriptor });
             }
         }
-        Self { model, name, product, slots, addresses }
+        let mut profile = Self { model, name, product, maker: &makers::UNKNOWN, slots, addresses };
+        match listed {
+            Some((_, maker)) => profile.maker = maker,
+            None if profile.is_known_contactless() => profile.maker = &makers::OTHER_ACS,
+            None => {}
+        }
+        profile
     }
 
     /// Whether its ids are those of an ACS contactless reader, driven as that product.
@@ -137,8 +150,7 @@ impl Profile {
             Model::Acr1251u | Model::Acr1252u => &sizes::ACR125X,
             Model::Acr1552u => &sizes::ACR1552,
             Model::Acm1281s => &sizes::ACM1281,
-            Model::Generic if self.is_known_contactless() => &sizes::OTHER_ACS,
-            Model::Generic => &sizes::GENERIC,
+            Model::Generic => self.maker.sizes,
         }
     }
 

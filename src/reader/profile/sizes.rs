@@ -12,10 +12,16 @@ pub struct Sizes {
     pub value_le: &'static [u8],
 }
 
-/// PC/SC part 3 gives every contactless reader keys, Read Binary and Update Binary.
-pub const GENERIC: Sizes =
-    Sizes { key_slots: &[0], stored_key_slots: 0, max_transfer: 16, value_le: &[] };
-pub const OTHER_ACS: Sizes = Sizes { value_le: &[4, 0], ..GENERIC };
+/// PC/SC part 3 gives every contactless reader keys, Read Binary and Update Binary. It leaves
+/// the keys' numbers to the maker, and these are the ones in use.
+pub const GENERIC: Sizes = Sizes {
+    key_slots: &[0, 1, 0x10, 0x20, 0x60, 0x61],
+    stored_key_slots: 0,
+    max_transfer: 16,
+    value_le: &[],
+};
+pub const OTHER_ACS: Sizes = Sizes { key_slots: &[0, 0x20], value_le: &[4, 0], ..GENERIC };
+pub const ACR128X: Sizes = Sizes { key_slots: &[0x20], stored_key_slots: 0x20, ..OTHER_ACS };
 /// The ACR122T manual has Le 4 in its table and 0 in its example.
 pub const ACR122: Sizes = Sizes { key_slots: &[0, 1], ..OTHER_ACS };
 pub const ACR1552: Sizes = Sizes { max_transfer: 240, ..ACR122 };

@@ -2,8 +2,10 @@
 //! the reader's own commands.
 
 mod acr122;
+pub(super) mod descriptions;
 mod escapes;
 mod identify;
+mod makers;
 mod session;
 mod settings;
 mod storage;
@@ -17,6 +19,7 @@ use super::peer::Port;
 use super::pn532::{self, Pn532};
 use super::radio::{Activated, Field, IsoDepLimits, any_card};
 use super::{SimModel, SimStatus};
+use crate::wait::Deadline;
 use crate::wire::acs::{self, Key, Leds, PSEUDO_CLASS};
 use crate::wire::ccid::CardState;
 use crate::wire::pn532::{Modulation, Target};
@@ -34,7 +37,9 @@ struct Detected {
 }
 
 pub struct Firmware {
+    /// Whose firmware this is, or is nearest to.
     model: SimModel,
+    product: SimModel,
     version: acs::Firmware,
     pub field: Field,
     settings: Settings,
@@ -45,6 +50,8 @@ pub struct Firmware {
     /// What `first_poll` waits for has happened.
     started: bool,
     keys: HashMap<u8, Key>,
+    /// When an R502 has finished loading its key.
+    key_ready: Option<Deadline>,
     leds: Leds,
     beeps: usize,
     chip: Pn532,
@@ -67,12 +74,14 @@ enum FirstPoll {
 }
 
 impl Firmware {
-    pub fn new(model: SimModel, version: &str, port: Port) -> Self {
+    pub fn new(product: SimModel, version: &str, port: Port) -> Self {
+        let model = makers::nearest(product).unwrap_or(product);
         let version = acs::Firmware::new(version.chars().take(64).collect::<String>());
         let number = version.version().unwrap_or_default();
         let waits = model.has_pn532() && number == 206;
         let mut firmware = Self {
             model,
+            product,
             version,
             field: Field::new(),
             settings: Settings::factory(model, number),
@@ -81,6 +90,7 @@ impl Firmware {
             first_poll: if waits { FirstPoll::AfterPowerOff } else { FirstPoll::AtOnce },
             started: false,
             keys: HashMap::new(),
+            key_ready: None,
             leds: Leds::default(),
             beeps: 0,
             chip: Pn532::new(),
@@ -105,7 +115,8 @@ impl Firmware {
             self.settings = Settings::factory(self.model, self.number());
             self.field.air.timeout = pn532::DEFAULT_TIMEOUT;
         }
-        let has_stored_keys = self.model == SimModel::Acm1281s;
+        let has_stored_keys =
+            self.model == SimModel::Acm1281s || self.product == SimModel::Omnikey5022;
         self.keys.retain(|&slot, _| has_stored_keys && slot != storage::SESSION_KEY);
         self.settings.is_paused = false;
         self.started = self.first_poll == FirstPoll::AtOnce;
@@ -290,7 +301,8 @@ impl Firmware {
         if input.first() != Some(&PSEUDO_CLASS) {
             return self.pass_to_card(input);
         }
-        let answer = self.reader_apdu(input).or_else(|| match self.needs_power_cycle {
+        let answer = self.makers_apdu(input).or_else(|| self.reader_apdu(input));
+        let answer = answer.or_else(|| match self.needs_power_cycle {
             true => Some(Answer::bytes(NOT_SUPPORTED)),
             false => self.vicinity_apdu(input).or_else(|| self.storage_apdu(input)),
         });
@@ -300,6 +312,9 @@ impl Firmware {
 
     /// The data of an Escape.
     pub fn escape(&mut self, input: &[u8]) -> Answer {
+        if let Some(answer) = self.makers_escape() {
+            return answer;
+        }
         match input.first() {
             Some(&PSEUDO_CLASS) if self.model.has_pn532() => Some(self.transmit(input)),
             Some(&PSEUDO_CLASS) => self.reader_apdu(input),

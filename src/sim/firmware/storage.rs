@@ -39,7 +39,7 @@ impl Firmware {
     }
 
     /// The SAK and UID of the detected card, if it is a MIFARE memory card.
-    fn memory_card(&self) -> Option<(u8, &[u8])> {
+    pub(super) fn memory_card(&self) -> Option<(u8, &[u8])> {
         match &self.activated()?.target {
             Target::TypeA { sak, uid, ats: None, .. } => Some((*sak, uid)),
             _ => None,
@@ -68,10 +68,18 @@ impl Firmware {
         &mut self,
         Authenticate { block, key_type, slot, .. }: Authenticate,
     ) -> Option<()> {
+        self.offer_key(key_type as u8, block, slot)
+    }
+
+    pub(super) fn read_block(&mut self, block: u8) -> Option<Vec<u8>> {
+        self.mifare(READ, block, &[])
+    }
+
+    pub(super) fn offer_key(&mut self, code: u8, block: u8, slot: u8) -> Option<()> {
         let (_, uid) = self.memory_card()?;
         let data =
             Zeroizing::new([&self.keys.get(&slot)?.bytes()[..], uid.last_chunk::<4>()?].concat());
-        self.mifare(key_type as u8, block, &data).map(drop)
+        self.mifare(code, block, &data).map(drop)
     }
 
     /// The Classic blocks that `length` bytes cover, if the reader does so many in one command.

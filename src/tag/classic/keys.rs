@@ -21,12 +21,18 @@ pub struct KeyRing {
     pub(super) general: Vec<Key>,
     placed: Vec<(u8, Key)>,
     pub(super) types: KeyTypes,
+    pub(super) may_be_stored: bool,
 }
 
 impl KeyRing {
     /// No keys.
     pub fn empty() -> Self {
-        Self { general: Vec::new(), placed: Vec::new(), types: KeyTypes::Either }
+        Self {
+            general: Vec::new(),
+            placed: Vec::new(),
+            types: KeyTypes::Either,
+            may_be_stored: false,
+        }
     }
 
     /// The factory key and the two public keys of the NFC Forum.
@@ -59,6 +65,26 @@ impl KeyRing {
     /// Tries the keys only as key A, or only as key B.
     pub fn use_only_as(&mut self, key_type: KeyType) {
         self.types = key_type.into();
+    }
+
+    /// Lets a reader that takes keys only into its EEPROM be given them, as by
+    /// [`Card::authenticate_permanently`](crate::Card::authenticate_permanently).
+    ///
+    /// Such a reader is never given a list, so the ring must hold one key. Of the
+    /// [standard](Self::standard) ring it gets the factory key. NDEF jobs add their public keys,
+    /// and a trailer that is written adds its own.
+    pub fn allow_storing_permanently(&mut self) {
+        self.may_be_stored = true;
+    }
+
+    /// `None` for a list.
+    pub(super) fn only_key(&self) -> Option<Key> {
+        if self.placed.is_empty() && self.general == Self::standard().general {
+            return Some(Key::new(FACTORY_KEY));
+        }
+        let mut keys = self.general.iter().chain(self.placed.iter().map(|entry| &entry.1));
+        let first = keys.next()?;
+        keys.all(|key| key == first).then(|| first.clone())
     }
 
     pub(super) fn placed(&self, sector: Sector) -> impl Iterator<Item = &Key> {

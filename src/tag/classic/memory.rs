@@ -199,7 +199,7 @@ impl Blocks for Classic<'_> {
         for sector in Sector::all(Sector::MOST) {
             let trailer = memory.slice(classic::address(sector.trailer())..sector.bytes().end);
             for key in [KEY_A, KEY_B].into_iter().filter_map(|field| trailer.get(field)) {
-                self.suggest(sector, key_in(key).bytes());
+                self.suggest_from_list(sector, key_in(key).bytes());
             }
         }
         Ok(())

@@ -15,9 +15,9 @@ use super::driver::{Driver, HasCard, OnProgress};
 use super::problem::{unless_declined, unless_refused};
 use super::{Certainty, Identity};
 use crate::dump::CardImage;
-use crate::error::{Error, Remedy, Result, refused};
+use crate::error::{Error, Remedy, Result, invalid, refused};
 use crate::reader::Card;
-use crate::reader::acs::KeyType;
+use crate::reader::acs::{KeyType, OnlyStoredKeys};
 use crate::wire::acs::Key;
 use crate::wire::kind::CardKind;
 use crate::wire::tag::classic::{self, AccessBits, BLOCK_LEN, KEY_B, KeyTypes, Sector, USER_BYTE};
@@ -53,6 +53,8 @@ struct SectorState {
 pub struct Classic<'a> {
     card: &'a mut Card,
     ring: KeyRing,
+    /// The keys that a reader's EEPROM may be given. `None` if the ring is a list.
+    storable: Option<Vec<Key>>,
     /// What the ATR said at first. After a reset it may name a card with no sectors.
     announced: CardKind,
     /// Known once the card has been asked whether it is a Plus.
@@ -67,11 +69,12 @@ pub struct Classic<'a> {
 }
 
 impl<'a> Classic<'a> {
-    pub(super) fn new(card: &'a mut Card, ring: KeyRing) -> Self {
+    pub(super) fn new(card: &'a mut Card, announced: CardKind, ring: KeyRing) -> Self {
         let sectors = vec![SectorState::default(); Sector::MOST.into()];
         let blocks_per_read = card.max_read_len() / BLOCK_LEN;
         Self {
-            announced: card.kind(),
+            announced,
+            storable: ring.only_key().map(|key| vec![key]),
             card,
             ring,
             probed: None,
@@ -127,8 +130,17 @@ impl<'a> Classic<'a> {
         if key_type == KeyType::A { &mut state.key_a } else { &mut state.key_b }
     }
 
-    /// Has `key` tried first on `sector`.
+    /// Has `key`, which the job itself calls for, tried first on `sector`.
     fn suggest(&mut self, sector: Sector, key: &[u8; 6]) {
+        let own = Key::new(*key);
+        if let Some(storable) = self.storable.as_mut().filter(|keys| !keys.contains(&own)) {
+            storable.push(own);
+        }
+        self.suggest_from_list(sector, key);
+    }
+
+    /// The same for one of many keys, which no reader's EEPROM is given.
+    fn suggest_from_list(&mut self, sector: Sector, key: &[u8; 6]) {
         if !self.ring.placed(sector).any(|known| known.bytes() == key) {
             self.ring.add_for_sector(sector.number(), key);
             for key_type in KEY_TYPES {
@@ -145,8 +157,17 @@ impl<'a> Classic<'a> {
     }
 
     fn try_key(&mut self, sector: Sector, key_type: KeyType, key: &Key) -> Result<bool> {
-        let attempt =
-            self.in_session(|card| card.authenticate(sector.first_block(), key_type, key.bytes()));
+        let block = sector.first_block();
+        let mut attempt = self.in_session(|card| card.authenticate(block, key_type, key.bytes()));
+        let needs_storing =
+            attempt.as_ref().is_err_and(|it| it.detail::<OnlyStoredKeys>().is_some());
+        if needs_storing && self.ring.may_be_stored {
+            let problem = "this reader takes keys only into its EEPROM, which a list of keys would wear out; give one key";
+            if !self.storable.as_ref().ok_or_else(|| invalid(problem))?.contains(key) {
+                return Ok(false);
+            }
+            attempt = self.card.authenticate_permanently(block, key_type, key.bytes());
+        }
         if unless_refused(attempt)?.is_none() {
             return Ok(false);
         }

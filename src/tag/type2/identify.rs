@@ -2,10 +2,11 @@
 
 use super::Type2;
 use super::link::PAGES_PER_READ;
-use crate::error::{Error, Remedy, Result};
+use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::first_release::type2_layout;
 use crate::tag::Certainty;
 use crate::tag::problem::unless_declined;
+use crate::wire::apdu::StatusWord;
 use crate::wire::kind::CardKind;
 use crate::wire::tag::container::Container;
 use crate::wire::tag::type2::{
@@ -51,7 +52,7 @@ impl Type2<'_> {
             return Ok(());
         };
         let tail =
-            unless_declined(self.link.read_plain(lock..lock + 3))?.filter(|tail| starts_tail(tail));
+            unless_declined(self.link.read_few(lock..lock + 3))?.filter(|tail| starts_tail(tail));
         // What a mirror covers depends on the very product.
         let has_no_mirror =
             |tail: &Vec<u8>| tail[PAGE_LEN..].try_into().is_ok_and(|it| !Config(it).may_mirror());
@@ -77,7 +78,9 @@ impl Type2<'_> {
     }
 
     fn find_model(&mut self) -> Result<Model> {
-        let version = unless_declined(self.link.request(Request::GetVersion))?;
+        let version = self.link.request(Request::GetVersion);
+        let was_asked = !version.as_ref().is_err_and(|it| it.kind() == ErrorKind::Unsupported);
+        let version = unless_declined(version)?;
         self.link.tries_fast_read &= version.is_some();
         let told = match &version {
             Some(version) => Chip::with_version(version),
@@ -99,7 +102,7 @@ impl Type2<'_> {
                 });
             }
             (None, Some(_)) => Claim::Unlisted,
-            (None, None) if self.link.frames().is_ok() => Claim::NoVersion,
+            (None, None) if was_asked => Claim::NoVersion,
             (None, None) => Claim::NotAsked,
         };
         let port = self.link.route.handle().port().clone();
@@ -135,6 +138,9 @@ impl Type2<'_> {
                 }
                 break;
             };
+            if data.len() < PAGE_LEN * PAGES_PER_READ {
+                return self.survey_by_pages();
+            }
             pages.truncate(first);
             pages.extend(data.as_chunks().0);
             let starts_over = |&page: &usize| pages.starts_with(&pages[page..]);
@@ -147,6 +153,27 @@ impl Type2<'_> {
         }
         pages.truncate(MOST_PAGES);
         Ok(pages.into_flattened())
+    }
+
+    /// The same on a reader that gives less than a whole READ, and so hides the starting over.
+    fn survey_by_pages(&mut self) -> Result<Vec<u8>> {
+        let mut pages: Vec<[u8; PAGE_LEN]> = Vec::new();
+        while pages.len() < MOST_PAGES {
+            let data = self.four_pages(pages.len())?;
+            let Some(&page) = data.as_deref().and_then(<[u8]>::first_chunk) else { break };
+            // Some clones start over at page 0 instead of refusing.
+            if pages.first() == Some(&page) && self.starts_over_after(&pages)? {
+                break;
+            }
+            pages.push(page);
+        }
+        Ok(pages.into_flattened())
+    }
+
+    fn starts_over_after(&mut self, pages: &[[u8; PAGE_LEN]]) -> Result<bool> {
+        let next = pages.len()..(pages.len() + PAGES_PER_READ).min(MOST_PAGES);
+        let found = unless_declined(self.link.read_few(next))?;
+        Ok(found.is_some_and(|found| pages.as_flattened().starts_with(&found)))
     }
 
     /// Whether what followed `pages` was page 0 itself, and no copy of it in user memory.
@@ -162,6 +189,15 @@ impl Type2<'_> {
     }
 
     fn four_pages(&mut self, first: usize) -> Result<Option<Vec<u8>>> {
-        unless_declined(self.link.read_plain(first..first + PAGES_PER_READ))
+        match self.link.read_plain(first..first + PAGES_PER_READ) {
+            // A reader that reads nothing, or withholds pages, must not make the tag seem small.
+            Err(error)
+                if error.kind() == ErrorKind::Unsupported
+                    && (first == 0 || error.status_word() == Some(StatusWord(0x6A82))) =>
+            {
+                Err(error)
+            }
+            data => unless_declined(data),
+        }
     }
 }

@@ -232,13 +232,13 @@ impl<'a> Type2Link<'a> {
         Ok(data)
     }
 
-    /// As much of `pages` as one READ gets.
+    /// As much of `pages` as one READ gets, which on some readers is one page.
     pub fn read_plain(&mut self, pages: Range<usize>) -> Result<Vec<u8>> {
         let (page, len) = (pages.start as u8, PAGE_LEN * pages.len().min(PAGES_PER_READ));
         // The reader's own commands may select the tag again, which forgets the secret.
         let data = match self.secret {
             Some(_) => self.request(Request::Read { page }).map(|data| data[..len].to_vec()),
-            None => self.card()?.read_binary(page, len),
+            None => self.card()?.read_some(page, len),
         };
         data.map_err(|error| match error.kind() {
             ErrorKind::Refused => {
@@ -246,6 +246,15 @@ impl<'a> Type2Link<'a> {
             }
             _ => error,
         })
+    }
+
+    /// Up to four pages, without raw frames unless a secret needs them.
+    pub fn read_few(&mut self, pages: Range<usize>) -> Result<Vec<u8>> {
+        let mut data = self.read_plain(pages.clone())?;
+        while data.len() < PAGE_LEN * pages.len() {
+            data.extend(self.read_plain(pages.start + data.len() / PAGE_LEN..pages.end)?);
+        }
+        Ok(data)
     }
 
     pub fn write(&mut self, page: usize, data: [u8; 4]) -> Result<()> {

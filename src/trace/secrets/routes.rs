@@ -171,6 +171,19 @@ impl Slot {
                 _ => return Default::default(),
             },
             [0xFF, 0x00, 0x00, 0x00, ..] => (Envelope::Bare, rest_from(APDU_HEAD)),
+            // SpringCard's Encapsulate, in which Le follows the frame.
+            [0xFF, 0xFE, _, _, len, ..] => {
+                let frame = APDU_HEAD..APDU_HEAD + usize::from(len);
+                (Envelope::Bare, std::iter::once(frame).collect())
+            }
+            // Identiv's FeliCa write, with the services before the list of blocks.
+            [0xFF, 0x48, services, count, ..] => {
+                let skipped = 2 * usize::from(services);
+                let blocks = body.get(skipped..).unwrap_or_default();
+                let secrets = native::in_felica_blocks(count, blocks).into_iter();
+                let secrets = secrets.map(|range| shifted(range, APDU_HEAD + skipped));
+                return (secrets.collect(), Expectation::Nothing);
+            }
             [0xFF, 0xC2, ..] => {
                 let frames = objects(body, SENT).into_iter().map(|at| shifted(at, APDU_HEAD));
                 (Envelope::Session, frames.collect())

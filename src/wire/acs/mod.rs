@@ -7,6 +7,7 @@ pub mod escape;
 mod firmware;
 pub mod frame;
 mod iso15693;
+mod makers;
 mod peripheral;
 pub mod session;
 pub mod settings;
@@ -27,6 +28,7 @@ pub use blink::Blink;
 pub use direct::{DirectTransmit, FetchReply, felica_frame, native_reply};
 pub use firmware::Firmware;
 pub use iso15693::Iso15693Command;
+pub use makers::{AuthenticateByPlace, Encapsulate, FelicaApdu};
 pub use peripheral::{
     AutoPps, CounterCommand, GetAutoPps, GetFirmware, GetPiccType, GetRegister, GetSerialNumber,
     GetTagTypesExt, Leds, PiccStatus, PiccType, Register, SetAutoPps, SetRegister, SetTagTypesExt,

@@ -18,7 +18,7 @@ mod peer;
 mod pin;
 mod pipe;
 mod sim;
-mod tag;
+pub mod tag;
 mod uid;
 mod watch;
 

@@ -40,6 +40,7 @@ pub trait Family: Any + Debug + Send + Sync {
 pub struct Interfaces<'a> {
     pub dialect: &'a dyn Dialect,
     pub cards: &'a dyn CardAccess,
+    pub keys: Option<&'a dyn KeyLoading>,
     pub key_trials: Option<&'a dyn KeyTrials>,
     pub selection: Option<&'a dyn SelectionData>,
     pub felica: Option<&'a dyn FelicaAccess>,
@@ -56,6 +57,7 @@ impl Interfaces<'_> {
     pub const GENERIC: Self = Self {
         dialect: &Generic,
         cards: &Generic,
+        keys: None,
         key_trials: None,
         selection: None,
         felica: None,
@@ -153,6 +155,14 @@ pub trait CardAccess {
     }
 }
 
+/// Authenticating a MIFARE Classic, on a reader whose places for keys have to be found out.
+pub trait KeyLoading {
+    /// Writes no EEPROM. Fails with `OnlyStoredKeys` if nothing else is left.
+    fn authenticate(&self, card: &Card, block: u8, _: KeyType, key: &[u8; 6]) -> Result<()>;
+    /// Writes the key to EEPROM, unless it is known to be there.
+    fn authenticate_stored(&self, card: &Card, block: u8, _: KeyType, key: &[u8; 6]) -> Result<()>;
+}
+
 /// Trying one key after another on a MIFARE Classic, with no power cycle in between.
 pub trait KeyTrials {
     /// Selects a card that has refused a key. `false` if that fails.
@@ -183,6 +193,7 @@ pub trait Frames {
 pub enum FrameRoute {
     Pn532,
     Session,
+    Encapsulated,
 }
 
 /// Carries raw frames, and takes the radio from the firmware where that needs it.

@@ -72,7 +72,7 @@ impl FrameLink for SessionFrames {
 /// Callers take a refusal for the card's answer to their frame, which has not been sent yet.
 fn blame_reader(error: Error) -> Error {
     match error.kind() {
-        ErrorKind::Refused => {
+        ErrorKind::Refused | ErrorKind::Malformed => {
             error.caused_by(ErrorKind::Unsupported, "the reader refused a session for raw frames")
         }
         _ => error,

@@ -4,7 +4,7 @@ use nearwire::internal::is_hidden_key;
 use nearwire::{Result, hex};
 use serde_json::json;
 
-use super::access::{Access, ClassicKeys, Consent, Secret};
+use super::access::{Access, ClassicKeys, Consent, KeyStorage, Secret};
 use super::{hex_number, number};
 use crate::context::Context;
 use crate::output::note;
@@ -25,12 +25,16 @@ pub struct Read {
 
     #[command(flatten)]
     access: Access,
+
+    #[command(flatten)]
+    storage: KeyStorage,
 }
 
 impl Read {
     pub fn run(self, context: &Context) -> Result<()> {
         let count = self.count.into();
-        let (data, is_classic) = self.access.with_tag(context, |tag| match self.service {
+        let access = self.access.with_consent(self.storage.permanent);
+        let (data, is_classic) = access.with_tag(context, |tag| match self.service {
             Some(service) => Ok((tag.felica()?.read_service(service, self.block, count)?, false)),
             None => Ok((tag.read(self.block, count)?, tag.classic().is_ok())),
         })?;
@@ -80,7 +84,7 @@ impl Write {
         let mut json = json!({ "block": self.block, "length": data.len() });
         if self.consent.permanent {
             // The data may hold keys, so it is not echoed.
-            self.access.with_tag(context, |tag| {
+            self.access.with_consent(true).with_tag(context, |tag| {
                 tag.write_permanently_announcing(self.block, &data, |what| note(what))
             })?;
         } else {
@@ -98,6 +102,9 @@ pub struct Value {
 
     #[command(flatten)]
     keys: ClassicKeys,
+
+    #[command(flatten)]
+    storage: KeyStorage,
 }
 
 #[derive(Debug, Clone, Copy, clap::Args)]
@@ -145,7 +152,8 @@ enum Operation {
 
 impl Value {
     pub fn run(self, context: &Context) -> Result<()> {
-        let (block, value) = Access::from(self.keys).with_tag(context, |tag| {
+        let access = Access::from(self.keys).with_consent(self.storage.permanent);
+        let (block, value) = access.with_tag(context, |tag| {
             let card = tag.classic()?;
             Ok(match self.operation {
                 Operation::Get(Place { block }) => (block, card.read_value(block)?),

@@ -4,7 +4,7 @@ use nearwire::tag::{AccessBits, KeyTypes, SectorInfo};
 use nearwire::{Result, hex};
 use serde_json::{Value, json};
 
-use super::access::{Access, ClassicKeys, Consent, Secret};
+use super::access::{Access, ClassicKeys, Consent, KeyStorage, Secret};
 use super::number;
 use crate::context::Context;
 use crate::output::{table, usage};
@@ -13,7 +13,12 @@ use crate::output::{table, usage};
 #[command(defer = true)]
 pub enum Command {
     /// Show for each sector which keys are known and what they may do
-    Sectors(ClassicKeys),
+    Sectors {
+        #[command(flatten)]
+        keys: ClassicKeys,
+        #[command(flatten)]
+        storage: KeyStorage,
+    },
     /// Explain access bits, or build them; no reader is needed
     Access(Bits),
     /// Replace a sector's keys, keep its access bits, and prove the new keys
@@ -50,7 +55,7 @@ impl SetKeys {
         self.consent.announce(&format!(
             "the keys of sector {sector} are replaced, and the sector is lost if the new ones are"
         ))?;
-        Access::from(self.present).with_tag(context, |tag| {
+        Access::from(self.present).with_consent(true).with_tag(context, |tag| {
             tag.classic()?.set_keys_permanently(sector, key_a.as_deref(), key_b.as_deref())
         })?;
         context.emit(
@@ -86,9 +91,10 @@ fn condition(text: &str) -> Result<u8, String> {
 impl Command {
     pub fn run(self, context: &Context) -> Result<()> {
         match self {
-            Self::Sectors(keys) => {
-                let sectors =
-                    Access::from(keys).with_tag(context, |tag| tag.classic()?.sectors())?;
+            Self::Sectors { keys, storage } => {
+                let sectors = Access::from(keys)
+                    .with_consent(storage.permanent)
+                    .with_tag(context, |tag| tag.classic()?.sectors())?;
                 sectors.iter().try_for_each(|sector| show_sector(context, sector))
             }
             Self::SetKeys(args) => args.run(context),

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use nearwire::dump::{CardImage, Format};
 use nearwire::internal::Sector;
-use nearwire::tag::{Progress, Restored};
+use nearwire::tag::{Progress, Restored, Tag};
 use nearwire::{Error, ErrorKind, Result, internal};
 use serde_json::json;
 use zeroize::Zeroizing;
 
-use super::access::{Access, Consent};
+use super::access::{Access, Consent, KeyStorage};
 use crate::commands::files::{size_and_unknown, warn};
 use crate::context::Context;
 use crate::{hints, output};
@@ -33,15 +33,22 @@ pub struct Dump {
 
     #[command(flatten)]
     access: Access,
+
+    #[command(flatten)]
+    storage: KeyStorage,
 }
 
 impl Dump {
     pub fn run(self, context: &Context) -> Result<()> {
         internal::check_save(&self.file, context.existing())?;
-        let credentials = self.access.credentials()?;
+        let access = self.access.with_consent(self.storage.permanent);
+        let credentials = access.credentials()?;
         let mut card = context.card()?;
         let format = Format::from_path(&self.file)?;
-        format.check_holds(card.kind())?;
+        // The ATR may call a Classic an Ultralight, and every format holds a Classic.
+        if Tag::new(&mut card).classic().is_err() {
+            format.check_holds(card.kind())?;
+        }
         let mut tag = credentials.open(&mut card)?;
         let image = tag.dump(progress_bar())?;
         let is_classic = tag.classic().is_ok();
@@ -49,9 +56,7 @@ impl Dump {
         check_opens_again(&image, format)?;
         let mut warnings = card.take_warnings();
         warnings.extend(warn(&self.file, &image.save(&self.file, context.existing())?));
-        if is_classic
-            && let Some(warning) = shut_sectors(&image, self.access.replaces_standard_keys())
-        {
+        if is_classic && let Some(warning) = shut_sectors(&image, access.replaces_standard_keys()) {
             output::warn(&warning);
             warnings.push(warning);
         }
@@ -126,7 +131,7 @@ impl Restore {
     pub fn run(self, context: &Context) -> Result<()> {
         let (image, warnings) = crate::paths::load(&self.file, CardImage::parse)?;
         let mut warnings = warn(&self.file, &warnings);
-        let credentials = self.access.credentials()?;
+        let credentials = self.access.with_consent(self.consent.permanent).credentials()?;
         let mut card = context.card()?;
         let mut tag = credentials.open(&mut card)?;
         let mut restored = match self.consent.permanent {

@@ -1,6 +1,6 @@
 //! Subcommands for tags.
 
-mod access;
+pub mod access;
 mod batch;
 mod blocks;
 mod classic;

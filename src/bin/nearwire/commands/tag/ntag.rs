@@ -108,7 +108,12 @@ enum Password {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
-        let access = Access { classic: self.given.into(), long: self.long, type2: self.password };
+        let access = Access {
+            classic: self.given.into(),
+            long: self.long,
+            type2: self.password,
+            may_store_key: false,
+        };
         let change = |job: &dyn Fn(&mut Type2) -> Result<()>| {
             access.with_tag(context, |tag| {
                 job(tag.type2()?)?;

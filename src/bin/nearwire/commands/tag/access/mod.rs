@@ -118,7 +118,7 @@ impl From<ModeName> for FileMode {
     }
 }
 
-const HEADING: &str = "Keys and passwords";
+pub const HEADING: &str = "Keys and passwords";
 
 #[derive(Debug, Default, clap::Args)]
 pub struct Access {
@@ -128,6 +128,17 @@ pub struct Access {
     pub long: LongKey,
     #[command(flatten)]
     pub type2: TagPassword,
+    #[arg(skip)]
+    pub may_store_key: bool,
+}
+
+// The consent of a command that does nothing else that cannot be undone.
+#[derive(Debug, Clone, Copy, clap::Args)]
+#[command(next_help_heading = HEADING)]
+pub struct KeyStorage {
+    /// Allow one Classic key into the reader's EEPROM, where the reader takes it nowhere else
+    #[arg(long, global = true)]
+    pub permanent: bool,
 }
 
 #[derive(Debug, Default, clap::Args)]
@@ -249,6 +260,11 @@ pub struct Credentials {
 }
 
 impl Access {
+    /// With `--permanent`, a reader that has no other place for a key may store it.
+    pub fn with_consent(self, permanent: bool) -> Self {
+        Self { may_store_key: permanent, ..self }
+    }
+
     pub fn credentials(&self) -> Result<Credentials> {
         let credentials = self.credentials_beside_new_key()?;
         if credentials.diversifier.is_some() && credentials.long.is_none() {
@@ -277,6 +293,9 @@ impl Access {
             check_is_file(path)
                 .map_err(|_| usage("--keys takes a file; for a key itself give --key"))?;
             keys.add_list(&paths::load(path, KeyList::parse)?);
+        }
+        if self.may_store_key {
+            keys.allow_storing_permanently();
         }
         let mut cipher = None;
         match key_type {

@@ -13,7 +13,7 @@ use nearwire::text::Printable;
 use serde_json::json;
 
 use self::write::Write;
-use super::access::{Access, Consent};
+use super::access::{Access, Consent, KeyStorage};
 use crate::commands::message::{message_json, message_text};
 use crate::context::Context;
 use crate::output::{note, refused, table, warn};
@@ -26,6 +26,9 @@ pub struct Args {
 
     #[command(flatten)]
     access: Access,
+
+    #[command(flatten)]
+    storage: KeyStorage,
 }
 
 #[derive(Debug, clap::Subcommand)]
@@ -46,9 +49,10 @@ enum Action {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<()> {
-        let with_tag = |job: &dyn Fn(&mut Tag) -> Result<()>| self.access.with_tag(context, job);
+        let access = self.access.with_consent(self.storage.permanent);
+        let with_tag = |job: &dyn Fn(&mut Tag) -> Result<()>| access.with_tag(context, job);
         match &self.action {
-            Action::Read(read) => read.run(context, &self.access),
+            Action::Read(read) => read.run(context, &access),
             Action::Erase => {
                 with_tag(&|tag| tag.erase_ndef())?;
                 context.emit(message_json(&Message::default()), "erased")
@@ -63,7 +67,7 @@ impl Args {
                 let json = json!({ "capacity": info.capacity, "length": info.length, "writable": info.is_writable });
                 context.emit(json, table(&rows))
             }),
-            Action::Write(write) => write.run(context, &self.access.credentials()?),
+            Action::Write(write) => write.run(context, &access.credentials()?),
             Action::Format(consent) => with_tag(&|tag| {
                 match consent.permanent {
                     true => tag.format_ndef_permanently(|what| note(what))?,
