@@ -17,9 +17,19 @@ fn passes(sim: &SimReader, options: &Options) {
 
 #[test]
 fn every_model_passes_empty() {
-    for &model in SimModel::ALL.iter().filter(|model| !model.id().starts_with("iccd")) {
+    let readers = SimModel::ALL.iter().filter(|model| !model.id().starts_with("iccd"));
+    for &model in readers.filter(|&&model| model != SimModel::Scl011) {
         passes(&SimReader::new(model), &Options::default());
     }
+}
+
+/// The real one declares messages of 262 bytes.
+#[test]
+fn an_scl011_fails_only_for_its_descriptor() {
+    let sim = SimReader::new(SimModel::Scl011);
+    let findings = run(&sim, &sim, &Options::default());
+    let failed: Vec<_> = failures(&findings).iter().map(|it| it.check.name).collect();
+    assert_eq!(failed, ["descriptor-message-length"]);
 }
 
 #[test]

@@ -1,5 +1,5 @@
 //! How the readers of `makers.rs` describe themselves. The class descriptors are those
-//! that libccid's authors have collected from real ones.
+//! that libccid's authors have collected from real ones. The firmware texts are made up.
 
 use crate::sim::SimModel;
 use crate::sim::model::{Facts, Layout};
@@ -50,9 +50,9 @@ pub(in crate::sim) fn facts(model: SimModel) -> Facts {
             &[("R502 Contactless Reader", R502, &[Picc])]),
         SimModel::Acr1281u => ("acr1281u", [0x072F, 0x2224, 0x0504], "ACR1281U", "ACR1281U_V504",
             &[("", ACR1281, &[Icc, Picc, Sam])]),
-        SimModel::Acr1255u => ("acr1255u", [0x072F, 0x223F, 0x0200], "ACR1255U-J1", "ACR1255U-J1 V2.00",
+        SimModel::Acr1255u => ("acr1255u", [0x072F, 0x223F, 0x0200], "ACR1255U-J1", "ACR1255U_V200",
             &[("", ACR1255, &[Picc])]),
-        SimModel::Acr1581u => ("acr1581u", [0x072F, 0x2301, 0x0105], "ACR1581", "ACR1581 FW 1.05", &[
+        SimModel::Acr1581u => ("acr1581u", [0x072F, 0x2301, 0x0105], "ACR1581", "ACR1581U_V105", &[
             ("ACR1581 1S Dual Reader PICC", ACR1581_PICC, &[Picc]),
             ("ACR1581 1S Dual Reader ICC", ACR1581_ICC, &[Icc]),
             ("ACR1581 1S Dual Reader SAM", ACR1581_SAM, &[Sam]),
