@@ -49,7 +49,7 @@ pub enum SimModel {
     H663,
     /// Feitian's R502-CL with firmware 3.53.
     R502,
-    /// ACR1281U-C1, with a contact slot and a SAM socket.
+    /// ACR1281U, with a contact slot and a SAM socket.
     Acr1281u,
     /// ACR1255U-J1.
     Acr1255u,

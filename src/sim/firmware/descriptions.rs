@@ -48,8 +48,9 @@ pub(in crate::sim) fn facts(model: SimModel) -> Facts {
             &[("", H663, &[Picc, Icc])]),
         SimModel::R502 => ("r502", [0x096E, 0x0608, 0x0353], "R502", "",
             &[("R502 Contactless Reader", R502, &[Picc])]),
-        SimModel::Acr1281u => ("acr1281u", [0x072F, 0x2224, 0x0504], "ACR1281U", "ACR1281U_V504",
-            &[("", ACR1281, &[Icc, Picc, Sam])]),
+        // The ids and slots of the -K, whose antenna comes first, with the descriptor of the -C1.
+        SimModel::Acr1281u => ("acr1281u", [0x072F, 0x2235, 0x0504], "ACR1281U", "ACR1281U_V504",
+            &[("", ACR1281, &[Picc, Icc, Sam])]),
         SimModel::Acr1255u => ("acr1255u", [0x072F, 0x223F, 0x0200], "ACR1255U-J1", "ACR1255U_V200",
             &[("", ACR1255, &[Picc])]),
         SimModel::Acr1581u => ("acr1581u", [0x072F, 0x2301, 0x0105], "ACR1581", "ACR1581U_V105", &[

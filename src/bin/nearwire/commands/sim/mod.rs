@@ -35,7 +35,7 @@ impl Command {
 #[command(group = ArgGroup::new("link").required(true))]
 pub struct Serve {
     /// acr122u, acr122u-v1, acr122t, acr1251u, acr1252u, acr1552u, acm1281s, tpdu, ccid, iccd-a,
-    /// iccd-b, pinpad or pinpad-tpdu, and a card kind or dump file
+    /// iccd-b, pinpad, pinpad-tpdu or another from simulator.md, and a card kind or dump file
     #[arg(required = true, value_name = "MODEL[+CARD]")]
     readers: Vec<String>,
 
