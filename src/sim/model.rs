@@ -318,7 +318,7 @@ impl SimModel {
 }
 
 impl Facts {
-    /// Those of `ccid` with `[VID:PID:]DESCRIPTOR`, all in hex.
+    /// Those of `ccid` with `[VID:PID:[RELEASE:]]DESCRIPTOR`, all in hex.
     pub fn described(text: &str) -> Result<Self, Error> {
         const CONTACT_SLOTS: &[SlotKind] = &[SlotKind::Icc; 256];
         let mut facts = SimModel::Ccid.facts();
@@ -328,7 +328,10 @@ impl Facts {
         match ids[..] {
             [] => {}
             [Some(vendor), Some(product)] => facts.usb_ids[..2].copy_from_slice(&[vendor, product]),
-            _ => return Err(invalid("write ccid:DESCRIPTOR or ccid:VID:PID:DESCRIPTOR, in hex")),
+            [Some(vendor), Some(product), Some(release)] => {
+                facts.usb_ids = [vendor, product, release]
+            }
+            _ => return Err(invalid("write ccid:[VID:PID:[RELEASE:]]DESCRIPTOR, in hex")),
         }
         let descriptor = Descriptor::parse(&hex::decode(descriptor)?)
             .map_err(|problem| invalid(format!("the simulated reader's descriptor: {problem}")))?;

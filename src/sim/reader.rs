@@ -302,8 +302,9 @@ impl SimReader {
 
 /// Reads `MODEL[+CARD]`, where CARD is a card kind or the path of a dump file.
 ///
-/// The MODEL `ccid:[VID:PID:]DESCRIPTOR` is a contact reader that works as that class descriptor
-/// says. Each of its slots gets a copy of the card. `pinpad` and `pinpad-tpdu` are two such readers
+/// The MODEL `ccid:[VID:PID:[RELEASE:]]DESCRIPTOR` is a contact reader that works as that class
+/// descriptor says.
+/// Each of its slots gets a copy of the card. `pinpad` and `pinpad-tpdu` are two such readers
 /// with a PIN pad, and may be followed by `:` and what [`SimReader::type_on_pad`] takes.
 impl FromStr for SimReader {
     type Err = Error;

@@ -2,7 +2,7 @@
 # PIN pads. The same PC/SC calls go through pcscd with libccid and through our library, and usbmon
 # shows what each of them sends the pad.
 
-# pad_with VID:PID FEATURES: a simulated reader with these ids, these dwFeatures and a pad.
+# pad_with VID:PID[:RELEASE] FEATURES: a simulated reader with these ids, these dwFeatures and a pad.
 pad_with() {
   echo "ccid:$1:36211001000703000000c0120000c012000000673200002440050000fe0000000000000000000000${2}0f010000000010020301"
 }
@@ -32,16 +32,18 @@ agree() {
 
 lists_readers() { [[ $(pcsc_scan -r 2>&1) == *"$(($1 - 1)): "* ]]; }
 
-packages_pads_get_what_libccid_sends=libpcsclite-dev
-check_pads_get_what_libccid_sends() {
+packages_pads_get_what_libccid_sends="libpcsclite-dev opensc"
+long_pads_get_what_libccid_sends() {
   agree pinpad+contact pinpad-tpdu+contact "$(pad_with 03f0:114a 30020100)+contact-t0"
+  expect_eq "$(nearwire pcsc -- opensc-tool --list-readers | grep -cE 'Yes +PIN pad ')" 3
 }
 
 packages_quirky_pads_get_what_libccid_sends=libpcsclite-dev
-limit_quirky_pads_get_what_libccid_sends=240
+limit_quirky_pads_get_what_libccid_sends=300
 long_quirky_pads_get_what_libccid_sends() {
   local ids pads=()
-  for ids in 08e6:3478 04e6:e003 046a:003e 413c:2100; do pads+=("$(pad_with $ids 30020100)+contact"); done
+  # libccid refuses an SPR532 with early firmware.
+  for ids in 08e6:3478 04e6:e003:0510 046a:003e 413c:2100; do pads+=("$(pad_with $ids 30020100)+contact"); done
   for ids in 08e6:34c2 046a:0010 046a:00a1; do pads+=("$(pad_with $ids ba040200)+contact"); done
   agree "${pads[@]}"
 }
