@@ -269,3 +269,24 @@ fn the_simulated_readers_count_what_could_write_their_eeprom() {
         assert_eq!(rig.sim.status().stored_writes, 1, "{model}");
     }
 }
+
+#[test]
+fn a_trace_hides_keys_and_passwords_in_each_makers_commands() {
+    let file = std::env::temp_dir().join(format!("nearwire-makers-{}.pcapng", std::process::id()));
+    let path = file.to_str().unwrap();
+    for (reader, option, secret) in [
+        ("sim:h663+ntag213", "--password", "1A2B3C4D"),
+        ("sim:rc-s300+ntag213", "--password", "1A2B3C4D"),
+        ("sim:utrust3700f+mifare-classic-1k", "--key", "A1B2C3D4E5F6"),
+    ] {
+        let shows_secret = |more: &[&str]| {
+            nearwire(
+                &[&["-r", reader, "--trace", path, "read", "4", option, secret], more].concat(),
+            );
+            let (trace, secret) = (std::fs::read(&file).unwrap(), hex(secret));
+            std::fs::remove_file(&file).unwrap();
+            trace.windows(secret.len()).any(|bytes| bytes == secret)
+        };
+        assert!(shows_secret(&["--trace-secrets"]) && !shows_secret(&[]), "{reader}");
+    }
+}

@@ -67,8 +67,12 @@ const IDENTIV: Maker =
     Maker { key_places: &[ByType(1), ByType(0)], felica: Some(FelicaWay::Apdus), ..FIRST_KEY };
 const SCM: Maker = Maker { key_places: &[ByType(0), ByType(1)], ..IDENTIV };
 const OMNIKEY: Maker = Maker { stored_key: Some(0), ..FIRST_KEY };
-const SONY: Maker =
-    Maker { frames: Some(FrameWay::Session), felica: Some(FelicaWay::Frames), ..UNKNOWN };
+const SONY: Maker = Maker {
+    frames: Some(FrameWay::Session),
+    felica: Some(FelicaWay::Frames),
+    stored_key: None,
+    ..UNKNOWN
+};
 const SPRINGCARD: Maker = Maker {
     key_places: &[Banked],
     frames: Some(FrameWay::Encapsulated),
