@@ -44,6 +44,8 @@ pub struct Card {
     insertion: u64,
     atr: Atr,
     uid: Option<Uid>,
+    /// What the card has shown itself to be, against its ATR.
+    pub(crate) true_kind: Option<CardKind>,
     warnings: Vec<String>,
 }
 
@@ -53,7 +55,8 @@ impl Card {
     }
 
     pub(super) fn of(port: Port, insertion: u64, atr: Atr, uid: Option<Uid>) -> Self {
-        Self { connection: Arc::default(), port, insertion, atr, uid, warnings: Vec::new() }
+        let (connection, true_kind, warnings) = Default::default();
+        Self { connection, port, insertion, atr, uid, true_kind, warnings }
     }
 
     /// Another handle with the same connection.
@@ -61,6 +64,7 @@ impl Card {
         let connection = Arc::clone(&self.connection);
         Self {
             connection,
+            true_kind: self.true_kind,
             ..Self::of(self.port.clone(), self.insertion, self.atr.clone(), self.uid)
         }
     }
@@ -122,9 +126,10 @@ impl Card {
         &self.atr
     }
 
-    /// What the ATR says the card is, which may be only its family.
+    /// What the ATR says the card is, which may be only its family. Once a
+    /// [`Tag`](crate::tag::Tag) has found the ATR wrong, it is what the card said.
     pub fn kind(&self) -> CardKind {
-        self.atr.kind()
+        self.true_kind.unwrap_or_else(|| self.atr.kind())
     }
 
     /// Sends an APDU, fetches what `61 xx` announces, and corrects Le once after `6C xx`.
@@ -195,7 +200,7 @@ impl Card {
         let mut state = self.state()?;
         let card = self.port.active_card(&mut state, self.insertion)?;
         self.port.note_use();
-        let outcome = self.port.channel()?.enter_pin(&pad, &mut card.activation, &entry.0);
+        let outcome = self.port.channel()?.enter_pin(&pad, &mut card.activation, &pad.fit(entry));
         if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::CardRemoved) {
             state.card = None;
         }

@@ -9,6 +9,14 @@ use crate::wire::kind::CardKind;
 /// An ACR1252U has been seen to call a MIFARE Classic an Ultralight. The ATR stands if the card
 /// cannot be asked, and whatever went wrong then shows at the next command.
 pub fn true_kind(card: &mut Card) -> CardKind {
+    let kind = ask(card);
+    if kind != card.kind() {
+        card.true_kind = Some(kind);
+    }
+    kind
+}
+
+fn ask(card: &mut Card) -> CardKind {
     let named = card.kind();
     if !card.may_be_misnamed()
         || first_release::trusts_every_atr(card.port().device().description())

@@ -218,6 +218,19 @@ fn a_pad_that_is_missing_or_leaks_is_sent_nothing() {
     }
 }
 
+/// As GnuPG sends it.
+#[test]
+fn an_spr532_is_given_a_bare_header_and_told_to_append_the_pin() {
+    let sim: SimReader = "pinpad:123456+contact".parse().unwrap();
+    let spr532 = Defective::new(sim.clone())
+        .with_description(|it| (it.vendor_id, it.product_id) = (0x04E6, 0xE003));
+    let _whatever_our_pad_makes_of_it = card_on(spr532).enter_pin(&entry(Verify));
+    let sent = sim.take_commands();
+    let secure = sent.iter().position(|command| command.code == SECURE).unwrap();
+    assert_eq!(sent[secure - 1].data, hex("80 02 00"));
+    assert!(sent[secure].data.ends_with(&hex("000000 00200081")));
+}
+
 #[test]
 fn a_gemalto_pad_gets_three_indexes_unless_it_reports_the_fix() {
     let structure = hex("00 00 820000 0000 0804 03 07 00 0904 000102 000000 05000000 0024008100");

@@ -158,7 +158,8 @@ fn a_reader_that_only_stores_keys_needs_consent_and_gets_no_list() {
     let factory = || storable(KeyRing::standard());
     let image = Tag::with_keys(&mut rig.card, factory()).dump(|_| ()).unwrap();
     assert_eq!((image.memory.unknown_count(), rig.sim.status().stored_writes), (64, 1));
-    assert_eq!(rig.card.take_warnings().len(), 1);
+    // One for the stored key, and one for the keys that the shut sector was not offered.
+    assert_eq!(rig.card.take_warnings().len(), 2);
     // Consent for one call is none for the next.
     assert!(rig.card.authenticate(8, KeyType::A, &FACTORY).is_err());
 
@@ -225,6 +226,23 @@ fn a_readers_refusal_is_not_blamed_on_the_card_or_the_key() {
     }
     let (_, mut card) = refusing("rc-s300+ntag215", &[0xFF, 0xC2], "6A81");
     assert_eq!(Tag::new(&mut card).identify().unwrap().kind, CardKind::Ntag215);
+}
+
+#[test]
+fn a_key_number_that_is_refused_like_a_wrong_key_does_not_hide_the_other() {
+    let sim: SimReader = "utrust3700f+mifare-classic-1k".parse().unwrap();
+    // The driver takes it for an SCL011, and so first cites the number that this reader lacks.
+    let reader = Defective::new(sim).with_description(|it| it.product_id = 0x5293);
+    let reader = reader.with_replies(|command, mut reply| {
+        if matches!(command.data[..], [0xFF, 0x86, .., 0x00]) {
+            reply.data = hex("6300");
+        }
+        vec![reply.encode()]
+    });
+    let mut card = OpenOptions::new().open_transport(reader).unwrap().card().unwrap();
+    card.authenticate(4, nearwire::acs::KeyType::A, &[0xFF; 6]).unwrap();
+    let wrong = card.authenticate(4, nearwire::acs::KeyType::A, &[0x11; 6]).unwrap_err();
+    assert_eq!(wrong.kind(), ErrorKind::Refused);
 }
 
 #[test]

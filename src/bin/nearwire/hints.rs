@@ -42,6 +42,9 @@ pub fn add(problem: impl Display, hint: Option<Hint>) -> String {
 fn storing_hint(subcommand: &[String]) -> &'static str {
     match subcommand.first().map(String::as_str) {
         Some("watch" | "info") => "`nearwire ndef read --permanent` allows that",
+        Some("ndef") => {
+            "--permanent allows that; formatting a card stores a few keys for each sector"
+        }
         _ if options_of(subcommand).iter().any(|option| option == "--permanent") => {
             "--permanent allows that for one key, and also lets this command write trailers"
         }

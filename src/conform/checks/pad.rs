@@ -34,7 +34,7 @@ fn ask(subject: &mut Subject<'_>, prompt: &str, time: Option<Duration>) -> Outco
     let descriptor = subject.address.descriptor;
     let mut card = contact::activate(subject, &descriptor)?;
     let entry = PinEntry::new(PinOperation::Verify, 0, PinFormat::Padded, 4..=8)?;
-    let mut secure = entry.with_timeout(time.unwrap_or(patience)).0;
+    let mut secure = entry.with_timeout(time.unwrap_or(patience)).secure;
     secure.template[2..4].copy_from_slice(&NO_SUCH_PIN);
     (subject.progress)(Event::Prompt(prompt));
     let outcome = pad.enter(subject, Some(&mut card), &secure);

@@ -13,7 +13,7 @@ use crate::transport::Description;
 use crate::wait;
 use crate::wire::apdu::Response;
 use crate::wire::ccid::secure::{
-    ANY_ENDING, OK_KEY, PinOperation, PinOutcome, Secure, USUAL_MESSAGES, indexes_for,
+    ANY_ENDING, OK_KEY, PinEntry, PinOperation, PinOutcome, Secure, USUAL_MESSAGES, indexes_for,
 };
 use crate::wire::ccid::{Command, Descriptor, Level, Outcome, Reply, SlotError};
 use crate::wire::codec::reply;
@@ -98,6 +98,16 @@ impl PinPad {
     /// Whether nothing but the OK key can end an entry.
     pub fn needs_ok_key(&self) -> bool {
         self.quirks.contains(&PadQuirk::OkKeyOnly)
+    }
+
+    /// The request for `entry`. An SPR532 adds Lc itself, so GnuPG leaves that out for it too.
+    pub(crate) fn fit(&self, entry: &PinEntry) -> Secure {
+        let mut secure = entry.secure.clone();
+        let adds_lc = self.quirks.contains(&PadQuirk::AppendsAfterEscape);
+        if adds_lc && !entry.is_literal && matches!(secure.template[..], [_, _, _, _, 0]) {
+            secure.template.pop();
+        }
+        secure
     }
 
     /// Runs one entry. `card` is there if the host has settled the card's protocol.

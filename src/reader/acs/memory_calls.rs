@@ -143,7 +143,7 @@ impl Card {
                     refused(WrongKey { block, key_type }).with_status(status.0)
                 }
                 // The place holds no key, or the reader does not know the key's type or number.
-                Some(StatusWord(0x6984 | 0x6986 | 0x6988 | 0x6B00)) => {
+                Some(StatusWord(0x6581 | 0x6984 | 0x6986 | 0x6988 | 0x6A86 | 0x6B00)) => {
                     refusal_by_reader(C::NAME)(error)
                 }
                 _ => error,
@@ -172,12 +172,15 @@ impl Card {
         }
         self.check_span(block, length, BLOCK)?;
         let _turn = self.port().hold()?;
-        let is_classic = length > BLOCK || classic::sector_count(self.kind()).is_some();
         let mut data = self.read_some(block, length)?;
-        let unit = if is_classic { BLOCK } else { PAGE };
+        // The rest of a short read can be asked for only where the size of a block is known.
+        let unit = match self.kind() {
+            kind if classic::sector_count(kind).is_some() => Some(BLOCK),
+            kind => is_ultralight(kind).then_some(PAGE),
+        };
         while data.len() < length {
-            let next = block.checked_add((data.len() / unit) as u8);
-            let next = next.filter(|_| data.len().is_multiple_of(unit));
+            let unit = unit.filter(|&unit| data.len().is_multiple_of(unit));
+            let next = unit.and_then(|unit| block.checked_add((data.len() / unit) as u8));
             let next = next.ok_or_else(|| malformed_reply(ReadBinary::NAME, &[]))?;
             data.extend(self.read_some(next, length - data.len())?);
         }
@@ -278,9 +281,8 @@ impl Card {
 
     /// The card's own limits. Past them an Ultralight drops bytes, and a Classic may lose its keys.
     fn check_span(&self, block: u8, length: usize, most_on_ultralight: usize) -> Result<()> {
-        use CardKind::{MifareUltralight, MifareUltralightC, MifareUltralightEv1};
-        let kind = if self.may_be_misnamed() { CardKind::MifareClassic4k } else { self.kind() };
-        if matches!(kind, MifareUltralight | MifareUltralightC | MifareUltralightEv1) {
+        let kind = self.kind();
+        if is_ultralight(kind) {
             return check_range(
                 "the length on an Ultralight or NTAG",
                 length,
@@ -340,4 +342,9 @@ fn check_key_slot(port: &Port, slot: u8, stored: bool) -> Result<()> {
     let stored = stored.checked_sub(1).map(|last| format!("0 to {last}"));
     let known: Vec<_> = stored.into_iter().chain(volatile.iter().map(u8::to_string)).collect();
     Err(invalid(format!("the key slot must be {}, not {slot}", known.join(" or "))))
+}
+
+fn is_ultralight(kind: CardKind) -> bool {
+    use CardKind::{MifareUltralight, MifareUltralightC, MifareUltralightEv1};
+    matches!(kind, MifareUltralight | MifareUltralightC | MifareUltralightEv1)
 }

@@ -28,7 +28,7 @@ impl Reader {
         Pn532::take(self.port())
     }
 
-    /// Writes a key to one of the ACM1281S's 32 EEPROM slots, where it stays after power-off.
+    /// Writes a key to one of the 32 EEPROM slots of an ACM1281S or ACR1281U, where it stays after power-off.
     ///
     /// Whoever has the reader can then use the key, though not read it.
     pub fn store_key(&mut self, slot: u8, key: &[u8; 6]) -> Result<()> {

@@ -55,6 +55,7 @@ pub struct Classic<'a> {
     ring: KeyRing,
     /// The keys that a reader's EEPROM may be given. `None` if the ring is a list.
     storable: Option<Vec<Key>>,
+    has_skipped_keys: bool,
     /// What the ATR said at first. After a reset it may name a card with no sectors.
     announced: CardKind,
     /// Known once the card has been asked whether it is a Plus.
@@ -74,6 +75,7 @@ impl<'a> Classic<'a> {
         let blocks_per_read = card.max_read_len() / BLOCK_LEN;
         Self {
             announced,
+            has_skipped_keys: false,
             storable: ring.only_key().map(|key| vec![key]),
             card,
             ring,
@@ -164,6 +166,7 @@ impl<'a> Classic<'a> {
         if needs_storing && self.ring.may_be_stored {
             let problem = "this reader takes keys only into its EEPROM, which a list of keys would wear out; give one key";
             if !self.storable.as_ref().ok_or_else(|| invalid(problem))?.contains(key) {
+                self.has_skipped_keys = true;
                 return Ok(false);
             }
             attempt = self.card.authenticate_permanently(block, key_type, key.bytes());
@@ -200,6 +203,11 @@ impl<'a> Classic<'a> {
         }
         for key_type in unsearched {
             *self.search(sector, key_type) = Search::Failed;
+        }
+        if self.has_skipped_keys && self.session.is_none() {
+            self.card.warn(
+                "this reader takes keys only into its EEPROM, so the other usual keys were not tried; give the key of a sector that stays shut",
+            );
         }
         Ok(false)
     }

@@ -85,17 +85,24 @@ impl KeyLoading for Keys {
         if lock(&self.stored).is_some() {
             return Err(OnlyStoredKeys.into());
         }
-        let mut refusals = Vec::new();
+        let (mut refusals, mut wrong_key) = (Vec::new(), None);
         for &place in self.maker.key_places {
+            // The sources disagree on how such a key is cited, and a wrong number may look like a wrong key.
+            let is_doubtful = matches!(place, KeyPlace::ByType(_));
+            if wrong_key.is_some() && !is_doubtful {
+                break;
+            }
             match self.authenticate_at(card, place, (block, key_type), key) {
                 Err(error) if is_readers(&error) => refusals.push(error),
                 Err(error) if error.kind() != ErrorKind::Refused => return Err(error),
+                Err(error) if is_doubtful => wrong_key = Some(error),
                 cards_answer => {
                     self.proven.get_or_init(|| place);
                     return cards_answer;
                 }
             }
         }
+        wrong_key.map_or(Ok(()), Err)?;
         // A reader whose card has left may refuse anything.
         card.check()?;
         // One that took a key and then would not use it has no need of its EEPROM.

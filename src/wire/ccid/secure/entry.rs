@@ -59,7 +59,11 @@ impl PinFormat {
 
 /// A request to a PIN pad, for [`Card::enter_pin`](crate::Card::enter_pin).
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct PinEntry(pub(crate) Secure);
+pub struct PinEntry {
+    pub(crate) secure: Secure,
+    /// A program has spelt the APDU out, so it goes to the pad as it is.
+    pub(crate) is_literal: bool,
+}
 
 impl PinEntry {
     /// For ISO 7816-4's VERIFY or CHANGE REFERENCE DATA, whose P2 is `reference`.
@@ -88,7 +92,7 @@ impl PinEntry {
                 (CHANGE_REFERENCE_DATA, block.repeat(2), Some(change), vec![0, 1, 2])
             }
         };
-        Ok(Self(Secure {
+        let secure = Secure {
             change,
             timeout: USUAL_SECONDS,
             format,
@@ -100,7 +104,8 @@ impl PinEntry {
             messages,
             prologue: [0; 3],
             template: [&[0, instruction, 0, reference, data.len() as u8], &data[..]].concat(),
-        }))
+        };
+        Ok(Self { secure, is_literal: false })
     }
 
     /// From the PIN_VERIFY_STRUCTURE or PIN_MODIFY_STRUCTURE of PC/SC part 10, which can describe
@@ -112,13 +117,13 @@ impl PinEntry {
         if secure.change.is_some() && (4..USUAL_MESSAGES).contains(&secure.message_count) {
             return Err(invalid("bNumberMessage of the PIN structure must be 0 to 3, or FF"));
         }
-        Ok(Self(secure))
+        Ok(Self { secure, is_literal: true })
     }
 
     /// Gives the person this long, and not 30 seconds. A pad counts whole seconds from 1 to 255.
     #[must_use]
     pub fn with_timeout(mut self, timeout: Duration) -> Self {
-        self.0.timeout = timeout.as_secs().clamp(1, u8::MAX.into()) as u8;
+        self.secure.timeout = timeout.as_secs().clamp(1, u8::MAX.into()) as u8;
         self
     }
 }

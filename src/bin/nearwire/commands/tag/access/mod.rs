@@ -136,7 +136,7 @@ pub struct Access {
 #[derive(Debug, Clone, Copy, clap::Args)]
 #[command(next_help_heading = HEADING)]
 pub struct KeyStorage {
-    /// Allow one Classic key into the reader's EEPROM, where the reader takes it nowhere else
+    /// Allow Classic keys into the reader's EEPROM, where the reader takes them nowhere else
     #[arg(long, global = true)]
     pub permanent: bool,
 }
