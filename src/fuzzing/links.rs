@@ -4,7 +4,7 @@ use super::laws::{front, round_trip, show, shown, tell};
 use crate::wire::ccid::{Command, Descriptor, Header, Message, Notice, Reply};
 use crate::wire::serial::{Frame, Mode, Scan};
 use crate::wire::usb::UsbDevice;
-use crate::wire::usbip;
+use crate::wire::{usb_descriptors, usbip};
 
 /// The input is one message, descriptor or stream.
 pub fn links(input: &[u8]) {
@@ -18,6 +18,9 @@ pub fn links(input: &[u8]) {
     show(front(usbip::Opening::parse)(input));
     show(front(usbip::BusId::parse)(input));
     show(front(usbip::Request::parse)(input));
+    show(front(usbip::client::Offer::parse)(input));
+    show(front(usbip::client::Answer::parse)(input));
+    show((usb_descriptors::text_of(input), usb_descriptors::interface_name(input, 0)));
 }
 
 fn ccid(input: &[u8]) {

@@ -1,4 +1,4 @@
-//! Writes a reader's standard USB descriptors, for the simulator and for traces.
+//! A reader's standard USB descriptors and strings, where no kernel makes or reads them for us.
 
 use super::ccid::Descriptor;
 use super::usb::CLASS_CCID;
@@ -48,4 +48,23 @@ pub fn endpoint(address: u8, is_interrupt: bool, packet_size: usize) -> Vec<u8> 
 
 pub fn string(text: &str) -> Vec<u8> {
     record(STRING, &text.encode_utf16().take(126).flat_map(u16::to_le_bytes).collect::<Vec<_>>())
+}
+
+/// The text of a string descriptor.
+pub fn text_of(string: &[u8]) -> Option<String> {
+    let [length, STRING, ..] = *string else { return None };
+    let (units, _) = string.get(2..string.len().min(length.into()))?.as_chunks();
+    let units: Vec<u16> = units.iter().copied().map(u16::from_le_bytes).collect();
+    Some(String::from_utf16_lossy(&units))
+}
+
+/// The index of the string that names interface `number`; 0 stands for none.
+pub fn interface_name(mut configuration: &[u8], number: u8) -> Option<u8> {
+    loop {
+        match *configuration {
+            [9, INTERFACE, found, _, _, _, _, _, name, ..] if found == number => return Some(name),
+            [length @ 2..=255, ..] => configuration = configuration.get(usize::from(length)..)?,
+            _ => return None,
+        }
+    }
 }

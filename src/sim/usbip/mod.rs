@@ -69,7 +69,7 @@ struct Export {
 
 impl UsbIpServer {
     /// The port on which USB/IP clients look for a server.
-    pub const DEFAULT_PORT: u16 = 3240;
+    pub const DEFAULT_PORT: u16 = usbip::DEFAULT_PORT;
 
     /// Listens on `address`, where port 0 takes any free one, and serves `readers` from threads of
     /// its own.

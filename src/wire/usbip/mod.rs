@@ -1,5 +1,7 @@
-//! The server's side of USB/IP 1.1.1: requests parse, replies encode. All fields are big-endian
-//! but those of the USB setup packet.
+//! USB/IP 1.1.1, and here the server's side: requests parse, replies encode. All fields are
+//! big-endian but those of the USB setup packet.
+
+pub mod client;
 
 use nom::Parser;
 use nom::branch::alt;
@@ -11,6 +13,7 @@ use nom::sequence::{delimited, preceded};
 use super::codec::Parsed;
 use super::field::{Field, LittleEndian, fields};
 
+pub const DEFAULT_PORT: u16 = 3240;
 const VERSION: [u8; 2] = [0x01, 0x11];
 const BUS_ID_SIZE: usize = 32;
 const PATH_SIZE: usize = 256;
