@@ -3,14 +3,17 @@
 use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use super::info::ReaderInfo;
 use super::usb::{UsbFilter, is_boot_loader};
 use crate::error::{Error, ErrorKind, Result};
+use crate::reader::Profile;
 use crate::transport::Transport;
 use crate::transport::lending::Lendable;
 use crate::transport::usb::{Attached, UsbLink, access};
+use crate::transport::usbip::{Remote, UsbIpLink};
+use crate::wait::lock;
 
 /// Names a reader. The default is the one USB reader attached.
 ///
@@ -21,6 +24,7 @@ use crate::transport::usb::{Attached, UsbLink, access};
 /// | `usb:serial=TEXT` | by USB serial number |
 /// | `usb:/dev/bus/usb/001/004` | by device node |
 /// | `fd:3` | a device node that the parent process opened |
+/// | `usbip:HOST`, `usbip:HOST:3240/1-4` | a reader on a USB/IP server, which has no login or encryption |
 /// | `serial:/dev/ttyUSB0`, `serial:/dev/ttyUSB0@115200` | an ACM1281S-C7 |
 /// | `replay:FILE` | a recorded trace |
 /// | `sim:MODEL`, `sim:MODEL+CARD` | the simulator; `CARD` is a kind or a dump file |
@@ -40,6 +44,8 @@ pub struct Selector {
 enum Target {
     Usb(UsbFilter),
     Inherited(u16),
+    /// With the connection that a listing has left for the next opening. Gnuk's emulator ends with its first.
+    UsbIp(Remote, Arc<Mutex<Option<UsbIpLink>>>),
     #[cfg(feature = "formats")]
     Replay(crate::transport::Replay),
     #[cfg(feature = "serial")]
@@ -65,7 +71,13 @@ impl Selector {
     }
 
     /// Every reader that matches. None is sent a command.
+    ///
+    /// A USB/IP device has to be imported for this, and stays so until this selector is opened or dropped.
     pub fn list(&self) -> Result<Vec<ReaderInfo>> {
+        if let Target::UsbIp(remote, listed) = &self.target {
+            let link = import(remote, listed)?;
+            return Ok(vec![ReaderInfo::of(lock(listed).insert(link).description().clone())]);
+        }
         Ok(match self.usb_filter() {
             Some(filter) => filter.readers(|_| true)?.into_iter().map(ReaderInfo::on_usb).collect(),
             None => vec![ReaderInfo::of(self.connect()?.description().clone())],
@@ -120,6 +132,7 @@ impl Selector {
     pub(crate) fn connect(&self) -> Result<Box<dyn Transport>> {
         Ok(match &self.target {
             Target::Usb(filter) => Box::new(self.connect_usb(filter)?),
+            Target::UsbIp(remote, listed) => Box::new(import(remote, listed)?),
             Target::Inherited(number) => {
                 let (reader, node) = Attached::inherited(*number)?;
                 if is_boot_loader(&reader) {
@@ -139,6 +152,15 @@ impl Selector {
     }
 }
 
+fn import(remote: &Remote, listed: &Mutex<Option<UsbIpLink>>) -> Result<UsbIpLink> {
+    let listed = lock(listed).take().filter(UsbIpLink::is_alive);
+    let link = listed.map_or_else(|| UsbIpLink::open(remote), Ok)?;
+    match Profile::is_in_upgrade_mode(link.description()) {
+        true => Err(access::AccessError::NotAReader { name: remote.to_string() }.into()),
+        false => Ok(link),
+    }
+}
+
 #[cfg(feature = "sim")]
 fn simulated(reader: &crate::sim::SimReader) -> Arc<dyn Lendable> {
     match crate::sim::TokenLink::of(reader) {
@@ -155,6 +177,7 @@ impl FromStr for Selector {
         let target = match scheme.to_ascii_lowercase().as_str() {
             "usb" if rest.is_empty() => Some(Target::default()),
             "usb" => UsbFilter::parse(rest).map(Target::Usb),
+            "usbip" => Remote::parse(rest).map(|remote| Target::UsbIp(remote, Arc::default())),
             "fd" => rest.parse().ok().map(Target::Inherited),
             #[cfg(feature = "formats")]
             "replay" if rest.is_empty() => None,
@@ -175,7 +198,7 @@ impl FromStr for Selector {
         };
         let target = target.ok_or_else(|| {
             let forms = "usb:072f:2200, usb:1-4.2, usb:serial=TEXT, fd:N, serial:/dev/ttyUSB0[@BAUD], \
-                         replay:FILE or sim:MODEL[+CARD]";
+                         usbip:HOST[:PORT][/BUSID], replay:FILE or sim:MODEL[+CARD]";
             Error::new(ErrorKind::InvalidInput, format!("{text:?} is not a selector; write one like {forms}"))
         })?;
         Ok(Self { text: text.to_owned(), target })

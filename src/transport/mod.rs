@@ -12,6 +12,7 @@ mod link;
 #[cfg(feature = "serial")]
 pub(crate) mod serial;
 pub(crate) mod usb;
+pub(crate) mod usbip;
 
 use std::collections::VecDeque;
 

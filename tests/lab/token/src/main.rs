@@ -1,6 +1,7 @@
 //! The CCID stack of Nitrokey 3 and Solo 2 (usbd-ccid, apdu-dispatch), unchanged, as a USB device with one test application.
 //!
-//! Usage: trussed-token [VHCI_PORT]. After `00 A4 04 00 06 F0 4E 57 54 53 54`:
+//! Usage: trussed-token [VHCI_PORT | --usbip]. With `--usbip` it is served on 127.0.0.1:3240 by the
+//! usbip-device crate, as Nitrokey's own emulator is. After `00 A4 04 00 06 F0 4E 57 54 53 54`:
 //! INS 01 echoes its data, INS 02 gives P1P2 counting bytes, INS 03 takes P2 seconds, INS 04 counts the commands that ran.
 
 mod bus;
@@ -8,7 +9,8 @@ mod bus;
 use apdu_dispatch::app::{App, CommandView, Interface, Result, VecView};
 use apdu_dispatch::{dispatch::ApduDispatch, interchanges::Channel};
 use std::time::{Duration, Instant};
-use usb_device::{bus::UsbBusAllocator, prelude::*};
+use usb_device::bus::{UsbBus, UsbBusAllocator};
+use usb_device::prelude::*;
 use usbd_ccid::{Ccid, Status};
 
 static CONTACT: Channel = Channel::new();
@@ -49,9 +51,17 @@ impl App for Tester {
 }
 
 fn main() {
-    let port = std::env::args().nth(1).map_or(0, |port| port.parse().expect("a port number"));
-    let bus =
-        bus::Bus::plug(port, cfg!(feature = "high-speed")).expect("vhci-hcd takes the device");
+    let argument = std::env::args().nth(1);
+    if argument.as_deref() == Some("--usbip") {
+        // That bus never waits by itself.
+        return run(usbip_device::UsbIpBus::new(), Duration::from_micros(100));
+    }
+    let port = argument.map_or(0, |port| port.parse().expect("a port number"));
+    let bus = bus::Bus::plug(port, cfg!(feature = "high-speed"));
+    run(bus.expect("vhci-hcd takes the device"), Duration::ZERO)
+}
+
+fn run(bus: impl UsbBus + 'static, pause: Duration) {
     let bus = UsbBusAllocator::new(bus);
     let (requester, contact) = CONTACT.split().unwrap();
     let (_unused, contactless) = CONTACTLESS.split().unwrap();
@@ -75,6 +85,7 @@ fn main() {
 
     let mut more_time = None;
     loop {
+        std::thread::sleep(pause);
         ccid.check_for_app_response();
         device.poll(&mut [&mut ccid]);
         if let Status::ReceivedData(_) = ccid.did_start_processing() {
