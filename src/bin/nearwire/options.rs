@@ -13,7 +13,7 @@ use crate::paths;
 #[command(next_help_heading = "Options of every command")]
 pub struct Options {
     /// Use this reader: usb:072f:2200, usb:1-4.2, usb:serial=TEXT, fd:N, serial:PATH[@BAUD],
-    /// replay:FILE or sim:MODEL[+CARD] [default: the one USB reader attached]
+    /// usbip:HOST[:PORT][/BUSID], replay:FILE or sim:MODEL[+CARD] [default: the one USB reader attached]
     #[arg(short, long, global = true, value_name = "SELECTOR")]
     #[arg(env = "NEARWIRE_READER", hide_env_values = true)]
     pub reader: Option<String>,
