@@ -23,8 +23,10 @@ fn a_reader_that_is_busy_for_ever_gets_an_abort_and_nothing_harsher() {
 fn trusseds_refusal_of_type_6c_is_a_refusal() {
     replay("refusal-of-type-6c", &["escape", "01"])
         .fails(1, "refused Escape: command not supported");
-    let explained = nearwire(&["decode", "trace", &case("refusal-of-type-6c")]).stdout;
-    assert!(!explained.contains("no reply"), "{explained}");
+    let entries = nearwire(&["--json", "decode", "trace", &case("refusal-of-type-6c")]).objects();
+    let layers = entries.iter().flat_map(|entry| entry["layers"].as_array().unwrap());
+    let checks: Vec<_> = layers.filter_map(|layer| layer["check"].as_str()).collect();
+    assert_eq!(checks, ["reply-type"]);
 }
 
 /// Gnuk took 97 ms a command, and the live run passed 32 checks.

@@ -9,20 +9,20 @@ use crate::wire::ccid::Command;
 const HEADER: &str = "CCID 1.1 6.2";
 
 pub const CHECKS: &[Entry] = &[
-    entry("sequence-echo", HEADER, "every reply has its command's bSeq", sequence_echo),
-    entry("slot-echo", HEADER, "every reply has its command's bSlot", |it| {
+    entry(Rule::SequenceEcho.check(), HEADER, "every reply has its command's bSeq", sequence_echo),
+    entry(Rule::SlotEcho.check(), HEADER, "every reply has its command's bSlot", |it| {
         judge(it, Rule::SlotEcho)
     }),
-    entry("reply-length", HEADER, "dwLength is the length of the data", |it| {
+    entry(Rule::Length.check(), HEADER, "dwLength is the length of the data", |it| {
         judge(it, Rule::Length)
     }),
-    entry("reply-type", "CCID 1.1 6.1", "every reply is of its command's type", |it| {
+    entry(Rule::Type.check(), "CCID 1.1 6.1", "every reply is of its command's type", |it| {
         judge(it, Rule::Type)
     }),
-    entry("status-bits", "CCID 1.1 6.2.6", "bStatus has no reserved value", |it| {
+    entry(Rule::Status.check(), "CCID 1.1 6.2.6", "bStatus has no reserved value", |it| {
         judge(it, Rule::Status)
     }),
-    entry("one-reply", "CCID 1.1 6.1", "a command gets exactly one reply", one_reply),
+    entry(Rule::OneReply.check(), "CCID 1.1 6.1", "a command gets exactly one reply", one_reply),
 ];
 
 /// Judges what was seen even of a reader that has stopped answering.

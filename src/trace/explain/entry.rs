@@ -41,16 +41,20 @@ pub struct Layer {
     pub name: &'static str,
     /// For people. The wording may change.
     pub text: String,
+    /// For a note on a breach of CCID, the check of `conform` that has the rule.
+    pub check: Option<&'static str>,
 }
 
 /// One transfer and its meaning. `Display` gives the lines of `nearwire decode trace`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Entry {
-    /// The packet's number in the file, as Wireshark counts.
+    /// The packet's number in the file, as Wireshark counts. In a log, the number of the line.
     pub packet: Option<u64>,
     /// The time since the first entry.
     pub time: Duration,
+    /// Unset where a log gives no time. `time` is then that of the entry before.
+    pub is_timed: bool,
     /// Which reader, counted from 0 in the order of appearance.
     pub reader: usize,
     /// Which of its CCID interfaces.
@@ -61,7 +65,7 @@ pub struct Entry {
     pub data: String,
     /// The outermost first. There is at least one.
     pub layers: Vec<Layer>,
-    /// For a reply, the time since its command.
+    /// For a reply, the time since its command, if the recording tells it.
     pub elapsed: Option<Duration>,
 }
 
@@ -72,7 +76,10 @@ impl fmt::Display for Entry {
         let (_, sign) = self.direction.id_and_sign();
         let mut layers = self.layers.iter();
         let headline = layers.next().map_or("", |layer| &layer.text);
-        write!(f, "{:10.6} {sign} {headline}", self.time.as_secs_f64())?;
+        match self.is_timed {
+            true => write!(f, "{:10.6} {sign} {headline}", self.time.as_secs_f64())?,
+            false => write!(f, "{:10} {sign} {headline}", "")?,
+        }
         if let Some(elapsed) = self.elapsed {
             write!(f, " (after {:.3} ms)", elapsed.as_secs_f64() * 1000.0)?;
         }

@@ -1,5 +1,6 @@
 //! Puts a reader's traffic into words, with the parsers that the driver itself uses.
 
+mod breach;
 mod card;
 mod chip;
 mod entry;
@@ -9,23 +10,24 @@ mod story;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
 
 pub use entry::{Direction, Entry, Layer};
 
 use self::story::{Exchange, Story};
-use super::event::{Address, Event, Identity, Record, Transfer};
+use super::event::{Address, Event, FILLER, Identity, Record, Transfer};
 use super::framer::{Framer, Part, Progress};
 use super::secrets::{Masker, Secrets};
 use crate::text_rules::text::Printable;
 use crate::wire::acs::FetchReply;
 use crate::wire::apdu::Response;
 use crate::wire::atr::{Atr, Checksum};
+use crate::wire::ccid::rules::{self, Maker, Rule};
 use crate::wire::ccid::secure::{PinOutcome, Secure};
-use crate::wire::ccid::{Chain, Command, Level, Message, Notice, Reply};
+use crate::wire::ccid::{Chain, Command, Header, Level, Message, Notice, Reply, code};
 use crate::wire::codec::{Command as _, whole};
-use crate::wire::contact::{Block, Pps};
+use crate::wire::contact::{Block, PROLOGUE_LEN, Pps};
 use crate::wire::kind::CardKind;
 
 /// Follows the conversations with any number of readers.
@@ -67,10 +69,16 @@ impl Explainer {
                 (Direction::Reply, transfer.to_string())
             }
             Event::Notice { bytes, .. } => {
-                story.say("ccid", either(Notice::parse(bytes)));
+                let notice = Notice::parse(bytes);
+                let is_regular = bytes.is_empty() || matches!(notice, Ok(Notice::SlotChange(_)));
+                story.say("ccid", either(notice));
+                if !is_regular {
+                    story.breach("notices", "this is no report of cards that came or went");
+                }
                 (Direction::Notice, Transfer::plain(bytes).to_string())
             }
             Event::Failed(_, failure) => {
+                talk.last.iter_mut().for_each(|asked| asked.link_failed = true);
                 story.say("link", format!("the link failed: {}", Printable(&failure.text)));
                 (Direction::Link, String::new())
             }
@@ -83,6 +91,7 @@ impl Explainer {
         Some(Entry {
             packet,
             time: time.saturating_sub(*self.start.get_or_insert(time)),
+            is_timed: true,
             reader: *reader,
             interface,
             direction,
@@ -114,6 +123,10 @@ struct Asked {
     message: Message,
     time: Duration,
     answered: bool,
+    /// The data were not what the header announced, and are left out of `message`.
+    is_partial: bool,
+    /// The reader is then not to blame for a missing reply.
+    link_failed: bool,
 }
 
 #[derive(Default)]
@@ -122,6 +135,13 @@ struct Conversation {
     level: Option<Level>,
     framer: Framer,
     last: Option<Asked>,
+    /// The slots and numbers of the last few commands that the host stopped waiting for.
+    abandoned: VecDeque<(u8, u8)>,
+    /// What has come of a reply that is not whole yet.
+    unfinished: Option<Vec<u8>>,
+    last_reply: Option<Message>,
+    /// A reader that leaves junk in bError does so in every reply, so that is noted once.
+    habit_is_noted: bool,
     /// The APDU that the replies belong to. It outlasts a Get Response, and a T=1 or CCID chain.
     apdu: Vec<u8>,
     /// More of a chained command, or of a chained reply, is to come.
@@ -136,7 +156,17 @@ impl Conversation {
         let previous = self.last.take();
         let message = match Message::parse(bytes) {
             Ok(message) => message,
-            Err(error) => return story.say("ccid", error),
+            Err(error) => {
+                story.say("ccid", error);
+                self.apdu.clear();
+                self.give_up(previous, None, story);
+                self.last = Header::parse(bytes).ok().map(|(_, header)| {
+                    let Header { code, slot, seq, parameters, .. } = header;
+                    let message = Message { slot, seq, ..Message::new(code, parameters, []) };
+                    Asked { message, time, answered: false, is_partial: true, link_failed: false }
+                });
+                return;
+            }
         };
         if message.is_reply() {
             // Sent by the host, such a type has no bStatus to explain.
@@ -148,9 +178,7 @@ impl Conversation {
         } else {
             story.say("ccid", &message);
         }
-        if let Some(Asked { message: unanswered, answered: false, .. }) = previous {
-            story.say("note", format!("{unanswered} has had no reply"));
-        }
+        self.give_up(previous, Some(&message), story);
         story.card = self.cards.get(&message.slot).copied();
         match Command::from(message.clone()) {
             Command::Escape(data) => self.payload(data, false, story),
@@ -158,7 +186,25 @@ impl Conversation {
             Command::Secure { data, .. } => self.pin_entry(&data, story),
             _ => {}
         }
-        self.last = Some(Asked { message, time, answered: false });
+        self.last =
+            Some(Asked { message, time, answered: false, is_partial: false, link_failed: false });
+    }
+
+    /// Tells what is missing of the reply to `previous`, now that `next` goes out.
+    fn give_up(&mut self, previous: Option<Asked>, next: Option<&Message>, story: &mut Story) {
+        const REMEMBERED: usize = 8;
+        let unfinished = self.unfinished.take();
+        let Some(Asked { message, answered: false, link_failed, .. }) = previous else { return };
+        self.abandoned.truncate(REMEMBERED - 1);
+        self.abandoned.push_front((message.slot, message.seq));
+        // A host may abort a command, and may keep several slots busy.
+        let may_wait = next.is_some_and(|it| it.code == code::ABORT || it.slot != message.slot);
+        let missing = format!("{message} has had no reply");
+        match unfinished {
+            _ if link_failed || may_wait => story.say("note", missing),
+            Some(part) => story.breach(Rule::Length.check(), breach::length_of(&part)),
+            None => story.breach(Rule::OneReply.check(), missing),
+        }
     }
 
     fn pin_entry(&mut self, payload: &[u8], story: &mut Story) {
@@ -183,7 +229,7 @@ impl Conversation {
     }
 
     fn answer_in(&mut self, block: Block, story: &mut Story) {
-        story.say("t=1", format!("{block:?}"));
+        story.say("t=1", &block);
         if let Block::Information { more, data, .. } = block {
             self.answer(&data, more, story);
         }
@@ -194,14 +240,14 @@ impl Conversation {
             // Single characters are beyond telling apart, and the parameter is a count there.
             _ if self.level == Some(Level::Character) => self.apdu.clear(),
             (Some(block), ..) => {
-                story.say("t=1", format!("{block:?}"));
+                story.say("t=1", &block);
                 if let Block::Information { more, data, .. } = block {
                     self.payload(data, more, story);
                 }
             }
             (_, Some(pps), _) => {
                 self.apdu.clear();
-                story.say("pps", format!("asks for T={}", pps.protocol));
+                story.say("pps", format!("asks for {pps}"));
             }
             (.., Some(Chain::Continue)) => {}
             (.., chain) => {
@@ -233,44 +279,82 @@ impl Conversation {
     }
 
     fn block(&self, data: &[u8]) -> Option<Block> {
-        let mut checksums = [Checksum::Lrc, Checksum::Crc].into_iter();
-        checksums.find_map(|sum| Block::parse(data, sum).ok()).filter(|_| self.may_see_tpdus())
+        let parse = |sum: Checksum| {
+            let (covered, check) = data.split_at(data.len().checked_sub(sum.width())?);
+            // The check bytes after a secret are masked with it.
+            let is_masked = covered.last() == Some(&FILLER) && check.iter().all(|&it| it == FILLER);
+            let check = if is_masked { sum.of(covered) } else { check.to_vec() };
+            Block::parse(&[covered, &check].concat(), sum).ok()
+        };
+        [Checksum::Lrc, Checksum::Crc].into_iter().find_map(parse).filter(|_| self.may_see_tpdus())
     }
 
-    /// An ACS pseudo-APDU can look like one, so it takes a declared level to be sure.
+    /// An ACS pseudo-APDU starts with the same byte. With no declared level, it takes a request
+    /// for T=0 or T=1 with no reserved bit, which none of the manuals' commands reads as.
     fn pps(&self, data: &[u8]) -> Option<Pps> {
-        whole(Pps::parse, data).filter(|_| self.level == Some(Level::Tpdu))
+        let is_usual = || matches!(data, [_, format, ..] if format & 0x8E == 0);
+        whole(Pps::parse, data).filter(|_| self.level.map_or_else(is_usual, |it| it == Level::Tpdu))
     }
 
     fn transfer(&mut self, bytes: &[u8], story: &mut Story) {
         if bytes.is_empty() {
             story.say("ccid", "zero-length packet");
         }
+        let mut before = Vec::new();
         for Part { reply, progress, .. } in self.framer.feed(bytes) {
             let len = reply.len();
+            self.unfinished = None;
             match Message::parse(&reply) {
                 Ok(message) if progress == Progress::Complete => self.reply(message, story),
                 _ if progress == Progress::Junk => {
                     story.say("ccid", format!("{len} bytes that belong to no reply"));
+                    if self.last.is_some() {
+                        breach::in_junk(&before, &reply, story);
+                    }
                 }
-                _ => story.say("ccid", format!("part of a reply, {len} bytes so far")),
+                _ => {
+                    story.say("ccid", format!("part of a reply, {len} bytes so far"));
+                    self.unfinished = Some(reply.clone());
+                }
             }
+            before = reply;
         }
     }
 
     fn reply(&mut self, message: Message, story: &mut Story) {
         story.say("ccid", &message);
+        let is_repeated = self.last_reply.replace(message.clone()).as_ref() == Some(&message);
+        let named = (message.slot, message.seq);
+        let is_late = self.abandoned.contains(&named);
         let Some(asked) = self.last.as_mut().filter(|asked| !asked.answered) else {
-            return story.say("note", "no command is waiting for this reply");
+            let stray = "no command is waiting for this reply";
+            return match self.last.is_some() && !is_late {
+                true => story.breach(Rule::OneReply.check(), stray),
+                false => story.say("note", stray),
+            };
         };
         let (slot, seq) = (asked.message.slot, asked.message.seq);
-        if message.lags_behind(&asked.message) {
-            story.say("note", "the sequence number is one too low");
-        } else if (message.slot, message.seq) != (slot, seq) {
+        let is_meant = named == (slot, seq) || message.lags_behind(&asked.message);
+        if !is_meant && (is_late || is_repeated) {
+            if !is_late {
+                story.breach(Rule::OneReply.check(), format!("a {} came twice", message.name()));
+            }
             return story.say("note", format!("the command waiting is slot {slot} seq {seq}"));
         }
+        for found in rules::breaches(Maker::default(), &asked.message, &message) {
+            if !found.excused {
+                story.breach(found.rule.check(), found.detail);
+            } else if !std::mem::replace(&mut self.habit_is_noted, true) {
+                let detail = format!("{}, which is harmless and is noted only once", found.detail);
+                story.breach(found.rule.check(), detail);
+            }
+        }
+        if !is_meant {
+            return;
+        }
         asked.answered = !message.is_time_extension();
-        let reply = Reply::from(message);
+        let (reply, is_partial) = (Reply::from(message), asked.is_partial);
+        breach::in_content(&asked.message, &reply, story);
         if reply.data.is_empty() {
             return;
         }
@@ -279,18 +363,34 @@ impl Conversation {
             Command::PowerOn(_) => story.atr(&Atr::reported(&reply.data)),
             Command::Secure { .. } => self.pin_answer(&reply.data, story),
             Command::Escape(_) => self.answer(&reply.data, false, story),
-            Command::XfrBlock { data, .. } => {
-                match self.block(&data).and(self.block(&reply.data)) {
-                    Some(block) => self.answer_in(block, story),
-                    None => {
-                        let more = matches!(reply.chain(), Some(Chain::First | Chain::Middle));
-                        self.answer(&reply.data, more, story);
-                    }
-                }
-            }
+            Command::XfrBlock { data, .. } => self.xfr_answer(&data, is_partial, &reply, story),
             _ => {}
         }
         self.cards.extend(story.card.map(|kind| (slot, kind)));
+    }
+
+    fn xfr_answer(&mut self, sent: &[u8], is_partial: bool, reply: &Reply, story: &mut Story) {
+        if let Some(request) = self.pps(sent) {
+            let verdict = match whole(Pps::parse, &reply.data) {
+                Some(pps) if request.agreed(pps).is_some() => format!("the card agrees to {pps}"),
+                Some(pps) => format!("the card answers with {pps}, which was not asked for"),
+                None => "the card's answer is no PPS".to_owned(),
+            };
+            return story.say("pps", verdict);
+        }
+        let sent_block = self.block(sent).is_some();
+        let has_block_shape = matches!(reply.data[..], [_, _, len, ..]
+            if (1..=2).any(|check| reply.data.len() == PROLOGUE_LEN + usize::from(len) + check));
+        match self.block(&reply.data).filter(|_| sent_block || is_partial) {
+            Some(block) => self.answer_in(block, story),
+            None if sent_block && has_block_shape => {
+                story.say("t=1", "a block with a wrong checksum, or of no known kind");
+            }
+            None => {
+                let more = matches!(reply.chain(), Some(Chain::First | Chain::Middle));
+                self.answer(&reply.data, more, story);
+            }
+        }
     }
 
     fn answer(&mut self, data: &[u8], more: bool, story: &mut Story) {

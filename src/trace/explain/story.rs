@@ -22,7 +22,13 @@ pub struct Story {
 
 impl Story {
     pub fn say(&mut self, name: &'static str, text: impl ToString) {
-        self.layers.push(Layer { name, text: text.to_string() });
+        self.layers.push(Layer { name, text: text.to_string(), check: None });
+    }
+
+    /// Notes that the rule of `conform`'s `check` is broken.
+    pub fn breach(&mut self, check: &'static str, detail: impl std::fmt::Display) {
+        let text = format!("breaks {check}: {detail}");
+        self.layers.push(Layer { name: "note", text, check: Some(check) });
     }
 
     /// Tells of `exchange` if it is a `C`. Either function may have nothing to add to the name.

@@ -123,6 +123,75 @@ fn points_out_what_is_irregular() {
     expect(Event::Command(transfer("65 01000000 00 03 000000")), "announces 1 data bytes");
 }
 
+#[test]
+fn puts_pps_and_t1_into_words_with_no_descriptor() {
+    for (command, reply, words) in [
+        ("FF 11 18 F6", "FF 11 18 F6", "pps: the card agrees to T=1 at F=372 and D=12"),
+        ("FF 11 18 F6", "FF 01 FE", "pps: the card agrees to T=1 at the default speed"),
+        ("FF 11 18 F6", "FF 00 FF", "not asked for"),
+        ("00 C1 01 FE 3E", "00 E1 01 FE 1E", "S-block: agrees to blocks of up to 254 bytes"),
+        ("00 92 00 92", "00 82 00 82", "R-block: asks for I-block 0, since"),
+        ("00 92 00 92", "00 00 02 9000 93", "wrong checksum"),
+        ("00 00 07 0020008102 2A2A 2A", "00 00 02 9000 92", "apdu: VERIFY"),
+    ] {
+        let told = below_ccid(&[(command, reply)]);
+        assert!(told.contains(words) && !told.contains("pseudo"), "{told}");
+    }
+}
+
+#[test]
+fn names_each_breach_by_a_check_of_conform() {
+    const STATUS: &str = "65 00000000 00 01 000000";
+    const FINE: &str = "81 00000000 00 01 000000";
+    const NEXT: &str = "65 00000000 00 02 000000";
+    const POWER: &str = "62 00000000 00 01 000000";
+    const XFR: &str = "6F 04000000 00 01 000000 00A40000";
+    let checks_of = |messages: &[&str]| {
+        let mut explainer = Explainer::default();
+        explainer.introduce(ADDRESS, &Identity::default());
+        let explain = |text: &&str| {
+            let event = match transfer(text) {
+                it if it.bytes[0] < 0x60 => Event::Notice { bytes: it.bytes, after_looks: None },
+                it if it.bytes[0] < 0x80 => Event::Command(it),
+                it => Event::Reply(it),
+            };
+            let time = Duration::ZERO;
+            let record = Record { packet: None, time, address: ADDRESS, interface: 0, event };
+            explainer.explain(&record).unwrap().layers
+        };
+        messages.iter().flat_map(explain).filter_map(|layer| layer.check).collect::<Vec<_>>()
+    };
+    for (messages, expected) in [
+        (&[STATUS, FINE][..], &[][..]),
+        (&[FINE], &[]),
+        (&[STATUS, "81 00000000 00 01 800100", FINE], &[]),
+        (&[STATUS, "65 00000000 01 02 000000", FINE], &[]),
+        (&[STATUS, "81 00000000 01 07 000000"], &["slot-echo", "sequence-echo"]),
+        (&[STATUS, "80 00000000 00 01 000000"], &["reply-type"]),
+        (&[STATUS, "99 00000000 00 01 000000"], &["reply-type"]),
+        (&[STATUS, "81 00000000 00 01 040000"], &["status-bits"]),
+        (&[STATUS, "81 00000000 00 01 008100", NEXT, "81 00000000 00 02 008100"], &["status-bits"]),
+        (&[STATUS, FINE, FINE], &["one-reply"]),
+        (&[STATUS, FINE, NEXT, FINE], &["one-reply"]),
+        (&[STATUS, NEXT, FINE], &["one-reply"]),
+        (&[STATUS, "81 00000000 00 01 000000 0000"], &["reply-length"]),
+        (&[STATUS, "81 02000000 00 01 000000 00", NEXT], &["reply-length"]),
+        (&[STATUS, "81 01000000 00 01 000004 00"], &["slot-status", "clock-status"]),
+        (&[POWER, "80 03000000 00 01 000000 3B0201"], &["atr-format"]),
+        (&[POWER, "80 00000000 00 01 000000"], &["power-on"]),
+        (&[POWER, "80 02000000 00 01 020000 3B00"], &["power-on-empty"]),
+        (&[XFR, "80 00000000 00 01 00FE00"], &["status-bits", "apdu"]),
+        (&[XFR, "80 02000000 00 01 000004 9000"], &["response-chaining"]),
+        (&["6C 00000000 00 01 000000", "82 01000000 00 01 000001 11"], &["get-parameters"]),
+        (&["70 00000000 00 01 000000", FINE], &["unknown-message"]),
+        (&["50 03", "51 00 01 01"], &["notices"]),
+    ] {
+        assert_eq!(checks_of(messages), expected, "{messages:?}");
+        let is_check = |name: &&str| crate::conform::checks().any(|check| check.name == *name);
+        assert!(expected.iter().all(is_check), "{expected:?}");
+    }
+}
+
 proptest! {
     #![proptest_config(seeded())]
     #[test]

@@ -5,6 +5,7 @@ mod descriptor;
 mod message;
 mod notice;
 mod reply;
+pub mod rules;
 pub mod secure;
 #[cfg(test)]
 mod tests;

@@ -135,3 +135,37 @@ impl fmt::Debug for Block {
         }
     }
 }
+
+/// In words, and without the data.
+impl fmt::Display for Block {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Information { sequence, more, ref data } => {
+                let plural = if data.len() == 1 { "" } else { "s" };
+                let more = if more { ", more follow" } else { "" };
+                write!(f, "I-block {}: {} byte{plural}{more}", u8::from(sequence), data.len())
+            }
+            Self::Ready { sequence, complaint } => {
+                let why = match complaint {
+                    None => "",
+                    Some(Complaint::Damaged) => ", since the last block came damaged",
+                    Some(Complaint::Other) => ", since the last block was out of turn or malformed",
+                };
+                write!(f, "R-block: asks for I-block {}{why}", u8::from(sequence))
+            }
+            Self::Request(control) => write!(f, "S-block: asks for {control}"),
+            Self::Response(control) => write!(f, "S-block: agrees to {control}"),
+        }
+    }
+}
+
+impl fmt::Display for Control {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Resynchronise => f.write_str("a new start from I-block 0"),
+            Self::FieldSize(size) => write!(f, "blocks of up to {size} bytes"),
+            Self::Abort => f.write_str("an abort of the chain"),
+            Self::MoreTime(multiplier) => write!(f, "more time (x{multiplier})"),
+        }
+    }
+}

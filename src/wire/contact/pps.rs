@@ -1,5 +1,7 @@
 //! Protocol and parameters selection (ISO/IEC 7816-3 section 9).
 
+use std::fmt;
+
 use nom::Parser;
 use nom::bytes::complete::tag;
 use nom::combinator::{cond, consumed, verify};
@@ -44,5 +46,16 @@ impl Pps {
     pub fn agreed(self, answer: Self) -> Option<Speed> {
         let fits = answer == self || answer == Self { speed: None, ..self };
         fits.then(|| answer.speed.unwrap_or(Speed::DEFAULT))
+    }
+}
+
+impl fmt::Display for Pps {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "T={} at ", self.protocol)?;
+        match self.speed.map(|speed| (speed.0, speed.factors())) {
+            None => f.write_str("the default speed"),
+            Some((_, Some((clock, rate)))) => write!(f, "F={clock} and D={rate}"),
+            Some((code, None)) => write!(f, "the reserved speed {code:02X}"),
+        }
     }
 }

@@ -35,7 +35,10 @@ fn print(entries: impl Iterator<Item = Result<Entry>>, context: &Context) -> Res
         if !context.options.json {
             return output::line(entry);
         }
-        let layers = entry.layers.iter().map(|it| json!({ "layer": it.name, "meaning": it.text }));
+        let layers = entry
+            .layers
+            .iter()
+            .map(|it| json!({ "layer": it.name, "meaning": it.text, "check": it.check }));
         output::json(&json!({
             "packet": entry.packet,
             "since_start": entry.time.as_secs_f64(),
