@@ -11,6 +11,7 @@ mod scripts;
 #[path = "../support/mod.rs"]
 mod support;
 mod tag_jobs;
+mod usbpcap;
 
 use tempfile::TempDir;
 

@@ -1,4 +1,4 @@
-//! Trace files: usbmon packets in pcapng or pcap.
+//! Trace files: usbmon or USBPcap packets in pcapng or pcap.
 
 mod enumeration;
 mod note;
@@ -6,9 +6,10 @@ mod reader;
 #[cfg(test)]
 mod tests;
 mod usbmon;
+mod usbpcap;
 mod version;
 mod writer;
 
-pub use reader::Records;
+pub use reader::{MAGIC_LEN, Records, is_capture};
 pub use version::Version;
 pub use writer::TraceFile;

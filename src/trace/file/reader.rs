@@ -1,4 +1,4 @@
-//! Picks the CCID traffic out of a usbmon capture, one packet at a time.
+//! Picks the CCID traffic out of a usbmon or USBPcap capture, one packet at a time.
 
 use std::collections::HashMap;
 use std::io::{self, Chain, Cursor, Read};
@@ -14,11 +14,19 @@ use pcap_file::pcapng::{Block, PcapNgReadError, PcapNgReader};
 use super::enumeration::Device;
 use super::note::Note;
 use super::usbmon::{CONTROL, LONG_HEADER, SHORT_HEADER, Urb, status};
+use super::usbpcap;
 use super::version::Version;
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::trace::event::{Address, Event, Failure, Identity, PipeRole, Record, Transfer};
 
-const PCAPNG_MAGIC: [u8; 4] = [0x0A, 0x0D, 0x0D, 0x0A];
+pub const MAGIC_LEN: usize = 4;
+const PCAPNG_MAGIC: [u8; MAGIC_LEN] = [0x0A, 0x0D, 0x0D, 0x0A];
+
+/// Whether a file that starts so is a capture, packed or not.
+pub fn is_capture(start: &[u8]) -> bool {
+    let is_pcap = matches!(start, [0xA1, 0xB2, _, _] | [_, _, 0xB2, 0xA1]);
+    is_pcap || start == PCAPNG_MAGIC || start.starts_with(&[0x1F, 0x8B])
+}
 
 /// usbmon keeps at most a fifth of its 1200 KiB ring for one packet.
 const BUFFER_SIZE: usize = 1 << 20;
@@ -33,7 +41,7 @@ enum ReadError {
     Io(io::Error),
     #[error("the capture is damaged after packet {packet}: {problem}")]
     Damaged { packet: u64, problem: String },
-    #[error("the capture holds {0:?} packets, not Linux USB ones; capture a usbmon interface")]
+    #[error("the capture holds {0:?} packets, not USB ones; capture a usbmon or USBPcap interface")]
     NotUsb(DataLink),
 }
 
@@ -104,7 +112,7 @@ pub struct Records<R: Read> {
     container: Option<Container<Chain<Cursor<[u8; 4]>, R>>>,
     devices: HashMap<Address, Device>,
     packets: u64,
-    /// The link type of the packets so far, as long as none was usbmon's.
+    /// The link type of the packets so far, as long as none was of USB.
     foreign_link: Option<DataLink>,
     made_by: Option<Version>,
 }
@@ -154,18 +162,19 @@ impl<R: Read> Records<R> {
 
     fn record(&mut self, packet: &Packet) -> Option<Record> {
         self.packets += 1;
-        let header_len = match packet.link {
-            DataLink::USB_LINUX => SHORT_HEADER,
-            DataLink::USB_LINUX_MMAPPED => LONG_HEADER,
+        let little = packet.order == pcap_file::Endianness::Little;
+        let order = if little { Endianness::Little } else { Endianness::Big };
+        let urb = match packet.link {
+            DataLink::USB_LINUX => Urb::parse(&packet.data, SHORT_HEADER, order),
+            DataLink::USB_LINUX_MMAPPED => Urb::parse(&packet.data, LONG_HEADER, order),
+            DataLink::USBPCAP => usbpcap::parse(&packet.data),
             link => {
                 self.foreign_link = self.foreign_link.or((self.packets == 1).then_some(link));
                 return None;
             }
         };
         self.foreign_link = None;
-        let little = packet.order == pcap_file::Endianness::Little;
-        let order = if little { Endianness::Little } else { Endianness::Big };
-        let urb = Urb::parse(&packet.data, header_len, order)?;
+        let urb = urb?;
         let device = self.devices.entry(urb.address).or_default();
         if urb.transfer_type == CONTROL {
             device.control(&urb);
@@ -255,5 +264,7 @@ fn failure_of(status: i32) -> Option<Failure> {
         status::NO_DEVICE | status::SHUT_DOWN => ErrorKind::Disconnected,
         _ => ErrorKind::Io,
     };
+    // Linux has small error numbers, and Windows has codes that are written in hex.
+    let status = if status < -4096 { format!("{status:08X}") } else { status.to_string() };
     Some(Failure { kind, text: format!("the USB transfer ended with status {status}") })
 }
