@@ -28,6 +28,7 @@ mod event;
 mod explain;
 mod file;
 mod framer;
+mod logs;
 pub(crate) mod secrets;
 
 use std::fs::File;
