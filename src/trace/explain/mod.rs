@@ -25,7 +25,7 @@ use crate::wire::apdu::Response;
 use crate::wire::atr::{Atr, Checksum};
 use crate::wire::ccid::rules::{self, Maker, Rule};
 use crate::wire::ccid::secure::{PinOutcome, Secure};
-use crate::wire::ccid::{Chain, Command, Header, Level, Message, Notice, Reply, code};
+use crate::wire::ccid::{Chain, Command, HEADER_LEN, Header, Level, Message, Notice, Reply, code};
 use crate::wire::codec::{Command as _, whole};
 use crate::wire::contact::{Block, PROLOGUE_LEN, Pps};
 use crate::wire::kind::CardKind;
@@ -47,6 +47,35 @@ impl Explainer {
     pub fn introduce(&mut self, address: Address, identity: &Identity) {
         let levels = identity.interfaces.iter().map(|it| it.descriptor.level()).collect();
         self.readers.insert(address, (self.readers.len(), levels));
+    }
+
+    /// A log has a gap here, so what seems to be unanswered or unasked may not be.
+    pub fn lines_are_missing(&mut self) {
+        for talk in self.conversations.values_mut() {
+            // Some hosts number every command 0, and then the number proves nothing.
+            let last = talk.last.take().filter(|it| !it.answered && it.message.seq != 0);
+            let apdu = if last.is_some() { std::mem::take(&mut talk.apdu) } else { Vec::new() };
+            let habit_is_noted = talk.habit_is_noted;
+            *talk =
+                Conversation { last, apdu, habit_is_noted, after_gap: true, ..Default::default() };
+        }
+    }
+
+    /// A log has each reply in one line, so no more will come of one that is not whole.
+    pub fn end_reply(&mut self, address: Address, is_cut: bool) -> Vec<Layer> {
+        let mut story = Story::default();
+        if let Some(talk) = self.conversations.get_mut(&(address, 0))
+            && let Some(part) = talk.unfinished.take()
+        {
+            talk.framer = Framer::default();
+            talk.last.iter_mut().for_each(|asked| asked.answered = true);
+            let detail = breach::length_of(&part);
+            match is_cut || part.len() < HEADER_LEN {
+                true => story.say("note", format!("the log seems to be cut short: {detail}")),
+                false => story.breach(Rule::Length.check(), detail + ", unless the line was cut"),
+            }
+        }
+        story.layers
     }
 
     /// `None` for a silence: the times tell of those.
@@ -142,6 +171,8 @@ struct Conversation {
     last_reply: Option<Message>,
     /// A reader that leaves junk in bError does so in every reply, so that is noted once.
     habit_is_noted: bool,
+    /// Lines of a log are missing since `last`.
+    after_gap: bool,
     /// The APDU that the replies belong to. It outlasts a Get Response, and a T=1 or CCID chain.
     apdu: Vec<u8>,
     /// More of a chained command, or of a chained reply, is to come.
@@ -153,7 +184,8 @@ struct Conversation {
 impl Conversation {
     fn command(&mut self, bytes: &[u8], time: Duration, story: &mut Story) {
         self.framer.command_sent();
-        let previous = self.last.take();
+        let after_gap = std::mem::take(&mut self.after_gap);
+        let previous = self.last.take().filter(|_| !after_gap);
         let message = match Message::parse(bytes) {
             Ok(message) => message,
             Err(error) => {
@@ -326,6 +358,7 @@ impl Conversation {
         let is_repeated = self.last_reply.replace(message.clone()).as_ref() == Some(&message);
         let named = (message.slot, message.seq);
         let is_late = self.abandoned.contains(&named);
+        self.last.take_if(|it| self.after_gap && named != (it.message.slot, it.message.seq));
         let Some(asked) = self.last.as_mut().filter(|asked| !asked.answered) else {
             let stray = "no command is waiting for this reply";
             return match self.last.is_some() && !is_late {

@@ -62,6 +62,22 @@ impl Masker {
         Self { secrets, numbers: Numbers::default(), conversations: HashMap::new() }
     }
 
+    /// A log has a gap here. Some hosts number every command 0, so a reply to such a command may
+    /// belong to any that is missing.
+    pub fn lines_are_missing(&mut self) {
+        for talk in self.conversations.values_mut() {
+            talk.sent.retain(|sent| sent.header.seq != 0);
+            talk.slots.values_mut().for_each(Slot::card_may_have_changed);
+        }
+    }
+
+    /// A log has each reply in one line, so no more will come of one that is not whole.
+    pub fn end_reply(&mut self, address: Address) {
+        if let Some(talk) = self.conversations.get_mut(&(address, 0)) {
+            talk.framer = Framer::default();
+        }
+    }
+
     pub fn apply(&mut self, record: &mut Record) {
         if self.secrets == Secrets::Kept {
             return;
