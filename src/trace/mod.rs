@@ -24,6 +24,7 @@
 //!
 //! The same explanations are logged live, masked, to the target `nearwire::trace` at debug level.
 
+mod entries;
 mod event;
 mod explain;
 mod file;
@@ -35,6 +36,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+pub use entries::Entries;
 pub(crate) use event::{
     Address, Event, FACTORY_SECRET, Failure, Identity, PipeRole, Record, SecretNumber, Transfer,
 };
@@ -43,46 +45,26 @@ pub(crate) use explain::{Explainer, summarize};
 pub use file::TraceFile;
 pub(crate) use file::{Records, Version};
 pub(crate) use framer::{Framer, SEQ_OFFSET};
+pub use logs::LogSummary;
 pub(crate) use secrets::Masker;
 pub use secrets::Secrets;
 
-use crate::error::{Error, Result, invalid};
+use crate::error::{Result, invalid};
 
-/// Explains the CCID traffic in a trace of ours, or in a usbmon capture of any program.
+/// Explains the CCID traffic in a trace of ours, or in a capture or debug log of another program.
 ///
-/// `input` is pcapng or pcap. It is read as the entries are taken, so memory use does not grow
-/// with it. A capture that is cut short ends at its last whole packet.
-pub fn explain(input: impl Read, secrets: Secrets) -> Result<impl Iterator<Item = Result<Entry>>> {
-    let mut records = Records::new(input)?;
-    let (mut masker, mut explainer) = (Masker::new(secrets), Explainer::default());
-    Ok(std::iter::from_fn(move || {
-        loop {
-            let mut record = match records.next()? {
-                Ok(record) => record,
-                Err(error) => return Some(Err(error)),
-            };
-            if !explainer.knows(record.address) {
-                let identity = records.identity(record.address).unwrap_or_default();
-                explainer.introduce(record.address, &identity);
-            }
-            masker.apply(&mut record);
-            if let Some(entry) = explainer.explain(&record) {
-                return Some(Ok(entry));
-            }
-        }
-    }))
+/// A capture is pcapng or pcap, from usbmon or USBPcap. It is read as the entries are taken, so
+/// memory use does not grow with it. One that is cut short ends at its last whole packet.
+///
+/// A log is one of pcscd, GnuPG, libnfc or nfcpy. It is read whole, and may have 64 MiB and a
+/// million lines.
+pub fn explain<R: Read>(input: R, secrets: Secrets) -> Result<Entries<R>> {
+    Entries::new(input, secrets, None)
 }
 
 /// As [`explain`], for a file. Errors name it.
-pub fn explain_file(
-    path: impl AsRef<Path>,
-    secrets: Secrets,
-) -> Result<impl Iterator<Item = Result<Entry>>> {
-    let path = path.as_ref().to_owned();
-    let input = open(&path)?;
-    let named = move |error: Error| error.context(format_args!("{path:?}"));
-    let entries = explain(input, secrets).map_err(&named)?;
-    Ok(entries.map(move |entry| entry.map_err(&named)))
+pub fn explain_file(path: impl AsRef<Path>, secrets: Secrets) -> Result<Entries<File>> {
+    Entries::new(open(path.as_ref())?, secrets, Some(path.as_ref().to_owned()))
 }
 
 pub(crate) fn open(path: &Path) -> Result<File> {

@@ -4,6 +4,8 @@ mod gnupg;
 mod lines;
 mod said;
 mod telling;
+#[cfg(test)]
+mod tests;
 mod timeline;
 
 use std::io::Read;
