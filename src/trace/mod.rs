@@ -24,6 +24,7 @@
 //!
 //! The same explanations are logged live, masked, to the target `nearwire::trace` at debug level.
 
+mod compare;
 mod entries;
 mod event;
 mod explain;
@@ -36,6 +37,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+pub use compare::{Answer, Change, Difference, compare};
 pub use entries::Entries;
 pub(crate) use event::{
     Address, Event, FACTORY_SECRET, Failure, Identity, PipeRole, Record, SecretNumber, Transfer,
