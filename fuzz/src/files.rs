@@ -75,10 +75,15 @@ pub fn use_image(image: &CardImage) {
     std::hint::black_box(image.annotated().to_string());
 }
 
-/// A capture, explained and then replayed.
+/// A capture or a log: explained, compared with its own second half, and then replayed.
 pub fn traces(input: &[u8]) {
     let Some(entries) = shown(trace::explain(input, Secrets::Masked)) else { return };
-    entries.map_while(shown).for_each(|entry| show(entry.to_string()));
+    let entries: Vec<_> = entries.map_while(shown).collect();
+    entries.iter().for_each(|entry| show(entry.to_string()));
+    let from = |start: usize| entries[start..].iter().cloned().map(Ok);
+    assert_eq!(shown(trace::compare(from(0), from(0))).unwrap_or_default(), []);
+    let differences = shown(trace::compare(from(0), from(entries.len() / 2)));
+    differences.iter().flatten().for_each(|difference| show(difference.to_string()));
 
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, input).unwrap();

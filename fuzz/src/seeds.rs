@@ -173,7 +173,23 @@ pub fn traces() -> Seeds {
         drop(jobs::TAGS[0](&mut reader.unwrap()));
         std::fs::read(path).unwrap()
     };
-    ["sim:acr122u+mifare-mini", "sim:acr1252u+ntag213", "sim:tpdu+contact"].map(record).into()
+    let logs = [
+        "Aug 25 06:58:47 host pcscd[1]: \x1B[36m00000010\x1B[0m [7] -> 000000 6F 04 00 00 00 00\n\
+         07 00 00 00 FF 11 18 F6\n\n> 00000900 <- lun: 0, 80 00 00 00 00 00 07 41 FE 00\n\
+         00000001 NotifySlotChange: 50 02\n00000002 a.c:1:CCID_Receive Card absent or mute\n",
+        "DBG: ccid-driver: PC_to_RDR_XfrBlock:\nDBG: ccid-driver: dwLength ..: 4\n\
+         DBG: ccid-driver: [0010] 00 90 00 90\n\
+         DBG: ccid-driver: status: 00 error: 00 octet[9]: 04\n data: 00 80 00 80\n",
+        "10:00:00.5 [nfc.clf.transport] >>> 62000000000000000000\n\
+         debug libnfc.driver.acr122_usb RX: 80 02 00 00 00 00 00 00 81 00 3b 00\n",
+    ];
+    let usbpcap = "D4C3B2A1 0200 0400 00000000 00000000 FFFF0000 F9000000 \
+                   00000000 00000000 25000000 25000000 \
+                   1B00 0100000000000000 00000000 0900 00 0100 0200 02 03 0A000000 \
+                   65000000000001000000";
+    let ours = ["sim:acr122u+mifare-mini", "sim:acr1252u+ntag213", "sim:tpdu+contact"].map(record);
+    let usbpcap = nearwire::hex::decode(usbpcap).unwrap();
+    ours.into_iter().chain(logs.map(Vec::from)).chain([usbpcap]).collect()
 }
 
 pub fn usbip() -> Seeds {

@@ -2,7 +2,9 @@
 
 #![cfg(feature = "cli")]
 
+mod comparing;
 mod earlier_versions;
+mod logs;
 mod other_firmware;
 mod recording;
 mod release;
