@@ -13,10 +13,15 @@ use crate::trace::{
     Address, Entry, Event, Explainer, Identity, Layer, Masker, Record, Secrets, Transfer,
 };
 use crate::wire::ccid::{HEADER_LEN, Header};
+use crate::wire::contact::PROLOGUE_LEN;
+
+/// The longest message that holds one T=1 block.
+const LONGEST_BLOCK: usize = HEADER_LEN + PROLOGUE_LEN + u8::MAX as usize + 2;
 
 pub struct Telling {
     pub summary: LogSummary,
     items: Peekable<vec::IntoIter<Item>>,
+    secrets: Secrets,
     masker: Masker,
     explainer: Explainer,
     /// When each channel's last command went out.
@@ -29,6 +34,7 @@ impl Telling {
         Ok(Self {
             summary,
             items: items.into_iter().peekable(),
+            secrets,
             masker: Masker::new(secrets),
             explainer: Explainer::default(),
             asked: HashMap::new(),
@@ -80,13 +86,17 @@ impl Telling {
             Way::Command => {
                 self.asked.insert(channel, moment);
                 // A T=1 block is known by its length, and one that is cut short still holds its PIN.
-                transfer.bytes.resize(announced.unwrap_or(HEADER_LEN).max(len), 0);
+                transfer.bytes.resize(announced.unwrap_or(0).min(LONGEST_BLOCK).max(len), 0);
                 Event::Command(transfer)
             }
         });
         self.masker.apply(&mut record);
         if let Event::Command(transfer) = &mut record.event {
             transfer.bytes.truncate(len);
+            // Bytes past the end may be the wrapped tail of another line, whose start is lost.
+            if self.secrets == Secrets::Masked && len > HEADER_LEN {
+                transfer.mask(announced.unwrap_or(HEADER_LEN).min(len)..len, None);
+            }
         }
         let mut entry = self.explainer.explain(&record)?;
         if way == Way::Reply {

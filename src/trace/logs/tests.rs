@@ -56,6 +56,7 @@ fn reads_a_log_however_it_was_pasted() {
         coloured("\x1B"),
         coloured("#033"),
         coloured(""),
+        each(|line| format!("{}\0", line.trim_end())),
         LOG.replace(" 000000 ", " lun: 10000, "),
         LOG.replace('>', "&gt;").replace('<', "&lt;").replace(' ', "\u{A0}"),
         format!("Here is my log:\n```\n{LOG}```\nAny idea?\n"),
@@ -88,6 +89,12 @@ fn a_pin_stays_masked_wherever_its_line_is_cut() {
             assert!(!told.contains(" 31") && !told.contains(" 32"), "{told}");
         }
     }
+}
+
+#[test]
+fn the_tail_of_a_lost_line_is_masked() {
+    let log = "00000010 -> 000000 65 00 00 00 00 00 07 00 00 00\n31 32\n";
+    assert_eq!(gist(log)[0].0, "65000000000007000000****");
 }
 
 #[test]
