@@ -13,6 +13,7 @@ use crate::loan::Lender;
 use crate::open::{FindError, OpenOptions, RESCAN_INTERVAL, Selector, UsbFilter, may_pass};
 use crate::reader::{Card, CardEvent, Reader, Unanswered};
 use crate::transport::usb::access::AccessError;
+use crate::transport::usbip::Ambiguous;
 use crate::wait::{CANCEL_LATENCY, Canceller, Deadline};
 use crate::wire::uid::Uid;
 
@@ -271,6 +272,7 @@ impl Run<'_> {
 /// Whether opening failed only because the reader is not plugged in.
 fn is_absence(error: &Error) -> bool {
     let is_there = is_silence(error)
+        || error.detail::<Ambiguous>().is_some()
         || matches!(error.detail(), Some(FindError::Several(_) | FindError::NeedsSysfs { .. }))
         || error.detail().is_some_and(|it| !matches!(it, AccessError::NoNode { .. }));
     matches!(error.kind(), ErrorKind::NoReader | ErrorKind::Disconnected) && !is_there

@@ -7,6 +7,7 @@ use super::{FindError, Selector};
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::{Model, Reader, Sharing, Slot};
 use crate::transport::Transport;
+use crate::transport::usbip::Ambiguous;
 use crate::wait::{Canceller, Deadline};
 
 /// Hotplug events do not reach containers, so a reader that is awaited is looked for this often.
@@ -158,4 +159,5 @@ pub(crate) fn may_pass(error: &Error) -> bool {
     use ErrorKind::{Busy, Disconnected, NoReader, PermissionDenied};
     matches!(error.kind(), NoReader | Busy | PermissionDenied | Disconnected)
         && !matches!(error.detail(), Some(FindError::Several(_)))
+        && error.detail::<Ambiguous>().is_none()
 }

@@ -79,8 +79,9 @@ fn one_of_several_readers_is_never_guessed_and_one_in_use_is_busy() {
     let readers: [SimReader; 2] = ["acr122u", "acr1252u"].map(|it| it.parse().unwrap());
     let server = serve_at(0, &[&readers[0], &readers[1]]);
     let open = |bus_id: &str| nearwire::open(&format!("usbip:{}{bus_id}", server.address()));
-    let error = open("").unwrap_err();
-    assert_eq!(error.remedy(), Some(nearwire::Remedy::ChooseReader));
+    let either: Selector = format!("usbip:{}", server.address()).parse().unwrap();
+    let watch = Watch::one(either, OpenOptions::new().wait(Duration::MAX));
+    let error = watch.run(|_, event| panic!("{event:?}")).unwrap_err();
     assert!(error.to_string().contains("1-1, 1-2"), "{error}");
     let second = open("/1-2").unwrap();
     assert_eq!(second.name(), "ACR1252U");
@@ -171,6 +172,23 @@ fn a_server_that_closes_stalls_or_lies_in_mid_answer_is_disconnected() {
         assert_eq!(error.unwrap_err().kind(), ErrorKind::Disconnected);
     };
     thread::scope(|scope| spoils.into_iter().for_each(|spoil| _ = scope.spawn(move || run(spoil))));
+}
+
+#[test]
+fn a_read_that_a_reset_has_ended_is_no_unplugging() {
+    let (_sim, server, _) = serve("acr1252u+iso14443-4a");
+    let mut is_first = true;
+    let selector = relay(server.address(), move |piece| {
+        let mut piece = piece.to_vec();
+        if piece.ends_with(&hex("CD 2B A9 58 90 00")) && std::mem::take(&mut is_first) {
+            let status = piece.len() - 48;
+            piece[status..status + 4].copy_from_slice(&(-108_i32).to_be_bytes());
+        }
+        Some(piece)
+    });
+    let mut card = nearwire::open(&selector).unwrap().card().unwrap();
+    assert_eq!(card.transmit(&CHALLENGE).unwrap_err().kind(), ErrorKind::Io);
+    assert!(card.transmit(&CHALLENGE).unwrap().status.is_ok());
 }
 
 #[test]

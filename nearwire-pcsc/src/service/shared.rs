@@ -101,7 +101,7 @@ impl Service {
         }
     }
 
-    /// Brings the list of readers up to date. It claims none of them.
+    /// Brings the list of readers up to date. It claims none of them, but for one behind USB/IP.
     pub(super) fn scan(&self) {
         let Some(settings) = &self.settings else { return };
         let _alone = self.scanning.lock().unwrap_or_else(PoisonError::into_inner);

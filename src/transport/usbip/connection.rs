@@ -26,8 +26,8 @@ const MOST_QUEUED: usize = 64;
 /// Of transfers that a server has neither answered nor dropped.
 const MOST_PENDING: usize = 1024;
 const FAREWELL: Duration = Duration::from_millis(500);
+/// Not -108, which a reset gives too. After an unplugging, Linux also closes the connection.
 const NO_DEVICE: i32 = -19;
-const SHUT_DOWN: i32 = -108;
 
 pub const NO_SETUP: Setup = Setup { request_type: 0, request: 0, value: 0, index: 0, length: 0 };
 
@@ -132,7 +132,7 @@ impl Connection {
         {
             None => return self.0.check(&state).map(|()| None),
             Some(Ok(bytes)) => return Ok(Some(bytes)),
-            Some(Err(NO_DEVICE | SHUT_DOWN)) => (
+            Some(Err(NO_DEVICE)) => (
                 ErrorKind::Disconnected,
                 format!("{selector} was unplugged; plug it in and bind it again"),
             ),

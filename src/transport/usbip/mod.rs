@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use self::connection::{Connection, NO_SETUP};
 use self::device::Device;
-pub use self::server::Remote;
+pub use self::server::{Ambiguous, Remote};
 use super::iccd::{ControlPipe, Translator};
 use super::{Description, Recovery, Transport, hand_out};
 use crate::error::{Error, ErrorKind, Result, invalid, unsupported};

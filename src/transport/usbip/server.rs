@@ -49,6 +49,11 @@ enum Problem {
     Refused(u32),
 }
 
+/// The selector fits several readers, which no waiting cures.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Ambiguous(String);
+
 impl From<io::Error> for Problem {
     fn from(error: io::Error) -> Self {
         Self::BrokenOff(error)
@@ -89,12 +94,12 @@ impl Remote {
     }
 
     fn error(&self, problem: Problem) -> Error {
-        let (kind, remedy) = match problem {
-            Problem::Busy => (ErrorKind::Busy, Some(Remedy::Wait)),
-            Problem::Several(_) => (ErrorKind::NoReader, Some(Remedy::ChooseReader)),
-            _ => (ErrorKind::NoReader, None),
-        };
-        Error::new(kind, format!("{self} {problem}")).with_remedy(remedy)
+        let text = format!("{self} {problem}");
+        match problem {
+            Problem::Busy => Error::new(ErrorKind::Busy, text).with_remedy(Remedy::Wait),
+            Problem::Several(_) => Error::new(ErrorKind::NoReader, Ambiguous(text)),
+            _ => Error::new(ErrorKind::NoReader, text),
+        }
     }
 
     fn try_import(&self) -> Result<(TcpStream, Offer), Problem> {
@@ -115,8 +120,8 @@ impl Remote {
             let bus_id = BusId::new(&offer.bus_id.0).ok_or(Problem::Garbled)?;
             if classes.contains(&CLASS_CCID) {
                 readers.push(bus_id);
-            } else if count == 1 || classes.contains(&CLASS_VENDOR) {
-                // Emulators list no true class. An import resets a device, so none is tried at a guess.
+            } else if classes.contains(&CLASS_VENDOR) || classes.iter().all(|&class| class == 0) {
+                // Emulators list no class. An import resets a device, so only a lone one is tried.
                 possible.push(bus_id);
             }
         }
