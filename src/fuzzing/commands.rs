@@ -54,6 +54,7 @@ pub fn commands(input: &[u8]) {
 
     round_trip(reply, |bytes| shown(acs::PiccData::decode(bytes)), acs::PiccData::encode);
     round_trip(reply, front(iccd::Block::parse), iccd::Block::encode);
+    super::vpcd::vpcd(reply);
     show(iccd::Progress::parse(reply).ok());
     show(acs::FetchReply::announced_by(reply));
     shown(acs::felica_frame(reply));

@@ -12,6 +12,7 @@ mod layouts;
 mod links;
 mod peer;
 mod records;
+mod vpcd;
 
 pub use cards::cards;
 pub use commands::commands;

@@ -23,6 +23,7 @@ mod pty;
 mod radio;
 mod reader;
 mod usbip;
+mod vpcd;
 
 pub use cards::SimCard;
 pub use clock::{SimClock, SimClockGuard};

@@ -1,6 +1,7 @@
 //! The handle through which tests and the driver reach a simulated reader.
 
 use std::fmt;
+use std::net::SocketAddr;
 use std::str::FromStr;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
@@ -9,6 +10,7 @@ use super::bell::Bell;
 use super::device::{Device, Outlet};
 use super::model::Facts;
 use super::peer::{Antenna, Port};
+use super::vpcd::CardPort;
 use super::{SimCard, SimClock, SimClockGuard, SimHabit, SimModel, pad};
 use crate::error::{Error, Result, invalid};
 use crate::transport::lending::Lendable;
@@ -41,6 +43,7 @@ pub struct SimReader {
     antenna: Antenna,
     /// Of the timed mode.
     clock: Arc<Mutex<Option<SimClock>>>,
+    card_port: Option<Arc<CardPort>>,
 }
 
 /// What a person, or a probe on the board, could tell about a simulated reader.
@@ -104,7 +107,7 @@ impl SimReader {
         let antenna = port.antenna();
         let device = Arc::new(Mutex::new(Device::new(model, &facts.as_built(), firmware, port)));
         let description = Arc::new(facts.description(selector));
-        Self { model, description, device, bells, antenna, clock: Arc::default() }
+        Self { model, description, device, bells, antenna, clock: Arc::default(), card_port: None }
     }
 
     /// Which reader this is.
@@ -134,6 +137,23 @@ impl SimReader {
             return Ok(());
         };
         Err(invalid(problem))
+    }
+
+    /// Opens the port of a reader made from `MODEL+vpcd:PORT`, and gives its address; `None` for
+    /// any other reader. The reader's first use does this too. Port 0 stands for any free one.
+    pub fn listen_for_card(&self) -> Result<Option<SocketAddr>> {
+        self.card_port.as_deref().map(CardPort::listen).transpose()
+    }
+
+    pub(super) fn has_slot(&self, kind: SlotKind) -> bool {
+        lock(&self.device).first(kind).is_some()
+    }
+
+    pub(super) fn remove_if(&self, kind: SlotKind, is_meant: impl FnOnce(&SimCard) -> bool) {
+        self.change(|device| {
+            let slot = device.first(kind)?;
+            device.card(slot).is_some_and(is_meant).then(|| device.exchange_card(slot, None))
+        });
     }
 
     /// Takes away the card on the antenna, or else a contact card, and gives it as it now is.
@@ -277,6 +297,7 @@ impl SimReader {
         timeout: Duration,
         mut take: impl FnMut(&mut Device) -> Option<T>,
     ) -> Result<Option<T>> {
+        self.listen_for_card()?;
         let _on_the_clock = self.enter_clock();
         let deadline = Deadline::after(timeout);
         let bell = &self.bells[Outlet::ALL.iter().position(|&it| it == outlet).unwrap_or_default()];
@@ -302,6 +323,8 @@ impl SimReader {
 
 /// Reads `MODEL[+CARD]`, where CARD is a card kind or the path of a dump file.
 ///
+/// The CARD `vpcd:PORT[:SLOT]` is whichever program connects to that port of 127.0.0.1.
+///
 /// The MODEL `ccid:[VID:PID:[RELEASE:]]DESCRIPTOR` is a contact reader that works as that class
 /// descriptor says.
 /// Each of its slots gets a copy of the card. `pinpad` and `pinpad-tpdu` are two such readers
@@ -319,9 +342,11 @@ impl FromStr for SimReader {
             (_, Some(described)) => (SimModel::Ccid, Facts::described(described)?),
             _ => model.parse().map(|model: SimModel| (model, model.facts()))?,
         };
-        let reader = Self::build(model, &facts, facts.firmware, format!("sim:{text}"));
+        let mut reader = Self::build(model, &facts, facts.firmware, format!("sim:{text}"));
         typed.map_or(Ok(()), |typed| reader.type_on_pad(typed))?;
-        if let Some(card) = card {
+        if let Some(port) = card.and_then(|card| card.strip_prefix("vpcd:")) {
+            reader.card_port = Some(Arc::new(CardPort::new(port, reader.clone())?));
+        } else if let Some(card) = card {
             let card: SimCard = card.parse()?;
             reader.place(card.clone())?;
             if model == SimModel::Ccid {
@@ -338,6 +363,7 @@ impl Transport for SimReader {
     }
 
     fn send(&self, interface: usize, message: &[u8], _timeout: Duration) -> Result<()> {
+        self.listen_for_card()?;
         self.change(|device| device.accept(interface, message))
     }
 

@@ -30,3 +30,4 @@ pub mod uid;
 pub mod usb;
 pub mod usb_descriptors;
 pub mod usbip;
+pub mod vpcd;

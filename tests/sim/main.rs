@@ -11,3 +11,4 @@ mod serve;
 mod support;
 mod timed;
 mod usbip;
+mod vpcd;

@@ -51,6 +51,19 @@ impl Drop for Server {
 }
 
 #[test]
+fn a_served_reader_takes_a_vpcd_card() {
+    let mut server =
+        Server::start(&mut nearwire("--json sim serve acr122u+vpcd:0 --usbip 0"), Stdio::piped());
+    let line: serde_json::Value = serde_json::from_str(&server.line()).unwrap();
+    let address = |key: &str| line[key].as_str().unwrap().parse().unwrap();
+    let mut client = Client::import(address("address"), "1-1").unwrap();
+    let program = crate::vpcd::card(address("vpcd"), "3B00", |_| Vec::new());
+    assert_eq!(client.take(0x81, 8).1, bytes("5003"));
+    drop(server);
+    assert_eq!(program.join().unwrap(), [[4]]);
+}
+
+#[test]
 fn control_lines_move_cards_and_count_commands() {
     let mut server =
         Server::start(&mut nearwire("sim serve acr1252u acr122u --usbip 0"), Stdio::piped());

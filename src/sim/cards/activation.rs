@@ -1,12 +1,11 @@
 //! Waking, selecting and halting a card (ISO 14443-3), and passing frames on to its chip.
 
-use super::SimCard;
 use super::applet::Applet;
 use super::classic::{self, Classic};
 use super::desfire::Desfire;
 use super::iso_dep::{BlockProtocol, Step};
 use super::type2::Type2;
-use super::{felica, topaz, vicinity};
+use super::{Remote, SimCard, felica, topaz, vicinity};
 use crate::dump::CardImage;
 use crate::wire::codec::xor;
 use crate::wire::kind::CardKind;
@@ -133,9 +132,9 @@ impl SimCard {
         }
     }
 
-    /// Whether [`SimCard::leave_after_writes`] has taken the card away.
+    /// Whether [`SimCard::leave_after_writes`] has taken the card away, or its program has gone.
     pub(crate) fn has_left(&self) -> bool {
-        self.store.has_left
+        self.store.has_left || self.remote.as_ref().is_some_and(Remote::has_left)
     }
 
     /// Brings the card to a reader. One that had left stays this time.
@@ -148,11 +147,27 @@ impl SimCard {
 
     /// The field or the supply goes off and on again.
     pub(crate) fn reset(&mut self) {
+        self.power_off();
         match &mut self.chip {
             Chip::Type2(chip) => chip.reset(&self.store.image),
             chip => *chip = Chip::powered_up(&self.store.image),
         }
         self.state = State::Idle;
+    }
+
+    /// Resets a contact card, and gives its ATR.
+    pub(crate) fn answer_to_reset(&mut self) -> Option<Vec<u8>> {
+        let Identity::Contact { atr } = self.identity() else { return None };
+        if let Some(remote) = &self.remote {
+            return remote.power_on();
+        }
+        self.reset();
+        Some(atr)
+    }
+
+    /// Only a program needs telling: a chip model is cleared when the power returns.
+    pub(crate) fn power_off(&self) {
+        self.remote.iter().for_each(Remote::power_off);
     }
 
     /// Wakes and selects the card from any state. False if it has left.
@@ -203,6 +218,9 @@ impl SimCard {
         if self.has_left() || !listens {
             return None;
         }
+        if let Some(remote) = &self.remote {
+            return remote.apdu(command);
+        }
         let response = match (&self.handler, &mut self.chip) {
             (Some(handler), _) => handler.answer(command),
             (None, Chip::Desfire(chip)) => chip.answer(&mut self.store, command),
@@ -231,6 +249,7 @@ impl SimCard {
     }
 
     fn end_session(&mut self, next: State) {
+        self.power_off();
         match &mut self.chip {
             // Its counter and configuration lock go by power cycles, not by selections.
             Chip::Type2(chip) => chip.deselect(),

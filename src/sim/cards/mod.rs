@@ -14,6 +14,7 @@ mod felica;
 mod iso_dep;
 mod iso_files;
 mod pin;
+mod remote;
 mod store;
 #[cfg(test)]
 mod tests;
@@ -27,6 +28,7 @@ use std::str::FromStr;
 use activation::{Chip, State};
 pub(crate) use activation::{Identity, Reply};
 use applet::Handler;
+pub(crate) use remote::Remote;
 use store::Store;
 
 use crate::dump::CardImage;
@@ -52,6 +54,8 @@ pub struct SimCard {
     chip: Chip,
     state: State,
     handler: Option<Handler>,
+    /// The program that answers in place of the chip.
+    remote: Option<Remote>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -82,7 +86,7 @@ impl SimCard {
     pub fn from_image(image: &CardImage) -> Result<Self> {
         let image = factory::complete(image.clone())?;
         let chip = Chip::powered_up(&image);
-        Ok(Self { store: Store::new(image), chip, state: State::Idle, handler: None })
+        Ok(Self { store: Store::new(image), chip, state: State::Idle, handler: None, remote: None })
     }
 
     /// A Type 2 tag with a chip that no data sheet has: `design` changes one that has nothing but

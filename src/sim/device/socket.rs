@@ -5,7 +5,6 @@ use std::time::Duration;
 use super::Slot;
 use crate::sim::SimCard;
 use crate::sim::answer::Answer;
-use crate::sim::cards::Identity;
 use crate::sim::contact::Contacts;
 use crate::wire::atr::Speed;
 use crate::wire::ccid::{CardState, Descriptor};
@@ -61,14 +60,14 @@ impl Socket {
         let Some(card) = self.card.as_mut().filter(|card| !card.has_left()) else {
             return Answer::Mute;
         };
-        let Identity::Contact { atr } = card.identity() else { return Answer::Mute };
-        card.reset();
+        let Some(atr) = card.answer_to_reset() else { return Answer::Mute };
         self.contacts = Some(Contacts::after_reset(&atr));
         Answer::Data(atr)
     }
 
     pub fn power_off(&mut self) {
         self.contacts = None;
+        self.card.iter().for_each(SimCard::power_off);
     }
 
     /// The host runs T=0 or T=1, over a line that it has set to `parameters`.

@@ -9,7 +9,7 @@ use clap::ArgGroup;
 use nearwire::sim::{PtyServer, SimClock, SimHabit, SimModel, SimReader, UsbIpServer};
 use nearwire::transport::Transport;
 use nearwire::{Result, internal};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::context::Context;
 use crate::output;
@@ -35,7 +35,8 @@ impl Command {
 #[command(group = ArgGroup::new("link").required(true))]
 pub struct Serve {
     /// acr122u, acr122u-v1, acr122t, acr1251u, acr1252u, acr1552u, acm1281s, tpdu, ccid, iccd-a,
-    /// iccd-b, pinpad, pinpad-tpdu or another from simulator.md, and a card kind or dump file
+    /// iccd-b, pinpad, pinpad-tpdu or another from simulator.md, and a card kind, a dump file
+    /// or vpcd:PORT
     #[arg(required = true, value_name = "MODEL[+CARD]")]
     readers: Vec<String>,
 
@@ -92,6 +93,11 @@ impl Serve {
     fn run(self, context: &Context) -> Result<()> {
         let parse = |text: &String| text.strip_prefix("sim:").unwrap_or(text).parse();
         let readers = self.readers.iter().map(parse).collect::<Result<Vec<SimReader>>>()?;
+        for reader in &readers {
+            if let Some(address) = reader.listen_for_card()? {
+                output::note(format_args!("a vpcd card can connect to {address}"));
+            }
+        }
         for reader in readers.iter().filter(|_| self.timed) {
             reader.set_clock(&SimClock::real());
             self.habits.iter().try_for_each(|&habit| reader.add_habit(habit))?;
@@ -146,7 +152,7 @@ fn serve_usbip(
     for (bus_id, Served { reader, .. }) in server.bus_ids().iter().zip(readers) {
         let model = reader.model().id();
         let json = json!({ "address": address.to_string(), "bus_id": bus_id, "model": model });
-        context.emit(json, format_args!("{address} {bus_id} {model}"))?;
+        context.emit(with_card_port(json, reader)?, format_args!("{address} {bus_id} {model}"))?;
     }
     if !address.ip().is_loopback() {
         output::warn("USB/IP has no login, so whoever reaches this address can use the cards");
@@ -154,6 +160,13 @@ fn serve_usbip(
     let (host, port) = (address.ip(), address.port());
     output::note(format_args!("attach with: usbip --tcp-port {port} attach -r {host} -b 1-1"));
     Ok(server)
+}
+
+fn with_card_port(mut json: Value, reader: &SimReader) -> Result<Value> {
+    if let Some(address) = reader.listen_for_card()? {
+        json["vpcd"] = json!(address.to_string());
+    }
+    Ok(json)
 }
 
 fn serve_ptys(context: &Context, readers: &[Served]) -> Result<Vec<PtyServer>> {
@@ -165,7 +178,10 @@ fn serve_ptys(context: &Context, readers: &[Served]) -> Result<Vec<PtyServer>> {
         let server = PtyServer::start(link.clone())?;
         let (path, model) = (server.path(), reader.model().id());
         context.emit(
-            json!({ "path": path, "selector": format!("serial:{path}"), "model": model }),
+            with_card_port(
+                json!({ "path": path, "selector": format!("serial:{path}"), "model": model }),
+                reader,
+            )?,
             path,
         )?;
         Ok(server)
