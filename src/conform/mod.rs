@@ -15,6 +15,8 @@
 //! ```
 
 mod checks;
+#[doc(hidden)]
+pub mod declared;
 mod envelope;
 mod outcome;
 mod probe;
@@ -27,7 +29,7 @@ use crate::reader::{Model, Slot};
 use crate::transport::Transport;
 use crate::wait::Canceller;
 use crate::wire::names::named_enum;
-use outcome::Stop;
+use outcome::{Outcome, Stop};
 use subject::Subject;
 
 /// What to check, and how hard.
@@ -120,6 +122,19 @@ pub struct CheckResult {
     pub time: Duration,
 }
 
+impl CheckResult {
+    fn of(check: Check, outcome: Outcome, strict: bool) -> Self {
+        let (verdict, note, detail) = match outcome {
+            Ok(detail) => (Verdict::Pass, false, detail),
+            Err(Stop::Note(detail)) if strict => (Verdict::Fail, true, detail),
+            Err(Stop::Note(detail)) => (Verdict::Pass, true, detail),
+            Err(Stop::Skip(detail)) => (Verdict::Skip, false, detail),
+            Err(Stop::Fail(detail) | Stop::Silent(detail)) => (Verdict::Fail, false, detail),
+        };
+        Self { check, verdict, note, detail, time: Duration::ZERO }
+    }
+}
+
 /// What happens during a run.
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
@@ -164,15 +179,11 @@ pub fn run(
             break;
         }
         let start = Instant::now();
-        let (verdict, note, detail) = match (entry.run)(&mut subject) {
-            Ok(detail) => (Verdict::Pass, false, detail),
-            Err(Stop::Note(detail)) if options.strict => (Verdict::Fail, true, detail),
-            Err(Stop::Note(detail)) => (Verdict::Pass, true, detail),
-            Err(Stop::Skip(detail)) => (Verdict::Skip, false, detail),
-            Err(Stop::Fail(detail) | Stop::Silent(detail)) => (Verdict::Fail, false, detail),
+        let outcome = (entry.run)(&mut subject);
+        let finding = CheckResult {
+            time: start.elapsed(),
+            ..CheckResult::of(entry.check, outcome, options.strict)
         };
-        let finding =
-            CheckResult { check: entry.check, verdict, note, detail, time: start.elapsed() };
         (subject.progress)(Event::Checked(&finding));
         findings.push(finding);
     }

@@ -4,6 +4,7 @@
 
 mod cards;
 mod commands;
+mod descriptors;
 mod explain;
 mod input;
 mod keys;

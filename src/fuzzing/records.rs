@@ -11,7 +11,9 @@ const TYPES: [&str; 4] = [
 ];
 
 /// The input is a payload. As text it is also a network's name and key, and a device's name.
+/// It also serves as a reader's descriptors.
 pub fn records(input: &[u8]) {
+    super::descriptors::descriptors(input);
     for name in TYPES {
         let record = Record::mime(name, input).unwrap();
         show(shown(WifiNetwork::from_record(&record)));

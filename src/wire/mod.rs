@@ -16,6 +16,7 @@ pub mod iccd;
 pub mod kind;
 #[cfg(test)]
 mod laws;
+pub mod lsusb;
 pub mod names;
 pub mod ndef;
 pub mod peer;

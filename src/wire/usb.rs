@@ -7,9 +7,10 @@ use nom::multi::many0;
 use nom::number::complete::{le_u16, u8 as byte};
 
 use super::ccid::Descriptor;
-use super::codec::Parsed;
+use super::codec::{Parsed, whole};
 use super::iccd::Iccd;
 use super::usb_descriptors::{CONFIGURATION, ENDPOINT, INTERFACE};
+use crate::error::{Result, invalid};
 
 pub const CLASS_CCID: u8 = 0x0B;
 pub const CLASS_VENDOR: u8 = 0xFF;
@@ -125,6 +126,53 @@ impl UsbDevice {
         let interfaces = groups(configuration.unwrap_or_default(), INTERFACE);
         let interfaces = interfaces.filter_map(ccid_interface).collect();
         Some(Self { vendor_id, product_id, release, interfaces })
+    }
+}
+
+/// A class descriptor that somebody has handed in, with what came along with it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Declared {
+    /// The vendor and the product.
+    pub ids: Option<(u16, u16)>,
+    /// bInterfaceNumber.
+    pub number: Option<u8>,
+    /// The class descriptor.
+    pub descriptor: Descriptor,
+    /// Of the bulk pipe for replies.
+    pub packet_size: Option<usize>,
+    /// Whether it is that of an ICCD token.
+    pub is_token: bool,
+}
+
+impl Declared {
+    /// Takes a class descriptor, or whole configurations with or without their device's descriptor.
+    pub fn parse(bytes: &[u8]) -> Result<Vec<Self>> {
+        if !matches!(bytes, [18, 1, ..] | [9, CONFIGURATION, ..]) {
+            let (descriptor, (ids, number, packet_size)) =
+                (Descriptor::parse(bytes)?, Default::default());
+            return Ok(vec![Self { ids, number, descriptor, packet_size, is_token: false }]);
+        }
+        let records = whole(many0(record), bytes)
+            .ok_or_else(|| invalid("one of the descriptors is cut short; give all of the bytes"))?;
+        let ids = UsbDevice::parse(bytes, None).map(|device| (device.vendor_id, device.product_id));
+        let declared = |records: &[&[u8]]| {
+            let CcidInterface { number, route, .. } = ccid_interface(records)?;
+            // Not the one that the driver assumes where there is none.
+            let descriptor = records.iter().find_map(|record| Descriptor::parse(record).ok())?;
+            let packet_size = match route {
+                Route::Bulk { replies, .. } => Some(replies.packet_size),
+                Route::Control(_) => None,
+            };
+            let is_token = packet_size.is_none();
+            Some(Self { ids, number: Some(number), descriptor, packet_size, is_token })
+        };
+        let found: Vec<_> = groups(&records, INTERFACE).filter_map(declared).collect();
+        if found.is_empty() {
+            return Err(invalid(
+                "no interface has a CCID class descriptor and its endpoints; give a reader's whole configuration",
+            ));
+        }
+        Ok(found)
     }
 }
 

@@ -4,6 +4,7 @@
 
 mod command;
 mod defects;
+mod descriptors;
 mod sound;
 #[path = "../support/mod.rs"]
 mod support;

@@ -34,17 +34,25 @@ impl Values {
             return context.emit(json, text);
         }
         // Each line is answered as it comes, so that this can sit in a pipe.
-        paths::input_lines(context.options.encoding).try_for_each(|line| {
-            let line = line?;
-            if typed::content(&line).is_empty() && !typed::trim(&line).is_empty() {
-                return Ok(());
-            }
-            match explain_text(&line) {
-                Ok(Explained { json, text }) => context.emit(json, on_one_line(&text)),
-                Err(error) => context
-                    .emit(json!({ "error": error.to_string() }), format_args!("error: {error}")),
-            }
-        })
+        paths::input_lines(context.options.encoding)
+            .try_for_each(|line| answer_line(context, &line?, |text| Ok(vec![explain_text(text)?])))
+    }
+}
+
+/// Prints a line for each thing that `line` holds, or else the error. A remark gets none.
+pub fn answer_line(
+    context: &Context,
+    line: &str,
+    explain: impl FnOnce(&str) -> Result<Vec<Explained>>,
+) -> Result<()> {
+    if typed::content(line).is_empty() && !typed::trim(line).is_empty() {
+        return Ok(());
+    }
+    match explain(line) {
+        Ok(all) => all.into_iter().try_for_each(|it| context.emit(it.json, on_one_line(&it.text))),
+        Err(error) => {
+            context.emit(json!({ "error": error.to_string() }), format_args!("error: {error}"))
+        }
     }
 }
 

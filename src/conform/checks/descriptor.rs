@@ -1,6 +1,7 @@
 //! What each interface says of itself.
 
 use super::{Entry, entry};
+use crate::conform::Check;
 use crate::conform::outcome::{Outcome, Stop, lapse, needs, require};
 use crate::conform::subject::Subject;
 use crate::transport::Interface;
@@ -9,36 +10,33 @@ use crate::wire::serial;
 
 const SOURCE: &str = "CCID 1.1 5.1";
 
-pub const CHECKS: &[Entry] = &[
-    entry("descriptor-version", SOURCE, "type 21, release 1.00 or 1.10", |it| each(it, version)),
-    entry("descriptor-protocols", SOURCE, "T=0 or T=1, and no reserved bit", |it| {
-        each(it, protocols)
-    }),
-    entry("descriptor-voltages", SOURCE, "a voltage, and no reserved bit", |it| each(it, voltages)),
-    entry("descriptor-clock", SOURCE, "the default clock is within the maximum", |it| {
-        each(it, clock)
-    }),
-    entry("descriptor-data-rate", SOURCE, "the default rate is within the maximum", |it| {
-        each(it, data_rate)
-    }),
-    entry("descriptor-level", SOURCE, "at most one exchange level", |it| each(it, level)),
-    entry("descriptor-negotiation", SOURCE, "the automatic features fit the level", |it| {
-        each(it, negotiation)
-    }),
-    entry("descriptor-message-length", SOURCE, "a message holds a short APDU", |it| {
-        each(it, message_length)
-    }),
-    entry("descriptor-ifsd", "ISO 7816-3 11.4.2", "IFSD is 1 to 254 with T=1", |it| each(it, ifsd)),
-    entry("descriptor-busy-slots", SOURCE, "no more busy slots than slots", |it| {
-        each(it, busy_slots)
-    }),
-    entry("descriptor-packet-size", "USB 2.0 5.8.3", "a legal bulk packet size", |it| {
-        each(it, packet_size)
-    }),
-];
+type Rule = fn(&Interface) -> Outcome;
+
+/// Each rule is a check of a reader, and can also be held against a descriptor alone.
+macro_rules! rules {
+    ($($rule:ident: $name:literal, $source:expr, $summary:literal;)*) => {
+        pub const CHECKS: &[Entry] = &[$(entry($name, $source, $summary, |it| each(it, $rule))),*];
+        pub const RULES: &[(Check, Rule)] =
+            &[$((Check { name: $name, source: $source, summary: $summary }, $rule)),*];
+    };
+}
+
+rules! {
+    version: "descriptor-version", SOURCE, "type 21, release 1.00 or 1.10";
+    protocols: "descriptor-protocols", SOURCE, "T=0 or T=1, and no reserved bit";
+    voltages: "descriptor-voltages", SOURCE, "a voltage, and no reserved bit";
+    clock: "descriptor-clock", SOURCE, "the default clock is within the maximum";
+    data_rate: "descriptor-data-rate", SOURCE, "the default rate is within the maximum";
+    level: "descriptor-level", SOURCE, "at most one exchange level";
+    negotiation: "descriptor-negotiation", SOURCE, "the automatic features fit the level";
+    message_length: "descriptor-message-length", SOURCE, "a message holds a short APDU";
+    ifsd: "descriptor-ifsd", "ISO 7816-3 11.4.2", "IFSD is 1 to 254 with T=1";
+    busy_slots: "descriptor-busy-slots", SOURCE, "no more busy slots than slots";
+    packet_size: "descriptor-packet-size", "USB 2.0 5.8.3", "a legal bulk packet size";
+}
 
 /// Gives the worst outcome among the interfaces.
-fn each(subject: &Subject<'_>, rule: fn(&Interface) -> Outcome) -> Outcome {
+fn each(subject: &Subject<'_>, rule: Rule) -> Outcome {
     let interfaces = &subject.transport.description().interfaces;
     needs(interfaces[0].descriptor != serial::DESCRIPTOR, "a serial reader has no descriptor")?;
     let outcomes = interfaces.iter().enumerate().map(|(index, interface)| {

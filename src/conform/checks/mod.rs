@@ -3,7 +3,7 @@
 mod attended;
 mod card;
 mod commands;
-mod descriptor;
+pub mod descriptor;
 mod pad;
 mod power;
 mod replies;

@@ -226,7 +226,7 @@ fn to_row(CheckResult { check, verdict, note, detail, .. }: &CheckResult) -> Str
     format!("{verdict}  {:1$}  {detail}", check.name, name_width())
 }
 
-fn to_json(CheckResult { check, verdict, note, detail, .. }: &CheckResult) -> Value {
+pub fn to_json(CheckResult { check, verdict, note, detail, .. }: &CheckResult) -> Value {
     let result = verdict.to_string();
     json!({ "check": check.name, "result": result, "detail": detail, "note": note, "source": check.source })
 }

@@ -17,8 +17,8 @@ use crate::values::{Explained, Values};
 pub enum Command {
     /// Explain an answer to reset
     Atr(Values),
-    /// Explain the 54 bytes of a CCID class descriptor
-    Descriptor(Values),
+    /// Explain a CCID class descriptor, and warn of what conform would
+    Descriptor(descriptor::Args),
     /// Explain a CCID bulk or interrupt message
     Ccid(Values),
     /// Explain an NDEF message
@@ -35,7 +35,7 @@ impl Command {
     pub fn run(self, context: &Context) -> Result<()> {
         match self {
             Self::Atr(values) => values.explain(context, atr::explain),
-            Self::Descriptor(values) => values.explain(context, descriptor::explain),
+            Self::Descriptor(args) => args.run(context),
             Self::Ccid(values) => values.explain(context, ccid::explain),
             Self::Ndef(values) => values.explain(context, explain_ndef),
             Self::Signature(args) => args.run(context),
