@@ -20,6 +20,7 @@ pub mod declared;
 mod envelope;
 mod outcome;
 mod probe;
+mod round_trips;
 mod subject;
 
 use std::time::{Duration, Instant};
@@ -30,6 +31,7 @@ use crate::transport::Transport;
 use crate::wait::Canceller;
 use crate::wire::names::named_enum;
 use outcome::{Outcome, Stop};
+pub use round_trips::RoundTrips;
 use subject::Subject;
 
 /// What to check, and how hard.
@@ -53,6 +55,11 @@ pub struct Options {
     pub long_apdu: Option<Vec<u8>>,
     /// Run only the checks with these names. Empty means all.
     pub only: Vec<String>,
+    /// Report the checks with these names as skipped, and do not run them.
+    pub skip: Vec<String>,
+    /// Run the checks this many times, or until the reader stops answering. Each check still gives
+    /// one result, with the verdict and detail of the first of its worst rounds.
+    pub repeat: u32,
     /// How long a reply may take.
     pub timeout: Duration,
     /// The most that the median round trip may take.
@@ -72,6 +79,8 @@ impl Default for Options {
             pin_pad: None,
             long_apdu: None,
             only: Vec::new(),
+            skip: Vec::new(),
+            repeat: 1,
             // An ACR122U waits 5 s for a silent card.
             timeout: Duration::from_secs(7),
             latency_limit: Duration::from_secs(1),
@@ -118,8 +127,16 @@ pub struct CheckResult {
     pub note: bool,
     /// What was seen, for people.
     pub detail: String,
-    /// How long the check took.
+    /// How long the check took, in all rounds.
     pub time: Duration,
+    /// In how many rounds it was not skipped.
+    pub runs: u32,
+    /// In how many it failed.
+    pub failures: u32,
+    /// The first of those, counted from 1.
+    pub first_failure: Option<u32>,
+    /// How long its commands took.
+    pub round_trips: RoundTrips,
 }
 
 impl CheckResult {
@@ -131,7 +148,34 @@ impl CheckResult {
             Err(Stop::Skip(detail)) => (Verdict::Skip, false, detail),
             Err(Stop::Fail(detail) | Stop::Silent(detail)) => (Verdict::Fail, false, detail),
         };
-        Self { check, verdict, note, detail, time: Duration::ZERO }
+        let has_failed = verdict == Verdict::Fail;
+        Self {
+            check,
+            verdict,
+            note,
+            detail,
+            time: Duration::ZERO,
+            runs: (verdict != Verdict::Skip).into(),
+            failures: has_failed.into(),
+            first_failure: has_failed.then_some(1),
+            round_trips: RoundTrips::default(),
+        }
+    }
+
+    fn merge(&mut self, later: Self) {
+        let gravity = |it: &Self| match it.verdict {
+            Verdict::Skip => 0,
+            Verdict::Pass => 1 + u8::from(it.note),
+            Verdict::Fail => 3,
+        };
+        self.time += later.time;
+        self.runs += later.runs;
+        self.failures += later.failures;
+        self.first_failure = self.first_failure.or(later.first_failure);
+        self.round_trips.merge(&later.round_trips);
+        if gravity(&later) > gravity(self) {
+            (self.verdict, self.note, self.detail) = (later.verdict, later.note, later.detail);
+        }
     }
 }
 
@@ -139,8 +183,17 @@ impl CheckResult {
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub enum Event<'a> {
-    /// A check has ended.
+    /// A check has ended. With [`Options::repeat`], these come after the last round, even if the
+    /// run was cancelled.
     Checked(&'a CheckResult),
+    /// One of several rounds has ended.
+    #[non_exhaustive]
+    Round {
+        /// Which, counted from 1.
+        number: u32,
+        /// The results up to here.
+        so_far: &'a [CheckResult],
+    },
     /// The person at the reader has to do this now. Only with [`Options::tap`] or
     /// [`Options::pin_pad`].
     Prompt(&'a str),
@@ -162,7 +215,8 @@ pub fn run(
     options: &Options,
     mut progress: impl FnMut(Event<'_>),
 ) -> Result<Vec<CheckResult>> {
-    if let Some(name) = options.only.iter().find(|&name| checks().all(|check| check.name != name)) {
+    let mut named = options.only.iter().chain(&options.skip);
+    if let Some(name) = named.find(|&name| checks().all(|check| check.name != name)) {
         let problem = format!("there is no check named {name:?}");
         return Err(Error::new(ErrorKind::InvalidInput, problem).with_remedy(Remedy::ListChecks));
     }
@@ -171,22 +225,52 @@ pub fn run(
             "the checks are for CCID messages, and an ICCD token uses none; try it with APDUs";
         return Err(Error::new(ErrorKind::Unsupported, problem));
     }
-    let mut subject = Subject::new(transport, options, &mut progress)?;
     let wanted = |name| options.only.is_empty() || options.only.iter().any(|only| only == name);
-    let mut findings = Vec::new();
-    for entry in checks::all().filter(|entry| wanted(entry.check.name)) {
-        if options.canceller.is_cancelled() {
+    let repeats = options.repeat > 1;
+    let mut findings: Vec<CheckResult> = Vec::new();
+    for round in 1..=options.repeat.max(1) {
+        // Each round starts afresh, so that a broken rule counts in the one that showed it.
+        let mut subject = Subject::new(transport, options, &mut progress)?;
+        for (index, entry) in checks::all().filter(|entry| wanted(entry.check.name)).enumerate() {
+            if options.canceller.is_cancelled() {
+                break;
+            }
+            let finding = run_one(entry, &mut subject, round);
+            if !repeats {
+                (subject.progress)(Event::Checked(&finding));
+            }
+            match findings.get_mut(index) {
+                // What a cancellation cut short says nothing of the reader.
+                _ if repeats && options.canceller.is_cancelled() => {}
+                Some(so_far) => so_far.merge(finding),
+                None => findings.push(finding),
+            }
+        }
+        subject.finish();
+        let has_died = subject.has_died();
+        if !repeats || options.canceller.is_cancelled() {
             break;
         }
-        let start = Instant::now();
-        let outcome = (entry.run)(&mut subject);
-        let finding = CheckResult {
-            time: start.elapsed(),
-            ..CheckResult::of(entry.check, outcome, options.strict)
-        };
-        (subject.progress)(Event::Checked(&finding));
-        findings.push(finding);
+        progress(Event::Round { number: round, so_far: &findings });
+        if has_died {
+            break;
+        }
     }
-    subject.finish();
+    findings.iter().filter(|_| repeats).for_each(|finding| progress(Event::Checked(finding)));
     options.canceller.check().map(|()| findings)
+}
+
+fn run_one(entry: &checks::Entry, subject: &mut Subject<'_>, round: u32) -> CheckResult {
+    let (options, start) = (subject.options, Instant::now());
+    let outcome = match options.skip.iter().any(|name| name == entry.check.name) {
+        true => Err(Stop::Skip("left out on request".to_owned())),
+        false => (entry.run)(subject),
+    };
+    let result = CheckResult::of(entry.check, outcome, options.strict);
+    CheckResult {
+        time: start.elapsed(),
+        first_failure: result.first_failure.and(Some(round)),
+        round_trips: subject.take_round_trips(),
+        ..result
+    }
 }

@@ -4,12 +4,12 @@
 
 use std::time::Duration;
 
-use super::Options;
 use super::envelope::{Maker, Record, Rule};
 use super::outcome::{Outcome, Stop};
+use super::{Options, RoundTrips};
 use crate::error::{ErrorKind, Result};
 use crate::transport::{Recovery, Transport};
-use crate::wait::Deadline;
+use crate::wait::{self, Deadline};
 use crate::wire::ccid::{self, Command, HEADER_LEN, Header, Message, Reply, code};
 
 /// How long the rest of a reply, or a second reply, is waited for.
@@ -45,6 +45,7 @@ pub struct Probe<'a> {
     unread: Vec<u8>,
     /// The last reply, if its number was right: only then is a copy of it known for a copy.
     last: Option<Message>,
+    pub round_trips: RoundTrips,
 }
 
 impl<'a> Probe<'a> {
@@ -65,11 +66,16 @@ impl<'a> Probe<'a> {
             seq: 0,
             unread: Vec::new(),
             last: None,
+            round_trips: RoundTrips::default(),
         }
     }
 
     pub fn is_in_step(&self) -> bool {
         self.health == Health::InStep
+    }
+
+    pub fn is_dead(&self) -> bool {
+        self.health == Health::Dead
     }
 
     pub fn next_seq(&self) -> u8 {
@@ -85,8 +91,17 @@ impl<'a> Probe<'a> {
         self.wake()?;
         self.seq = self.next_seq();
         let sent = command.to_message(slot, self.seq);
+        // A replay takes no time, so it goes by the times in its trace.
+        let (transport, began) = (self.transport, wait::now());
+        let clock = || transport.traced_time().unwrap_or_else(|| wait::since(began));
+        let start = clock();
         let problem = match self.send_and_wait(record, &sent) {
-            Ok(Some(reply)) => return Ok(reply),
+            Ok(Some(reply)) => {
+                if sent.code != code::SECURE {
+                    self.round_trips.add(clock().saturating_sub(start));
+                }
+                return Ok(reply);
+            }
             Ok(None) => format!("no reply to {} in {:?}", sent.name(), self.timeout()),
             Err(error) => format!("{} failed: {error}", sent.name()),
         };

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::envelope::{Maker, Record};
 use super::outcome::{Outcome, Stop, needs, require};
 use super::probe::Probe;
-use super::{Event, Options};
+use super::{Event, Options, RoundTrips};
 use crate::device::{Address, ProductQuirks, contact};
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::{
@@ -248,6 +248,18 @@ impl<'a> Subject<'a> {
             (None, _) => self.ask(&GetFirmware)?,
         };
         Ok(self.firmware.insert(firmware).clone())
+    }
+
+    /// Those since the last call.
+    pub fn take_round_trips(&mut self) -> RoundTrips {
+        let mut all = RoundTrips::default();
+        self.probes.iter_mut().for_each(|probe| all.merge(&std::mem::take(&mut probe.round_trips)));
+        all
+    }
+
+    /// Whether nothing would make the reader answer again.
+    pub fn has_died(&mut self) -> bool {
+        self.probe().is_dead()
     }
 
     pub fn finish(&mut self) {

@@ -71,6 +71,12 @@ fn the_warnings_are_those_of_a_run() {
         let expected: Vec<_> = results
             .filter(|it| it["check"].as_str().unwrap().starts_with("descriptor-"))
             .filter(|it| it["result"] == "fail" || it["note"] == true)
+            .map(|it| {
+                Value::from_iter(
+                    ["check", "result", "detail", "note", "source"]
+                        .map(|key| (key, it[key].clone())),
+                )
+            })
             .collect();
         assert_eq!(expected.len(), count);
         assert_eq!(decode(descriptor, "")[0]["warnings"], json!(expected));

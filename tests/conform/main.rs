@@ -5,6 +5,7 @@
 mod command;
 mod defects;
 mod descriptors;
+mod endurance;
 mod sound;
 #[path = "../support/mod.rs"]
 mod support;

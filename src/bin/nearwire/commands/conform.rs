@@ -4,13 +4,13 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use nearwire::conform::{self, Check, CheckResult, Event, Options, Verdict};
+use nearwire::conform::{self, Check, CheckResult, Event, Options, RoundTrips, Verdict};
 use nearwire::dump::Existing;
 use nearwire::internal::{NewFile, read_text_file};
 use nearwire::trace::{Secrets, TraceFile};
 use nearwire::transport::{Description, Recorder, Transport};
 use nearwire::{Error, ErrorKind, Result, hex};
-use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
+use quick_junit::{NonSuccessKind, Property, Report, TestCase, TestCaseStatus, TestSuite};
 use serde_json::{Value, json};
 
 use crate::context::Context;
@@ -30,6 +30,14 @@ pub struct Args {
     /// Run only these checks
     #[arg(long, value_name = "CHECK", value_delimiter = ',')]
     only: Vec<String>,
+
+    /// Leave these checks out
+    #[arg(long, value_name = "CHECK", value_delimiter = ',')]
+    skip: Vec<String>,
+
+    /// Run the checks N times, count each one's failures, and give percentiles of the round trip
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    repeat: Option<u32>,
 
     /// Fail the habits of shipped firmware that otherwise pass with a note
     #[arg(long)]
@@ -84,24 +92,45 @@ impl Args {
             transport = Box::new(Recorder::new(transport, &folder.trace));
         }
 
-        let mut printed = Ok(());
-        let findings = conform::run(&transport, &options, |progress| match progress {
-            Event::Checked(finding) if printed.is_ok() => {
+        let (mut printed, mut findings) = (Ok(()), Vec::new());
+        let mut rounds = self.repeat.map(|_| 1);
+        let ended = conform::run(&transport, &options, |progress| match progress {
+            Event::Checked(finding) => {
                 let finding = self.with_hint(finding);
-                printed = context.emit(to_json(&finding), to_row(&finding));
+                if printed.is_ok() {
+                    printed = context.emit(to_json(&finding), to_row(&finding));
+                }
+                findings.push(finding);
+            }
+            Event::Round { number, so_far, .. } => {
+                rounds = Some(number);
+                for new in so_far.iter().filter(|it| it.first_failure == Some(number)) {
+                    output::note(format_args!(
+                        "round {number}: {}: {}",
+                        new.check.name, new.detail
+                    ));
+                }
             }
             Event::Prompt(text) => output::note(format_args!("{text}.")),
             _ => {}
-        })?;
-        let findings: Vec<_> = findings.iter().map(|finding| self.with_hint(finding)).collect();
+        });
+        // Hours of rounds are not to be lost to the Ctrl-C that ends them.
+        if ended.is_err() && (options.repeat == 1 || findings.is_empty()) {
+            return ended.map(drop);
+        }
+        let totals = rounds.map(|rounds| Totals::of(rounds, &findings));
+        if let Some(totals) = &totals {
+            printed = printed.and_then(|()| context.emit(totals.to_json(), totals.to_text()));
+        }
 
         let description = transport.description();
         if let Some(file) = junit {
-            fill(file, &to_junit(description, &findings)?)?;
+            fill(file, &to_junit(description, &findings, totals.as_ref())?)?;
         }
         if let Some(folder) = folder {
-            folder.finish(description, &findings)?;
+            folder.finish(description, &findings, totals.as_ref())?;
         }
+        ended?;
         printed?;
         if findings.iter().any(|finding| finding.verdict == Verdict::Fail) {
             return Err(output::refused(summary(&findings)));
@@ -113,6 +142,7 @@ impl Args {
     fn with_hint(&self, finding: &CheckResult) -> CheckResult {
         let mut finding = finding.clone();
         finding.detail += match finding.check.name {
+            name if self.skip.iter().any(|skipped| skipped == name) => "",
             "write-setting" | "write-card" if !self.write => "; give --write",
             "card-events" if !self.tap => "; give --tap",
             "pad-entry" | "pad-cancel" | "pad-timeout" if !self.pin_pad => "; give --pin-pad",
@@ -129,6 +159,8 @@ impl Args {
         options.timeout = context.options.timeout.unwrap_or(options.timeout);
         options.canceller = context.canceller();
         options.only = self.only.clone();
+        options.skip = self.skip.clone();
+        options.repeat = self.repeat.unwrap_or(options.repeat);
         options.strict = self.strict;
         options.writes = self.write;
         options.tap = self.tap.then(|| context.wait().max(TAP_TIME));
@@ -137,6 +169,47 @@ impl Args {
         options.latency_limit = self.latency_limit.unwrap_or(options.latency_limit);
         Ok(options)
     }
+}
+
+/// What `--repeat` adds at the end.
+struct Totals {
+    rounds: u32,
+    round_trips: RoundTrips,
+}
+
+impl Totals {
+    fn of(rounds: u32, findings: &[CheckResult]) -> Self {
+        let mut round_trips = RoundTrips::default();
+        findings.iter().for_each(|finding| round_trips.merge(&finding.round_trips));
+        Self { rounds, round_trips }
+    }
+
+    fn to_json(&self) -> Value {
+        json!({ "rounds": self.rounds, "round_trips": times_json(&self.round_trips) })
+    }
+
+    fn to_text(&self) -> String {
+        format!("rounds: {}; round trip: {}", self.rounds, self.round_trips)
+    }
+}
+
+/// Empty if there were none.
+fn figures(times: &RoundTrips) -> Vec<(&'static str, u64)> {
+    let percentiles = [("p50_us", 50), ("p95_us", 95), ("p99_us", 99), ("max_us", 100)];
+    let figure = |(name, percent)| Some((name, times.percentile(percent)?.as_micros() as u64));
+    let count = Some(("count", times.count())).filter(|&(_, count)| count > 0);
+    count.into_iter().chain(percentiles.into_iter().filter_map(figure)).collect()
+}
+
+fn times_json(times: &RoundTrips) -> Value {
+    if times.count() == 0 { Value::Null } else { figures(times).into_iter().collect() }
+}
+
+fn properties(counts: &[(&str, u32)], times: &RoundTrips) -> Vec<Property> {
+    let counts = counts.iter().map(|(name, count)| Property::new(*name, count.to_string()));
+    let time =
+        |(name, value): (_, u64)| Property::new(format!("round_trips.{name}"), value.to_string());
+    counts.chain(figures(times).into_iter().map(time)).collect()
 }
 
 /// CI jobs write the same file run after run, so earlier results need no `--force`.
@@ -172,16 +245,31 @@ impl Folder {
         })
     }
 
-    fn finish(self, description: &Description, findings: &[CheckResult]) -> Result<()> {
-        let lines = |line: fn(&CheckResult) -> String| {
-            findings.iter().map(|it| line(it) + "\n").collect::<String>()
+    fn finish(
+        self,
+        description: &Description,
+        findings: &[CheckResult],
+        totals: Option<&Totals>,
+    ) -> Result<()> {
+        let lines = |line: fn(&CheckResult) -> String, last: fn(&Totals) -> String| {
+            findings
+                .iter()
+                .map(line)
+                .chain(totals.map(last))
+                .map(|it| it + "\n")
+                .collect::<String>()
         };
         fill(
             self.text,
-            &format!("{}\n\n{}{}\n", heading(description), lines(to_row), summary(findings)),
+            &format!(
+                "{}\n\n{}{}\n",
+                heading(description),
+                lines(to_row, Totals::to_text),
+                summary(findings)
+            ),
         )?;
-        fill(self.json, &lines(|finding| to_json(finding).to_string()))?;
-        fill(self.junit, &to_junit(description, findings)?)?;
+        fill(self.json, &lines(|it| to_json(it).to_string(), |it| it.to_json().to_string()))?;
+        fill(self.junit, &to_junit(description, findings, totals)?)?;
         self.trace.check()
     }
 }
@@ -217,16 +305,30 @@ fn list(context: &Context, Check { name, source, summary, .. }: Check) -> Result
     context.emit(json, format_args!("{name:0$}  {summary} ({source})", name_width()))
 }
 
-fn to_row(CheckResult { check, verdict, note, detail, .. }: &CheckResult) -> String {
+fn to_row(finding: &CheckResult) -> String {
+    let CheckResult { check, verdict, note, detail, runs, failures, first_failure, .. } = finding;
+    let detail = match first_failure.filter(|&round| round > 1 || *runs > 1) {
+        Some(round) => format!("{failures} of {runs} times, first in round {round}: {detail}"),
+        None => detail.clone(),
+    };
     let detail = match verdict {
         Verdict::Fail => format!("{detail} ({}: {})", check.source, check.summary),
         _ if *note => format!("note: {detail}"),
-        _ => detail.clone(),
+        _ => detail,
     };
     format!("{verdict}  {:1$}  {detail}", check.name, name_width())
 }
 
-pub fn to_json(CheckResult { check, verdict, note, detail, .. }: &CheckResult) -> Value {
+fn to_json(finding: &CheckResult) -> Value {
+    let mut json = verdict_json(finding);
+    json["runs"] = json!(finding.runs);
+    json["failures"] = json!(finding.failures);
+    json["first_failure"] = json!(finding.first_failure);
+    json["round_trips"] = times_json(&finding.round_trips);
+    json
+}
+
+pub fn verdict_json(CheckResult { check, verdict, note, detail, .. }: &CheckResult) -> Value {
     let result = verdict.to_string();
     json!({ "check": check.name, "result": result, "detail": detail, "note": note, "source": check.source })
 }
@@ -239,8 +341,15 @@ fn summary(findings: &[CheckResult]) -> String {
     format!("{passed} passed ({notes} with a note), {failed} failed, {skipped} skipped")
 }
 
-fn to_junit(description: &Description, findings: &[CheckResult]) -> Result<String> {
+fn to_junit(
+    description: &Description,
+    findings: &[CheckResult],
+    totals: Option<&Totals>,
+) -> Result<String> {
     let mut suite = TestSuite::new(description.selector.as_str());
+    if let Some(Totals { rounds, round_trips }) = totals {
+        suite.add_properties(properties(&[("rounds", *rounds)], round_trips));
+    }
     for finding in findings {
         let mut status = match finding.verdict {
             Verdict::Pass => TestCaseStatus::success(),
@@ -250,6 +359,10 @@ fn to_junit(description: &Description, findings: &[CheckResult]) -> Result<Strin
         status.set_message(finding.detail.as_str());
         let mut case = TestCase::new(finding.check.name, status);
         case.set_classname("conform").set_time(finding.time).set_system_out(to_row(finding));
+        if totals.is_some() {
+            let counts = [("runs", finding.runs), ("failures", finding.failures)];
+            case.add_properties(properties(&counts, &finding.round_trips));
+        }
         suite.add_test_case(case);
     }
     let mut report = Report::new(TITLE);

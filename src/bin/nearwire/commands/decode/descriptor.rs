@@ -133,7 +133,7 @@ fn explain(declared: &Declared) -> Explained {
         "max_message_length": descriptor.max_message_length,
         "max_ifsd": descriptor.max_ifsd,
         "features_hex": features,
-        "warnings": warnings.iter().map(conform::to_json).collect::<Vec<_>>(),
+        "warnings": warnings.iter().map(conform::verdict_json).collect::<Vec<_>>(),
     });
     Explained { json, text: table(&rows) }
 }
