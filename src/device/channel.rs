@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::wire::atr::{Atr, Speed};
 use crate::wire::ccid::secure::{PinOutcome, Secure};
 use crate::wire::ccid::{
-    CardState, Command, Descriptor, Features, Level, Outcome, Reply, SlotError, Voltage,
+    CardState, Command, Descriptor, Features, Level, Message, Outcome, Reply, SlotError, Voltage,
 };
 use crate::wire::contact::Parameters;
 use crate::wire::saved::saved;
@@ -153,6 +153,14 @@ impl<'a> Channel<'a> {
             }
             log::debug!("{} failed; it is safe to send again", command.name());
         }
+    }
+
+    /// Sends `bytes` once, even if their length is wrong. `stand_in` is the message that they resemble.
+    pub fn exchange_raw(&mut self, stand_in: &Message, bytes: &[u8]) -> Result<Reply> {
+        let mut busy = Timer::start(self.timeout.map_or(Timeouts::BUSY_SLOT, Timeouts::flat));
+        self.pipe.prepare(self.io, self.address.slot, false, &mut busy)?;
+        let timeouts = self.timeout.map_or(Timeouts::USUAL, Timeouts::flat);
+        self.pipe.exchange_raw(self.io, stand_in, bytes, timeouts)
     }
 
     fn timeouts(&self, command: &Command, policy: Policy) -> Timeouts {

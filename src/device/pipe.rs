@@ -18,6 +18,7 @@ use crate::wait::Canceller;
 use crate::wire::ccid::{Command, HEADER_LEN, Message, Outcome, Reply, code};
 use crate::wire::codec::malformed_reply;
 use crate::wire::saved::saved;
+use crate::wire::script::raw;
 
 const SEND_TIMEOUT: Duration = Duration::from_secs(2);
 /// A reply that has begun goes on at once. This allows for a slow network on the way.
@@ -155,13 +156,32 @@ impl Pipe {
         timeouts: Timeouts,
     ) -> Result<Reply> {
         let mut message = command.to_message(slot, 0);
-        if let Some(spacer) = self.lagging_seq.spacer_for(&message) {
-            let spacer = spacer.to_message(slot, self.next_seq());
+        message.seq = self.number(io, &message)?;
+        self.send_and_wait(io, message, command.reply_code(), timeouts)
+    }
+
+    /// Sends `bytes` as they are but for bSeq. `stand_in` is the message that they resemble.
+    pub(super) fn exchange_raw(
+        &mut self,
+        io: Io<'_>,
+        stand_in: &Message,
+        bytes: &[u8],
+        timeouts: Timeouts,
+    ) -> Result<Reply> {
+        let Message { code, slot, .. } = *stand_in;
+        let (mut bytes, seq) = (Zeroizing::new(bytes.to_vec()), self.number(io, stand_in)?);
+        bytes[raw::SEQ] = seq;
+        self.send_bytes(io, &bytes, Pending { code, slot, seq, reply_code: None }, timeouts)
+    }
+
+    /// The bSeq for `message`, after the spacer if it needs one.
+    fn number(&mut self, io: Io<'_>, message: &Message) -> Result<u8> {
+        if let Some(spacer) = self.lagging_seq.spacer_for(message) {
+            let spacer = spacer.to_message(message.slot, self.next_seq());
             let reply = self.send_and_wait(io, spacer, None, Timeouts::BRIEF)?;
             self.lagging_seq.spacer_answered(reply);
         }
-        message.seq = self.next_seq();
-        self.send_and_wait(io, message, command.reply_code(), timeouts)
+        Ok(self.next_seq())
     }
 
     /// The bulk half of an abort, which shares its number with the control half.
@@ -178,17 +198,28 @@ impl Pipe {
         reply_code: Option<u8>,
         timeouts: Timeouts,
     ) -> Result<Reply> {
-        io.canceller.check()?;
         let Message { code, slot, seq, .. } = message;
         let bytes = Zeroizing::new(message.encode());
         message.data.zeroize();
+        self.send_bytes(io, &bytes, Pending { code, slot, seq, reply_code }, timeouts)
+    }
+
+    fn send_bytes(
+        &mut self,
+        io: Io<'_>,
+        bytes: &[u8],
+        pending: Pending,
+        timeouts: Timeouts,
+    ) -> Result<Reply> {
+        io.canceller.check()?;
+        let Pending { code, slot, .. } = pending;
         self.replies.clear();
         self.state = State::Failed { slot };
         if self.hides_busy_slot && code == code::XFR_BLOCK {
             self.unfinished.listen_for = EXTENSION_INTERVAL;
         }
-        io.transport.send(self.interface, &bytes, SEND_TIMEOUT)?;
-        self.wait_for(io, Pending { code, slot, seq, reply_code }, timeouts)
+        io.transport.send(self.interface, bytes, SEND_TIMEOUT)?;
+        self.wait_for(io, pending, timeouts)
     }
 
     pub(super) fn wait_for(

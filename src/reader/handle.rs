@@ -9,11 +9,12 @@ use super::port::Port;
 use super::profile::Model;
 use super::sharing::{Sharing, Turn};
 use super::slot::{Slot, SlotKind};
-use crate::device::{Address, PinPad, Policy};
+use crate::device::{Address, Channel, PinPad, Policy};
 use crate::error::{Error, ErrorKind, Remedy, Result};
 use crate::transport::{Description, Transport};
 use crate::wait::Canceller;
-use crate::wire::ccid::{Command, Message};
+use crate::wire::ccid::{Command, Message, Reply};
+use crate::wire::script::raw;
 
 /// Why a reader that is there could not be opened.
 #[derive(Debug, thiserror::Error)]
@@ -238,13 +239,29 @@ impl Reader {
     /// # Ok::<(), nearwire::Error>(())
     /// ```
     pub fn send_ccid(&mut self, message: &Message) -> Result<Message> {
-        let Message { code, slot, parameters, ref data, .. } = *message;
+        let Message { code, parameters, ref data, .. } = *message;
+        let command = Command::Other { code, parameters, data: data.clone() };
+        self.send_unchecked(message, |channel| channel.exchange(&command, Policy::ONCE))
+    }
+
+    /// As [`send_ccid`](Self::send_ccid), for bytes whose dwLength may be wrong, or whose header
+    /// ends early. They have to reach bSeq, the seventh byte, which the driver fills in.
+    pub fn send_ccid_raw(&mut self, bytes: &[u8]) -> Result<Message> {
+        let stand_in = raw::stand_in(bytes)?;
+        self.send_unchecked(&stand_in, |channel| channel.exchange_raw(&stand_in, bytes))
+    }
+
+    fn send_unchecked(
+        &mut self,
+        message: &Message,
+        exchange: impl FnOnce(&mut Channel<'_>) -> Result<Reply>,
+    ) -> Result<Message> {
+        let slot = message.slot;
         let address = Address { slot, ..*self.port.address() };
         let mut channel = self.port.channel_to(&address)?;
         self.port.note_raw(&message.data);
         self.port.note_use();
-        let reply = channel
-            .exchange(&Command::Other { code, parameters, data: data.clone() }, Policy::ONCE)?;
+        let reply = exchange(&mut channel)?;
         self.port.device().expect_echoes(&address);
         Ok(reply.to_message(slot, channel.last_seq()))
     }

@@ -9,6 +9,7 @@ mod endurance;
 mod sound;
 #[path = "../support/mod.rs"]
 mod support;
+mod wrong_lengths;
 
 use std::time::Duration;
 

@@ -11,6 +11,7 @@
 //! ```
 
 mod pattern;
+pub(crate) mod raw;
 #[cfg(test)]
 mod tests;
 
@@ -64,6 +65,8 @@ pub enum Action {
     /// Stop here. Only a prompt sees this: `parse` ends before it.
     #[doc(hidden)]
     Exit,
+    /// Send these bytes as a bulk message, whatever dwLength says. The answer is the whole reply.
+    CcidRaw(Vec<u8>),
 }
 
 impl Action {
@@ -80,6 +83,7 @@ impl Action {
             "exit" | "quit" => Ok(Self::Exit),
             "escape" => bytes(rest).map(Self::Escape),
             "ccid" => Message::parse(&bytes(rest)?).map(Self::Ccid),
+            "ccid-raw" => bytes(rest).and_then(|it| raw::stand_in(&it).map(|_| Self::CcidRaw(it))),
             _ if is_word && word.len() > 2 => Err(ScriptError::UnknownCommand.into()),
             _ => bytes(text).map(Self::Apdu),
         }
@@ -92,6 +96,7 @@ impl fmt::Debug for Action {
             Self::Apdu(bytes) => write!(f, "Apdu({} bytes)", bytes.len()),
             Self::Escape(bytes) => write!(f, "Escape({} bytes)", bytes.len()),
             Self::Ccid(message) => write!(f, "Ccid({message:?})"),
+            Self::CcidRaw(bytes) => write!(f, "CcidRaw({} bytes)", bytes.len()),
             Self::Reset => f.write_str("Reset"),
             Self::Exit => f.write_str("Exit"),
         }
@@ -219,7 +224,8 @@ fn may_be_command(line: &str) -> bool {
     let first = words.next().unwrap_or_default().to_ascii_lowercase();
     let is_keyword = ["res", "ex", "qu", "esc", "ccid"]
         .iter()
-        .any(|start| first.starts_with(start) && first.len() <= "escape".len());
+        .any(|start| first.starts_with(start) && first.len() <= "escape".len())
+        || first == "ccid-raw";
     let is_alone = words.clone().next().is_none() && first.contains(char::is_alphanumeric);
     is_keyword
         || is_alone && !first.ends_with(':')

@@ -1,5 +1,8 @@
 //! Carries out the steps of `run` and `shell`, and prints them.
 
+use std::time::{Duration, Instant};
+
+use nearwire::ccid::Message;
 use nearwire::hex::{self, Spaced};
 use nearwire::script::{Action, Step};
 use nearwire::{Card, ErrorKind, Reader, Result, StatusWord, internal};
@@ -18,6 +21,14 @@ pub struct Console<'a> {
 /// An answer as it came, as JSON fields, and its meaning.
 struct Answer(Vec<u8>, Value, Option<String>);
 
+impl Answer {
+    fn of_reply(reply: Message) -> Self {
+        let json =
+            json!({ "data": hex::encode(&reply.data), "reply": hex::encode(&reply.encode()) });
+        Self(reply.encode(), json, Some(reply.to_string()))
+    }
+}
+
 impl<'a> Console<'a> {
     pub fn open(context: &'a Context, echoes: bool) -> Result<Self> {
         Ok(Self { context, card: None, reader: context.reader()?, echoes })
@@ -33,7 +44,7 @@ impl<'a> Console<'a> {
         if self.echoes && !self.context.options.json {
             crate::output::line(format_args!("> {shown}"))?;
         }
-        let Answer(bytes, fields, meaning) = self.exchange(&step.action).map_err(|error| {
+        let (Answer(bytes, fields, meaning), time) = self.timed(&step.action).map_err(|error| {
             if error.kind() == ErrorKind::CardRemoved {
                 self.card = None;
             }
@@ -51,6 +62,7 @@ impl<'a> Console<'a> {
         }
         json["expected"] = json!(step.expected.as_ref().map(ToString::to_string));
         json["ok"] = json!(ok);
+        json["time_us"] = json!(time.as_micros() as u64);
         let meaning = meaning.map(|meaning| format!(" : {meaning}")).unwrap_or_default();
         let mut text = format!("< {}{meaning}", Spaced(&bytes));
         // Either may hold a key, so both stay out of the error.
@@ -59,6 +71,15 @@ impl<'a> Console<'a> {
         }
         self.context.emit(json, text)?;
         Ok((!ok).then(|| format!("line {}: the answer is not the one expected", step.line)))
+    }
+
+    /// The wait for a card is no part of a step's time.
+    fn timed(&mut self, action: &Action) -> Result<(Answer, Duration)> {
+        if matches!(action, Action::Apdu(_) | Action::Reset) {
+            self.card()?;
+        }
+        let start = Instant::now();
+        Ok((self.exchange(action)?, start.elapsed()))
     }
 
     fn exchange(&mut self, action: &Action) -> Result<Answer> {
@@ -77,14 +98,8 @@ impl<'a> Console<'a> {
                 let bytes = self.reader.escape(command)?;
                 Ok(Answer(bytes.clone(), json!({ "data": hex::encode(&bytes) }), None))
             }
-            Action::Ccid(message) => {
-                let reply = self.reader.send_ccid(message)?;
-                let json = json!({
-                    "data": hex::encode(&reply.data),
-                    "reply": hex::encode(&reply.encode()),
-                });
-                Ok(Answer(reply.encode(), json, Some(reply.to_string())))
-            }
+            Action::Ccid(message) => self.reader.send_ccid(message).map(Answer::of_reply),
+            Action::CcidRaw(bytes) => self.reader.send_ccid_raw(bytes).map(Answer::of_reply),
             _ => {
                 let atr = self.reset()?.atr();
                 let json = json!({ "atr": hex::encode(atr.as_bytes()) });
@@ -113,11 +128,14 @@ pub fn describe(action: &Action) -> (&'static str, String) {
     match action {
         Action::Apdu(bytes) => ("apdu", internal::conceal(bytes)),
         Action::Escape(bytes) => ("escape", internal::conceal(bytes)),
-        Action::Ccid(message) => {
-            let bytes = message.encode();
-            let header = Spaced(&bytes[..bytes.len() - message.data.len()]);
-            ("ccid", format!("{header} {}", internal::conceal(&message.data)).trim_end().to_owned())
-        }
+        Action::Ccid(message) => ("ccid", conceal_message(&message.encode())),
+        Action::CcidRaw(bytes) => ("ccid-raw", conceal_message(bytes)),
         _ => ("reset", String::new()),
     }
+}
+
+fn conceal_message(bytes: &[u8]) -> String {
+    const HEADER_LEN: usize = 10;
+    let (header, data) = bytes.split_at(HEADER_LEN.min(bytes.len()));
+    format!("{} {}", Spaced(header), internal::conceal(data)).trim_end().to_owned()
 }

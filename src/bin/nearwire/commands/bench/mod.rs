@@ -15,6 +15,7 @@ One command per line; # starts a comment, and \\ at the end continues the line.
   reset                           reset the card; the answer is its ATR
   escape E0 00 00 18 00           a vendor's command for the reader
   ccid 65 00000000 00 00 000000   any CCID message, with its header
+  ccid-raw 65 05000000 00 00 00   the same, even with a wrong length
   COMMAND => 04 ?? * 90 00        expect an answer: ? is any digit, * any bytes
   exit";
 
