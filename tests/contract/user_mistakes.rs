@@ -214,8 +214,11 @@ fn a_dash_is_standard_input_and_never_a_file() {
         ("-r sim:acr122u+mifare-classic-1k run", "$F/bench/classic.script"),
         ("-r sim:acr1252u config apply", "$F/commands/exported.conf"),
     ] {
-        let [named, piped] = [format!("\"{file}\""), format!("- < \"{file}\"")]
+        let [mut named, mut piped] = [format!("\"{file}\""), format!("- < \"{file}\"")]
             .map(|input| desk.run(&format!("$N --json {line} {input}")).objects());
+        for time in named.iter_mut().chain(&mut piped).filter_map(|it| it.get_mut("time_us")) {
+            time.take();
+        }
         assert_eq!(named, piped, "{line}");
     }
     assert_eq!(desk.run("$N convert - copy.bin < card.mfd").status, 0);
