@@ -9,6 +9,8 @@ use nearwire::{CardEvent, ErrorKind, OpenOptions, Reader, SlotKind, sim::SimRead
 
 use crate::support::{hex, nearwire};
 
+type Answer = fn(&[u8]) -> Vec<u8>;
+
 const LONG: Duration = Duration::from_secs(30);
 const T1_ATR: &str = "3B 95 13 81 01 80 73 FF 01 00 0B";
 const T0_ATR: &str = "3B 02 14 50";
@@ -19,11 +21,7 @@ fn framed(bytes: &[u8]) -> Vec<u8> {
 }
 
 /// Sends what `answer` makes of each APDU, leaves at [`QUIT`], and gives all that it heard.
-pub fn card(
-    address: SocketAddr,
-    atr: &str,
-    answer: fn(&[u8]) -> Vec<u8>,
-) -> JoinHandle<Vec<Vec<u8>>> {
+pub fn card(address: SocketAddr, atr: &str, answer: Answer) -> JoinHandle<Vec<Vec<u8>>> {
     let (mut stream, atr) = (TcpStream::connect(address).unwrap(), framed(&hex(atr)));
     thread::spawn(move || {
         let (mut heard, mut length) = (Vec::new(), [0; 2]);
@@ -121,8 +119,7 @@ fn a_slot_can_be_named() {
 fn a_card_that_lies_or_stalls_is_taken_out_and_the_next_is_served() {
     let (address, mut reader) = open("ccid+vpcd:0");
     assert_eq!(card(address, &"3B".repeat(34), echo).join().unwrap(), [[4]]);
-    let liars: [fn(&[u8]) -> Vec<u8>; 3] =
-        [|_| hex("0002 9000 00"), |_| hex("0001 90"), |_| hex("FFFF 9000")];
+    let liars: [Answer; 3] = [|_| hex("0002 9000 00"), |_| hex("0001 90"), |_| hex("FFFF 9000")];
     for liar in liars {
         let program = card(address, T1_ATR, liar);
         let error = reader.wait_for_card(LONG).unwrap().transmit(&hex("80100000")).unwrap_err();
