@@ -76,11 +76,12 @@ fn library_files(path: PathBuf) -> Vec<PathBuf> {
 
 /// Whether a line of code has a flag, or quotes a subcommand.
 fn names_the_command(line: &str, subcommands: &BTreeSet<&str>) -> bool {
-    const OF_UDEVADM_AND_DOCKER: [&str; 2] = ["reload", "device-cgroup-rule"];
+    const OF_OTHER_PROGRAMS: [&str; 6] =
+        ["reload", "device-cgroup-rule", "kill", "foreground", "debug", "apdu`"];
     let code = line.split("// ").next().unwrap().split("//! ").next().unwrap();
     let is_flag = |name: &str| {
         name.starts_with(|it: char| it.is_ascii_lowercase())
-            && !OF_UDEVADM_AND_DOCKER.iter().any(|other| name.starts_with(other))
+            && !OF_OTHER_PROGRAMS.iter().any(|other| name.starts_with(other))
     };
     let mut quoted = code.split('`').skip(1).step_by(2).filter_map(|it| it.split(' ').next());
     code.split("--").skip(1).any(is_flag)

@@ -1,5 +1,6 @@
 //! `pin verify` and `pin change`.
 
+use std::io::IsTerminal;
 use std::time::Duration;
 
 use nearwire::pin::{PinEntry, PinFormat, PinOperation, PinOutcome};
@@ -94,7 +95,10 @@ impl Args {
                 return Err(refused(format!("selecting the AID ended in {status} ({meaning})")));
             }
         }
-        if !context.options.json && card.reader().pin_pad().is_some() {
+        if std::io::stderr().is_terminal()
+            && !context.options.json
+            && card.reader().pin_pad().is_some()
+        {
             output::note(format_args!("Type {wanted} on the reader's pad."));
         }
         let outcome = card.enter_pin(&entry)?;
