@@ -158,7 +158,8 @@ pub fn compare(
 }
 
 fn change(one: &Answer, two: &Answer) -> Option<Change> {
-    if one.data != two.data {
+    let is_alike = |(a, b): (u8, u8)| a == b || a == b'*' || b == b'*';
+    if one.data.len() != two.data.len() || !one.data.bytes().zip(two.data.bytes()).all(is_alike) {
         return Some(Change::Answer);
     }
     let (one, two) = (one.elapsed?, two.elapsed?);
@@ -219,6 +220,13 @@ fn exchanges(
     }
     if all.is_empty() {
         return Err(invalid(format!("the {name} recording holds no CCID command to compare")));
+    }
+    // Another reader's polls may have come first in one recording only.
+    let mut places = HashMap::new();
+    let (jobs, polls): (Vec<_>, Vec<_>) = all.iter_mut().partition(|it| !it.is_poll());
+    for exchange in jobs.into_iter().chain(polls) {
+        let next = places.len();
+        exchange.place.0 = *places.entry(exchange.place.0).or_insert(next);
     }
     all.iter_mut().for_each(|it| it.answer.data = final_replies(&it.answer.data));
     Ok(all)

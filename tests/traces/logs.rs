@@ -113,3 +113,27 @@ fn the_command_names_the_setting_for_a_log_with_no_bytes() {
     let run = nearwire(&["--json", "decode", "trace", log.to_str().unwrap()]);
     assert_eq!(run.says("LIBCCID_ifdLogLevel").object()["layers"][0]["layer"], "driver");
 }
+
+#[test]
+fn a_key_in_a_t1_block_and_stray_bytes_after_a_message_stay_masked() {
+    const STRAY: &str = "00 20 00 81 06 D1 D2 D3 D4 D5 D6";
+    for log in [
+        "00000010 -> 000000 6F 0F 00 00 00 00 05 00 00 00 00 00 0B FF 82 00 00 06 D1 D2 D3 D4 D5 D6 77".to_owned(),
+        format!("00000010 <- 000000 80 02 00 00 00 00 05 00 00 00 90 00\n{STRAY}"),
+        format!("00000010 -> 000000 65 00 00 00 00 00 05 00 00 00\n00000010 NotifySlotChange: 50 03\n{STRAY}"),
+    ] {
+        let entries = trace::explain(log.as_bytes(), Secrets::Masked).unwrap();
+        let shown: String = entries.map(|entry| entry.unwrap().data).collect();
+        assert!(!shown.is_empty() && !shown.contains("D2D3"), "{log}: {shown}");
+    }
+}
+
+#[test]
+fn a_command_that_the_link_lost_is_no_breach() {
+    let log = "00000010 -> 000000 65 00 00 00 00 00 05 00 00 00
+00000010 ccid_usb.c:857:WriteUSB() write failed (1/7): -4 LIBUSB_ERROR_NO_DEVICE
+00000010 -> 000000 65 00 00 00 00 00 06 00 00 00";
+    let entries = trace::explain(log.as_bytes(), Secrets::Masked).unwrap();
+    let layers: Vec<_> = entries.flat_map(|entry| entry.unwrap().layers).collect();
+    assert!(layers.len() >= 3 && layers.iter().all(|layer| layer.check.is_none()), "{layers:?}");
+}

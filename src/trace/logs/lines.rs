@@ -94,7 +94,10 @@ impl Line {
             return false;
         }
         if hex_words(&next.text).1 {
-            return true;
+            // A notice is too short to be wrapped, and stray bytes in it could not be masked.
+            let is_notice = ["NotifySlotChange", "HardwareError"]
+                .map(|it| self.pieces == 1 && self.text.contains(it));
+            return is_notice == [false; 2];
         }
         // Bytes that follow no message must not hide the next one.
         self.pieces < MOST_PIECES
@@ -110,7 +113,7 @@ fn unquoted(piece: &str) -> &str {
 
 fn is_gap(piece: &str) -> bool {
     let bare = piece.trim_matches(|it: char| it.is_whitespace() || "[]()<>.…-`".contains(it));
-    bare.is_empty() || bare.eq_ignore_ascii_case("snip")
+    bare.is_empty() || piece.starts_with("[...") || bare.eq_ignore_ascii_case("snip")
 }
 
 /// Without colours, whose escape byte a paste may have spelled out or lost, and without the

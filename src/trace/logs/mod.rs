@@ -220,7 +220,7 @@ fn advice(line: &Line) -> Option<&'static str> {
             "set LIBNFC_LOG_LEVEL=3; only the driver acr122_usb logs CCID messages"
         }
         () if has("[nfc.") => {
-            "set the logger nfc.clf.transport to level 9; only an ACR122 speaks CCID to nfcpy"
+            "call logging.basicConfig(level=9) in the program; only an ACR122 speaks CCID to nfcpy"
         }
         () if is_pcscds || has("pcscd[") || has("pcscd:") => {
             "stop pcscd, and run `sudo LIBCCID_ifdLogLevel=0x000F pcscd --foreground --debug --apdu`"

@@ -8,9 +8,11 @@ use std::vec;
 use super::said::{Dump, Way};
 use super::timeline::Moment;
 use super::{Content, Item, Log, LogSummary};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
+use crate::trace::framer::opens_reply;
 use crate::trace::{
-    Address, Entry, Event, Explainer, Identity, Layer, Masker, Record, Secrets, Transfer,
+    Address, Entry, Event, Explainer, Failure, Identity, Layer, Masker, PipeRole, Record, Secrets,
+    Transfer,
 };
 use crate::wire::ccid::{HEADER_LEN, Header};
 use crate::wire::contact::PROLOGUE_LEN;
@@ -26,6 +28,7 @@ pub struct Telling {
     explainer: Explainer,
     /// When each channel's last command went out.
     asked: HashMap<usize, Moment>,
+    has_told_since_gap: bool,
 }
 
 impl Telling {
@@ -38,6 +41,7 @@ impl Telling {
             masker: Masker::new(secrets),
             explainer: Explainer::default(),
             asked: HashMap::new(),
+            has_told_since_gap: false,
         })
     }
 
@@ -49,13 +53,21 @@ impl Telling {
             self.explainer.introduce(address, &Identity::default());
         }
         let entry = match content {
+            Content::Gap if !std::mem::take(&mut self.has_told_since_gap) => return None,
             Content::Gap => {
                 self.masker.lines_are_missing();
                 self.explainer.lines_are_missing();
                 return None;
             }
             Content::Complaint(text) => {
-                let step = Event::Recovery { step: String::new(), failure: None };
+                // A command that the link lost is owed no reply.
+                let step = match text.contains("write failed") || text.contains("NO_DEVICE") {
+                    true => {
+                        let failure = Failure { kind: ErrorKind::Io, text: String::new() };
+                        Event::Failed(PipeRole::Commands, failure)
+                    }
+                    false => Event::Recovery { step: String::new(), failure: None },
+                };
                 let layers = vec![Layer { name: "driver", text, check: None }];
                 Entry { layers, ..self.explainer.explain(&record(step))? }
             }
@@ -78,6 +90,7 @@ impl Telling {
         record: impl Fn(Event) -> Record,
     ) -> Option<Entry> {
         let len = bytes.len();
+        self.has_told_since_gap = true;
         let announced = Header::parse(&bytes).ok().and_then(|(_, header)| header.message_len());
         let mut transfer = Transfer::plain(&bytes);
         let mut record = record(match way {
@@ -97,6 +110,14 @@ impl Telling {
             if self.secrets == Secrets::Masked && len > HEADER_LEN {
                 transfer.mask(announced.unwrap_or(HEADER_LEN).min(len)..len, None);
             }
+        }
+        if let Event::Reply(transfer) = &mut record.event
+            && let Some(end) = announced.filter(|_| self.secrets == Secrets::Masked)
+            && let Some(excess) = transfer.bytes.get(end..)
+            && excess.iter().any(|&byte| byte != 0)
+            && !opens_reply(excess)
+        {
+            transfer.mask(end..len, None);
         }
         let mut entry = self.explainer.explain(&record)?;
         if way == Way::Reply {

@@ -248,7 +248,9 @@ impl Slot {
         }
         let (sequence, more) = (pcb & 0x40 != 0, pcb & 0x20 != 0);
         let own = self.card.apdus.secret_in(field, Certainty::Sure);
-        let own = own.map(|secret| PROLOGUE_LEN + secret.start);
+        let for_reader = field.starts_with(&[0xFF]).then(|| self.reader_command(field).0);
+        let starts = own.into_iter().chain(for_reader.into_iter().flatten()).map(|it| it.start);
+        let own = starts.min().map(|start| PROLOGUE_LEN + start);
         // The next block of a secret's chain, or the same block again.
         let follows = self.secret_block.is_some_and(|(last, chained)| chained || last == sequence);
         let start = own.or(follows.then_some(PROLOGUE_LEN));
