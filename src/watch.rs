@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::loan::Lender;
-use crate::open::{FindError, OpenOptions, RESCAN_INTERVAL, Selector, UsbFilter, may_pass};
+use crate::open::{FindError, OpenOptions, RESCAN_INTERVAL, Selector, may_pass};
 use crate::reader::{Card, CardEvent, Reader, Unanswered};
 use crate::transport::usb::access::AccessError;
 use crate::transport::usbip::Ambiguous;
@@ -75,10 +75,10 @@ impl Watch {
         Self { selector, options, all: false, lender: None }
     }
 
-    /// As [`one`](Self::one), and lends the reader to other threads. It serves the command.
+    /// Lends the readers to other threads. It serves the command.
     #[doc(hidden)]
-    pub fn lending(selector: Selector, options: OpenOptions, lender: Arc<Lender>) -> Self {
-        Self { lender: Some(lender), ..Self::one(selector, options) }
+    pub fn lending(self, lender: Arc<Lender>) -> Self {
+        Self { lender: Some(lender), ..self }
     }
 
     /// Watches every reader that `selector` matches, each on a thread of its own.
@@ -97,9 +97,9 @@ impl Watch {
         let options = self.options.clone().canceller(stop.clone());
         let (lender, broken) = (self.lender.as_deref(), AtomicBool::new(false));
         let run = Run { options, stop, handler: &handler, broken, lender };
-        let result = match self.selector.usb_filter() {
-            Some(filter) if self.all => run.fleet(filter),
-            _ => run.single(&self.selector),
+        let result = match self.all && self.selector.may_match_several() {
+            true => run.fleet(&self.selector),
+            false => run.single(&self.selector),
         };
         result
             .or_else(|error| if error.kind() == ErrorKind::Cancelled { Ok(()) } else { Err(error) })
@@ -122,17 +122,15 @@ impl Run<'_> {
         }
     }
 
-    fn offer(&self, reader: Option<&Reader>) {
-        if let Some(lender) = self.lender {
-            lender.offer(reader);
-        }
+    fn offer(&self, name: &str, reader: Option<&Reader>) {
+        self.lender.inspect(|lender| lender.offer(name, reader));
     }
 
     fn single(&self, selector: &Selector) -> Result<()> {
         match self.options.open(selector) {
             Ok(reader) => self.serve(reader, selector)?,
             Err(error) if is_absence(&error) && selector.can_return() => {
-                self.offer(None);
+                self.lender.inspect(|lender| lender.expect(&[]));
                 self.report(&selector.to_string(), WatchEvent::Trouble(error));
             }
             Err(error) => return Err(error),
@@ -143,7 +141,7 @@ impl Run<'_> {
         }
     }
 
-    fn fleet(&self, filter: &UsbFilter) -> Result<()> {
+    fn fleet(&self, selector: &Selector) -> Result<()> {
         thread::scope(|scope| {
             let mut workers = HashMap::<String, thread::ScopedJoinHandle<'_, ()>>::new();
             loop {
@@ -154,12 +152,15 @@ impl Run<'_> {
                         std::panic::resume_unwind(panic);
                     }
                 }
-                let new = filter.readers(|selector| !workers.contains_key(selector));
-                for reader in new.unwrap_or_default() {
-                    let name = reader.description.selector;
+                let new = selector.matches(|name| !workers.contains_key(name));
+                self.lender.inspect(|lender| lender.expect(&new));
+                for name in new {
                     match thread::Builder::new().spawn_scoped(scope, self.worker(name.clone())) {
                         Ok(worker) => _ = workers.insert(name, worker),
-                        Err(error) => log::warn!("no thread for {name}: {error}"),
+                        Err(error) => {
+                            self.offer(&name, None);
+                            log::warn!("no thread for {name}: {error}");
+                        }
                     }
                 }
                 self.stop.sleep(FLEET_RESCAN_INTERVAL)?;
@@ -186,7 +187,7 @@ impl Run<'_> {
         let (mut failures, mut told) = (0, None);
         loop {
             let node = selector.node();
-            match options.open(selector) {
+            match options.open(selector).inspect_err(|_| self.offer(&selector.to_string(), None)) {
                 Ok(reader) => return self.serve(reader, selector),
                 Err(error) if is_absence(&error) => return Ok(()),
                 Err(error) if !may_pass(&error) && error.detail::<FindError>().is_none() => {
@@ -224,17 +225,18 @@ impl Run<'_> {
     /// Reports the reader's events until it is lost. That is an error only if it cannot come back.
     fn serve(&self, mut reader: Reader, selector: &Selector) -> Result<()> {
         let name = reader.description().selector.clone();
-        self.offer(Some(&reader));
+        self.offer(&name, Some(&reader));
         self.report(&name, WatchEvent::ReaderAdded);
         let (mut card_on_it, mut failures) = (None, 0);
         let slice = if reader.port().is_shared() { Duration::MAX } else { Duration::from_secs(1) };
         let loss = loop {
             let pace = Deadline::after(CANCEL_LATENCY);
-            let idle = || self.lender.map(Lender::idle);
+            let idle = || self.lender.map(|lender| lender.idle(&name));
             match reader.next_event_idling(slice, idle) {
                 Ok(Some(CardEvent::Inserted(card))) => {
                     (card_on_it, failures) = (Some(card.uid().ok()), 0);
                     self.report(&name, WatchEvent::CardInserted(card));
+                    self.lender.inspect(|lender| lender.note_arrival(&name));
                 }
                 Ok(Some(CardEvent::Removed(uid))) => {
                     (card_on_it, failures) = (None, 0);
@@ -259,7 +261,7 @@ impl Run<'_> {
                 }
             }
         };
-        self.offer(None);
+        self.offer(&name, None);
         drop(reader);
         if let Some(uid) = card_on_it {
             self.report(&name, WatchEvent::CardRemoved(uid));

@@ -9,7 +9,7 @@ pub use info::ReaderInfo;
 pub use options::OpenOptions;
 pub(crate) use options::{RESCAN_INTERVAL, may_pass};
 pub use selector::Selector;
-pub(crate) use usb::{FindError, UsbFilter};
+pub(crate) use usb::FindError;
 
 use crate::error::Result;
 use crate::reader::Reader;

@@ -84,6 +84,25 @@ impl Selector {
         })
     }
 
+    pub(crate) fn may_match_several(&self) -> bool {
+        matches!(&self.target, Target::Usb(_) | Target::UsbIp(Remote { bus_id: None, .. }, _))
+    }
+
+    /// Where it [may match several](Self::may_match_several), the selector of each that `is_wanted`.
+    pub(crate) fn matches(&self, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
+        match &self.target {
+            Target::Usb(filter) => {
+                let readers = filter.readers(is_wanted).unwrap_or_default();
+                readers.into_iter().map(|reader| reader.description.selector).collect()
+            }
+            Target::UsbIp(remote, _) => {
+                let names = remote.readers().into_iter().map(|reader| reader.to_string());
+                names.filter(|name| is_wanted(name)).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
     /// `None` unless this selector looks for USB readers.
     pub(crate) fn usb_filter(&self) -> Option<&UsbFilter> {
         match &self.target {

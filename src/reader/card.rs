@@ -61,11 +61,16 @@ impl Card {
 
     /// Another handle with the same connection.
     pub(crate) fn duplicate(&self) -> Self {
+        self.duplicate_on(&self.port)
+    }
+
+    /// The same by another handle to its slot.
+    pub(crate) fn duplicate_on(&self, port: &Port) -> Self {
         let connection = Arc::clone(&self.connection);
         Self {
             connection,
             true_kind: self.true_kind,
-            ..Self::of(self.port.clone(), self.insertion, self.atr.clone(), self.uid)
+            ..Self::of(port.clone(), self.insertion, self.atr.clone(), self.uid)
         }
     }
 

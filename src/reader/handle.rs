@@ -211,6 +211,10 @@ impl Reader {
         Self::on_open(self.port.clone())
     }
 
+    pub(crate) fn cancelled_by(&self, canceller: &Canceller) -> Self {
+        Self::on_open(self.port.cancelled_by(canceller.clone()))
+    }
+
     /// The card that is powered already, with its session intact.
     pub(crate) fn powered_card(&self) -> Option<Card> {
         let mut state = self.port.state().ok()?;

@@ -135,7 +135,11 @@ impl Port {
 
     /// For putting the reader back as it was, which must happen after a cancellation too.
     pub fn uncancellable(&self) -> Self {
-        Self { canceller: Canceller::new(), ..self.clone() }
+        self.cancelled_by(Canceller::new())
+    }
+
+    pub fn cancelled_by(&self, canceller: Canceller) -> Self {
+        Self { canceller, ..self.clone() }
     }
 
     pub fn canceller(&self) -> &Canceller {

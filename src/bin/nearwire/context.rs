@@ -6,10 +6,10 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use nearwire::dump::Existing;
-use nearwire::internal::{Lender, Loan, NewFile};
+use nearwire::internal::{CodePage, Lender, Loan, NewFile};
 use nearwire::trace::{Secrets, TraceFile};
 use nearwire::{
-    Canceller, Card, Error, ErrorKind, OpenOptions, Reader, Result, Selector, Turn, hex,
+    Canceller, Card, Error, ErrorKind, OpenOptions, Reader, Result, Selector, Turn, Uid, hex,
 };
 use serde_json::{Value, json};
 
@@ -29,34 +29,50 @@ pub struct Context {
     /// A subcommand is one turn. It ends before the loan of a request does.
     turn: Mutex<Option<Turn>>,
     pipe: Option<PipeRequest>,
+    /// A request takes it at the first need, and keeps it until it is done.
+    loan: OnceLock<Loan>,
 }
 
+type CardTest = dyn Fn(&Card) -> bool + Send + Sync;
+
 /// Where a request of `pipe` gets its reader.
-struct PipeRequest {
-    lender: Arc<Lender>,
-    stop: Canceller,
-    /// Taken at the first need, and kept until the request is done.
-    loan: OnceLock<Loan>,
+pub struct PipeRequest {
+    pub lender: Arc<Lender>,
+    pub selector: Option<String>,
+    /// For a request that names a tap.
+    pub is_its_tap: Option<Box<CardTest>>,
+    pub canceller: Canceller,
+    /// Is told when a wait for a card starts, and when it ends.
+    pub on_card_wait: Box<dyn Fn(bool) + Send + Sync>,
+}
+
+/// The options of `pipe` that hold for a request unless it has its own.
+pub struct Defaults {
+    selector: OnceLock<Selector>,
+    wait: Option<Duration>,
+    force: bool,
+    card: Option<Uid>,
+    encoding: Option<CodePage>,
 }
 
 impl Context {
     pub fn new(options: Options) -> Self {
-        let (selector, trace, turn) = Default::default();
-        Self { options, started: Instant::now(), selector, trace, turn, pipe: None }
+        let (selector, trace, turn, loan) = Default::default();
+        Self { options, started: Instant::now(), selector, trace, turn, pipe: None, loan }
     }
 
-    /// For one request of `pipe`, whose own `--wait`, `--force`, `--card` and `--encoding` are the
-    /// defaults.
-    pub fn for_request(&self, options: Options, lender: &Arc<Lender>, stop: &Canceller) -> Self {
-        let (wait, force) =
-            (options.wait.or(self.options.wait), options.force || self.options.force);
-        let card = options.card.or(self.options.card);
-        let encoding = options.encoding.or(self.options.encoding);
-        let pipe =
-            PipeRequest { lender: Arc::clone(lender), stop: stop.clone(), loan: OnceLock::new() };
+    pub fn defaults(&self) -> Defaults {
+        let Options { wait, force, card, encoding, .. } = self.options;
+        Defaults { selector: self.selector.clone(), wait, force, card, encoding }
+    }
+
+    pub fn for_request(defaults: &Defaults, options: Options, request: PipeRequest) -> Self {
+        let (wait, force) = (options.wait.or(defaults.wait), options.force || defaults.force);
+        let (card, encoding) =
+            (options.card.or(defaults.card), options.encoding.or(defaults.encoding));
         Self {
-            selector: self.selector.clone(),
-            pipe: Some(pipe),
+            selector: defaults.selector.clone(),
+            pipe: Some(request),
             ..Self::new(Options { json: true, wait, force, card, encoding, ..options })
         }
     }
@@ -83,7 +99,7 @@ impl Context {
 
     /// Triggered by SIGINT, SIGTERM and SIGHUP, which are caught from the first call of this on.
     pub fn canceller(&self) -> Canceller {
-        self.pipe.as_ref().map_or_else(signals::canceller, |pipe| pipe.stop.clone())
+        self.pipe.as_ref().map_or_else(signals::canceller, |pipe| pipe.canceller.clone())
     }
 
     /// As [`canceller`](Self::canceller), for a subcommand that sleeps until a card comes.
@@ -164,9 +180,9 @@ impl Context {
 
     /// The reader, which with `--card` has to hold that card.
     pub fn reader(&self) -> Result<Reader> {
-        match self.options.card {
-            Some(_) => self.card_as_left().map(|card| card.reader()),
-            None => self.any_reader().and_then(|it| self.take_turn(&it).map(|()| it)),
+        match self.options.card.is_some() || self.tap_test().is_some() {
+            true => self.card_as_left().map(|card| card.reader()),
+            false => self.any_reader().and_then(|it| self.take_turn(&it).map(|()| it)),
         }
     }
 
@@ -185,15 +201,25 @@ impl Context {
 
     /// `None` outside a request of `pipe`.
     fn loan(&self) -> Result<Option<&Loan>> {
-        let Some(PipeRequest { lender, stop, loan }) = &self.pipe else { return Ok(None) };
-        if loan.get().is_none() {
-            let lent = lender.borrow(self.options.slot, self.wait(), stop)?.ok_or_else(|| {
-                let problem = "no reader is open; plug one in, and wait for the event reader-added";
+        let Some(PipeRequest { lender, selector, canceller, .. }) = &self.pipe else {
+            return Ok(None);
+        };
+        if self.loan.get().is_none() {
+            let wanted = (selector.as_deref(), self.options.slot);
+            let lent = lender.borrow(wanted, self.wait(), canceller)?.ok_or_else(|| {
+                let which =
+                    if selector.is_some() { "no reader with that selector" } else { "no reader" };
+                let problem =
+                    format!("{which} is open; plug one in, and wait for the event reader-added");
                 Error::new(ErrorKind::NoReader, problem)
             })?;
-            loan.get_or_init(|| lent);
+            self.loan.get_or_init(|| lent);
         }
-        Ok(loan.get())
+        Ok(self.loan.get())
+    }
+
+    fn tap_test(&self) -> Option<&CardTest> {
+        self.pipe.as_ref()?.is_its_tap.as_deref()
     }
 
     /// As [`card`](Self::card), but a dialogue with the card can span several requests of `pipe`.
@@ -222,7 +248,7 @@ impl Context {
 
     /// Powers the card of an open reader, within `--wait`.
     pub fn card_in(&self, reader: &mut Reader) -> Result<Card> {
-        let card = reader.wait_for_card(self.wait()).map_err(|error| match self.options.wait {
+        let card = self.wait_for_card(reader).map_err(|error| match self.options.wait {
             Some(wait) if error.kind() == ErrorKind::NoCard && !wait.is_zero() => {
                 let problem = format!("no card came within {} s", wait.as_secs_f64());
                 Error::new(ErrorKind::NoCard, problem)
@@ -232,8 +258,32 @@ impl Context {
         self.admit(&card).map(|()| card)
     }
 
-    /// Fails if `--card` names another card.
+    /// A request leaves the reader to the watch and to other requests while it waits.
+    fn wait_for_card(&self, reader: &mut Reader) -> Result<Card> {
+        /// The watch follows only one slot.
+        const LOOK_AT_OTHER_SLOT: Duration = Duration::from_millis(250);
+        let Some((pipe, loan)) = self.pipe.as_ref().zip(self.loan.get()) else {
+            return reader.wait_for_card(self.wait());
+        };
+        loop {
+            match reader.wait_for_card(Duration::ZERO) {
+                Err(error) if error.kind() == ErrorKind::NoCard && !self.wait().is_zero() => {}
+                found => return found,
+            }
+            self.give_way();
+            (pipe.on_card_wait)(true);
+            let waited =
+                loan.await_card(self.options.slot.map_or(self.wait(), |_| LOOK_AT_OTHER_SLOT));
+            (pipe.on_card_wait)(false);
+            waited.and_then(|()| self.take_turn(reader))?;
+        }
+    }
+
+    /// Fails if `--card`, or a request's tap, names another card.
     pub fn admit(&self, card: &Card) -> Result<()> {
+        if self.tap_test().is_some_and(|is_its_tap| !is_its_tap(card)) {
+            return Err(output::tap_is_over());
+        }
         let Some(wanted) = self.options.card else { return Ok(()) };
         let found = match card.uid() {
             Ok(uid) if uid == wanted => return Ok(()),

@@ -1,7 +1,8 @@
 //! The flag or subcommand that cures an error. The library knows neither.
 
+use std::cell::RefCell;
 use std::fmt::Display;
-use std::sync::{Mutex, PoisonError};
+use std::sync::OnceLock;
 
 use clap::{ArgMatches, CommandFactory};
 use nearwire::internal::Hint;
@@ -11,13 +12,17 @@ use crate::cli::Cli;
 use crate::commands::tag::access::HEADING;
 
 /// The words that name the subcommand at work, such as `ndef write`.
-static SUBCOMMAND: Mutex<Vec<String>> = Mutex::new(Vec::new());
+static SUBCOMMAND: OnceLock<Vec<String>> = OnceLock::new();
 
-/// From now on, hints name only the options of this subcommand.
+thread_local! {
+    /// The same for the request of `pipe` that this thread runs.
+    static OF_THREAD: RefCell<Option<Vec<String>>> = const { RefCell::new(None) };
+}
+
+/// From now on, hints name only the options of this subcommand. The first call is for all threads.
 pub fn suit_to(matches: &ArgMatches) {
     let levels = std::iter::successors(matches.subcommand(), |(_, below)| below.subcommand());
-    *SUBCOMMAND.lock().unwrap_or_else(PoisonError::into_inner) =
-        levels.map(|(name, _)| name.to_owned()).collect();
+    OF_THREAD.set(SUBCOMMAND.set(levels.map(|(name, _)| name.to_owned()).collect()).err());
 }
 
 /// An error as the user is told it.
@@ -26,7 +31,8 @@ pub fn explain(error: &Error) -> String {
 }
 
 pub fn add(problem: impl Display, hint: Option<Hint>) -> String {
-    let subcommand = SUBCOMMAND.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    let subcommand = OF_THREAD.with_borrow(Clone::clone).or_else(|| SUBCOMMAND.get().cloned());
+    let subcommand = subcommand.unwrap_or_default();
     let advice = hint.and_then(|hint| match hint {
         Hint::Remedy(remedy) => fitting_hint(remedy, &options_of(&subcommand)),
         Hint::WriteZeros => Some("`nearwire write` sets them".into()),

@@ -51,6 +51,11 @@ pub fn is_closed() -> bool {
     IS_CLOSED.load(Ordering::Relaxed)
 }
 
+/// Whether standard output is a pipe whose other end has been closed.
+pub fn has_no_reader() -> bool {
+    is_closed() || streams::is_output_broken()
+}
+
 /// Prints a line and flushes it. Past a closed pipe the work goes on, so that a card is not left
 /// half written and the exit status still tells how it went.
 pub fn line(text: impl Display) -> Result<()> {
@@ -129,6 +134,10 @@ pub fn names<T: Display>(items: impl IntoIterator<Item = T>) -> Vec<String> {
 /// The error that ends the command without a word.
 pub fn cancelled() -> Error {
     Error::new(ErrorKind::Cancelled, "cancelled")
+}
+
+pub fn tap_is_over() -> Error {
+    Error::new(ErrorKind::CardRemoved, "the card of that tap has left; wait for the next tap")
 }
 
 /// The error for wrong usage, which is exit status 2.

@@ -16,6 +16,12 @@ pub fn write_output(bytes: &[u8]) -> io::Result<()> {
     write_all(io::stdout().lock(), bytes)
 }
 
+pub fn is_output_broken() -> bool {
+    let output = io::stdout();
+    // With no event asked for, only an error or a hang-up is told.
+    poll(&mut [PollFd::new(&output, PollFlags::empty())], Some(&Timespec::default())) == Ok(1)
+}
+
 /// Standard error.
 pub struct Errors;
 

@@ -1,7 +1,8 @@
 //! Checks that need the argument parser itself.
 
+use std::any::TypeId;
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
@@ -25,6 +26,34 @@ fn every_command_and_argument_has_help() {
     let mut command = Cli::command().disable_help_subcommand(true);
     command.build();
     assert_explained(&command);
+}
+
+/// `pipe --no-files` knows an argument that names a file by its type.
+#[test]
+fn every_argument_that_names_a_file_is_a_path() {
+    fn count_in(command: &clap::Command) -> usize {
+        let names_file = |argument: &&clap::Arg| {
+            let mut names = argument.get_value_names().unwrap_or_default().iter();
+            names.any(|name| {
+                ["FILE", "DIR", "FOLDER", "PATH", "SCRIPT"].iter().any(|it| name.contains(it))
+            })
+        };
+        let paths: Vec<_> = command
+            .get_arguments()
+            .filter(|it| it.get_action().takes_values())
+            .filter(names_file)
+            .collect();
+        for argument in &paths {
+            let kind = argument.get_value_parser().type_id();
+            // A DESFire's files are on the card.
+            let is_path = kind == TypeId::of::<PathBuf>() || kind == TypeId::of::<u8>();
+            assert!(is_path, "{argument} of {}", command.get_name());
+        }
+        paths.len() + command.get_subcommands().map(count_in).sum::<usize>()
+    }
+    let mut command = Cli::command();
+    command.build();
+    assert!(count_in(&command) > 30);
 }
 
 #[test]

@@ -54,6 +54,12 @@ enum Problem {
 #[error("{0}")]
 pub struct Ambiguous(String);
 
+impl Problem {
+    fn among(several: &[BusId]) -> Self {
+        Self::Several(several.iter().map(|bus_id| bus_id.0.as_str()).collect::<Vec<_>>().join(", "))
+    }
+}
+
 impl From<io::Error> for Problem {
     fn from(error: io::Error) -> Self {
         Self::BrokenOff(error)
@@ -109,7 +115,22 @@ impl Remote {
         Ok((talk.stream, Offer { bus_id, ..offer }))
     }
 
+    /// The readers on offer now; none if the server cannot be asked.
+    pub fn readers(&self) -> Vec<Self> {
+        let bus_ids = self.bus_ids().inspect_err(|problem| log::debug!("{self} {problem}"));
+        let reader = |bus_id| Self { bus_id: Some(bus_id), ..self.clone() };
+        bus_ids.unwrap_or_default().into_iter().map(reader).collect()
+    }
+
     fn only_reader(&self) -> Result<BusId, Problem> {
+        match &self.bus_ids()?[..] {
+            [] => Err(Problem::NoneFree),
+            [only] => Ok(only.clone()),
+            several => Err(Problem::among(several)),
+        }
+    }
+
+    fn bus_ids(&self) -> Result<Vec<BusId>, Problem> {
         let mut talk = self.ask(Opening::ListDevices, &[])?;
         let count = talk.read(4, |input| be_u32(input))?;
         let (mut readers, mut possible) = (Vec::new(), Vec::new());
@@ -125,13 +146,10 @@ impl Remote {
                 possible.push(bus_id);
             }
         }
-        match if readers.is_empty() { &possible[..] } else { &readers[..] } {
-            [] => Err(Problem::NoneFree),
-            [only] if count == 1 || !readers.is_empty() => Ok(only.clone()),
-            several => {
-                let names: Vec<_> = several.iter().map(|bus_id| bus_id.0.as_str()).collect();
-                Err(Problem::Several(names.join(", ")))
-            }
+        match (readers.is_empty(), count) {
+            (false, _) => Ok(readers),
+            (true, 2..) if !possible.is_empty() => Err(Problem::among(&possible)),
+            (true, _) => Ok(possible),
         }
     }
 

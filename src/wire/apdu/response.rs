@@ -96,6 +96,12 @@ impl Error {
     pub fn status_word(&self) -> Option<StatusWord> {
         self.status().map(StatusWord)
     }
+
+    /// It serves the command.
+    #[doc(hidden)]
+    pub fn with_status_word(self, status: StatusWord) -> Self {
+        self.with_status(status.0)
+    }
 }
 
 impl fmt::Debug for Response {

@@ -122,7 +122,7 @@ fn a_request_that_borrows_a_watchs_reader_gets_its_turns_beside_other_work() {
     let (desk, stop) = (Desk::new("acr1252u+iso14443-4a"), Canceller::new());
     let lender = Arc::<Lender>::default();
     let options = OpenOptions::new().share(LONG).canceller(stop.clone());
-    let watch = Watch::lending(desk.selector.clone(), options, Arc::clone(&lender));
+    let watch = Watch::one(desk.selector.clone(), options).lending(Arc::clone(&lender));
     let other = desk.open();
     thread::scope(|scope| {
         scope.spawn(|| watch.run(|_, _| ControlFlow::Continue(())).unwrap());
@@ -133,7 +133,7 @@ fn a_request_that_borrows_a_watchs_reader_gets_its_turns_beside_other_work() {
             }
         });
         let request = |_| {
-            let loan = lender.borrow(None, LONG, &stop)?.unwrap();
+            let loan = lender.borrow((None, None), LONG, &stop)?.unwrap();
             (0..5).try_for_each(|_| {
                 loan.reader().turn().map(|_| thread::sleep(Duration::from_millis(5)))
             })

@@ -41,7 +41,7 @@ impl Args {
             if let Some(expected) = self.expect.filter(|&expected| expected != status) {
                 let problem =
                     format!("APDU {number} ended in {status} ({meaning}), not {expected}");
-                return Err(refused(problem));
+                return Err(refused(problem).with_status_word(status));
             }
         }
         Ok(())

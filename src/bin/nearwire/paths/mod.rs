@@ -4,6 +4,7 @@ mod lines;
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use nearwire::internal::{CodePage, MAX_FILE_SIZE, Transcoded, plain_lines, read_file, transcode};
@@ -13,12 +14,27 @@ use zeroize::Zeroizing;
 pub use self::lines::input_lines;
 use crate::output::{file_name, usage, warn_about};
 
+static ARE_FORBIDDEN: AtomicBool = AtomicBool::new(false);
+
+/// For `pipe --no-files`.
+pub fn forbid() {
+    ARE_FORBIDDEN.store(true, Ordering::Relaxed);
+}
+
+pub fn check_allowed() -> Result<()> {
+    match ARE_FORBIDDEN.load(Ordering::Relaxed) {
+        true => Err(usage("this pipe runs with --no-files; give the value itself, and no file")),
+        false => Ok(()),
+    }
+}
+
 pub fn is_standard_input(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
 /// Gives a whole file, or all of standard input, to `parse`, and names it in any error.
 pub fn load<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T>) -> Result<T> {
+    check_allowed()?;
     let bytes = Zeroizing::new(if is_standard_input(path) {
         read_input(io::stdin())?
     } else {

@@ -31,8 +31,8 @@ impl Args {
             return follow_lines(context);
         }
         // Hex comes before a file of that name.
-        let is_file =
-            || hex::decode(&text).is_err() && (path.exists() || text.starts_with(['/', '.']));
+        let exists = || paths::check_allowed().is_ok() && path.exists();
+        let is_file = || hex::decode(&text).is_err() && (exists() || text.starts_with(['/', '.']));
         let found = if is_input || is_file() {
             paths::load(path, |bytes| match is_binary(bytes) {
                 true => Declared::parse(bytes),

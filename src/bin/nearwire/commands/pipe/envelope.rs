@@ -13,34 +13,49 @@ const FORM: &str = r#"write it like {"id": 1, "args": ["ndef", "read"]}"#;
 
 type Fields<'a> = HashMap<String, &'a RawValue>;
 
-pub struct Envelope {
-    pub id: Id,
+pub enum Envelope {
+    Request { id: Id, order: Result<Order> },
+    Cancel(Id),
+}
+
+pub struct Order {
     /// The request as a command line.
-    pub words: Result<Vec<OsString>>,
+    pub words: Vec<OsString>,
+    pub selector: Option<String>,
+    pub tap: Option<u64>,
 }
 
 /// It is kept as it was spelt, since parsing would round a long number.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Id(Option<String>);
 
 impl Envelope {
     pub fn open(line: &str) -> Self {
-        match serde_json::from_str::<Fields>(line) {
-            Ok(fields) => {
-                // In JSON these are only padding.
-                let id = fields.get("id").map(|given| given.get().replace(['\t', '\r'], ""));
-                Self { id: Id(id), words: words(&fields) }
-            }
-            Err(error) => Self::failed(not_an_object(&error)),
+        let fields = match serde_json::from_str::<Fields>(line) {
+            Ok(fields) => fields,
+            Err(error) => return Self::failed(not_an_object(&error)),
+        };
+        // In JSON these are only padding.
+        let id = |key| Id(fields.get(key).map(|given| given.get().replace(['\t', '\r'], "")));
+        match fields.contains_key("cancel") && !fields.contains_key("args") {
+            true => Self::Cancel(id("cancel")),
+            false => Self::Request { id: id("id"), order: order(&fields) },
         }
     }
 
     pub fn failed(error: nearwire::Error) -> Self {
-        Self { id: Id::default(), words: Err(error) }
+        Self::Request { id: Id::default(), order: Err(error) }
     }
 }
 
 impl Id {
+    /// Whether both are spelt alike, but for blanks between their parts.
+    pub fn is(&self, other: &Self) -> bool {
+        let value = |id: &Self| serde_json::from_str::<Value>(id.0.as_ref()?).ok();
+        self.0 == other.0
+            || value(self).is_some_and(|it| !it.is_number() && Some(it) == value(other))
+    }
+
     /// The object `answer`, with this id as its first key.
     pub fn on(&self, answer: &Value) -> String {
         let id = self.0.as_deref().unwrap_or("null");
@@ -53,6 +68,16 @@ fn not_an_object(error: &serde_json::Error) -> nearwire::Error {
     usage(match error.is_data() {
         true => format!("the line is not a JSON object; {FORM}"),
         false => format!("the line is not valid JSON at column {}; {FORM}", error.column()),
+    })
+}
+
+fn order(fields: &Fields) -> Result<Order> {
+    let given = |key| fields.get(key).map_or("null", |given| given.get());
+    let wrong = |_| usage(r#"give "selector" and "tap" as an event has them"#);
+    Ok(Order {
+        words: words(fields)?,
+        selector: serde_json::from_str(given("selector")).map_err(wrong)?,
+        tap: serde_json::from_str(given("tap")).map_err(wrong)?,
     })
 }
 

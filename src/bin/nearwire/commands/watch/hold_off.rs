@@ -1,9 +1,9 @@
-//! `watch --hold-off`: a card at the edge of the field comes and goes several times a second.
+//! `--hold-off`: a card at the edge of the field comes and goes several times a second.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use nearwire::Uid;
+use nearwire::{Uid, WatchEvent};
 
 /// The cards that are on a reader or have just left it, by the reader's selector and their UID.
 pub struct HoldOff {
@@ -21,8 +21,20 @@ impl HoldOff {
         Self { time, cards: HashMap::new() }
     }
 
+    pub fn is_repeat(&mut self, reader: &str, event: &WatchEvent) -> bool {
+        match event {
+            WatchEvent::CardInserted(card) => {
+                card.uid().is_ok_and(|uid| self.arrival_is_repeat(reader, uid, Instant::now()))
+            }
+            &WatchEvent::CardRemoved(Some(uid)) => {
+                self.removal_is_repeat(reader, uid, Instant::now())
+            }
+            _ => false,
+        }
+    }
+
     /// Whether the card that comes `now` left this reader only a short while ago.
-    pub fn arrival_is_repeat(&mut self, reader: &str, uid: Uid, now: Instant) -> bool {
+    fn arrival_is_repeat(&mut self, reader: &str, uid: Uid, now: Instant) -> bool {
         self.cards.retain(|_, seen| !matches!(*seen, Seen::Left(at) if now - at >= self.time));
         let card = (reader.to_owned(), uid);
         let is_repeat = self.cards.contains_key(&card);
@@ -31,7 +43,7 @@ impl HoldOff {
     }
 
     /// Whether the card that leaves `now` had come as a repeat.
-    pub fn removal_is_repeat(&mut self, reader: &str, uid: Uid, now: Instant) -> bool {
+    fn removal_is_repeat(&mut self, reader: &str, uid: Uid, now: Instant) -> bool {
         let seen = self.cards.insert((reader.to_owned(), uid), Seen::Left(now));
         matches!(seen, Some(Seen::Present { is_repeat: true }))
     }

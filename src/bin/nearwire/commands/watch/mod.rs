@@ -11,12 +11,12 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use nearwire::{Error, ErrorKind, Result, Watch, WatchEvent};
 
 use self::exec::{Program, Runner};
-use self::hold_off::HoldOff;
+pub use self::hold_off::HoldOff;
 use self::outlets::{Outlets, Style};
 pub use self::report::{Details, Report};
 use crate::context::Context;
@@ -152,7 +152,7 @@ impl Args {
             lock(progress).failure.get_or_insert(error);
             return ControlFlow::Break(());
         }
-        if lock(progress).is_repeat(reader, &event) {
+        if lock(progress).hold_off.as_mut().is_some_and(|it| it.is_repeat(reader, &event)) {
             return ControlFlow::Continue(());
         }
         // Outside the lock: reading a tag must not hold up the other readers.
@@ -177,19 +177,6 @@ impl Args {
             progress.outlets.runner = None;
         }
         ControlFlow::Break(())
-    }
-}
-
-impl Progress {
-    fn is_repeat(&mut self, reader: &str, event: &WatchEvent) -> bool {
-        let (Some(hold_off), now) = (&mut self.hold_off, Instant::now()) else { return false };
-        match event {
-            WatchEvent::CardInserted(card) => {
-                card.uid().is_ok_and(|uid| hold_off.arrival_is_repeat(reader, uid, now))
-            }
-            &WatchEvent::CardRemoved(Some(uid)) => hold_off.removal_is_repeat(reader, uid, now),
-            _ => false,
-        }
     }
 }
 
