@@ -2,6 +2,7 @@
 
 mod hooks;
 mod one_card;
+mod requests;
 mod streams;
 
 use std::os::unix::fs::PermissionsExt;
