@@ -14,6 +14,8 @@ fn run(library: &Path, options: &str, program: &[&str]) -> Run {
         .args(program)
         .env("NEARWIRE_PCSC_LIBRARY", library)
         .env("LD_LIBRARY_PATH", "/earlier")
+        .env("LIBPCSCLITE_DELEGATE", "/inherited")
+        .env_remove("LD_PRELOAD")
         .current_dir(library.parent().unwrap())
         .timeout(std::time::Duration::from_secs(60))
         .output()
@@ -34,6 +36,21 @@ fn the_program_gets_the_library_and_the_options_and_has_the_last_word() {
     let folder = folder.display();
     assert_eq!(ran.stdout, format!("{folder}:/earlier sim:acr122u {folder}/t.pcapng info -r\n"));
     assert_eq!(ran.status, 7);
+}
+
+#[test]
+fn the_library_is_a_delegate_or_preloaded_but_never_both() {
+    let folder = tempfile::tempdir().unwrap();
+    let script = "echo preload=${LD_PRELOAD-unset} delegate=${LIBPCSCLITE_DELEGATE-unset}";
+    let [installed, built] =
+        ["libpcsclite.so.1", "libpcsclite.so"].map(|it| folder.path().join(it));
+    for (library, expected) in [
+        (&installed, format!("preload=unset delegate={}\n", installed.display())),
+        (&built, format!("preload={} delegate=unset\n", built.display())),
+    ] {
+        fs::write(library, "").unwrap();
+        assert_eq!(run(library, "", &["sh", "-c", script]).stdout, expected);
+    }
 }
 
 #[test]

@@ -14,6 +14,8 @@ use crate::context::Context;
 use crate::output::usage;
 
 const LIBRARY_VARIABLE: &str = "NEARWIRE_PCSC_LIBRARY";
+/// From version 2.1 on, the system's own library hands its calls to the one that this names.
+const DELEGATE_VARIABLE: &str = "LIBPCSCLITE_DELEGATE";
 /// The name that programs ask the loader for.
 const SONAME: &str = "libpcsclite.so.1";
 /// From the command's own folder: where it is installed, and where Cargo builds it.
@@ -70,8 +72,15 @@ fn find_library() -> Result<PathBuf> {
 /// A file under another name than the loader looks for has to be loaded beforehand.
 fn load_into(program: &mut Command, library: &Path) -> Result<()> {
     let (variable, entry, separators) = match library.parent() {
-        Some(folder) if library.ends_with(SONAME) => ("LD_LIBRARY_PATH", folder, [':', ';']),
-        _ => ("LD_PRELOAD", library, [':', ' ']),
+        Some(folder) if library.ends_with(SONAME) => {
+            program.env(DELEGATE_VARIABLE, library);
+            ("LD_LIBRARY_PATH", folder, [':', ';'])
+        }
+        _ => {
+            // The system's library would take a preloaded delegate for itself, and fail.
+            program.env_remove(DELEGATE_VARIABLE);
+            ("LD_PRELOAD", library, [':', ' '])
+        }
     };
     if entry.to_string_lossy().contains(separators) {
         let problem =
@@ -81,8 +90,6 @@ fn load_into(program: &mut Command, library: &Path) -> Result<()> {
     let earlier = env::var_os(variable).filter(|earlier| !earlier.is_empty());
     let entries: Vec<_> = [entry.as_os_str()].into_iter().chain(earlier.as_deref()).collect();
     program.env(variable, entries.join(OsStr::new(":")));
-    // From version 2.1 on, the system's own library hands its calls to this one.
-    program.env("LIBPCSCLITE_DELEGATE", library);
     Ok(())
 }
 
