@@ -1,18 +1,28 @@
 # shellcheck shell=bash
-# Checks that boot machines of their own: 32-bit ARM, and QEMU many times over.
+# Checks that boot machines of their own: ARM, and QEMU many times over.
 
 QEMU_SELECT=00A4040007A0000000790100
 
-# Debian 12's libusb has a 32-bit time_t, and Debian 13's a 64-bit one.
+# On armhf, Debian 12's libusb has a 32-bit time_t, and Debian 13's a 64-bit one.
 # shellcheck disable=SC2034
-limit_armhf_reads_a_card=3600
-host_armhf_reads_a_card() {
-  local binary suite
-  binary=$("$ROOT/tests/lab/build-armhf")
+limit_armv7_releases_work=3600 limit_aarch64_releases_work=3600 \
+  packages_armv7_releases_work=libpcsclite-dev packages_aarch64_releases_work=libpcsclite-dev
+host_armv7_releases_work() { expect_releases_work armv7-unknown-linux-gnueabihf armhf arm-linux-gnueabihf-gcc; }
+host_aarch64_releases_work() { expect_releases_work aarch64-unknown-linux-gnu arm64 aarch64-linux-gnu-gcc; }
+
+# expect_releases_work TRIPLE DEBIAN_ARCH C_COMPILER
+expect_releases_work() {
+  local deb static suite files=${NEARWIRE%/*}/$2
+  deb=$("$ROOT/packaging/build-deb" --target "$1")
+  static=$("$ROOT/packaging/build-static" --target "$1")
+  expect_eq "$(dpkg -f "$deb" Package) $(dpkg -f "$deb" Architecture)" "nearwire $2"
+  expect_match "$(LC_ALL=C readelf -d "$static/nearwire")" "no dynamic section"
+  dpkg -x "$deb" "$files"
+  cp -r "$static" "$files/static"
+  "$3" -O1 -Wall -I/usr/include/PCSC -o "$files/pcsc-guest" "$ROOT/tests/lab/pcsc/guest.c"
   for suite in bookworm trixie; do
-    "$ROOT/tests/lab/arm-lab" --suite $suite --ccid -- \
-      env "ROOT=$ROOT" "PATH=${binary%/*}:/usr/bin:/usr/sbin" bash -c "$(in_guest read_cards)"
-    echo "read both cards on $suite"
+    "$ROOT/tests/lab/arm-lab" --arch "$2" --suite $suite --ccid --timeout 900 -- bash -c "$(in_guest use_releases "$files")"
+    echo "the package and the static binary work on $2 $suite"
   done
 }
 
@@ -22,22 +32,41 @@ in_guest() {
   printf ' %q' "$@"
 }
 
-read_cards() {
-  expect_match "$(nearwire --json card)" '"atr":"3B7A18000073667465206364313434"'
-  expect_match "$(nearwire --json apdu $QEMU_SELECT)" '"sw":"9000"'
+# use_releases FOLDER: runs in an ARM guest. The package's command serves the simulated reader.
+use_releases() {
+  PATH=$1/usr/bin:$PATH
+  sim_reader acr1252u
+  use_readers "$1/usr/bin/nearwire" "$READER"
+  use_readers "$1/static/nearwire" "$READER"
 
-  sim_reader acr122u+ntag213
-  nearwire -r "$READER" ndef write --uri https://example.com/armhf
-  expect_match "$(nearwire -r "$READER" ndef read)" https://example.com/armhf
+  control place 0 iso14443-4a >/dev/null
+  nearwire -r "$READER" --wait 30 uid >/dev/null
+  expect_eq "$(nearwire -r "$READER" pcsc -- "$1/pcsc-guest" libpcsclite.so.1 2>&1)" "done"
+}
 
-  # With the wrong layout of a time, a wait may also spin, or last for ever.
-  local watch before
-  nearwire -r "$READER" watch >/run/events &
+# use_readers COMMAND EMPTY_READER
+use_readers() {
+  local qemu watch before uid=044E57685A6180
+  qemu=usb:$(usb_devices | grep -vx "${2#usb:}")
+  expect_match "$("$1" -r "$qemu" --json card)" '"atr":"3B7A18000073667465206364313434"'
+  expect_match "$("$1" -r "$qemu" --json apdu $QEMU_SELECT)" '"sw":"9000"'
+
+  : >/run/events
+  "$1" -r "$2" watch --json >>/run/events &
   watch=$!
-  WAIT_LIMIT=120 wait_for "the card" grep -q card-inserted /run/events
+  wait_for "the reader" grep -q reader-added /run/events
+  # With the wrong layout of a time, a wait may spin, or last for ever.
   before=$(ticks_of $watch)
   sleep 5
   (($(ticks_of $watch) - before < 250)) || fail "an idle watch keeps the processor busy"
+  control place 0 ntag213 >/dev/null
+  wait_for "the tap" grep -q "card-inserted.*$uid" /run/events
+
+  expect_eq "$("$1" -r "$2" uid)" $uid
+  "$1" -r "$2" ndef write --uri "https://example.com/$watch"
+  expect_match "$("$1" -r "$2" ndef read)" "https://example.com/$watch"
+  control remove 0 >/dev/null
+  wait_for "the end of the tap" grep -q card-removed /run/events
   kill $watch
   wait $watch
 }
