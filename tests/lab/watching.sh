@@ -14,12 +14,13 @@ public_copy() { install -m 755 "$(command -v nearwire)" /run/nearwire; }
 
 as_nobody() { setpriv --reuid 65534 --regid 65534 --clear-groups "$@"; }
 
-# Makes the image `nearwire` for "${PODMAN[@]}": the public copy as /nearwire, and its libraries.
+# make_image [FILE]...: makes the image `nearwire` for "${PODMAN[@]}". It holds the public copy as /nearwire,
+# these programs and libraries at their own paths, and the libraries that they all need.
 make_image() {
   mountpoint -q /sys/fs/cgroup || mount -t cgroup2 none /sys/fs/cgroup
   PODMAN=(podman --runtime crun --storage-driver vfs --cgroup-manager cgroupfs --events-backend none
     --root "$WORK/images" --runroot "$(mktemp -d -p /run)" --tmpdir "$(mktemp -d -p /run)")
-  tar -chf image.tar -C /run nearwire -C / $(ldd /run/nearwire | grep -o '/[^ ]*' | cut -c2-)
+  tar -chf image.tar -C /run nearwire -C / $(ldd /run/nearwire "$@" | grep -o '/[^ :]*' | grep -vx /run/nearwire | cut -c2- | sort -u)
   "${PODMAN[@]}" import -q image.tar nearwire >podman.log 2>&1
 }
 

@@ -1,4 +1,4 @@
-# The udev rule, the package's postinst and the container example, under real udevd and podman.
+# The udev rule, the package's postinst and examples/container, under real udevd, podman and systemd.
 
 source "$ROOT/tests/lab/watching.sh"
 
@@ -88,4 +88,72 @@ long_the_container_example_sees_a_tap() {
   read -r -t 300 -u "$EVENTS" EVENT || fail "the container saw no reader"
   expect_event card-inserted $FELICA_IDM
   wait $! || true
+}
+
+# With the files where the Debian package puts them in examples/container/Containerfile.pcsc.
+packages_a_pcsc_program_runs_in_a_container="podman crun"
+limit_a_pcsc_program_runs_in_a_container=600
+long_a_pcsc_program_runs_in_a_container() {
+  local library=/usr/lib/nearwire/libpcsclite.so.1
+  install_command
+  install -D -m 644 "${NEARWIRE%/*}/libpcsclite.so" $library
+  public_copy
+  make_image /usr/bin/nearwire $library /usr/bin/pcsc_scan
+  sim_reader acr122u+ntag213
+  udevadm settle
+  expect_status 0 "${PODMAN[@]}" run --rm --user 65534:65534 --group-add "$(group_id plugdev)" --cap-drop ALL \
+    --read-only --network none -v /dev/bus/usb:/dev/bus/usb --device-cgroup-rule 'c 189:* rw' \
+    nearwire /usr/bin/nearwire pcsc -- /usr/bin/pcsc_scan -c -n
+  expect_match "$OUTPUT" "ACS ACR122U.*Card inserted.*ATR: 3B 8F 80 01"
+}
+
+# Puts the command and the udev rule in place, as the package does, until the check ends.
+install_command() {
+  groupadd -f plugdev
+  start_udevd
+  trap 'rm -rf /run/udev /usr/bin/nearwire /usr/lib/nearwire' EXIT
+  install -m 755 "$NEARWIRE" /usr/bin/nearwire
+  cp "$ROOT/udev/70-nearwire.rules" /run/udev/rules.d/
+  udevadm control --reload
+}
+
+# start_systemd UNIT_FILE: boots systemd in namespaces of its own, with no other service than its journal.
+start_systemd() {
+  local folder
+  for folder in /run/systemd /run/log /var/log; do mkdir -p $folder && mount -t tmpfs none $folder; done
+  mkdir units generators
+  cp "$1" /lib/systemd/system/systemd-journald.{service,socket} units/
+  printf '[Unit]\nDefaultDependencies=no\nWants=systemd-journald.service\n' >units/sysinit.target
+  mountpoint -q /sys/fs/cgroup || mount -t cgroup2 none /sys/fs/cgroup
+  systemd-machine-id-setup >systemd.log 2>&1
+  (
+    echo 0 >"$(mktemp -d -p /sys/fs/cgroup)/cgroup.procs"
+    exec unshare --pid --kill-child --mount-proc --cgroup sh -c 'umount /sys/fs/cgroup && exec "$@"' sh \
+      env -i container=lab "SYSTEMD_UNIT_PATH=$PWD/units" "SYSTEMD_GENERATOR_PATH=$PWD/generators" \
+      /lib/systemd/systemd --unit "${1##*/}"
+  ) >>systemd.log 2>&1 &
+}
+
+journal_has() {
+  journalctl --directory /run/log/journal --output cat >journal.log 2>&1 || true
+  grep -q "$1" journal.log
+}
+
+packages_the_unit_logs_taps_under_systemd="systemd procps"
+limit_the_unit_logs_taps_under_systemd=600
+long_the_unit_logs_taps_under_systemd() {
+  install_command
+  sim_reader acr1252u+felica
+  udevadm settle
+  start_systemd "$ROOT/examples/container/nearwire-watch.service"
+  WAIT_LIMIT=200 wait_for "the card in the journal" journal_has "card-inserted.*$FELICA_IDM"
+  local watch
+  watch=$(pgrep -f '^/usr/bin/nearwire watch')
+  expect_match "$(<"/proc/$watch/status")" $'Uid:\t[1-9].*CapBnd:\t0+\n.*Seccomp:\t2'
+
+  # A reader that is plugged in later has a new node, which the device policy must admit too.
+  detach
+  sim_reader acr122u+ntag213
+  wait_for "the second reader's card" journal_has "card-inserted.*044E57685A6180"
+  expect_eq "$(pgrep -f '^/usr/bin/nearwire watch')" "$watch"
 }
