@@ -143,7 +143,7 @@ fn a_failure_has_its_code_and_the_cards_status_word() {
     let requests = [
         json!(["no-such"]),
         json!(["apdu", "00A4040002AAAA", "--expect", "9000"]),
-        json!(["desfire", "read", "123456", "1"]),
+        json!(["desfire", "read", "ABCDEF", "1"]),
         json!(["uid", "--card", uid(9)]),
     ];
     let found = answers(&["-r", "sim:acr1252u+desfire", "pipe"], &requests);
