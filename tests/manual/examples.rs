@@ -1,11 +1,12 @@
 //! Each example runs as its own documentation says: on the simulator.
 
 use std::io::Write;
+use std::os::unix::fs::symlink;
 use std::path::Path;
 use std::time::Duration;
 use std::{env, fs};
 
-use crate::{check_each, files_in};
+use crate::{ROOT, check_each, files_in};
 
 /// Words of each example's output.
 const EXPECTED: [(&str, &str); 13] = [
@@ -56,11 +57,13 @@ fn every_example_runs_on_the_simulator() {
 
 #[test]
 fn the_kiosks_count_a_visit() {
-    let programs = Path::new(env!("CARGO_BIN_EXE_nearwire")).parent().unwrap();
-    let path = format!("{}:{}", programs.display(), env::var("PATH").unwrap());
+    let modules = tempfile::tempdir().unwrap();
+    symlink(Path::new(ROOT).join("clients/node"), modules.path().join("nearwire")).unwrap();
     for (language, kiosk) in [("python3", "examples/kiosk.py"), ("node", "examples/kiosk.js")] {
         let mut command = assert_cmd::Command::new(language);
-        command.args([kiosk, "1"]).env("PATH", &path).env("NEARWIRE_READER", "sim:acr122u+ntag213");
+        command.args([kiosk, "1"]).env("NEARWIRE_READER", "sim:acr122u+ntag213");
+        command.env("NEARWIRE_COMMAND", env!("CARGO_BIN_EXE_nearwire"));
+        command.env("PYTHONPATH", "clients/python").env("NODE_PATH", modules.path());
         match command.timeout(Duration::from_secs(120)).output() {
             Ok(output) => assert_eq!(output.stdout, b"044E57685A6180: visit 1\n", "{output:?}"),
             Err(_) => writeln!(std::io::stderr(), "skipped: {kiosk} needs {language}").unwrap(),

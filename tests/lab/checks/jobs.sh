@@ -4,7 +4,7 @@ has_lines() { [[ -f $1 ]] && (($(wc -l <"$1") >= $2)); }
 
 check_a_kiosk_in_python_outlives_a_replug() {
   serve acr122u
-  python3 "$ROOT/examples/kiosk.py" 2 >visits 2>kiosk.log &
+  PYTHONPATH=$ROOT/clients/python python3 "$ROOT/examples/kiosk.py" 2 >visits 2>kiosk.log &
   local kiosk=$!
   attach
   control place 0 ntag213 >/dev/null
