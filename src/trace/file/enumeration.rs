@@ -8,7 +8,7 @@ use crate::trace::framer::opens_reply;
 use crate::wire::ccid::{Command, GET_DATA_RATES, Message, Notice, data_rates};
 use crate::wire::usb::{Interface, Route, UsbDevice};
 use crate::wire::usb_descriptors::{
-    self as usb, CONFIGURATION, DEVICE, INTERFACE, NOTICE_PACKET_SIZE, STRING,
+    self as usb, CONFIGURATION, DEVICE, NOTICE_PACKET_SIZE, STRING,
 };
 
 const GET_DESCRIPTOR: [u8; 2] = [0x80, 0x06];
@@ -169,22 +169,12 @@ impl Device {
     }
 
     fn interface_name(&self, number: u8) -> Option<String> {
-        let mut rest = &self.descriptors.get(&(CONFIGURATION, 0))?[..];
-        loop {
-            match *rest {
-                [9, INTERFACE, found, ..] if found == number => return self.string(*rest.get(8)?),
-                [length @ 2..=255, ..] => rest = rest.get(usize::from(length)..)?,
-                _ => return None,
-            }
-        }
+        self.string(usb::interface_name(self.descriptors.get(&(CONFIGURATION, 0))?, number)?)
     }
 
     /// Index 0 stands for no string.
     fn string(&self, index: u8) -> Option<String> {
-        let bytes = self.descriptors.get(&(STRING, index)).filter(|_| index != 0)?;
-        let (units, _) = bytes.get(2..)?.as_chunks();
-        let units: Vec<u16> = units.iter().copied().map(u16::from_le_bytes).collect();
-        Some(String::from_utf16_lossy(&units))
+        usb::text_of(self.descriptors.get(&(STRING, index)).filter(|_| index != 0)?)
     }
 }
 
