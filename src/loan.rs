@@ -6,6 +6,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Result, invalid};
+use crate::open::ReaderInfo;
 use crate::reader::{Card, Interlude, Reader, Slot};
 use crate::wait::{CANCEL_LATENCY, Canceller, Deadline, lock};
 
@@ -110,6 +111,12 @@ impl Lender {
             loan.reader = loan.reader.slot(slot)?;
         }
         Ok(Some(loan))
+    }
+
+    /// The readers that are open.
+    pub fn list(&self) -> Vec<ReaderInfo> {
+        let state = lock(&self.state);
+        state.readers.values().map(|it| ReaderInfo::of(it.reader.description().clone())).collect()
     }
 
     /// The watch has looked for readers, and is about to try those `found`.

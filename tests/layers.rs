@@ -14,8 +14,9 @@ const LAYERS: &[&[&str]] = &[
     &["device", "share", "sim"],
     &["first_release"],
     &["reader"],
-    &["tag", "peer", "conform", "loan"],
+    &["tag", "peer", "conform"],
     &["open"],
+    &["loan"],
     &["watch", "doctor"],
 ];
 

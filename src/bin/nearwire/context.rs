@@ -9,7 +9,8 @@ use nearwire::dump::Existing;
 use nearwire::internal::{CodePage, Lender, Loan, NewFile};
 use nearwire::trace::{Secrets, TraceFile};
 use nearwire::{
-    Canceller, Card, Error, ErrorKind, OpenOptions, Reader, Result, Selector, Turn, Uid, hex,
+    Canceller, Card, Error, ErrorKind, OpenOptions, Reader, ReaderInfo, Result, Selector, Turn,
+    Uid, hex,
 };
 use serde_json::{Value, json};
 
@@ -95,6 +96,15 @@ impl Context {
         };
         self.check_sim_save(&selector)?;
         Ok(self.selector.get_or_init(|| selector))
+    }
+
+    /// Those that the selector matches. A reader that is not on USB has to be opened to be listed,
+    /// and a pipe has it open already.
+    pub fn readers(&self) -> Result<Vec<ReaderInfo>> {
+        match (&self.pipe, self.selector()?) {
+            (Some(pipe), selector) if !selector.is_for_usb() => Ok(pipe.lender.list()),
+            (_, selector) => selector.list(),
+        }
     }
 
     /// Triggered by SIGINT, SIGTERM and SIGHUP, which are caught from the first call of this on.

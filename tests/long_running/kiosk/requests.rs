@@ -53,6 +53,17 @@ fn a_wait_for_a_card_holds_up_no_beep_and_keeps_later_card_requests_in_order() {
 }
 
 #[test]
+fn a_beep_that_cannot_be_told_by_its_id_keeps_its_place() {
+    for id in ["", r#""id": 1,"#] {
+        let lines =
+            format!("{{{id} \"args\": [\"uid\", \"--wait\", 0.3]}}\n{{{id} \"args\": [\"beep\"]}}");
+        let objects = nearwire_with_input(&["-r", "sim:acr122u", "pipe"], lines).objects();
+        let statuses: Vec<_> = objects.iter().filter_map(|it| it["status"].as_u64()).collect();
+        assert_eq!(statuses, [4, 0]);
+    }
+}
+
+#[test]
 fn a_cancelled_request_says_so_and_the_pipe_goes_on() {
     let counter = Counter::new();
     let mut pipe = counter.start("pipe --wait 600");
@@ -91,6 +102,8 @@ fn each_reader_has_its_own_requests_also_after_a_replug() {
     readers[0].place(sticker(1)).unwrap();
     assert_eq!(answer(&pipe)["output"][0]["uid"], uid(1));
     assert_eq!(ask(&mut pipe, json!({ "args": ["uid"] }))["code"], "invalid-input");
+
+    assert_eq!(ask(&mut pipe, json!({ "args": ["list"] }))["output"][1]["selector"], second);
 
     readers[1].unplug();
     pipe.until("reader-removed");
@@ -190,7 +203,7 @@ fn a_pipe_whose_program_has_died_does_not_go_on_waiting() {
     let mut child = command.spawn().unwrap();
     let (mut requests, mut answers) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
     for args in [json!(["uid", "--wait", 600]), json!(["beep"])] {
-        writeln!(requests, "{}", json!({ "args": args })).unwrap();
+        writeln!(requests, "{}", json!({ "id": args[0], "args": args })).unwrap();
     }
     let mut lines = std::io::BufRead::lines(std::io::BufReader::new(&mut answers));
     assert!(lines.any(|line| line.unwrap().contains("\"status\":0")));

@@ -7,7 +7,7 @@ use crate::context::Context;
 use crate::output::{self, names};
 
 pub fn run(context: &Context) -> Result<()> {
-    let readers = context.selector()?.list()?;
+    let readers = context.readers()?;
     if readers.is_empty() && !context.options.json {
         output::note(
             "no reader found; if one is plugged in, `nearwire doctor` says why it is not seen",

@@ -49,6 +49,10 @@ impl Envelope {
 }
 
 impl Id {
+    pub fn is_given(&self) -> bool {
+        self.0.as_deref().is_some_and(|id| id != "null")
+    }
+
     /// Whether both are spelt alike, but for blanks between their parts.
     pub fn is(&self, other: &Self) -> bool {
         let value = |id: &Self| serde_json::from_str::<Value>(id.0.as_ref()?).ok();

@@ -53,10 +53,12 @@ impl Queue {
         Arc::new(Self { state: Mutex::default(), answered: Condvar::new(), stop: stop.clone() })
     }
 
-    pub fn add(self: &Arc<Self>, request: Request) {
-        let is_full = |state: &mut State| state.entries.len() >= MOST_UNANSWERED;
-        let mut state =
-            self.answered.wait_while(self.lock(), is_full).unwrap_or_else(PoisonError::into_inner);
+    pub fn add(self: &Arc<Self>, mut request: Request) {
+        let mut state = self.wait_until_fewer_than(MOST_UNANSWERED);
+        // Without an id of its own, an answer can be told only by its place.
+        let is_taken = |entry: &Entry| entry.request.id.is(&request.id);
+        request.may_overtake =
+            request.may_overtake && request.id.is_given() && !state.entries.iter().any(is_taken);
         state.count += 1;
         let number = state.count;
         state.entries.push_back(Entry { request, number, awaits_card: false });
@@ -71,10 +73,15 @@ impl Queue {
         self.start(state.take_ready());
     }
 
-    /// Waits for the last answer. The requests are cancelled if nobody is left to read one.
+    /// Waits for the last answer.
     pub fn finish(&self) -> Result<()> {
+        self.wait_until_fewer_than(1).failure.take().map_or(Ok(()), Err)
+    }
+
+    /// The requests are cancelled if nobody is left to read their answers.
+    fn wait_until_fewer_than(&self, count: usize) -> MutexGuard<'_, State> {
         let mut state = self.lock();
-        while !state.entries.is_empty() {
+        while state.entries.len() >= count {
             if output::has_no_reader() {
                 self.stop.cancel();
             }
@@ -84,7 +91,7 @@ impl Queue {
                 .unwrap_or_else(PoisonError::into_inner)
                 .0;
         }
-        state.failure.take().map_or(Ok(()), Err)
+        state
     }
 
     fn start(self: &Arc<Self>, ready: Vec<(u64, Work)>) {
@@ -136,7 +143,7 @@ impl State {
             let Request { lane, may_overtake, canceller, work, .. } = request;
             let is_first = taken.insert(&*lane);
             let overtakes = *may_overtake && open_to_overtakers.remove(&*lane);
-            if is_first && *awaits_card {
+            if (is_first || overtakes) && *awaits_card {
                 open_to_overtakers.insert(&*lane);
             }
             // One that is cancelled only has to say so.

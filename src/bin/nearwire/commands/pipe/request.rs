@@ -20,8 +20,8 @@ use crate::{hints, overlap, paths, secrets};
 /// They need standard input, standard output or the reader for themselves.
 const OTHER_COMMANDS: [&str; 7] = ["pipe", "watch", "shell", "sim", "conform", "doctor", "pcsc"];
 
-/// They neither touch a card nor rest on what an earlier request does.
-const OVERTAKERS: [&str; 4] = ["beep", "led", "info", "list"];
+/// What a kiosk needs while it waits for a card.
+const OVERTAKERS: [&str; 2] = ["beep", "led"];
 
 /// They take effect when the reader is opened or closed.
 const OPTIONS_OF_THE_PIPE: [&str; 7] =
@@ -41,7 +41,9 @@ pub fn prepare(pipe: &Arc<Pipe>, id: Id, order: Result<Order>) -> Request {
     });
     let may_overtake = matches!(&task, Ok(Task::Run(_, matches))
         if matches.subcommand_name().is_some_and(|name| OVERTAKERS.contains(&name)));
-    let lane = selector.clone().filter(|_| pipe.has_many_readers);
+    let only_reader =
+        || Some(<[_; 1]>::try_from(pipe.lender.list()).ok()?[0].description.selector.clone());
+    let lane = pipe.has_many_readers.then(|| selector.clone().or_else(only_reader)).flatten();
     let canceller = pipe.stop.child();
 
     let (pipe, own_id, own_canceller) = (Arc::clone(pipe), id.clone(), canceller.clone());
