@@ -96,7 +96,9 @@ impl Lender {
                     ));
                 }
                 (Some((_, offer)), None) => {
-                    if offer.try_lend() {
+                    // A reader that is lent already is waited for, past the deadline too.
+                    let is_ours = offer.try_lend();
+                    if is_ours {
                         break (offer.reader.cancelled_by(canceller), offer.opening);
                     }
                 }
