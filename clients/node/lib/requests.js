@@ -38,22 +38,11 @@ function forTap(args, { selector, uid, tap }) {
 
 /** @param {api.NdefContent} content */
 function ndefWrite({ uri, text, formatBlank }) {
-  const words = ["ndef", "write"];
+  const words = ["ndef", "write", "--literal"];
   if (formatBlank) words.push("--format-blank");
-  if (uri != null) words.push(`${uri}`.includes("{") ? literal("U", `\x00${uri}`) : `--uri=${uri}`);
-  if (text != null) words.push(`${text}`.includes("{") ? literal("T", `\x02en${text}`) : `--text=${text}`);
+  if (uri != null) words.push(`--uri=${uri}`);
+  if (text != null) words.push(`--text=${text}`);
   return words;
-}
-
-/**
- * The command would fill in `{uid}`, and has no escape for it, so such a record is given as bytes.
- * @param {string} type
- * @param {string} payload
- */
-function literal(type, payload) {
-  const size = Buffer.byteLength(payload);
-  const [flags, digits] = size < 256 ? ["d1", 2] : ["c1", 8];
-  return `--hex=${flags}01${size.toString(16).padStart(digits, "0")}${Buffer.from(type + payload).toString("hex")}`;
 }
 
 module.exports = { pipeOptions, wordsAndOptions, forTap, ndefWrite };

@@ -28,17 +28,6 @@ def for_tap(args: Sequence[str], event: Json) -> Json:
 
 
 def ndef_write(uri: str | None, text: str | None, format_blank: bool) -> list[str]:
-    words = ["ndef", "write", "--format-blank"] if format_blank else ["ndef", "write"]
-    if uri is not None:
-        words.append(_literal(b"U", b"\x00", uri) if "{" in uri else f"--uri={uri}")
-    if text is not None:
-        words.append(_literal(b"T", b"\x02en", text) if "{" in text else f"--text={text}")
-    return words
-
-
-def _literal(record_type: bytes, lead: bytes, value: str) -> str:
-    """The command would fill in `{uid}`, and has no escape for it, so such a record is given as bytes."""
-    payload = lead + value.encode()
-    size = len(payload)
-    header = bytes([0xD1, 1, size]) if size < 256 else b"\xc1\x01" + size.to_bytes(4, "big")
-    return f"--hex={(header + record_type + payload).hex()}"
+    words = ["ndef", "write", "--literal", *(["--format-blank"] if format_blank else [])]
+    values = {"--uri": uri, "--text": text}
+    return words + [f"{flag}={value}" for flag, value in values.items() if value is not None]

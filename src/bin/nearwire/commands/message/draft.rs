@@ -134,6 +134,11 @@ impl Draft {
         Self { open_names: parts.iter().flat_map(Part::texts).flat_map(names_in).collect(), parts }
     }
 
+    /// The same message, with its braces as they stand.
+    pub fn literal(&self) -> Result<Self> {
+        Ok(Self::new(vec![Part::Ready(self.message(&Filling::default())?)]))
+    }
+
     /// A whole message that stands alone is kept byte for byte.
     pub fn message(&self, filling: &Filling) -> Result<Message> {
         let (mut messages, mut len) = (Vec::new(), 0);

@@ -35,6 +35,10 @@ pub struct Write {
     #[arg(long, value_name = "FILE")]
     from: Option<PathBuf>,
 
+    /// Store braces as they stand, even {uid}
+    #[arg(long, conflicts_with = "from")]
+    literal: bool,
+
     #[command(flatten)]
     batch: BatchArgs,
 }
@@ -49,12 +53,9 @@ pub struct Writer<'a> {
 
 impl Write {
     pub fn run(&self, context: &Context, credentials: &Credentials) -> Result<()> {
-        let writer = Writer {
-            context,
-            credentials,
-            draft: self.message.draft(context.options.encoding)?,
-            format_blank: self.format_blank,
-        };
+        let draft = self.message.draft(context.options.encoding)?;
+        let draft = if self.literal { draft.literal()? } else { draft };
+        let writer = Writer { context, credentials, draft, format_blank: self.format_blank };
         if self.from.is_none() {
             writer.draft.warn_of_unknown_names(true);
             writer.draft.message(&Filling::for_checking(Cells::new()))?;
