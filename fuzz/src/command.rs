@@ -1,5 +1,6 @@
 //! What the command reads: spreadsheets, the log of a batch, and the requests of `pipe`.
 
+#[allow(dead_code, reason = "only the parsers are fuzzed")]
 #[path = "../../src/bin/nearwire/commands/pipe/envelope.rs"]
 mod envelope;
 #[allow(dead_code, unused_imports, reason = "only the parsers are fuzzed")]
@@ -53,8 +54,13 @@ fn log(input: &[u8]) {
 /// Whatever the id, the answer is one object on one line.
 fn request(text: &str) {
     let line = text.lines().next().unwrap_or_default();
-    let Envelope { id, words } = Envelope::open(line);
-    assert!(shown(words).is_none_or(|words| words.len() > 1));
+    let id = match Envelope::open(line) {
+        Envelope::Request { id, order } => {
+            assert!(shown(order).is_none_or(|order| order.words.len() > 1));
+            id
+        }
+        Envelope::Cancel(id) => id,
+    };
     let answer = id.on(&json!({ "status": 0 }));
     assert!(!answer.contains(['\r', '\n']));
     if serde_json::from_str::<Value>(line).is_ok() {
