@@ -157,7 +157,9 @@ server_answered() {
 
 # pcscd_start [OPTION]...: attach the readers first, since with no udev it sees no later ones.
 pcscd_start() {
-  pcscd --foreground "$@" >"$WORK/pcscd.log" 2>&1 &
+  # Without the readers that the host's packages declare, such as vsmartcard's.
+  mkdir -p "$WORK/no-readers"
+  pcscd --foreground --config "$WORK/no-readers" "$@" >"$WORK/pcscd.log" 2>&1 &
   PCSCD_PID=$!
   wait_for "pcscd to list a reader" pcscd_lists_readers
 }
