@@ -60,7 +60,7 @@ use crate::error::{Result, invalid};
 ///
 /// A log is one of pcscd, GnuPG, libnfc or nfcpy. It is read whole, and may have 64 MiB and a
 /// million lines.
-pub fn explain<R: Read>(input: R, secrets: Secrets) -> Result<Entries<R>> {
+pub fn explain(input: impl Read, secrets: Secrets) -> Result<Entries<impl Read>> {
     Entries::new(input, secrets, None)
 }
 

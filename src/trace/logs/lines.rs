@@ -94,10 +94,13 @@ impl Line {
             return false;
         }
         if hex_words(&next.text).1 {
-            // A notice is too short to be wrapped, and stray bytes in it could not be masked.
-            let is_notice = ["NotifySlotChange", "HardwareError"]
-                .map(|it| self.pieces == 1 && self.text.contains(it));
-            return is_notice == [false; 2];
+            // Stray bytes in a notice could not be masked, so it takes no more than it lacks.
+            let digits = |text: &str| text.chars().filter(char::is_ascii_hexdigit).count();
+            let overflows = |&(name, len): &(&str, usize)| {
+                let bytes = self.text.split_once(name).map(|it| it.1);
+                bytes.is_some_and(|bytes| digits(bytes) + digits(&next.text) > 2 * len)
+            };
+            return ![("NotifySlotChange", 2), ("HardwareError", 4)].iter().any(overflows);
         }
         // Bytes that follow no message must not hide the next one.
         self.pieces < MOST_PIECES
