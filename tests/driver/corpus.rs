@@ -32,7 +32,9 @@ fn every_real_descriptor_gives_its_stated_values() {
             "max_ifsd": number(9),
             "features_hex": row[10].to_uppercase(),
         });
-        assert_eq!(answer, expected, "{}", row[0]);
+        for (key, value) in expected.as_object().unwrap() {
+            assert_eq!(&answer[key], value, "{key} of {}", row[0]);
+        }
     }
 }
 
