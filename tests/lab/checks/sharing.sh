@@ -106,7 +106,7 @@ six_signatures() {
   local n signers=()
   for n in {1..6}; do
     echo "text $n of round $1" >"text-$n"
-    on_library pkcs11-tool --login --pin $PIN --sign --id 0001 --mechanism SHA256-RSA-PKCS \
+    NEARWIRE_LOG=info on_library pkcs11-tool --login --pin $PIN --sign --id 0001 --mechanism SHA256-RSA-PKCS \
       --input-file "text-$n" --output-file "signature-$n" >"signer-$n.log" 2>&1 &
     signers+=($!)
   done
@@ -129,9 +129,10 @@ long_six_signatures_verify() {
   local scan=$! module
   wait_for "pcsc_scan to see the card" grep -q "Card inserted" scan.log
   export SSH_AUTH_SOCK=$WORK/agent
-  # Debian's is setgid, and so ignores the library path that `pcsc` sets.
-  install -m 755 /usr/bin/ssh-agent .
-  nearwire pcsc -- ./ssh-agent -D -a "$SSH_AUTH_SOCK" >agent.log 2>&1 &
+  # Debian's agent is setgid and loses the loader's variables, so OpenSC is told of the library as in docs/pcsc.md.
+  echo "app default { reader_driver pcsc { provider_library = ${NEARWIRE%/*}/libpcsclite.so; } }" >opensc.conf
+  mount --bind opensc.conf /etc/opensc/opensc.conf
+  ssh-agent -D -a "$SSH_AUTH_SOCK" >agent.log 2>&1 &
   wait_for "the agent" test -S "$SSH_AUTH_SOCK"
   printf '#!/bin/sh\necho %s\n' $PIN >tell-pin && chmod +x tell-pin
   module=$(realpath /usr/lib/*/opensc-pkcs11.so)
