@@ -117,6 +117,8 @@ def arguments() -> argparse.Namespace:
 def main() -> int:
     args = arguments()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
+    # A shell starts a background job with SIGINT ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         if args.job == "enrol":
