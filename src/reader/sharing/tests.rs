@@ -42,12 +42,16 @@ fn after_damage_to_the_record_the_card_is_reset_and_its_user_is_told() {
 
         drop(card);
         let stem = path.file_name().unwrap().to_str().unwrap().to_owned();
-        let mut left =
-            fs::read_dir(path.parent().unwrap()).unwrap().map(|it| it.unwrap().file_name());
-        assert!(
-            !left.any(|name| name.to_string_lossy().starts_with(&stem)),
-            "the last member tidies up"
-        );
+        let is_tidy = || {
+            let mut left = fs::read_dir(path.parent().unwrap()).unwrap();
+            !left.any(|it| it.unwrap().file_name().to_string_lossy().starts_with(&stem))
+        };
+        // A member's own thread may be the last to let go of the reader.
+        let is_tidy_after_a_pause = |_| {
+            std::thread::sleep(Duration::from_millis(10));
+            is_tidy()
+        };
+        assert!((0..3000).any(is_tidy_after_a_pause), "the last member tidies up");
     }
 }
 
