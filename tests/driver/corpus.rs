@@ -31,10 +31,12 @@ fn every_real_descriptor_gives_its_stated_values() {
             "max_message_length": number(8),
             "max_ifsd": number(9),
             "features_hex": row[10].to_uppercase(),
+            "usb_id": null,
+            "interface": null,
+            // The corpus states no warnings.
+            "warnings": answer["warnings"].as_array().unwrap(),
         });
-        for (key, value) in expected.as_object().unwrap() {
-            assert_eq!(&answer[key], value, "{key} of {}", row[0]);
-        }
+        assert_eq!(answer, expected, "{}", row[0]);
     }
 }
 
