@@ -35,6 +35,12 @@ build_card() {
   mv "$work" "$1/signing-card"
 }
 
+# build_card_waker FOLDER: prints the setting with which QEMU's card answers every APDU.
+build_card_waker() {
+  cc -O1 -Wall -Werror -shared -fPIC -o "$1/wake-card.so" "$(dirname "${BASH_SOURCE[0]}")/wake-card.c" &&
+    echo "LD_PRELOAD=$1/wake-card.so"
+}
+
 # Unpacked, not installed: it is to run in the guest alone.
 unpack_udev() {
   local work
