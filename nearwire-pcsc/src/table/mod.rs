@@ -109,7 +109,8 @@ impl Table {
         let gone = self.devices.iter().filter(|(_, it)| has_gone(it)).map(|(&id, _)| id);
         let gone: Vec<_> = gone.collect();
         let gone = gone.into_iter().filter_map(|id| self.remove(id)).collect();
-        for info in attached {
+        // A stuck reader has no name or slots yet. It comes as a new one when the kernel lets go.
+        for info in attached.into_iter().filter(|info| !info.stuck) {
             if !self.devices.values().any(|device| device.is(&info)) {
                 let is_free = |&number: &u8| self.slots().all(|(_, slot)| slot.number != number);
                 let device = Device::new(info, (0..=u8::MAX).filter(is_free));

@@ -23,7 +23,6 @@ type Running<T> = ((u32, PathBuf), Weak<Inquiry<T>>);
 
 #[derive(Debug)]
 pub struct Inquiry<T> {
-    started: Instant,
     progress: Mutex<Progress<T>>,
     finished: Condvar,
 }
@@ -32,6 +31,8 @@ pub struct Inquiry<T> {
 struct Progress<T> {
     known: Option<T>,
     is_final: bool,
+    /// When the look last got further. `None` until it has begun, before which no device can hold it up.
+    advanced: Option<Instant>,
     chances: u32,
 }
 
@@ -54,14 +55,16 @@ impl<T: Clone + Send + 'static> Inquiries<T> {
         if let Some(inquiry) = same.next_back().filter(|it| !lock(&it.progress).is_final) {
             return inquiry;
         }
-        let progress = Mutex::new(Progress { known: None, is_final: false, chances: 0 });
-        let inquiry =
-            Arc::new(Inquiry { started: Instant::now(), progress, finished: Condvar::new() });
+        let progress = Progress { known: None, is_final: false, advanced: None, chances: 0 };
+        let inquiry = Arc::new(Inquiry { progress: progress.into(), finished: Condvar::new() });
         running.push((key, Arc::downgrade(&inquiry)));
         drop(running);
 
         let shared = Arc::clone(&inquiry);
-        let work = move || shared.finish(look(&shared));
+        let work = move || {
+            shared.advance(None);
+            shared.finish(look(&shared));
+        };
         let thread = std::thread::Builder::new().name("nearwire-scan".into());
         if let Err(error) = thread.stack_size(128 * 1024).spawn(work.clone()) {
             log::debug!("no thread to look at {} with: {error}", device.display());
@@ -74,7 +77,12 @@ impl<T: Clone + Send + 'static> Inquiries<T> {
 impl<T: Clone> Inquiry<T> {
     /// Notes what the answer is if the look gets no further.
     pub fn so_far(&self, known: T) {
-        lock(&self.progress).known = Some(known);
+        self.advance(Some(known));
+    }
+
+    fn advance(&self, known: Option<T>) {
+        let advanced = Some(Instant::now());
+        *lock(&self.progress) = Progress { known, is_final: false, advanced, chances: 0 };
     }
 
     fn finish(&self, known: Option<T>) {
@@ -84,11 +92,12 @@ impl<T: Clone> Inquiry<T> {
         self.finished.notify_all();
     }
 
-    /// What the look has found, when it has ended or has run for `patience`.
+    /// What the look has found, when it has ended or has got no further for `patience`.
     pub fn answer(&self, patience: Duration) -> Option<T> {
         let mut progress = lock(&self.progress);
         while !progress.is_final
-            && (progress.chances < CHANCES || self.started.elapsed() < patience)
+            && (progress.chances < CHANCES
+                || progress.advanced.is_none_or(|at| at.elapsed() < patience))
         {
             let woken = self.finished.wait_timeout(progress, CHANCE);
             progress = woken.unwrap_or_else(PoisonError::into_inner).0;

@@ -62,9 +62,15 @@ fn scan_under(
         };
         candidates.filter_map(start).collect()
     };
-    let answers = inquiries.iter().filter_map(|inquiry| inquiry.answer(IN_PASSING));
-    let mut found: Vec<_> =
-        answers.filter(|it| is_wanted(&it.description.selector) && may_match(it)).collect();
+    let answers = |patience| -> Vec<_> {
+        let answers = inquiries.iter().filter_map(|inquiry| inquiry.answer(patience));
+        answers.filter(|it| is_wanted(&it.description.selector) && may_match(it)).collect()
+    };
+    let mut found = answers(IN_PASSING);
+    // Waiting now delays no sound reader, and on an overloaded machine these may only be slow.
+    if !found.is_empty() && found.iter().all(|it| it.condition == Condition::Stuck) {
+        found = answers(WHEN_WANTED);
+    }
     found.sort_by(|a, b| a.description.selector.cmp(&b.description.selector));
     found
 }

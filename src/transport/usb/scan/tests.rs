@@ -113,6 +113,23 @@ fn a_reader_is_ready_once_the_kernel_lets_go() {
 }
 
 #[test]
+fn the_only_reader_is_waited_for_when_it_is_slow() {
+    let sysfs = Sysfs::new();
+    let attribute = sysfs.plug("1-1", 1, "0b", BULK_PIPES).join("product");
+    lock_up(attribute.clone());
+    let kernel = std::thread::spawn(move || {
+        // This returns once the scan has opened it too.
+        let mut held = File::options().write(true).open(attribute).unwrap();
+        std::thread::sleep(2 * IN_PASSING);
+        std::io::Write::write_all(&mut held, b"Late").unwrap();
+    });
+    let found = sysfs.scan();
+    assert_eq!(found[0].condition, Condition::Ready);
+    assert_eq!(found[0].description.product.as_deref(), Some("Late"));
+    kernel.join().unwrap();
+}
+
+#[test]
 fn nothing_is_read_of_a_device_at_another_port() {
     let sysfs = Sysfs::new();
     sysfs.plug("1-1", 1, "0b", BULK_PIPES);
