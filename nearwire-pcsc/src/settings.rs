@@ -9,6 +9,8 @@ use nearwire::dump::Existing;
 use nearwire::trace::{Secrets, TraceFile};
 use nearwire::{Error, ErrorKind, Model, OpenOptions, Result, Selector};
 
+use crate::table::Allowance;
+
 /// How long another process gets to let go, udev to grant permission, or a watcher to answer.
 pub const MOMENT: Duration = Duration::from_secs(1);
 /// Longer than any signature, and short enough for a stopped process to be noticed.
@@ -19,6 +21,7 @@ pub struct Settings {
     pub selector: Selector,
     /// Whether readers are shared with other processes, and let go when they lie idle.
     pub shares: bool,
+    pub for_identification: Allowance,
     wait: Option<Duration>,
     model: Option<Model>,
     timeout: Option<Duration>,
@@ -51,6 +54,7 @@ impl Settings {
         Ok(Self {
             shares: selector.is_for_usb() && !is_set("NEARWIRE_EXCLUSIVE"),
             selector,
+            for_identification: Allowance::default(),
             wait: parsed("NEARWIRE_WAIT", seconds)?,
             model: parsed("NEARWIRE_MODEL", str::parse)?,
             timeout: parsed("NEARWIRE_TIMEOUT", some_seconds)?,

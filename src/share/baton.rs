@@ -43,6 +43,8 @@ pub struct Held {
     pub is_owed_a_look: bool,
     /// When it came, or a thread last stopped waiting for cards.
     pub deaf_since: Duration,
+    /// Until then it stays, as if nobody wanted it.
+    pub lingers_until: Duration,
 }
 
 /// A baton that was found lying, and since when.
@@ -127,10 +129,13 @@ impl Member {
         let held = self.baton.as_mut()?;
         held.is_owed_to_work &= threads.waiting > 0;
         held.is_owed_a_look &= threads.listening > 0;
-        let may_stay_deaf = (held.deaf_since + LONGEST_DEAFNESS).saturating_sub(clock());
+        let now = clock();
+        let may_stay_deaf = (held.deaf_since + LONGEST_DEAFNESS).saturating_sub(now);
+        let lingering = Some(held.lingers_until.saturating_sub(now)).filter(|it| !it.is_zero());
         let is_listening = threads.listening > 0;
         let is_deaf = !is_listening && may_stay_deaf.is_zero();
-        held.is_wanted = queue.iter().any(|(_, ticket)| ticket.has_work || is_deaf);
+        held.is_wanted =
+            lingering.is_none() && queue.iter().any(|(_, ticket)| ticket.has_work || is_deaf);
         held.is_unwritten |=
             std::mem::replace(&mut held.baton.is_listening, is_listening) != is_listening;
         let is_free = !threads.are_at_work() && !held.is_owed_to_work && !held.is_owed_a_look;
@@ -145,7 +150,8 @@ impl Member {
             (held.is_unwritten, held.is_marked_in_turn) = (false, held.baton.state.is_none());
             self.record.write(Cell::Baton, &held.baton);
         }
-        (!queue.is_empty() && !is_listening && !is_deaf).then_some(may_stay_deaf)
+        let due = lingering.or((!is_listening && !is_deaf).then_some(may_stay_deaf));
+        due.filter(|_| !queue.is_empty())
     }
 
     /// Releases the claim first, so that the heir finds it free.
@@ -244,6 +250,7 @@ impl Member {
             is_owed_to_work: self.threads.waiting > 0,
             is_owed_a_look: self.threads.listening > 0,
             deaf_since: now,
+            lingers_until: Duration::ZERO,
             baton,
         });
         Ok(())

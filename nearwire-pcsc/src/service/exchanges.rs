@@ -69,7 +69,11 @@ impl Service {
             return Err(Code::NotTransacted);
         }
         card.power = Power::InUse;
-        Ok(self.with_card(table, id, |card| card.transmit_raw(command))?.1)
+        let (mut table, answer) = self.with_card(table, id, |card| card.transmit_raw(command))?;
+        if let Ok(Slot { sharing: Some(sharing), .. }) = table.slot(id) {
+            sharing.identification.note(command, &answer);
+        }
+        Ok(answer)
     }
 
     /// pcscd passes the raw protocol on with no card, which is how programs reach an empty ACR122U.

@@ -173,6 +173,9 @@ impl Drop for Stay<'_> {
             if let Ok(slot) = table.slot(self.id) {
                 slot.publish();
                 let keeps_turn = slot.holder().is_some();
+                if !keeps_turn && let Some(settings) = &self.service.settings {
+                    slot.linger(settings.for_identification);
+                }
                 let kept = slot.sharing.as_mut().map(|sharing| &mut sharing.turn);
                 if let Some(kept) = kept.filter(|kept| keeps_turn && kept.is_none()) {
                     *kept = self.turn.take();

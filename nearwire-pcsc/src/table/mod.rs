@@ -1,6 +1,7 @@
 //! What a process knows of its readers, contexts and handles.
 
 mod device;
+mod identification;
 mod sharing;
 mod slot;
 
@@ -9,6 +10,7 @@ use std::ffi::c_long;
 use std::time::Instant;
 
 pub use device::{Claim, Device};
+pub use identification::Allowance;
 use nearwire::{Canceller, ReaderInfo};
 pub use sharing::{Sharing, Visit};
 pub use slot::{CardState, Connection, GRACE_PERIOD, Power, Slot, SlotHandles};

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use nearwire::Turn;
 use nearwire::internal::{Company, Connection as Hold, Standing};
 
+use super::identification::{Allowance, Identification};
 use super::slot::{CardState, Power, Slot};
 use crate::values::{Dword, LONGEST_ATR, Protocols};
 
@@ -28,13 +29,15 @@ pub struct Sharing {
     pub visit: Option<Visit>,
     /// The calls that are in the turn or wait for it.
     pub callers: usize,
+    pub identification: Identification,
     /// The connection that the others were last told of.
     published: Option<Hold>,
 }
 
 impl Sharing {
     pub fn new(company: Company) -> Self {
-        Self { company, turn: None, visit: None, callers: 0, published: None }
+        let identification = Identification::default();
+        Self { company, turn: None, visit: None, callers: 0, identification, published: None }
     }
 }
 
@@ -90,6 +93,18 @@ impl Slot {
             && std::mem::replace(&mut sharing.published, hold) != hold
         {
             sharing.company.set_connection(hold);
+            if hold.is_none() && sharing.identification.forget() {
+                sharing.company.linger(Duration::ZERO);
+            }
+        }
+    }
+
+    /// Keeps the reader after the turn that is ending, while the program identifies the card.
+    pub fn linger(&mut self, allowance: Allowance) {
+        if let Some(sharing) = &mut self.sharing
+            && let Some(time) = sharing.identification.end_turn(allowance)
+        {
+            sharing.company.linger(time);
         }
     }
 

@@ -54,6 +54,11 @@ impl Company {
         self.port.hold_for_commands().map(drop)
     }
 
+    /// Has this process's calls go before the others' for `time` from now on. Call it in a turn.
+    pub fn linger(&self, time: Duration) {
+        self.seat.linger(time);
+    }
+
     /// The strongest connection that another process has.
     pub fn others(&self) -> Option<Connection> {
         self.seat.others(self.slot())

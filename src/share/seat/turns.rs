@@ -110,6 +110,16 @@ impl Seat {
         }
     }
 
+    /// Keeps the baton for `time` from now on, if it is here, though others wait for it.
+    pub fn linger(&self, time: Duration) {
+        let mut state = self.lock();
+        let member = state.member();
+        member.baton.iter_mut().for_each(|held| held.lingers_until = clock() + time);
+        if !member.company.is_empty() {
+            self.settle(&mut state);
+        }
+    }
+
     /// A turn that starts only with the next call.
     pub fn reserve(&self) -> Pass {
         self.lock().member().threads.turns += 1;

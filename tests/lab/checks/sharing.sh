@@ -117,13 +117,14 @@ six_signatures() {
 }
 
 packages_six_signatures_verify="opensc openssl openssh-client"
-limit_six_signatures_verify=600
+limit_six_signatures_verify=1200
 long_six_signatures_verify() {
+  local round
   qemu_reader
   on_library pkcs11-tool --read-object --type cert --id 0001 | openssl x509 -inform der -pubkey -noout >key.pem
   expect_status 1 on_library pkcs11-tool --login --pin 654321 --list-objects
   expect_match "$OUTPUT" "C_Login failed"
-  six_signatures 1
+  for round in {1..5}; do six_signatures "$round"; done
 
   nearwire pcsc -- pcsc_scan -n >scan.log 2>&1 &
   local scan=$! module
@@ -137,7 +138,7 @@ long_six_signatures_verify() {
   printf '#!/bin/sh\necho %s\n' $PIN >tell-pin && chmod +x tell-pin
   module=$(realpath /usr/lib/*/opensc-pkcs11.so)
   SSH_ASKPASS=$WORK/tell-pin SSH_ASKPASS_REQUIRE=force ssh-add -s "$module"
-  six_signatures 2
+  for round in {6..10}; do six_signatures "$round"; done
 
   # The agent signs, and ssh-add verifies.
   ssh-add -L | sed -n 1p >agent.pub

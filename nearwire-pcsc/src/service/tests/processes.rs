@@ -9,7 +9,7 @@ use nearwire::{ErrorKind, Model, OpenOptions, Reader, Selector, hex};
 use super::{PATIENCE, POWER_OFF, Rig, SHARED, XFR_BLOCK};
 use crate::code::{Code, Result};
 use crate::settings::{MOMENT, Settings};
-use crate::table::{Claim, Device, GRACE_PERIOD};
+use crate::table::{Allowance, Claim, Device, GRACE_PERIOD};
 use crate::values::{Access, Disposition, Flags, HandleId, Protocols, ShareMode, State};
 
 const EXCLUSIVE: Access = Access { mode: ShareMode::Exclusive, ..SHARED };
@@ -116,6 +116,62 @@ fn transactions_of_processes_and_their_threads_never_interleave() {
             });
         }
     });
+}
+
+/// The first would keep the reader for longer than any test lasts. Each has a handle.
+fn patient_identifier_and_other() -> [(Rig, HandleId); 2] {
+    let [other] = processes("sim:acr1252u+iso14443-4a");
+    let mut settings = Settings::sharing(other.selector(), PATIENCE);
+    settings.for_identification = Allowance { between_calls: 10 * PATIENCE, in_all: 10 * PATIENCE };
+    [Rig::with(settings), other].map(|rig| {
+        let handle = rig.connect();
+        (rig, handle)
+    })
+}
+
+#[test]
+fn the_calls_after_a_first_select_stay_together_until_the_handle_closes() {
+    let [(one, first), (two, second)] = patient_identifier_and_other();
+    one.service.begin_transaction(first).unwrap();
+    one.transmit(first, SELECT_NDEF).unwrap();
+    thread::scope(|scope| {
+        let reset = scope.spawn(|| two.service.reconnect(second, SHARED, Disposition::Reset));
+        two.until_queued();
+        one.service.end_transaction(first, Disposition::Leave).unwrap();
+        for _ in 0..20 {
+            assert!(one.is_selected(first));
+            assert_eq!(one.transmit(first, "80D2000001AA").unwrap(), "AA9000");
+        }
+        one.service.disconnect(first, Disposition::Leave).unwrap();
+        assert_eq!(reset.join().unwrap(), Ok(Protocols::T1));
+    });
+}
+
+#[test]
+fn a_refused_select_or_one_that_is_followed_up_keeps_nobody_waiting() {
+    let [(one, first), (two, second)] = patient_identifier_and_other();
+    for commands in [&["00A4040002CAFE"][..], &[SELECT_NDEF, "80D2000001AA"]] {
+        one.service.begin_transaction(first).unwrap();
+        commands.iter().for_each(|command| _ = one.transmit(first, command).unwrap());
+        one.service.end_transaction(first, Disposition::Leave).unwrap();
+        assert_eq!(two.transmit(second, "80D2000001BB").unwrap(), "BB9000");
+    }
+}
+
+#[test]
+fn a_program_that_selects_and_then_rests_or_never_stops_still_gives_way() {
+    for never_stops in [false, true] {
+        let [one, two] = processes("sim:acr1252u+iso14443-4a");
+        let (first, second) = (one.connect(), two.connect());
+        one.transmit(first, SELECT_NDEF).unwrap();
+        thread::scope(|scope| {
+            let echo = scope.spawn(|| two.transmit(second, "80D2000001BB"));
+            while never_stops && !echo.is_finished() {
+                one.transmit(first, SELECT_NDEF).unwrap();
+            }
+            assert_eq!(echo.join().unwrap().unwrap(), "BB9000");
+        });
+    }
 }
 
 #[test]
