@@ -217,8 +217,9 @@ impl SimReader {
         self.change(Device::plug_in);
     }
 
-    /// Starts the timed mode: from here on the reader takes as long as a real one, by `clock`.
+    /// Starts the timed mode: from here on the reader takes time, by `clock`.
     ///
+    /// The times are a model, much of which is guessed; `docs/simulator.md` sets it beside real logs.
     /// It then finds cards only when it polls, and loses them at each power-off. A card that is
     /// already there stays found. Call this before the reader is opened.
     pub fn set_clock(&self, clock: &SimClock) {

@@ -2,12 +2,14 @@
 
 use std::time::Duration;
 
-use nearwire::sim::{SimClock, SimHabit, SimReader};
+use nearwire::sim::{SimCard, SimClock, SimHabit, SimReader};
 use nearwire::transport::Transport;
 
 use crate::host::{Host, bytes};
 
+const POWER_ON: u8 = 0x62;
 const POWER_OFF: u8 = 0x63;
+const GET_SLOT_STATUS: u8 = 0x65;
 const ABSENT: u8 = 2;
 
 fn ms(count: u64) -> Duration {
@@ -22,7 +24,10 @@ struct Timed {
 impl Timed {
     /// A reader whose card, if it has one, is found, powered and announced already.
     fn new(selector: &str) -> Self {
-        let reader: SimReader = selector.parse().unwrap();
+        Self::of(selector.parse().unwrap())
+    }
+
+    fn of(reader: SimReader) -> Self {
         let (host, clock) = (Host { reader, interface: 0, slot: 0 }, SimClock::simulated());
         host.atr();
         host.notices();
@@ -30,11 +35,15 @@ impl Timed {
         Self { host, clock }
     }
 
-    /// The milliseconds from sending `apdu` to its reply.
-    fn time_of(&self, apdu: &str) -> u128 {
+    /// The milliseconds from sending a command to its reply, to one decimal.
+    fn time_of_command(&self, code: u8, data: &[u8]) -> f64 {
         let start = self.clock.elapsed();
-        self.host.command(0x6F, 0, &bytes(apdu));
-        (self.clock.elapsed() - start).as_millis()
+        self.host.command(code, 0, data);
+        ((self.clock.elapsed() - start).as_secs_f64() * 1e4).round() / 10.0
+    }
+
+    fn time_of(&self, apdu: &str) -> f64 {
+        self.time_of_command(0x6F, &bytes(apdu))
     }
 
     /// The notices until 4 s pass with none, each with the milliseconds from now.
@@ -59,53 +68,87 @@ impl Timed {
     }
 }
 
+/// An APDU of `sent` bytes on an ACR122U, whose card answers with `received` bytes.
+fn time_of_java_card(card: &str, sent: usize, received: usize) -> f64 {
+    let reader: SimReader = "acr122u".parse().unwrap();
+    let card: SimCard = card.parse().unwrap();
+    reader.place(card.with_apdu_handler(move |_| vec![0x90; received])).unwrap();
+    Timed::of(reader).time_of_command(0x6F, &vec![0; sent])
+}
+
+/// The table of docs/simulator.md, which names the source of each log.
 #[test]
-fn a_command_takes_a_usb_frame_each_way_and_its_time_on_the_air() {
+fn the_model_is_near_the_logs_of_real_readers() {
+    let tag = Timed::new("acr122u+ntag213");
+    let rows = [
+        (0.53, 0.5, tag.time_of_command(GET_SLOT_STATUS, &[])),
+        (5.36, 5.4, tag.time_of("A0 A4 00 00 02 7F 10")),
+        (20.0, 16.4, time_of_java_card("iso14443-4a", 9, 6)),
+        (24.0, 19.1, time_of_java_card("iso14443-4a", 17, 2)),
+        (15.0, 19.9, time_of_java_card("iso14443-4b", 5, 14)),
+        (85.0, 79.0, time_of_java_card("iso14443-4b", 5, 99)),
+        (19.0, 14.0, tag.time_of("FF 00 00 00 09 D4 40 01 A2 04 01020304")),
+        (0.42, 0.5, Timed::new("acr1252u").time_of("80 14 00 00 08")),
+        (57.0, 52.3, Timed::new("tpdu+contact").time_of_command(POWER_ON, &[])),
+    ];
+    for (logged, documented, model) in rows {
+        assert_eq!(model, documented, "logged as {logged}");
+        assert!((0.7..1.4).contains(&(model / logged)), "{model} ms, logged as {logged}");
+    }
+}
+
+#[test]
+fn a_command_takes_the_bus_the_firmware_and_its_time_on_the_air() {
     let tag = Timed::new("acr1252u+ntag213");
-    assert_eq!(tag.time_of("FF CA 00 00 00"), 2);
-    // 368 µs for the command and 1548 µs for the answer; 708 µs and 4.1 ms for a write.
-    assert_eq!(tag.time_of("FF B0 00 04 10"), 2 + 2);
-    assert_eq!(tag.time_of("FF D6 00 04 04 01020304"), 2 + 5);
+    assert_eq!(tag.time_of("FF CA 00 00 00"), 0.5);
+    // Each takes 2.3 ms on the bus and in the firmware, and 86 µs before each frame. A read's frames
+    // take 368 and 1548 µs. A write's take 708 and 56 µs, and its EEPROM 4.1 ms.
+    assert_eq!(tag.time_of("FF B0 00 04 10"), 4.4);
+    assert_eq!(tag.time_of("FF D6 00 04 04 01020304"), 7.3);
     let totals = tag.host.reader.totals();
-    assert_eq!((totals.elapsed, totals.busy, totals.power_cycles), (ms(13), ms(13), 0));
+    assert_eq!(
+        (totals.elapsed.as_millis(), totals.busy, totals.power_cycles),
+        (12, totals.elapsed, 0)
+    );
 }
 
 #[test]
 fn a_silent_card_costs_the_readers_timeout() {
+    // Beside the timeout, the bus, the firmware and one byte take 6.4 ms.
     let pn532 = Timed::new("acr122u+mifare-classic-1k");
-    assert_eq!(pn532.time_of("FF 00 00 00 03 D4 42 60"), 2 + 51);
+    assert_eq!(pn532.time_of("FF 00 00 00 03 D4 42 60"), 57.6);
     pn532.time_of("FF 00 00 00 06 D4 32 02 00 0B 07");
-    assert_eq!(pn532.time_of("FF 00 00 00 03 D4 42 60"), 2 + 6);
+    assert_eq!(pn532.time_of("FF 00 00 00 03 D4 42 60"), 12.8);
 
     let session = Timed::new("acr1252u+mifare-classic-1k");
     session.time_of("FF C2 00 00 02 81 00");
-    assert_eq!(session.time_of("FF C2 00 01 0A 5F46 04 A0860100 95 01 60"), 2 + 100);
+    assert_eq!(session.time_of("FF C2 00 01 0A 5F46 04 A0860100 95 01 60"), 102.7);
 
     let desfire = Timed::new("acr1251u+desfire");
     desfire.host.reader.remove();
-    assert_eq!(desfire.time_of("90 60 00 00 00"), 2 + 10, "it has left, and no poll has shown it");
+    assert_eq!(desfire.time_of("90 60 00 00 00"), 13.0, "it has left, and no poll has shown it");
 }
 
 #[test]
 fn a_higher_bit_rate_shortens_a_long_apdu() {
     let card = Timed::new("acr1252u+iso14443-4a");
     let apdu = format!("00 A4 04 00 F0 {}", "11".repeat(0xF0));
-    assert_eq!(card.time_of(&apdu), 2 + 21);
+    assert_eq!(card.time_of(&apdu), 24.2);
     card.host.command(0x6B, 0, &bytes("E0 00 00 24 02 02 02"));
     card.host.atr();
-    assert_eq!(card.time_of(&apdu), 2 + 5);
+    assert_eq!(card.time_of(&apdu), 8.1);
 }
 
 #[test]
 fn the_serial_line_and_the_contacts_take_their_bit_rates() {
     let serial = Timed::new("acm1281s+ntag213");
-    // 18 bytes, 4 to accept them and 22 in reply, at ten bits each.
-    assert_eq!(serial.time_of("FF CA 00 00 00"), 44 * 10_000 / 9600);
+    // 18 bytes, 4 to accept them and 22 in reply, at ten bits each and 9600 bit/s.
+    assert_eq!(serial.time_of("FF CA 00 00 00"), 45.8);
     serial.host.command(0x6B, 0, &bytes("44 04"));
-    assert_eq!(serial.time_of("FF CA 00 00 00"), 44 * 10_000 / 115_200);
+    assert_eq!(serial.time_of("FF CA 00 00 00"), 3.8);
 
     // 5 bytes and 10 in reply, at 12 etu each and 12,903 bit/s.
-    assert_eq!(Timed::new("tpdu+contact-t0").time_of("00 84 00 00 08"), 2 + 13);
+    assert_eq!(Timed::new("tpdu+contact-t0").time_of("00 84 00 00 08"), 14.5);
 }
 
 #[test]

@@ -150,10 +150,10 @@ impl Device {
         self.answer(request, answer);
     }
 
-    /// Keeps a timed reader busy for `time`, and for as long as its radio has been.
+    /// Keeps a timed reader busy for `time`, and for as long as its firmware and radio have been.
     fn spend(&mut self, time: Duration) {
-        let airtime = self.firmware.as_mut().map(Firmware::take_airtime).unwrap_or_default();
-        self.timeline.iter_mut().for_each(|timeline| timeline.free_at += time + airtime);
+        let work = self.firmware.as_mut().map(Firmware::take_work_time).unwrap_or_default();
+        self.timeline.iter_mut().for_each(|timeline| timeline.free_at += time + work);
     }
 
     fn power_on(&mut self, slot: Slot) -> Answer {

@@ -142,7 +142,7 @@ impl Device {
     }
 
     fn forget_airtime(&mut self) {
-        self.firmware.iter_mut().for_each(|firmware| _ = firmware.take_airtime());
+        self.firmware.iter_mut().for_each(|firmware| _ = firmware.take_work_time());
     }
 
     fn line(&self) -> Line {

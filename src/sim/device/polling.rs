@@ -31,7 +31,7 @@ impl Device {
         }
         let changed = firmware.poll();
         timeline.next_poll = timeline.free_at + interval;
-        timeline.free_at += firmware.field.air.take();
+        timeline.free_at += firmware.field.air.take().0;
         // The polls that nobody was there to run would have found nothing either.
         while !changed && timeline.next_poll <= now {
             timeline.next_poll += interval;

@@ -17,6 +17,8 @@ const ETU_PER_BYTE: u64 = 12;
 const ATR_TIMEOUT: u64 = 40_000;
 /// The default work waiting time of T=0, in cycles of the card's clock.
 const WORK_TIMEOUT: u64 = 9600 * 372;
+/// What the two quickest logged power-ons took beyond the bytes of their ATRs.
+const CARD_START_UP: Duration = Duration::from_millis(35);
 
 /// How long `sent` bytes and their answer take on the contacts. A reset sends none.
 pub fn exchange_time(speed: Speed, clock_khz: u32, sent: usize, answer: &Answer) -> Duration {
@@ -27,7 +29,8 @@ pub fn exchange_time(speed: Speed, clock_khz: u32, sent: usize, answer: &Answer)
         _ if sent == 0 => ATR_TIMEOUT,
         _ => bytes(sent) + WORK_TIMEOUT,
     };
-    Duration::from_micros(cycles * 1000 / u64::from(clock_khz.max(1)))
+    let start_up = if sent == 0 { CARD_START_UP } else { Duration::ZERO };
+    start_up + Duration::from_micros(cycles * 1000 / u64::from(clock_khz.max(1)))
 }
 
 pub struct Socket {

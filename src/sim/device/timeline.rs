@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 use crate::sim::SimHabit;
 use crate::wait;
 
-const USB_FRAME: Duration = Duration::from_millis(1);
-/// Nineteen bulk packets of 64 bytes fit a frame at full speed.
-const BYTES_PER_USB_FRAME: usize = 19 * 64;
+/// One way. An ACR122U answers a status in twice this.
+const USB_LATENCY: Duration = Duration::from_micros(240);
+/// Nineteen bulk packets of 64 bytes fit a millisecond at full speed.
+const USB_BYTE: Duration = Duration::from_nanos(1_000_000 / (19 * 64));
 /// bInterval of the interrupt endpoint.
 const NOTICE_INTERVAL: Duration = Duration::from_millis(50);
 const LATE_NOTICE: Duration = Duration::from_secs(2);
@@ -84,11 +85,9 @@ impl Timeline {
     }
 
     /// When a message of `len` bytes that sets out at `moment` has arrived.
-    fn arrival(&self, line: Line, moment: Instant, len: usize) -> Instant {
+    fn arrival(line: Line, moment: Instant, len: usize) -> Instant {
         match line {
-            Line::Usb => {
-                self.tick_after(moment, USB_FRAME) + USB_FRAME * (len / BYTES_PER_USB_FRAME) as u32
-            }
+            Line::Usb => moment + USB_LATENCY + USB_BYTE * len as u32,
             Line::Serial(speed) => {
                 let bits = (len + SERIAL_ENVELOPE) as u64 * BITS_PER_SERIAL_BYTE;
                 moment + Duration::from_nanos(bits * 1_000_000_000 / u64::from(speed))
@@ -99,12 +98,12 @@ impl Timeline {
     /// Takes in a command of `len` bytes.
     pub fn command(&mut self, line: Line, sent: Instant, len: usize) {
         let len = len + if matches!(line, Line::Serial(_)) { SERIAL_STATUS } else { 0 };
-        self.reach(self.arrival(line, sent, len));
+        self.reach(Self::arrival(line, sent, len));
     }
 
     /// When the host has the reply of `len` bytes to the command that it `sent` then.
     pub fn reply(&mut self, line: Line, sent: Instant, len: usize) -> Instant {
-        let due = self.arrival(line, self.free_at, len).max(self.last_reply);
+        let due = Self::arrival(line, self.free_at, len).max(self.last_reply);
         self.busy += due - sent.max(self.last_reply);
         self.last_reply = due;
         due
@@ -119,7 +118,7 @@ impl Timeline {
             let ready = self.last_notice.max(self.free_at + delay + lag);
             self.last_notice = match line {
                 Line::Usb => self.tick_after(ready, NOTICE_INTERVAL),
-                Line::Serial(_) => self.arrival(line, ready, 2),
+                Line::Serial(_) => Self::arrival(line, ready, 2),
             };
             self.last_notice
         };

@@ -92,6 +92,7 @@ impl Firmware {
     }
 
     fn direct_transmit(&mut self, payload: &[u8]) -> Answer {
+        self.has_used_chip = true;
         if !self.model.has_pn532() {
             let reaches_card =
                 self.activated().is_some_and(|it| matches!(it.target, Target::Felica { .. }));

@@ -6,6 +6,7 @@ pub(super) mod descriptions;
 mod escapes;
 mod identify;
 mod makers;
+mod pace;
 mod session;
 mod settings;
 mod storage;
@@ -55,6 +56,8 @@ pub struct Firmware {
     leds: Leds,
     beeps: usize,
     chip: Pn532,
+    /// The present command has gone to the radio chip, whether or not that sent anything.
+    has_used_chip: bool,
     relay: Relay,
     port: Port,
     session: Option<SessionState>,
@@ -94,6 +97,7 @@ impl Firmware {
             leds: Leds::default(),
             beeps: 0,
             chip: Pn532::new(),
+            has_used_chip: false,
             relay: Relay::default(),
             port,
             session: None,
@@ -162,11 +166,6 @@ impl Firmware {
 
     pub fn polling_interval(&self) -> Duration {
         self.settings.interval()
-    }
-
-    /// The time on the air since the last call.
-    pub fn take_airtime(&mut self) -> Duration {
-        self.field.air.take() + self.port.take_airtime()
     }
 
     pub fn poll_only_after_power_on(&mut self) {
@@ -343,6 +342,7 @@ impl Firmware {
 
     fn pass_to_card(&mut self, command: &[u8]) -> Answer {
         let is_acr122 = self.model.has_pn532();
+        self.has_used_chip = true;
         let Some(card) = self.activated() else {
             return if self.detected.is_some() { Answer::bytes(FAILED) } else { Answer::Mute };
         };

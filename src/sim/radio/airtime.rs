@@ -125,6 +125,8 @@ impl IsoDepLimits {
 /// Passes frames to a card, and adds up the time that they take.
 pub struct Airtime {
     spent: Duration,
+    /// Of the frames and APDUs in that time.
+    bytes: usize,
     pub rate: BitRate,
     /// How long the reader waits for a card that does not answer.
     pub timeout: Duration,
@@ -132,16 +134,16 @@ pub struct Airtime {
 
 impl Airtime {
     pub fn new() -> Self {
-        Self { spent: Duration::ZERO, rate: BitRate::Kbps106, timeout: MIFARE_TIMEOUT }
+        Self { spent: Duration::ZERO, bytes: 0, rate: BitRate::Kbps106, timeout: MIFARE_TIMEOUT }
     }
 
     pub fn spend(&mut self, time: Duration) {
         self.spent += time;
     }
 
-    /// The time spent since the last call.
-    pub fn take(&mut self) -> Duration {
-        std::mem::take(&mut self.spent)
+    /// The time spent and the bytes passed since the last call.
+    pub fn take(&mut self) -> (Duration, usize) {
+        (std::mem::take(&mut self.spent), std::mem::take(&mut self.bytes))
     }
 
     /// A frame of `len` bytes that no card hears.
@@ -182,6 +184,7 @@ impl Airtime {
     fn frame_within(&mut self, timeout: Duration, card: &mut SimCard, frame: &[u8]) -> Reply {
         let coding = Coding::of(card, self.rate);
         let reply = self.with_writes(card, |card| card.frame(frame));
+        self.bytes += frame.len() + if let Reply::Data(data) = &reply { data.len() } else { 0 };
         self.spent += coding.frame(frame.len());
         self.spent += match &reply {
             Reply::Data(data) => coding.frame(data.len()),
@@ -194,6 +197,7 @@ impl Airtime {
     pub fn apdu(&mut self, card: &mut SimCard, command: &[u8]) -> Option<Vec<u8>> {
         let (coding, limits) = (Coding::of(card, self.rate), IsoDepLimits::of(card));
         let response = self.with_writes(card, |card| card.apdu(command));
+        self.bytes += command.len() + response.as_ref().map_or(0, Vec::len);
         self.spent += coding.chain(command.len(), limits.frame_size);
         self.spent +=
             response.as_ref().map_or(limits.waiting_time, |it| coding.chain(it.len(), 256));

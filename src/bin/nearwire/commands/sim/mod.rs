@@ -59,7 +59,7 @@ pub struct Serve {
     #[arg(long)]
     face: bool,
 
-    /// Take as long as real readers do, and find cards only at each poll
+    /// Take time by a rough model of real readers, and find cards only at each poll
     #[arg(long)]
     timed: bool,
 
