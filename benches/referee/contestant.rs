@@ -14,9 +14,13 @@ use crate::stage::Plugged;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Program {
     Nearwire,
+    /// The command, while a `nearwire watch` is running and has reported the card.
+    BesideWatch,
     Library,
     /// The same program, which would share the reader but is alone.
     LibrarySharing,
+    /// The same program, which reaches the reader by `usbip:` and not through the kernel.
+    LibraryUsbIp,
     /// A `nearwire pipe` that is running and has reported the card.
     Pipe,
     /// The client of pcscd, on our PC/SC library.
@@ -34,10 +38,12 @@ pub enum Program {
 }
 
 impl Program {
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 14] = [
         Self::Nearwire,
+        Self::BesideWatch,
         Self::Library,
         Self::LibrarySharing,
+        Self::LibraryUsbIp,
         Self::Pipe,
         Self::PcscLibrary,
         Self::Bare,
@@ -52,8 +58,10 @@ impl Program {
     pub fn name(self) -> &'static str {
         match self {
             Self::Nearwire => "nearwire",
+            Self::BesideWatch => "beside-watch",
             Self::Library => "library",
             Self::LibrarySharing => "library-sharing",
+            Self::LibraryUsbIp => "library-usbip",
             Self::Pipe => "pipe",
             Self::PcscLibrary => "pcsc-library",
             Self::Bare => "bare",
@@ -75,10 +83,19 @@ impl Program {
         matches!(self, Self::Nearwire | Self::Library)
     }
 
+    /// Whether the latest release has it too.
+    pub fn is_released(self) -> bool {
+        self.is_ours() || matches!(self, Self::Pipe | Self::PcscLibrary)
+    }
+
     /// libnfc, libfreefare and nfcpy drive a PN532, which only the ACR122U has.
     pub fn enters(self, job: Job, model: SimModel) -> bool {
         match self {
             Self::Nearwire => !matches!(job, Job::Apdu | Job::Signers | Job::Hands),
+            Self::BesideWatch => matches!(
+                job,
+                Job::Uid | Job::Ndef | Job::Dump | Job::Keys | Job::Desfire | Job::Type5
+            ),
             Self::Library => matches!(job, Job::Uid | Job::Apdu | Job::Watch),
             Self::Pipe => matches!(job, Job::Uid | Job::Watch),
             Self::PcscLibrary => {
@@ -87,7 +104,7 @@ impl Program {
             Self::Bare => job != Job::Signers,
             // Its libccid does not list the ACR1552U, and a script cannot switch a card off and on.
             Self::Pcscd => job != Job::Type5 && (job != Job::Keys || model == SimModel::Acr122u),
-            Self::BareListening | Self::LibrarySharing => job == Job::Apdu,
+            Self::BareListening | Self::LibrarySharing | Self::LibraryUsbIp => job == Job::Apdu,
             Self::PcscdCold => job == Job::Uid,
             // What `nfc-mfclassic w` 1.8.0 restores fails the check.
             Self::Libnfc => {
@@ -134,10 +151,10 @@ impl Contestant {
         Self { name: format!("{} ({folder})", program.name()), ..Self::new(program, build) }
     }
 
-    /// A build that was kept may be one that knows only the first jobs.
+    /// A build that was kept may be one that cannot share a reader.
     pub fn enters(&self, job: Job, model: SimModel) -> bool {
         let is_kept = self.name != self.program.name();
-        self.program.enters(job, model) && !(is_kept && matches!(job, Job::Desfire | Job::Type5))
+        self.program.enters(job, model) && !(is_kept && matches!(job, Job::Signers | Job::Hands))
     }
 
     pub fn command(&self, job: Job, reader: &Plugged) -> Command {
@@ -150,6 +167,9 @@ impl Contestant {
             )
         };
         match (self.program, job) {
+            (Program::BesideWatch, _) => {
+                Self::new(Program::Nearwire, &self.build).command(job, reader)
+            }
             (Program::Nearwire, Job::Dump) => nearwire(&format!("dump {ANSWER_FILE}")),
             (Program::Nearwire, Job::Keys) => {
                 nearwire(&format!("dump {ANSWER_FILE} --keys {KEY_FILE} --key-type a"))
@@ -169,6 +189,7 @@ impl Contestant {
             (Program::Pipe, _) => nearwire("pipe"),
             (Program::Library, _) => built("library", &[name, selector]),
             (Program::LibrarySharing, _) => built("library", &[name, selector, "share"]),
+            (Program::LibraryUsbIp, _) => built("library", &[name, &reader.direct_selector()]),
             (Program::Bare, Job::Hands) => self.command(Job::Apdu, reader),
             (Program::Bare, _) => built("bare", &[name, &reader.node, ANSWER_FILE, SCRIPT_FILE]),
             (Program::BareListening, _) => built("bare", &["apdu-listening", &reader.node]),

@@ -110,7 +110,16 @@ fn race(
 ) -> Result<()> {
     table::begin(
         title,
-        &["Reader", "Program", "Commands", "Power cycles", unit, "Times bare", "Times nearwire"],
+        &[
+            "Reader",
+            "Program",
+            "Commands",
+            "Power cycles",
+            unit,
+            "Times bare",
+            "Times pcscd",
+            "Times nearwire",
+        ],
     );
     let card = job.card()?;
     for &model in job.models() {
@@ -137,6 +146,7 @@ fn race(
                 table::range(scores.iter().map(|it| it.power_cycles)),
                 table::spread(figures.iter().copied()),
                 table::ratio(figures, figures_of(|it| it == Program::Bare)),
+                table::ratio(figures, figures_of(|it| it == Program::Pcscd)),
                 table::ratio(figures, figures_of(Program::is_ours)),
             ]);
         }
@@ -240,6 +250,9 @@ impl Turn<'_> {
             process::finish(self.who.command(Job::Uid, self.reader))?;
         } else if self.who.program == Program::Pipe {
             daemon.insert(Running::start(self.command())?).prints("card-inserted")?;
+        } else if self.who.program == Program::BesideWatch {
+            let watch = Running::start(self.who.command(Job::Watch, self.reader))?;
+            daemon.insert(watch).prints(&hex(self.card.uid()))?;
         }
         // Lets whatever the preparations set off come to rest.
         sleep(Duration::from_millis(50));

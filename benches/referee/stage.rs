@@ -17,6 +17,8 @@ pub struct Plugged {
     pub selector: String,
     pub node: String,
     server: Option<UsbIpServer>,
+    /// The same reader, for a program that speaks USB/IP itself.
+    direct: UsbIpServer,
     /// How long the reader takes to find a card.
     polling_time: Duration,
 }
@@ -24,7 +26,8 @@ pub struct Plugged {
 impl Plugged {
     pub fn new(model: SimModel) -> Result<Self> {
         let sim = SimReader::new(model);
-        let server = UsbIpServer::start(([127, 0, 0, 1], 0).into(), vec![Arc::new(sim.clone())])?;
+        let serve = || UsbIpServer::start(([127, 0, 0, 1], 0).into(), vec![Arc::new(sim.clone())]);
+        let (server, direct) = (serve()?, serve()?);
         let (tcp_port, before) = (server.address().port().to_string(), ports());
         let attach = ["--tcp-port", &tcp_port, "attach", "-r", "127.0.0.1", "-b", "1-1"];
         finish(command("usbip", &attach))?;
@@ -41,14 +44,19 @@ impl Plugged {
             selector: format!("usb:{port}"),
             node,
             server: Some(server),
+            direct,
             polling_time: Duration::ZERO,
         })
     }
 
-    /// From now on it takes as long as the simulator's model of a real reader.
+    /// From now on it takes time, by the simulator's model.
     pub fn take_time(&mut self) {
         self.sim.set_clock(&SimClock::real());
         self.polling_time = Duration::from_millis(600);
+    }
+
+    pub fn direct_selector(&self) -> String {
+        format!("usbip:{}", self.direct.address())
     }
 
     pub fn card(&self) -> Result<SimCard> {
