@@ -115,9 +115,15 @@ pub trait Blocks {
     /// Fails if the tag would refuse the write.
     fn check_permission(&mut self, cell: usize, wanted: &[u8]) -> Result<()>;
 
-    /// How many neighbouring cells one write can carry.
-    fn most_per_write(&self) -> usize {
+    /// How many neighbouring cells one write can carry from `first` on.
+    fn most_per_write(&self, _first: usize) -> usize {
         1
+    }
+
+    /// A write of several cells was refused, and stored none. `true` if the reader may be unable
+    /// to write several, and writes are single from now on.
+    fn fall_back_to_single_writes(&mut self) -> bool {
+        false
     }
 
     /// Sends one write, once.

@@ -105,9 +105,13 @@ pub fn carry_out(tag: &mut dyn Blocks, phases: &[Phase], progress: OnProgress) -
                 count.done += written;
                 progress(count);
             });
-            outcome.map_err(|Stop { error, is_in_doubt }| {
+            outcome.map_err(|Stop { error, in_doubt }| {
                 let (Progress { done, total }, cell) = (count, tag.geometry().cell);
-                let doubt = if is_in_doubt { ", and perhaps the next" } else { "" };
+                let doubt = match in_doubt {
+                    0 => String::new(),
+                    1 => ", and perhaps the next".to_owned(),
+                    count => format!(", and perhaps the next {count}"),
+                };
                 cut_short(error, format_args!("{done} of {total} {cell}s{doubt}"), phase.aftermath)
             })?;
         }
@@ -203,13 +207,13 @@ fn stages<'a>(tag: &dyn Blocks, steps: &'a [Step]) -> Vec<&'a [Step]> {
 /// Why a stage was not finished.
 struct Stop {
     error: Error,
-    /// The write that failed may have landed.
-    is_in_doubt: bool,
+    /// How many cells the write that failed may have changed.
+    in_doubt: usize,
 }
 
 impl From<Error> for Stop {
     fn from(error: Error) -> Self {
-        Self { error, is_in_doubt: false }
+        Self { error, in_doubt: 0 }
     }
 }
 
@@ -218,16 +222,33 @@ fn write_stage(
     stage: &[Step],
     written: &mut dyn FnMut(usize),
 ) -> Result<(), Stop> {
-    let most = tag.most_per_write();
-    for batch in stage.chunk_by(|a, b| a.cell + 1 == b.cell).flat_map(|run| run.chunks(most)) {
-        let data: Vec<_> = batch.iter().map(|step| &step.data[..]).collect();
-        if let Err(error) = tag.put(batch[0].cell, &Zeroizing::new(data.concat())) {
-            match has_landed(tag, batch, &error) {
-                Some(true) => log::info!("the write has landed, though {error}"),
-                known => return Err(Stop { error, is_in_doubt: known.is_none() }),
+    for mut run in stage.chunk_by(|a, b| a.cell + 1 == b.cell) {
+        while let Some(first) = run.first() {
+            let batch = &run[..tag.most_per_write(first.cell).min(run.len())];
+            let data: Vec<_> = batch.iter().map(|step| &step.data[..]).collect();
+            if let Err(error) = tag.put(first.cell, &Zeroizing::new(data.concat())) {
+                let is_refusal =
+                    matches!(error.kind(), ErrorKind::Refused | ErrorKind::Unsupported);
+                match landed(tag, batch, &error) {
+                    Some(count) if count == batch.len() => {
+                        log::info!("the write has landed, though {error}");
+                    }
+                    Some(0)
+                        if batch.len() > 1 && is_refusal && tag.fall_back_to_single_writes() =>
+                    {
+                        continue;
+                    }
+                    Some(0) => return Err(error.into()),
+                    Some(count) => {
+                        written(count);
+                        return Err(error.into());
+                    }
+                    None => return Err(Stop { error, in_doubt: batch.len() }),
+                }
             }
+            written(batch.len());
+            run = &run[batch.len()..];
         }
-        written(batch.len());
     }
     let held = compare(tag, &mut Memory::default(), stage)?;
     match stage.iter().zip(held).find(|(_, is_held)| *is_held == Some(false)) {
@@ -238,13 +259,14 @@ fn write_stage(
     }
 }
 
-/// A write that is refused or unanswered may have been stored all the same. `None` if a look cannot tell.
-fn has_landed(tag: &mut dyn Blocks, batch: &[Step], error: &Error) -> Option<bool> {
+/// A write that is refused or unanswered may have stored some of its cells all the same. `None` if a
+/// look cannot tell how many.
+fn landed(tag: &mut dyn Blocks, batch: &[Step], error: &Error) -> Option<usize> {
     match error.kind() {
-        ErrorKind::InvalidInput | ErrorKind::Unsupported => Some(false),
+        ErrorKind::InvalidInput | ErrorKind::Unsupported => Some(0),
         ErrorKind::Refused | ErrorKind::NoResponse | ErrorKind::Malformed => {
             let held = compare(tag, &mut Memory::default(), batch).ok()?;
-            held.into_iter().try_fold(true, |all, is_held| Some(all & is_held?))
+            held.into_iter().map(|is_held| is_held.map(usize::from)).sum()
         }
         _ => None,
     }

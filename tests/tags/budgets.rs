@@ -123,7 +123,7 @@ fn a_restore_that_changes_every_block() {
     let restore = |tag: &mut Tag| assert_eq!(tag.restore(&image, drop).unwrap().written, 752);
     assert_eq!(
         MODELS.map(|model| commands(model, new("mifare-classic-1k"), restore)),
-        [193, 131, 131, 131, 132]
+        [193, 100, 100, 100, 101]
     );
 }
 
@@ -137,8 +137,8 @@ fn a_dump_with_the_last_of_50_keys() {
         assert_eq!(Tag::with_keys(card, keys).dump(drop).unwrap().memory, image.memory);
     };
     let costs = MODELS.map(|model| cost(model, SimCard::from_image(&image).unwrap(), dump));
-    assert_eq!((costs[0], costs.map(|cost| cost.1)), ((183, 0), [0, 49, 49, 49, 49]));
-    assert!(pace::is_timed() || costs.map(|cost| cost.0) == [183, 297, 297, 297, 347], "{costs:?}");
+    assert_eq!((costs[0], costs.map(|cost| cost.1)), ((183, 0), [0, 49, 0, 49, 49]));
+    assert!(pace::is_timed() || costs.map(|cost| cost.0) == [183, 297, 346, 297, 347], "{costs:?}");
 }
 
 #[test]
@@ -183,9 +183,9 @@ fn a_key_that_the_card_refuses() {
         let (more, fewer) = (read(model, 3), read(model, 2));
         (more.0 - fewer.0, more.1 - fewer.1)
     });
-    assert_eq!((costs[0], costs.map(|cost| cost.1)), ((2, 0), [0, 1, 1, 1, 1]));
+    assert_eq!((costs[0], costs.map(|cost| cost.1)), ((2, 0), [0, 1, 0, 1, 1]));
     // A timed reader is asked again and again until it has polled.
-    assert!(pace::is_timed() || costs.map(|cost| cost.0) == [2, 5, 5, 5, 6], "{costs:?}");
+    assert!(pace::is_timed() || costs.map(|cost| cost.0) == [2, 5, 6, 5, 6], "{costs:?}");
 }
 
 #[test]
@@ -225,6 +225,5 @@ fn the_key_that_worked_is_tried_first() {
     let card = SimCard::from_image(&rig.image()).unwrap();
     let reading = cost("acr1252u", card, |card| drop(Tag::new(card).read(4, 60).unwrap())).0;
     // Two wrong keys in the first sector; then each sector is an authentication and two reads.
-    let tries_until_polled = if pace::is_timed() { 17 } else { 0 };
-    assert_eq!(reading, 3 + 2 * 5 + 1 + 15 * 3 + tries_until_polled);
+    assert_eq!(reading, 3 + 2 * 6 + 1 + 15 * 3);
 }

@@ -5,6 +5,7 @@
 mod budgets;
 mod card_changes;
 mod classic;
+mod classic_shortcuts;
 mod command;
 mod corpus;
 mod corrupt_tags;

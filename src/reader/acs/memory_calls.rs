@@ -326,7 +326,7 @@ impl Card {
 
 #[derive(Debug, thiserror::Error)]
 #[error("the card refused key {key_type} for block {block}; give the right key for its sector")]
-struct WrongKey {
+pub(super) struct WrongKey {
     block: u8,
     key_type: KeyType,
 }

@@ -24,6 +24,7 @@ mod frames;
 mod memory_calls;
 mod reader_calls;
 pub(super) mod settings;
+mod waking;
 
 pub use frames::RawFrames;
 pub(crate) use frames::Route;

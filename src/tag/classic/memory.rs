@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Classic, KEY_TYPES, Search, SectorState, key_in};
+use super::{Ability, Classic, Conditions, KEY_TYPES, Search, SectorState, key_in};
 use crate::dump::CardImage;
 use crate::error::{ErrorKind, Hint, Result, invalid};
 use crate::reader::acs::KeyType;
@@ -166,11 +166,35 @@ impl Blocks for Classic<'_> {
         self.open_to("write", cell as u8, allowed)
     }
 
+    /// A trailer is a stage of its own, so the cells are data blocks of one sector.
+    fn most_per_write(&self, first: usize) -> usize {
+        let conditions = self.sectors[usize::from(Sector::of(first as u8).number())].conditions;
+        let takes_one_key = conditions.is_some_and(|Conditions { access, .. }| {
+            access.data().iter().all(|group| group.write == access.data()[0].write)
+        });
+        match takes_one_key && first > 0 && self.long_writes != Ability::Lacking {
+            true => self.blocks_per_read.min(self.card.max_write_len() / BLOCK_LEN),
+            false => 1,
+        }
+    }
+
+    fn fall_back_to_single_writes(&mut self) -> bool {
+        let is_untried = self.long_writes == Ability::Untried;
+        if is_untried {
+            self.long_writes = Ability::Lacking;
+        }
+        is_untried
+    }
+
     fn put(&mut self, first: usize, data: &[u8]) -> Result<()> {
         let (block, sector) = (first as u8, Sector::of(first as u8));
         self.check_permission(first, data)?;
         let outcome = self.in_session(|card| card.update_binary(block, data));
+        if outcome.is_ok() && data.len() > BLOCK_LEN {
+            self.long_writes = Ability::Proven;
+        }
         if is_trailer(block) {
+            self.last_opening = None;
             (*self.state(sector), self.session) = (SectorState::default(), None);
             for key_type in KEY_TYPES {
                 self.suggest(sector, key_in(&data[field(key_type)]).bytes());

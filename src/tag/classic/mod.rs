@@ -3,6 +3,7 @@
 mod keys;
 mod memory;
 mod ndef;
+mod search;
 mod sectors;
 mod trailer;
 mod value;
@@ -12,12 +13,12 @@ pub use sectors::SectorInfo;
 
 use super::blocks::Blocks;
 use super::driver::{Driver, HasCard, OnProgress};
-use super::problem::{unless_declined, unless_refused};
+use super::problem::unless_declined;
 use super::{Certainty, Identity};
 use crate::dump::CardImage;
-use crate::error::{Error, Remedy, Result, invalid, refused};
+use crate::error::{Error, Remedy, Result, refused};
 use crate::reader::Card;
-use crate::reader::acs::{KeyType, OnlyStoredKeys};
+use crate::reader::acs::KeyType;
 use crate::wire::acs::Key;
 use crate::wire::kind::CardKind;
 use crate::wire::tag::classic::{self, AccessBits, BLOCK_LEN, KEY_B, KeyTypes, Sector, USER_BYTE};
@@ -32,6 +33,14 @@ enum Search {
     Found(Key),
     /// No key of the ring fits.
     Failed,
+}
+
+/// What is known of a shortcut that the reader's manual allows, and no log confirms.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Ability {
+    Untried,
+    Proven,
+    Lacking,
 }
 
 /// The part of a trailer that can be read.
@@ -65,6 +74,12 @@ pub struct Classic<'a> {
     proven: Vec<(KeyType, Key)>,
     session: Option<(Sector, KeyType)>,
     blocks_per_read: usize,
+    long_writes: Ability,
+    waking: Ability,
+    /// The card has been sent nothing since it refused a key.
+    has_refused_key: bool,
+    /// The last key that opened a sector.
+    last_opening: Option<(Sector, KeyType, Key)>,
     /// The directory that was last read has a wrong checksum.
     has_broken_directory: bool,
 }
@@ -84,6 +99,10 @@ impl<'a> Classic<'a> {
             proven: Vec::new(),
             session: None,
             blocks_per_read,
+            long_writes: Ability::Untried,
+            waking: Ability::Untried,
+            has_refused_key: false,
+            last_opening: None,
             has_broken_directory: false,
         }
     }
@@ -99,6 +118,7 @@ impl<'a> Classic<'a> {
         if self.probed.is_none() && as_plus != announced && self.card.has_raw_frames() {
             // A card with an open sector hears only enciphered frames.
             let was_open = self.session.take().is_some();
+            self.has_refused_key = false;
             let mut frames = self.card.raw_frames()?;
             if was_open {
                 frames.reselect()?;
@@ -156,80 +176,6 @@ impl<'a> Classic<'a> {
     /// Any command that fails ends the session.
     fn in_session<T>(&mut self, command: impl FnOnce(&mut Card) -> Result<T>) -> Result<T> {
         command(self.card).inspect_err(|_| self.session = None)
-    }
-
-    fn try_key(&mut self, sector: Sector, key_type: KeyType, key: &Key) -> Result<bool> {
-        let block = sector.first_block();
-        let mut attempt = self.in_session(|card| card.authenticate(block, key_type, key.bytes()));
-        let needs_storing =
-            attempt.as_ref().is_err_and(|it| it.detail::<OnlyStoredKeys>().is_some());
-        if needs_storing && self.ring.may_be_stored {
-            let problem = "this reader takes keys only into its EEPROM, which a list of keys would wear out; give one key";
-            if !self.storable.as_ref().ok_or_else(|| invalid(problem))?.contains(key) {
-                self.has_skipped_keys = true;
-                return Ok(false);
-            }
-            attempt = self.card.authenticate_permanently(block, key_type, key.bytes());
-        }
-        if unless_refused(attempt)?.is_none() {
-            return Ok(false);
-        }
-        self.session = Some((sector, key_type));
-        *self.search(sector, key_type) = Search::Found(key.clone());
-        let entry = (key_type, key.clone());
-        self.proven.retain(|known| *known != entry);
-        self.proven.insert(0, entry);
-        Ok(true)
-    }
-
-    /// Opens `sector` with one of the `allowed` keys; false if the ring has none that fits.
-    fn try_open(&mut self, sector: Sector, allowed: KeyTypes) -> Result<bool> {
-        if self.session.is_some_and(|(open, key_type)| open == sector && allowed.contains(key_type))
-        {
-            return Ok(true);
-        }
-        let mut unsearched = Vec::new();
-        for key_type in KEY_TYPES.into_iter().filter(|&key_type| allowed.contains(key_type)) {
-            match self.search(sector, key_type).clone() {
-                Search::Found(key) if self.try_key(sector, key_type, &key)? => return Ok(true),
-                Search::Failed => {}
-                _ => unsearched.extend(self.ring.types.contains(key_type).then_some(key_type)),
-            }
-        }
-        for (key_type, key) in self.candidates(sector, &unsearched) {
-            if self.try_key(sector, key_type, &key)? {
-                return Ok(true);
-            }
-        }
-        for key_type in unsearched {
-            *self.search(sector, key_type) = Search::Failed;
-        }
-        if self.has_skipped_keys && self.session.is_none() {
-            self.card.warn(
-                "this reader takes keys only into its EEPROM, so the other usual keys were not tried; give the key of a sector that stays shut",
-            );
-        }
-        Ok(false)
-    }
-
-    /// Each wrong key costs a reselection, so the sector's own and the proven ones come first.
-    fn candidates(&self, sector: Sector, types: &[KeyType]) -> Vec<(KeyType, Key)> {
-        let mut likely = Vec::new();
-        for &key_type in types {
-            let proven =
-                self.proven.iter().filter(|known| known.0 == key_type).map(|known| &known.1);
-            for key in self.ring.placed(sector).chain(proven) {
-                let entry = (key_type, key.clone());
-                if !likely.contains(&entry) {
-                    likely.push(entry);
-                }
-            }
-        }
-        let all = types
-            .iter()
-            .flat_map(|&key_type| self.ring.general.iter().map(move |key| (key_type, key.clone())));
-        let others: Vec<_> = all.filter(|entry| !likely.contains(entry)).collect();
-        likely.into_iter().chain(others).collect()
     }
 
     /// Opens the sector of `block` with a key that has the right to `action` it.
@@ -301,7 +247,7 @@ fn denied(action: &str, block: u8, allowed: KeyTypes) -> Error {
 impl HasCard for Classic<'_> {
     fn card(&mut self) -> Result<&mut Card> {
         // The caller may select the card again.
-        self.session = None;
+        (self.session, self.has_refused_key) = (None, false);
         Ok(self.card)
     }
 }

@@ -221,7 +221,7 @@ impl Blocks for Felica<'_> {
         Ok(())
     }
 
-    fn most_per_write(&self) -> usize {
+    fn most_per_write(&self, _: usize) -> usize {
         self.per_write
     }
 

@@ -4,6 +4,7 @@
 
 use super::track::Track;
 use crate::wire::acs::DirectTransmit;
+use crate::wire::acs::session::{Function, SessionCommand, SessionObject};
 use crate::wire::apdu::StatusWord;
 use crate::wire::ccid::{CardState, Message, Outcome, Reply, code};
 use crate::wire::codec::Command;
@@ -46,8 +47,16 @@ fn is_look(command: &Message, last: &Reply) -> bool {
 fn is_dispensable(command: &Message, last: &Reply, has_powered_on: bool) -> bool {
     let found_no_card = has_powered_on && last.card() == CardState::Absent;
     let refused_a_key = last.data == StatusWord::FAILED.to_bytes();
-    // The first tells how long to wait for a card. The second prepares a quick new selection.
-    found_no_card && command.data == GET_POLLING
-        || refused_a_key
-            && command.data == DirectTransmit(RfConfiguration::BOUNDED_RETRIES.encode()).encode()
+    // It tells how long to wait for a card.
+    found_no_card && command.data == GET_POLLING || refused_a_key && is_for_waking(&command.data)
+}
+
+/// Whether it serves to select a card again without a power cycle.
+fn is_for_waking(command: &[u8]) -> bool {
+    use SessionObject::{End, FieldOn, Start};
+    let manage = |objects| SessionCommand { function: Function::Manage, objects }.encode();
+    let bounded_retries = DirectTransmit(RfConfiguration::BOUNDED_RETRIES.encode()).encode();
+    [bounded_retries, manage(vec![Start, FieldOn]), manage(vec![End])]
+        .iter()
+        .any(|it| it == command)
 }

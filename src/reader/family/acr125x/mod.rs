@@ -57,6 +57,7 @@ impl Family for Acr125x {
             Self::Acr1251u(_) => common,
             Self::Acr1252u(_) => Interfaces {
                 cards: &Sessions,
+                waking: Some(&Sessions),
                 selection: Some(&CardCommands),
                 frames: Some(&Sessions),
                 antenna: Some(&Sessions),

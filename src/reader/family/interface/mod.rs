@@ -42,6 +42,7 @@ pub struct Interfaces<'a> {
     pub cards: &'a dyn CardAccess,
     pub keys: Option<&'a dyn KeyLoading>,
     pub key_trials: Option<&'a dyn KeyTrials>,
+    pub waking: Option<&'a dyn Waking>,
     pub selection: Option<&'a dyn SelectionData>,
     pub felica: Option<&'a dyn FelicaAccess>,
     pub frames: Option<&'a dyn Frames>,
@@ -59,6 +60,7 @@ impl Interfaces<'_> {
         cards: &Generic,
         keys: None,
         key_trials: None,
+        waking: None,
         selection: None,
         felica: None,
         frames: None,
@@ -169,6 +171,12 @@ pub trait KeyTrials {
     fn select_again(&self, port: &Port, uid: Uid) -> Result<bool>;
     /// Whether the card takes `key`. `None` if the reader's key slots are to be used instead.
     fn offer_key(&self, card: &Card, block: u8, _: KeyType, key: &[u8; 6]) -> Result<Option<bool>>;
+}
+
+/// Selecting a MIFARE Classic that has refused a key, behind the firmware's back.
+pub trait Waking {
+    /// Success does not show that the firmware can then reach the card, nor that it is the same card.
+    fn wake(&self, port: &Port) -> Result<()>;
 }
 
 pub trait SelectionData {

@@ -1,7 +1,6 @@
 //! Raw frames through a transparent session.
 
 use super::{Framing, Layer, Protocol, Session, SessionObject, Sessions};
-use crate::device::CommandError;
 use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Card;
 use crate::reader::family::interface::{FrameLink, FrameRoute, Frames};
@@ -89,17 +88,5 @@ fn activate(card: &mut Card) -> Result<Session<'static>> {
         _ => (Protocol::TypeB, Layer::IsoDep),
     };
     card.check()?;
-    let mut session = Session::start(card.port(), Some(SessionObject::FieldOn))?;
-    match session.switch_protocol(protocol, layer) {
-        // A card that is active already ignores the wake-up call.
-        Err(error) if error.kind() == ErrorKind::NoResponse => {
-            session.cycle_field()?;
-            session.switch_protocol(protocol, layer).map_err(|error| match error.kind() {
-                ErrorKind::NoResponse => CommandError::CardGone.into(),
-                _ => error,
-            })
-        }
-        other => other,
-    }?;
-    Ok(session)
+    Session::with_card(card.port(), protocol, layer)
 }

@@ -8,10 +8,10 @@ use std::marker::PhantomData;
 use std::time::Duration;
 
 use super::generic::polling_period;
-use super::interface::{Antenna, CardAccess, FrameRoute};
-use crate::device::Policy;
-use crate::error::{Result, check_range, unsupported};
-use crate::reader::errors::{log_failure, unless_turned_down};
+use super::interface::{Antenna, CardAccess, FrameRoute, Waking};
+use crate::device::{CommandError, Policy};
+use crate::error::{ErrorKind, Result, check_range, unsupported};
+use crate::reader::errors::{is_turned_down, log_failure, unless_turned_down};
 use crate::reader::port::Port;
 use crate::reader::{Reader, Turn};
 pub use crate::wire::acs::session::{
@@ -70,6 +70,12 @@ impl CardAccess for Sessions {
     }
 }
 
+impl Waking for Sessions {
+    fn wake(&self, port: &Port) -> Result<()> {
+        Session::with_card(port, Protocol::TypeA, Layer::Selected)?.close()
+    }
+}
+
 /// A session holds the polling off without a write to the reader's memory.
 impl Antenna for Sessions {
     fn switch(&self, port: &Port, on: bool) -> Result<()> {
@@ -103,8 +109,30 @@ impl Session<'_> {
                     session.manage([object])?;
                 }
             }
+            // Firmware that has no sessions refuses the end too, which deserves no warning.
+            Err(error) if is_turned_down(&error) => {
+                drop(session.close());
+                return Err(error);
+            }
             result => drop(result?),
         }
+        Ok(session)
+    }
+
+    /// Starts a session, and activates whichever card is there.
+    fn with_card(port: &Port, protocol: Protocol, layer: Layer) -> Result<Self> {
+        let mut session = Self::start(port, Some(SessionObject::FieldOn))?;
+        match session.switch_protocol(protocol, layer) {
+            // A card that is active already ignores the wake-up call.
+            Err(error) if error.kind() == ErrorKind::NoResponse => {
+                session.cycle_field()?;
+                session.switch_protocol(protocol, layer).map_err(|error| match error.kind() {
+                    ErrorKind::NoResponse => CommandError::CardGone.into(),
+                    _ => error,
+                })
+            }
+            other => other,
+        }?;
         Ok(session)
     }
 
