@@ -10,7 +10,7 @@ use super::keeper::Keeper;
 use super::shared::{Locked, Service, without_signals};
 use crate::code::Code;
 use crate::settings::{MOMENT, Settings};
-use crate::table::{Claim, Device, DeviceId, Slot, SlotId, Table};
+use crate::table::{Claim, Device, Slot, SlotId, Table};
 use crate::values::ContextId;
 
 pub const POLL_INTERVAL: Duration = Duration::from_millis(200);
@@ -24,11 +24,11 @@ pub enum Retry {
 }
 
 impl Service {
-    /// Makes `context` a user of the device, and starts to open it if need be.
+    /// Makes `context` a user of the slot's device, and starts to open both if need be.
     pub(super) fn claim(
         self: &Arc<Self>,
         table: &mut Table,
-        id: DeviceId,
+        SlotId { device: id, index }: SlotId,
         context: ContextId,
         retry: Retry,
     ) {
@@ -36,12 +36,20 @@ impl Service {
         device.users.insert(context);
         device.used_at = Instant::now();
         let patience = self.settings.as_ref().map_or(MOMENT, Settings::opening_patience);
-        let patience = match device.claim {
-            Claim::Free => patience,
-            Claim::Failed { .. } if retry == Retry::Now => patience,
-            Claim::Failed { code, at } if at.elapsed() >= retry_interval(code) => Duration::ZERO,
-            _ => return,
+        let patience_for = |claim| match claim {
+            Claim::Free => Some(patience),
+            Claim::Failed { .. } if retry == Retry::Now => Some(patience),
+            Claim::Failed { code, at } if at.elapsed() >= retry_interval(code) => {
+                Some(Duration::ZERO)
+            }
+            _ => None,
         };
+        let slot = &mut device.slots[index].opening;
+        if patience_for(slot.claim).is_some() {
+            slot.set(Claim::Opening);
+            self.wake_keepers();
+        }
+        let Some(patience) = patience_for(device.claim()) else { return };
         device.canceller = Canceller::new();
         let keeper = Keeper { service: self.clone(), id, canceller: device.canceller.clone() };
         let name = device.info.description.selector.clone();
@@ -57,7 +65,9 @@ impl Service {
     pub(super) fn let_go(&self, mut table: Locked<'_>, context: ContextId) {
         for device in table.devices.values_mut() {
             device.users.remove(&context);
-            if device.users.is_empty() && device.claim == Claim::Opening {
+            let is_opening = device.claim() == Claim::Opening
+                || device.claim() == Claim::Open && device.slot_to_open().is_some();
+            if device.users.is_empty() && is_opening {
                 device.set_claim(Claim::Closing);
                 device.canceller.cancel();
             }
@@ -65,7 +75,7 @@ impl Service {
         self.announce();
         self.wake_keepers();
         let is_settled = |device: &Device| {
-            !device.users.is_empty() || matches!(device.claim, Claim::Free | Claim::Failed { .. })
+            !device.users.is_empty() || matches!(device.claim(), Claim::Free | Claim::Failed { .. })
         };
         drop(self.wait_until(table, |table| Ok(table.devices.values().all(is_settled))));
     }

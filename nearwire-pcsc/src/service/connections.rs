@@ -52,13 +52,13 @@ impl Service {
         let mut retry = Retry::Now;
         let table = self.wait_until(table, |table| {
             table.context(context)?;
-            let claim = table.devices.get(&id.device).ok_or(Code::ReaderUnavailable)?.claim;
+            let claim = table.opening(id).ok_or(Code::ReaderUnavailable)?.claim;
             if let (Claim::Failed { code, .. }, Retry::WhenDue) = (claim, retry) {
                 return Err(code);
             }
-            self.claim(table, id.device, context, retry);
+            self.claim(table, id, context, retry);
             retry = Retry::WhenDue;
-            match table.devices[&id.device].claim {
+            match table.devices[&id.device].opening_of(id.index).claim {
                 Claim::Failed { code, .. } => Err(code),
                 Claim::Open => Ok(true),
                 _ if canceller.is_cancelled() => Err(Code::Cancelled),

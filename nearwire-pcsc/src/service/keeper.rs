@@ -1,4 +1,4 @@
-//! The threads that hold a reader. One for each slot follows its cards, also between calls.
+//! The threads that hold a reader. One for each open slot follows its cards, also between calls.
 
 use std::sync::Arc;
 use std::thread;
@@ -28,89 +28,101 @@ pub struct Keeper {
 impl Keeper {
     pub fn run(&self, name: &str, patience: Duration) {
         let _guard = LoseOnPanic(self);
-        let (watchers, links): (Vec<_>, Vec<_>) = match self.open(name, patience) {
-            Ok(slots) => slots.into_iter().unzip(),
-            Err(_) if self.canceller.is_cancelled() => return self.set_claim(Claim::Free),
-            Err(error) => {
-                log::warn!("{error}");
-                let is_busy = error.kind() == ErrorKind::Busy;
-                let code = if is_busy { Code::SharingViolation } else { Code::ReaderUnavailable };
-                return self.set_claim(Claim::Failed { code, at: Instant::now() });
-            }
+        let first = match self.open(name, patience) {
+            Ok(reader) => reader,
+            Err(error) => return self.set_claim(self.failure(&error)),
         };
-        let is_shared = watchers.iter().any(|reader| reader.company().is_some());
-        self.start(links);
+        let is_shared = first.company().is_some();
         thread::scope(|scope| {
-            for (index, reader) in watchers.into_iter().enumerate() {
-                scope.spawn(move || self.watch(SlotId { device: self.id, index }, reader));
+            while let Some(id) = self.next_slot_to_open() {
+                if let Some(watcher) = self.start(id, self.open_slot(&first, id.index)) {
+                    scope.spawn(move || self.watch(id, watcher));
+                }
             }
-            self.wait_until_needless();
             if is_shared {
                 self.canceller.cancel();
             }
         });
         self.canceller.reset();
-        self.close(is_shared);
+        self.close(first);
+    }
+
+    fn failure(&self, error: &nearwire::Error) -> Claim {
+        if self.canceller.is_cancelled() {
+            return Claim::Free;
+        }
+        log::warn!("{error}");
+        let is_busy = error.kind() == ErrorKind::Busy;
+        let code = if is_busy { Code::SharingViolation } else { Code::ReaderUnavailable };
+        Claim::Failed { code, at: Instant::now() }
     }
 
     fn settings(&self) -> &Settings {
         self.service.settings.as_ref().expect("only settings lead to a reader")
     }
 
-    /// For each slot, a handle that follows its cards and the link for the program's commands.
-    fn open(&self, name: &str, patience: Duration) -> nearwire::Result<Vec<(Reader, SlotHandles)>> {
+    fn open(&self, name: &str, patience: Duration) -> nearwire::Result<Reader> {
         let settings = self.settings();
         let selector: Selector =
             if settings.is_for_usb() { name.parse()? } else { settings.selector.clone() };
         let options = settings.open_options().wait(patience).canceller(self.canceller.clone());
-        let first = options.open(&selector)?;
-        let open_slot = |index| {
-            let (mut watcher, reader) =
-                (first.slot(Slot::Index(index))?, first.slot(Slot::Index(index))?);
-            watcher.set_passthrough(true);
-            if let Some(company) = reader.company() {
-                let service = Arc::downgrade(&self.service);
-                company.on_change(move || service.upgrade().iter().for_each(|it| it.rouse()));
-            }
-            let card = first_card(&mut watcher)?;
-            Ok((watcher, SlotHandles { reader, card }))
-        };
-        let count = self.service.lock().devices.get(&self.id).map_or(0, |it| it.slots.len());
-        (0..count).map(open_slot).collect()
+        options.open(&selector)
     }
 
-    fn start(&self, links: Vec<SlotHandles>) {
+    /// A handle that follows the slot's cards, and the link for the program's commands.
+    fn open_slot(&self, first: &Reader, index: usize) -> nearwire::Result<(Reader, SlotHandles)> {
+        let (mut watcher, reader) =
+            (first.slot(Slot::Index(index))?, first.slot(Slot::Index(index))?);
+        watcher.set_passthrough(true);
+        if let Some(company) = reader.company() {
+            let service = Arc::downgrade(&self.service);
+            company.on_change(move || service.upgrade().iter().for_each(|it| it.rouse()));
+        }
+        let card = first_card(&mut watcher)?;
+        Ok((watcher, SlotHandles { reader, card }))
+    }
+
+    /// Puts the outcome of opening a slot into the table, and gives its watcher.
+    fn start(&self, id: SlotId, opened: nearwire::Result<(Reader, SlotHandles)>) -> Option<Reader> {
+        let opened = opened.map_err(|error| self.failure(&error));
         let mut table = self.service.lock();
-        let Some(device) = table.devices.get_mut(&self.id) else { return };
-        if device.claim == Claim::Opening {
-            device.set_claim(Claim::Open);
-        }
-        for (slot, link) in device.slots.iter_mut().zip(links) {
-            slot.sharing = link.reader.company().map(Sharing::new);
-            slot.start(link);
-        }
+        table.note_use(id);
         self.service.announce();
+        let slot = table.slot(id).ok()?;
+        let (watcher, link) = opened.inspect_err(|&claim| slot.opening.set(claim)).ok()?;
+        slot.sharing = link.reader.company().map(Sharing::new);
+        slot.start(link);
+        Some(watcher)
     }
 
-    /// Returns once the device has no users, or has lain idle, and no call is left on it.
-    fn wait_until_needless(&self) {
+    /// `None` once the device has no users, or has lain idle, and no call is left on it.
+    fn next_slot_to_open(&self) -> Option<SlotId> {
         let mut table = self.service.lock();
         while let Some(device) = table.devices.get_mut(&self.id) {
+            if device.claim() == Claim::Opening {
+                device.set_claim(Claim::Open);
+            }
+            if device.users.is_empty() || device.claim() == Claim::Closing {
+                break;
+            } else if let Some(index) = device.slot_to_open() {
+                return Some(SlotId { device: self.id, index });
+            }
             let left = match self.settings().shares && !device.is_in_use() {
                 true => GRACE_PERIOD.saturating_sub(device.used_at.elapsed()),
                 false => Duration::MAX,
             };
-            if device.users.is_empty() || left.is_zero() || device.claim == Claim::Closing {
-                device.set_claim(Claim::Closing);
+            if left.is_zero() {
                 break;
             }
             table = self.service.pause_keeper(table, left);
         }
+        table.devices.get_mut(&self.id).into_iter().for_each(|it| it.set_claim(Claim::Closing));
         self.service.announce();
         drop(self.service.wait_until(table, |table| {
             let device = table.devices.get(&self.id);
             Ok(device.is_none_or(|device| device.slots.iter().all(|slot| slot.is_at_rest())))
         }));
+        None
     }
 
     fn watch(&self, id: SlotId, mut reader: Reader) {
@@ -153,7 +165,7 @@ impl Keeper {
     fn next_look(&self, id: SlotId) -> Option<Duration> {
         let (mut table, start) = (self.service.lock(), Instant::now());
         loop {
-            let device = table.devices.get(&id.device).filter(|it| it.claim == Claim::Open)?;
+            let device = table.devices.get(&id.device).filter(|it| it.claim() == Claim::Open)?;
             let slot = &device.slots[id.index];
             let until_due = POLL_INTERVAL.saturating_sub(start.elapsed());
             let pause = match slot.is_polled {
@@ -193,7 +205,8 @@ impl Keeper {
 
     /// No later user is to find what a program left in a card, such as a verified PIN. Where the
     /// reader is shared, the driver sees to that when the last process leaves.
-    fn close(&self, is_shared: bool) {
+    fn close(&self, first: Reader) {
+        let is_shared = first.company().is_some();
         let mut table = self.service.lock();
         let slots =
             table.devices.get_mut(&self.id).into_iter().flat_map(|device| &mut device.slots);
@@ -207,6 +220,7 @@ impl Keeper {
                 log::info!("{error}");
             }
         }
+        drop(first);
         self.set_claim(Claim::Free);
     }
 

@@ -1,5 +1,6 @@
 //! The table, its lock, and waiting for it to change.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -18,6 +19,8 @@ pub struct Service {
     pub(super) settings: Option<Settings>,
     table: Mutex<Table>,
     changed: Condvar,
+    /// The threads that wait on `changed`. A notification costs a system call even with none.
+    sleepers: AtomicUsize,
     /// For the threads that hold readers, which an APDU is not to wake.
     needs_changed: Condvar,
     /// Held during a scan, so that an older one cannot undo a newer one.
@@ -27,8 +30,8 @@ pub struct Service {
 impl Service {
     pub fn new(settings: Option<Settings>) -> Self {
         let table = Mutex::new(Table::new(std::process::id()));
-        let (changed, needs_changed) = Default::default();
-        Self { settings, table, changed, needs_changed, scanning: Mutex::new(()) }
+        let (changed, sleepers, needs_changed) = Default::default();
+        Self { settings, table, changed, sleepers, needs_changed, scanning: Mutex::new(()) }
     }
 
     pub(super) fn turn_patience(&self) -> Duration {
@@ -40,7 +43,9 @@ impl Service {
     }
 
     pub(super) fn announce(&self) {
-        self.changed.notify_all();
+        if self.sleepers.load(Relaxed) > 0 {
+            self.changed.notify_all();
+        }
     }
 
     /// Announces a change outside the table. The lock keeps it from slipping past a waiter.
@@ -60,7 +65,11 @@ impl Service {
 
     /// Lets go of the table until it changes, or `time` has passed.
     pub(super) fn pause<'a>(&self, table: Locked<'a>, time: Duration) -> Locked<'a> {
-        self.changed.wait_timeout(table, time).unwrap_or_else(PoisonError::into_inner).0
+        self.sleepers.fetch_add(1, Relaxed);
+        let table =
+            self.changed.wait_timeout(table, time).unwrap_or_else(PoisonError::into_inner).0;
+        self.sleepers.fetch_sub(1, Relaxed);
+        table
     }
 
     /// Waits until `is_ready` holds or fails. As with pcscd, another handle's transaction can make
@@ -71,7 +80,7 @@ impl Service {
         mut is_ready: impl FnMut(&mut Table) -> Result<bool>,
     ) -> Result<Locked<'a>> {
         while !is_ready(&mut table)? {
-            table = self.changed.wait(table).unwrap_or_else(PoisonError::into_inner);
+            table = self.pause(table, Duration::MAX);
         }
         Ok(table)
     }

@@ -23,8 +23,8 @@ impl Caller {
             Self::Handle(handle) => table.owner_of(handle),
             Self::Connecting(context, id) => {
                 table.context(context)?;
-                let device = table.devices.get(&id.device).filter(|it| it.claim == Claim::Open);
-                device.ok_or(Code::ReaderUnavailable)?;
+                let opening = table.opening(id).filter(|it| it.claim == Claim::Open);
+                opening.ok_or(Code::ReaderUnavailable)?;
                 Ok((context, id))
             }
         }

@@ -9,7 +9,7 @@ use super::claim::Retry;
 use super::shared::{Locked, Service};
 use crate::code::{Code, Result};
 use crate::settings::MOMENT;
-use crate::table::{Claim, Device, SlotId, Table};
+use crate::table::{Claim, Device, Opening, SlotId, Table};
 use crate::values::{ContextId, Flags, State};
 
 /// The name that stands for readers coming and going.
@@ -55,7 +55,7 @@ impl Service {
             entries.iter().map(|entry| target(&table, entry)).collect::<Result<_>>()?;
         let slots: Vec<_> = targets.iter().filter_map(Target::slot).collect();
         let claim_all = |table: &mut Table| {
-            slots.iter().for_each(|slot| self.claim(table, slot.device, context, Retry::WhenDue));
+            slots.iter().for_each(|&slot| self.claim(table, slot, context, Retry::WhenDue));
         };
 
         // Even a call with no time gets the readers' true state.
@@ -104,13 +104,13 @@ impl Service {
         let start = Instant::now();
         while !canceller.is_cancelled() {
             claim_all(&mut table);
-            let patience = |device: &Device| match device.claim {
-                Claim::Opening if device.is_busy => MOMENT.saturating_sub(start.elapsed()),
+            let patience = |opening: Opening| match opening.claim {
+                Claim::Opening if opening.is_busy => MOMENT.saturating_sub(start.elapsed()),
                 Claim::Opening | Claim::Closing => Duration::MAX,
                 _ => Duration::ZERO,
             };
-            let devices = slots.iter().filter_map(|slot| table.devices.get(&slot.device));
-            match devices.map(patience).filter(|time| !time.is_zero()).min() {
+            let openings = slots.iter().filter_map(|&slot| table.opening(slot));
+            match openings.map(patience).filter(|time| !time.is_zero()).min() {
                 Some(time) => table = self.pause(table, time),
                 None => return (table, true),
             }
@@ -173,7 +173,9 @@ impl Target {
             Self::Ignored => false,
             Self::PlugAndPlay(_) => true,
             Self::Slot(slot, _) => {
-                table.devices.get(&slot.device).is_some_and(|it| !it.is_watched())
+                // A slot that could not be opened is tried again with each scan.
+                let is_open = |it: &Device| it.opening_of(slot.index).claim == Claim::Open;
+                table.devices.get(&slot.device).is_some_and(|it| !it.is_watched() || !is_open(it))
             }
         }
     }
@@ -194,14 +196,14 @@ impl Target {
             Self::Slot(id, first_seen) => match table.devices.get(&id.device) {
                 None => out_of_reach(Flags::UNKNOWN | Flags::UNAVAILABLE, Flags::UNKNOWN),
                 // Programs take any other state for "no card", and never learn that it is in use.
-                Some(device) if device.is_busy => {
+                Some(device) if device.opening_of(id.index).is_busy => {
                     let flags = Flags::PRESENT | Flags::EXCLUSIVE;
                     let refuted =
                         Flags::EMPTY | Flags::IN_USE | Flags::UNAVAILABLE | Flags::UNKNOWN;
                     let state = State { flags, events: device.slots[id.index].events };
                     (state, believed.flags.intersects(refuted) || believed == State::UNAWARE)
                 }
-                Some(device) if device.claim != Claim::Open => {
+                Some(device) if device.opening_of(id.index).claim != Claim::Open => {
                     out_of_reach(Flags::UNAVAILABLE, Flags::UNAVAILABLE)
                 }
                 Some(device) => {

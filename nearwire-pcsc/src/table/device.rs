@@ -5,35 +5,20 @@ use std::time::Instant;
 
 use nearwire::{Canceller, ReaderInfo};
 
+use super::claim::{Claim, Opening};
 use super::slot::Slot;
-use crate::code::Code;
 use crate::names::slot_name;
 use crate::values::ContextId;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Claim {
-    Free,
-    Opening,
-    Open,
-    /// It is not needed any more, and its thread is closing it.
-    Closing,
-    Failed {
-        code: Code,
-        at: Instant,
-    },
-}
 
 #[derive(Debug)]
 pub struct Device {
     pub info: ReaderInfo,
     pub slots: Vec<Slot>,
-    pub claim: Claim,
+    pub opening: Opening,
     /// The contexts that have connected to it or waited on it.
     pub users: BTreeSet<ContextId>,
     /// When a call last asked for it, or a handle or a wait on it ended.
     pub used_at: Instant,
-    /// Whether somebody else had it at the last try. That lasts through the next try.
-    pub is_busy: bool,
     /// That of the latest opening.
     pub canceller: Canceller,
 }
@@ -57,21 +42,35 @@ impl Device {
         Self {
             info,
             slots,
-            claim: Claim::Free,
+            opening: Opening::default(),
             users: BTreeSet::new(),
             used_at: Instant::now(),
-            is_busy: false,
             canceller: Canceller::new(),
         }
     }
 
+    pub fn claim(&self) -> Claim {
+        self.opening.claim
+    }
+
     pub fn set_claim(&mut self, claim: Claim) {
-        (self.claim, self.used_at) = (claim, Instant::now());
-        self.is_busy = match claim {
-            Claim::Failed { code, .. } => code == Code::SharingViolation,
-            Claim::Opening => self.is_busy,
-            Claim::Free | Claim::Open | Claim::Closing => false,
-        };
+        if claim == Claim::Open {
+            // The try goes on until the slot is open.
+            let asked = self.slots.iter_mut().filter(|slot| slot.opening.claim == Claim::Opening);
+            asked.for_each(|slot| slot.opening.is_busy = self.opening.is_busy);
+        }
+        self.opening.set(claim);
+        self.used_at = Instant::now();
+    }
+
+    /// A slot is opened once its device is, and only if a call asks for it.
+    pub fn opening_of(&self, index: usize) -> Opening {
+        if self.claim() == Claim::Open { self.slots[index].opening } else { self.opening }
+    }
+
+    /// The first slot that a call is waiting to have opened.
+    pub fn slot_to_open(&self) -> Option<usize> {
+        self.slots.iter().position(|slot| slot.opening.claim == Claim::Opening)
     }
 
     pub fn is_in_use(&self) -> bool {
@@ -88,6 +87,7 @@ impl Device {
 
     /// Whether a thread will notice at once when it is unplugged.
     pub fn is_watched(&self) -> bool {
-        self.claim == Claim::Open && self.slots.iter().any(|slot| !slot.is_polled)
+        let listens = |slot: &Slot| slot.opening.claim == Claim::Open && !slot.is_polled;
+        self.claim() == Claim::Open && self.slots.iter().any(listens)
     }
 }

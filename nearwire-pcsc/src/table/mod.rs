@@ -1,5 +1,6 @@
 //! What a process knows of its readers, contexts and handles.
 
+mod claim;
 mod device;
 mod identification;
 mod sharing;
@@ -9,7 +10,8 @@ use std::collections::BTreeMap;
 use std::ffi::c_long;
 use std::time::Instant;
 
-pub use device::{Claim, Device};
+pub use claim::{Claim, Opening};
+pub use device::Device;
 pub use identification::Allowance;
 use nearwire::{Canceller, ReaderInfo};
 pub use sharing::{Sharing, Visit};
@@ -81,6 +83,11 @@ impl Table {
     pub fn slot(&mut self, id: SlotId) -> Result<&mut Slot> {
         let device = self.devices.get_mut(&id.device).ok_or(Code::InvalidValue)?;
         Ok(&mut device.slots[id.index])
+    }
+
+    /// `None` if its reader has gone.
+    pub fn opening(&self, id: SlotId) -> Option<Opening> {
+        Some(self.devices.get(&id.device)?.opening_of(id.index))
     }
 
     pub fn subject(&self, id: SlotId) -> Result<Subject<'_>> {

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use nearwire::internal::{Company, Connection as Hold};
 use nearwire::{Card, Reader, Uid};
 
+use super::claim::{Claim, Opening};
 use super::sharing::Sharing;
 use crate::code::Code;
 use crate::values::{Flags, HandleId, LONGEST_ATR, Protocols, ShareMode, State};
@@ -102,7 +103,8 @@ pub struct Slot {
     pub number: u8,
     /// Whether the reader has to be asked for cards, for want of an interrupt endpoint.
     pub is_polled: bool,
-    /// `None` while the reader is not claimed, or a thread is using it.
+    pub opening: Opening,
+    /// `None` while the slot is not open, or a thread is using it.
     pub link: Option<SlotHandles>,
     pub card: Option<CardState>,
     /// Insertions and removals since the reader was first claimed.
@@ -129,6 +131,7 @@ impl Slot {
             address,
             number,
             is_polled,
+            opening: Opening::default(),
             link: None,
             card: None,
             events: 0,
@@ -151,16 +154,20 @@ impl Slot {
             self.events = self.events.wrapping_add(missed);
         }
         (self.link, self.resets_by_others) = (Some(link), None);
+        self.opening.set(Claim::Open);
     }
 
     pub fn stop(&mut self) -> (Option<SlotHandles>, Option<CardState>) {
-        self.left_with = Some(self.card.as_ref().map(CardState::looks));
+        if std::mem::take(&mut self.opening).claim == Claim::Open {
+            self.left_with = Some(self.card.as_ref().map(CardState::looks));
+        }
         (self.link.take(), self.card.take())
     }
 
-    /// Whether no call is using the open reader, or waiting for its turn.
+    /// Whether no call is using the slot, or waiting for its turn.
     pub fn is_at_rest(&self) -> bool {
-        self.link.is_some() && self.sharing.as_ref().is_none_or(|it| it.callers == 0)
+        self.opening.claim != Claim::Open
+            || self.link.is_some() && self.sharing.as_ref().is_none_or(|it| it.callers == 0)
     }
 
     pub fn note_insertion(&mut self, card: &Card) {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use nearwire::sim::{SimCard, SimModel};
 use nearwire::{ErrorKind, Model, OpenOptions, Reader, Selector, hex};
 
-use super::{PATIENCE, POWER_OFF, Rig, SHARED, XFR_BLOCK};
+use super::{PATIENCE, POWER_OFF, POWER_ON, Rig, SHARED, XFR_BLOCK};
 use crate::code::{Code, Result};
 use crate::settings::{MOMENT, Settings};
 use crate::table::{Allowance, Claim, Device, GRACE_PERIOD};
@@ -282,7 +282,7 @@ fn a_session_outlasts_its_handle_only_for_the_grace_period() {
     thread::scope(|scope| {
         // It keeps the reader open and the card powered.
         let waiter = scope.spawn(|| two.wait(State { flags: Flags::PRESENT, events: 0 }, PATIENCE));
-        two.until(|device| device.claim == Claim::Open);
+        two.until(|device| device.claim() == Claim::Open);
         let first = one.connect();
         one.transmit(first, SELECT_NDEF).unwrap();
         one.service.disconnect(first, Disposition::Leave).unwrap();
@@ -310,6 +310,17 @@ fn a_session_of_another_kind_of_program_is_not_handed_on() {
 }
 
 #[test]
+fn a_slot_gets_no_command_until_a_call_names_it() {
+    let [rig] = processes("sim:acr1252u+iso14443-4a");
+    let sam = rig.service.list_readers(rig.context).unwrap().remove(1).into_bytes();
+    let handle = rig.connect();
+    assert_eq!(rig.sent(POWER_ON).len(), 1);
+    assert_eq!(rig.service.connect(rig.context, &sam, SHARED), Err(Code::NoSmartcard));
+    assert!(!rig.sent(POWER_ON).is_empty());
+    assert_eq!(rig.transmit(handle, "80D2000001AA").unwrap(), "AA9000");
+}
+
+#[test]
 fn only_the_last_process_switches_the_card_off() {
     let [one, two] = processes("sim:acr122u+desfire");
     _ = (one.connect(), two.connect(), one.simulator.take_commands());
@@ -331,7 +342,7 @@ fn an_idle_reader_is_let_go_and_its_count_of_events_goes_on() {
     let [connected] = processes("sim:acr1252u+ntag213");
     let handle = connected.connect();
     for (rig, later, events) in cases {
-        rig.until(|device| device.claim == Claim::Free);
+        rig.until(|device| device.claim() == Claim::Free);
         drop(stranger(&rig.selector()).unwrap());
         if later != Some("ntag213") {
             rig.simulator.remove();
