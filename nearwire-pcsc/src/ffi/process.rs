@@ -37,6 +37,10 @@ fn start() -> Arc<Service> {
     settings::start_logging();
     // The hook is this library's own, even in a Rust program. The usual one prints.
     panic::set_hook(Box::new(|panic| log::error!("{panic}")));
+    // A bundled libusb is this library's alone, so the program's own goes on listing devices.
+    if cfg!(feature = "vendored") {
+        nearwire::transport::skip_libusb_discovery();
+    }
     super::fork::part_children_from_readers();
     let settings = Settings::from_environment().inspect_err(|error| log::error!("{error}"));
     Arc::new(Service::new(settings.ok()))

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::scan;
+use super::{ffi, scan};
 
 static SKIPS_DISCOVERY: AtomicBool = AtomicBool::new(false);
 
@@ -12,8 +12,9 @@ static SKIPS_DISCOVERY: AtomicBool = AtomicBool::new(false);
 /// The switch is libusb's and holds for the whole process: call this first thing in `main`, and
 /// only if nothing else in your program lists devices through libusb.
 ///
-/// nearwire calls it only when the kernel is stuck on some USB device, since the listing would
-/// then hang for good.
+/// From libusb 1.0.27 on there is no need to, since nearwire turns the listing off for itself alone.
+/// With an older one it calls this only when the kernel is stuck on some USB device, since the
+/// listing would then hang for good.
 pub fn skip_libusb_discovery() {
     SKIPS_DISCOVERY.store(true, Ordering::Relaxed);
     if let Err(error) = rusb::disable_device_discovery() {
@@ -23,9 +24,11 @@ pub fn skip_libusb_discovery() {
 
 /// A context of our own: the global one panics where libusb cannot start.
 pub fn start() -> rusb::Result<rusb::Context> {
-    if !SKIPS_DISCOVERY.load(Ordering::Relaxed)
-        && let Some(device) = scan::stuck_device()
-    {
+    if SKIPS_DISCOVERY.load(Ordering::Relaxed) {
+        return rusb::Context::new();
+    } else if let Some(context) = ffi::context_without_discovery() {
+        return context;
+    } else if let Some(device) = scan::stuck_device() {
         log::warn!(
             "the kernel is stuck on USB device {device}, and libusb would wait for it; libusb \
              lists no more devices in this process"

@@ -5,7 +5,7 @@
 
 #![allow(unsafe_code)]
 
-use std::ffi::c_int;
+use std::ffi::{CStr, c_int, c_void};
 use std::fmt;
 use std::fs::File;
 use std::io;
@@ -16,6 +16,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use nix::libc;
 use rusb::constants::*;
 use rusb::{Context, DeviceHandle, TransferType, UsbContext, ffi};
 use zeroize::Zeroize;
@@ -62,6 +63,31 @@ impl Handle {
     pub fn wake(&self) {
         self.usb.context().interrupt_handle_events();
     }
+}
+
+/// A context that lists no devices, while the process's others do. `None` before libusb 1.0.27.
+pub fn context_without_discovery() -> Option<rusb::Result<Context>> {
+    /// `struct libusb_init_option`.
+    #[repr(C)]
+    struct InitOption(c_int, *const c_void);
+    type Init =
+        unsafe extern "C" fn(*mut *mut ffi::libusb_context, *const InitOption, c_int) -> c_int;
+
+    // SAFETY: the name is a C string.
+    let find = |name: &CStr| unsafe { libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()) };
+    // Ours may be a bundled copy, beside the program's own libusb.
+    let is_ours = ptr::eq(find(c"libusb_init").cast_const(), ffi::libusb_init as *const c_void);
+    let address = NonNull::new(find(c"libusb_init_context")).filter(|_| is_ours)?;
+    let option = InitOption(LIBUSB_OPTION_NO_DEVICE_DISCOVERY as c_int, ptr::null());
+    let mut raw = ptr::null_mut();
+    // SAFETY: `Init` is that function's type, and it gives a live context if it succeeds.
+    Some(unsafe {
+        match std::mem::transmute::<NonNull<c_void>, Init>(address)(&mut raw, &option, 1) {
+            0 => Ok(Context::from_raw(raw)),
+            LIBUSB_ERROR_NO_MEM => Err(rusb::Error::NoMem),
+            _ => Err(rusb::Error::Other),
+        }
+    })
 }
 
 /// The `struct timeval` that libusb was built with. On a 32-bit system that need not be Rust's:
