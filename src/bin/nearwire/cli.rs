@@ -46,9 +46,10 @@ pub fn parse_with(
 /// A parser with only the subcommands that `words` name. clap copies every global option into
 /// every subcommand, which would be half of what a start executes.
 pub fn parser_for(words: &[OsString]) -> clap::Command {
-    let all = Command::augment_subcommands(clap::Command::new("nearwire"));
-    let named = all.get_subcommands().filter(|it| words.iter().any(|word| word == it.get_name()));
-    Options::augment_args(clap::Command::new("nearwire").subcommands(named.cloned()))
+    let mut all = Command::augment_subcommands(clap::Command::new("nearwire"));
+    let named =
+        all.get_subcommands_mut().filter(|it| words.iter().any(|word| word == it.get_name()));
+    Options::augment_args(clap::Command::new("nearwire").subcommands(named.map(std::mem::take)))
 }
 
 pub fn exit_status(error: &Error) -> u8 {

@@ -11,6 +11,7 @@ mod options;
 mod output;
 mod overlap;
 mod paths;
+mod pow;
 mod secrets;
 mod sheet;
 mod signals;

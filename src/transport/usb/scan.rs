@@ -48,19 +48,16 @@ fn scan_under(
     is_wanted: impl Fn(&str) -> bool,
     may_match: impl Fn(&Attached) -> bool,
 ) -> Vec<Attached> {
-    let devices = devices_in(sysfs_root);
-    let inquiries: Vec<_> = if devices.is_empty() {
-        children(node_root).flat_map(|bus| children(&bus)).map(inquire_at_node).collect()
-    } else {
-        let is_candidate = |folder: &Path| {
-            selector_of(folder).is_some_and(|it| !it.ends_with("-0") && is_wanted(&it))
-        };
+    let inquiries: Vec<_> = if let Some(devices) = devices_in(sysfs_root) {
+        let is_candidate = |folder: &Path| selector_of(folder).is_some_and(|it| is_wanted(&it));
         let candidates = devices.into_iter().filter(|(folder, _)| is_candidate(folder));
         let start = |(folder, interfaces): (PathBuf, Vec<PathBuf>)| {
             let classes = Some(classes_of(interfaces)).filter(|it| may_be_a_reader(it))?;
             Some(inquire(Attached::glance(&folder, node_root).filter(&may_match)?, &classes))
         };
         candidates.filter_map(start).collect()
+    } else {
+        children(node_root).flat_map(|bus| children(&bus)).map(inquire_at_node).collect()
     };
     let answers = |patience| -> Vec<_> {
         let answers = inquiries.iter().filter_map(|inquiry| inquiry.answer(patience));
@@ -75,19 +72,25 @@ fn scan_under(
     found
 }
 
-/// Each device's folder, with those of its interfaces. Those of a root hub stand under a device
-/// at port 0, which does not exist, so that an empty hub still shows that sysfs is there.
-fn devices_in(sysfs_root: &Path) -> BTreeMap<PathBuf, Vec<PathBuf>> {
+/// Each device's folder, with those of its interfaces. `None` if there is no sysfs.
+fn devices_in(sysfs_root: &Path) -> Option<BTreeMap<PathBuf, Vec<PathBuf>>> {
+    let mut entries = fs::read_dir(sysfs_root).ok()?.flatten().peekable();
+    entries.peek()?;
     let mut devices = BTreeMap::<_, Vec<_>>::new();
-    for folder in children(sysfs_root) {
-        let name = folder.file_name().and_then(|name| name.to_str()).unwrap_or_default();
-        match name.split_once(':') {
-            Some((port, _)) => devices.entry(sysfs_root.join(port)).or_default().push(folder),
-            None if name.starts_with("usb") => {}
-            None => _ = devices.entry(folder).or_default(),
+    for entry in entries {
+        let name = entry.file_name();
+        match name.to_str().map(|name| name.split_once(':').ok_or(name)) {
+            // A root hub is called `usb1`, and its interface `1-0:1.0`.
+            Some(Ok((port, _))) if !port.ends_with("-0") => {
+                devices.entry(sysfs_root.join(port)).or_default().push(entry.path());
+            }
+            Some(Err(port)) if !port.starts_with("usb") => {
+                devices.entry(entry.path()).or_default();
+            }
+            _ => {}
         }
     }
-    devices
+    Some(devices)
 }
 
 fn classes_of(interfaces: impl IntoIterator<Item = PathBuf>) -> Vec<u8> {
