@@ -4,11 +4,11 @@ use std::cell::RefCell;
 use std::fmt::Display;
 use std::sync::OnceLock;
 
-use clap::{ArgMatches, CommandFactory};
+use clap::ArgMatches;
 use nearwire::internal::Hint;
 use nearwire::{Error, Remedy};
 
-use crate::cli::Cli;
+use crate::cli::parser_for;
 use crate::commands::tag::access::HEADING;
 
 /// The words that name the subcommand at work, such as `ndef write`.
@@ -60,7 +60,7 @@ fn storing_hint(subcommand: &[String]) -> &'static str {
 
 /// Leaves out a `--permanent` that allows nothing on the card.
 fn options_of(subcommand: &[String]) -> Vec<String> {
-    let mut whole = Cli::command();
+    let mut whole = parser_for(&subcommand.iter().map(Into::into).collect::<Vec<_>>());
     whole.build();
     let command = subcommand.iter().try_fold(&whole, |above, name| above.find_subcommand(name));
     let arguments = command.unwrap_or(&whole).get_arguments();
