@@ -83,9 +83,9 @@ impl Program {
         matches!(self, Self::Nearwire | Self::Library)
     }
 
-    /// Whether the latest release has it too.
-    pub fn is_released(self) -> bool {
-        self.is_ours() || matches!(self, Self::Pipe | Self::PcscLibrary)
+    /// Whether a build that was kept has one of its own.
+    pub fn is_kept(self) -> bool {
+        self.is_ours() || matches!(self, Self::BesideWatch | Self::Pipe | Self::PcscLibrary)
     }
 
     /// libnfc, libfreefare and nfcpy drive a PN532, which only the ACR122U has.
@@ -149,12 +149,6 @@ impl Contestant {
     pub fn kept(program: Program, build: &Path) -> Self {
         let folder = build.file_name().unwrap_or_default().display();
         Self { name: format!("{} ({folder})", program.name()), ..Self::new(program, build) }
-    }
-
-    /// A build that was kept may be one that cannot share a reader.
-    pub fn enters(&self, job: Job, model: SimModel) -> bool {
-        let is_kept = self.name != self.program.name();
-        self.program.enters(job, model) && !(is_kept && matches!(job, Job::Signers | Job::Hands))
     }
 
     pub fn command(&self, job: Job, reader: &Plugged) -> Command {

@@ -76,7 +76,7 @@ impl Plan {
         let mut contestants: Vec<_> =
             programs.iter().map(|&program| Contestant::new(program, &build)).collect();
         for kept in kept_builds {
-            let ours = programs.iter().filter(|program| program.is_released());
+            let ours = programs.iter().filter(|program| program.is_kept());
             contestants.extend(ours.map(|&program| Contestant::kept(program, &kept)));
         }
         Ok(Self {

@@ -97,7 +97,7 @@ pub fn idle(plan: &Plan) -> Result<()> {
 }
 
 fn entrants(plan: &Plan, job: Job, model: SimModel) -> Vec<&Contestant> {
-    plan.contestants.iter().filter(|it| it.enters(job, model)).collect()
+    plan.contestants.iter().filter(|it| it.program.enters(job, model)).collect()
 }
 
 fn race(
