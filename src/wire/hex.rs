@@ -44,7 +44,8 @@ fn decode_lines<'a>(text: &str, lines: impl Iterator<Item = (usize, &'a str)>) -
 
 /// Writes upper-case hex with no spaces.
 pub fn encode(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02X}")).collect()
+    let nibbles = bytes.iter().flat_map(|byte| [byte >> 4, byte & 0x0F]);
+    nibbles.map(|nibble| char::from(b"0123456789ABCDEF"[usize::from(nibble)])).collect()
 }
 
 /// Displays bytes as upper-case hex with a space between them.

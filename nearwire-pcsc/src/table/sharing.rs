@@ -77,7 +77,8 @@ impl Slot {
         card.memo = standing.memo;
         card.protocol = Protocols::from_bits_truncate(Dword::from(standing.memo.unwrap_or(0)));
         if let Some(atr) = standing.atr {
-            card.atr = atr.as_bytes().iter().copied().take(LONGEST_ATR).collect();
+            card.atr = atr;
+            card.atr.truncate(LONGEST_ATR);
         }
         let now = standing.resets_by_others;
         if self.resets_by_others.replace(now).is_some_and(|before| before != now) {

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use nearwire::{Canceller, Error, Result};
+use nix::libc;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM};
 use signal_hook::iterator::Signals;
 use signal_hook::{flag, low_level};
@@ -61,11 +62,14 @@ fn caught() -> &'static Caught {
 }
 
 /// Not so under `nohup`, and catching the signal would undo that.
+#[allow(unsafe_code, reason = "no safe call reads a signal's action and leaves it as it is")]
 fn hangups_are_heeded() -> bool {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    let ignored = ignored.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok());
-    ignored.is_some_and(|mask| mask & (1 << (SIGHUP - 1)) == 0)
+    // SAFETY: all zeros is a valid action, and with no new one the call only fills this in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(SIGHUP, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction != libc::SIG_IGN
+    }
 }
 
 /// The error that tidies the reader and then ends the process by SIGPIPE.

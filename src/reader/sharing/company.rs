@@ -9,7 +9,6 @@ use crate::reader::Reader;
 use crate::reader::port::Port;
 use crate::share::{Connection, Purpose, Seat};
 use crate::wait::Canceller;
-use crate::wire::atr::Atr;
 
 /// The other processes at one slot. It keeps the reader open.
 #[derive(Debug, Clone)]
@@ -28,7 +27,7 @@ pub struct Standing {
     /// Whether any process has sent a command since then.
     pub is_used: bool,
     /// `None` if there is no card.
-    pub atr: Option<Atr>,
+    pub atr: Option<Vec<u8>>,
 }
 
 impl Reader {
@@ -76,7 +75,7 @@ impl Company {
 
     /// The number of the card that is in the slot.
     pub fn insertion(&self) -> Option<u64> {
-        self.seat.news(self.slot()).present.map(|card| card.insertion)
+        self.seat.insertion(self.slot())
     }
 
     /// Has another thread call `callback` when a process or a connection comes or goes.
@@ -91,7 +90,7 @@ impl Company {
             resets_by_others: state.shared.resets_by_others,
             memo: state.card.as_ref().and_then(|card| card.memo),
             is_used: !self.port.is_card_fresh(),
-            atr: state.card.as_ref().map(|card| card.activation.atr.clone()),
+            atr: state.card.as_ref().map(|card| card.activation.atr.as_bytes().to_vec()),
         })
     }
 

@@ -93,8 +93,7 @@ impl Listening<'_> {
         if member.threads.reading == 0 {
             member.link.interrupt_waits(member.interface, false);
             state.is_stirring = false;
-            state.version += 1;
-            seat.changed.notify_all();
+            seat.rouse(&mut state);
         }
         drop(state);
         seat.finish(driver, pass);

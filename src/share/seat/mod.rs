@@ -27,6 +27,8 @@ struct State {
     causes_to_look: u64,
     /// Reads of the interrupt pipe are being ended, and no new one may start.
     is_stirring: bool,
+    /// The threads that wait on `changed`. A notification costs a system call even with none.
+    sleepers: usize,
     /// When the doorkeeper will wake by itself.
     doorkeeper_due: Option<Duration>,
 }
@@ -65,6 +67,7 @@ impl Seat {
             version: 0,
             causes_to_look: 0,
             is_stirring: false,
+            sleepers: 0,
             doorkeeper_due: None,
         };
         let (changed, on_company_change) = Default::default();
@@ -112,8 +115,19 @@ impl Seat {
         lock(&self.state)
     }
 
-    fn sleep<'a>(&self, state: MutexGuard<'a, State>, time: Duration) -> MutexGuard<'a, State> {
-        self.changed.wait_timeout(state, time).unwrap_or_else(PoisonError::into_inner).0
+    fn sleep<'a>(&self, mut state: MutexGuard<'a, State>, time: Duration) -> MutexGuard<'a, State> {
+        state.sleepers += 1;
+        state = self.changed.wait_timeout(state, time).unwrap_or_else(PoisonError::into_inner).0;
+        state.sleepers -= 1;
+        state
+    }
+
+    /// Has the threads that sleep look again.
+    fn rouse(&self, state: &mut State) {
+        state.version += 1;
+        if state.sleepers > 0 {
+            self.changed.notify_all();
+        }
     }
 
     /// Gives the time after which the doorkeeper has to do this again.
@@ -132,8 +146,7 @@ impl Seat {
         }
         if outlook(member) != before {
             // A thread that is reading the interrupt pipe has the baton, and needs no waking.
-            state.version += 1;
-            self.changed.notify_all();
+            self.rouse(state);
         }
         due
     }
@@ -148,14 +161,11 @@ impl Seat {
 
     /// Has every thread that waits for cards look again.
     fn stir(&self, state: &mut State) {
-        state.version += 1;
+        self.rouse(state);
         let Some(member) = &state.member else { return };
         if member.threads.reading > 0 {
             state.is_stirring = true;
             member.link.interrupt_waits(member.interface, true);
-        }
-        if member.threads.listening + member.threads.waiting > 0 {
-            self.changed.notify_all();
         }
     }
 

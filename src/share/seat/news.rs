@@ -13,6 +13,12 @@ impl Seat {
         self.lock().member().news(slot).clone()
     }
 
+    /// The number of the card that is in the slot.
+    #[cfg(feature = "formats")]
+    pub fn insertion(&self, slot: u8) -> Option<u64> {
+        self.lock().member().news(slot).present.as_ref().map(|card| card.insertion)
+    }
+
     pub fn post(&self, slot: u8, is_followed: bool, present: Option<Arrival>) {
         let mut state = self.lock();
         state.member().post(slot, is_followed, present);

@@ -110,11 +110,7 @@ impl Args {
                     }
                 });
             }
-            let watched = watch.run(|reader, event| {
-                let flow = self.handle(context, &progress, reader, event);
-                changed.notify_all();
-                flow
-            });
+            let watched = watch.run(|reader, event| self.handle(context, &progress, reader, event));
             lock(&progress).ended = true;
             changed.notify_all();
             watched
