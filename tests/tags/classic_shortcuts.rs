@@ -87,6 +87,17 @@ fn the_right_key_is_found_on_firmware_with_no_sessions() {
 }
 
 #[test]
+fn the_right_key_is_found_if_the_session_cannot_switch_protocols() {
+    let refuses = |command: &Message, mut reply: Message| {
+        if command.data.starts_with(&SWITCH_PROTOCOL) {
+            reply.data = hex("C0 03 01 6A 81 90 00");
+        }
+        vec![reply.encode()]
+    };
+    assert!(assert_dumps(|firmware| firmware.with_replies(refuses)) > 0);
+}
+
+#[test]
 fn the_right_key_is_found_if_the_firmware_loses_the_card_after_a_session() {
     for first_to_fail in [GET_UID, LOAD_KEY] {
         let mut has_ended = false;

@@ -1,7 +1,7 @@
 //! Trying another key on a MIFARE Classic that has refused one, with no power cycle.
 
 use super::memory_calls::WrongKey;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::reader::Card;
 use crate::reader::errors::{is_cardless, is_turned_down};
 use crate::wire::acs::KeyType;
@@ -24,7 +24,9 @@ impl Card {
         let Some(before) = port.state()?.card_of(self.insertion()).cloned() else {
             return Ok(None);
         };
-        let has_failed = |error: &Error| is_cardless(error) || is_turned_down(error);
+        let has_failed = |error: &Error| {
+            is_cardless(error) || is_turned_down(error) || error.kind() == ErrorKind::Unsupported
+        };
         let attempt = self.wake().and_then(|is_same_card| {
             is_same_card.then(|| self.authenticate(block, key_type, key)).transpose()
         });
