@@ -65,6 +65,13 @@ fn the_slot_may_be_looked_at_more_or_less_often() {
 }
 
 #[test]
+fn only_another_slot_may_have_been_powered_in_between() {
+    let (reader, power_on_sam) = ("sim:acm1281s+ntag213", "62 00000000 02 00 000000");
+    assert!(is_allowed(reader, &[POWER_ON, power_on_sam, READ_PAGE_0], &[POWER_ON, READ_PAGE_0]));
+    assert!(!is_allowed(reader, &[POWER_ON, POWER_ON, READ_PAGE_0], &[POWER_ON, READ_PAGE_0]));
+}
+
+#[test]
 fn a_setting_is_refused_only_where_the_driver_can_do_without_it() {
     assert!(!is_allowed(EMPTY, &[STATUS], &[STATUS, GET_POLLING]));
     assert!(!is_allowed(TAG, &[POWER_ON], &[POWER_ON, GET_POLLING]));

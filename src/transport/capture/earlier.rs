@@ -19,7 +19,7 @@ const GET_POLLING: &[u8] = &[0xE0, 0x00, 0x00, 0x23, 0x00];
 /// Deals with a command that is not the next one in the trace. `true` if its answer is ready, and
 /// `false` if it is to be compared with the recorded one as usual.
 pub fn answers(track: &mut Track, sent: &[u8]) -> bool {
-    if track.pass_over(|recorded| recorded.first() == Some(&code::GET_SLOT_STATUS), sent) {
+    if track.pass_over(|recorded| is_needless(recorded, sent), sent) {
         return false;
     }
     let (Ok(command), Some(last)) = (Message::parse(sent), &track.last_reply) else {
@@ -35,6 +35,16 @@ pub fn answers(track: &mut Track, sent: &[u8]) -> bool {
     let refusal = Reply::new(code, last.card(), Outcome::Done, StatusWord::FAILED.to_bytes());
     track.answer_with(refusal.encode(command.slot, command.seq));
     true
+}
+
+/// Whether a recorded command only asked for the status, or opened a slot that is now left alone.
+fn is_needless(recorded: &[u8], sent: &[u8]) -> bool {
+    let (Ok(recorded), Ok(sent)) = (Message::parse(recorded), Message::parse(sent)) else {
+        return false;
+    };
+    let opens_slot =
+        [code::POWER_ON, code::POWER_OFF, code::SET_PARAMETERS].contains(&recorded.code);
+    recorded.code == code::GET_SLOT_STATUS || opens_slot && recorded.slot != sent.slot
 }
 
 /// Whether `command` only asks what is in the slot. A power-on does where there is no card.
