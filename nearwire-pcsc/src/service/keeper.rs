@@ -84,6 +84,10 @@ impl Keeper {
 
     /// Puts the outcome of opening a slot into the table, and gives its watcher.
     fn start(&self, id: SlotId, opened: nearwire::Result<(Reader, SlotHandles)>) -> Option<Reader> {
+        // Another try would use the same dead link.
+        if opened.as_ref().is_err_and(|error| error.kind() == ErrorKind::Disconnected) {
+            self.lose();
+        }
         let opened = opened.map_err(|error| self.failure(&error));
         let mut table = self.service.lock();
         table.note_use(id);

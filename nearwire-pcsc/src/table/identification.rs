@@ -40,12 +40,12 @@ impl Identification {
         }
     }
 
-    /// How long to keep the reader after a turn that ends now. `None` if it has not started.
+    /// How long to keep the reader after a turn that ends now. `None` before and after its time.
     pub fn end_turn(&mut self, allowance: Allowance) -> Option<Duration> {
         if self.has_just_selected {
             self.started.get_or_insert_with(Instant::now);
         }
-        let left = allowance.in_all.saturating_sub(self.started?.elapsed());
+        let left = allowance.in_all.checked_sub(self.started?.elapsed())?;
         Some(left.min(allowance.between_calls))
     }
 

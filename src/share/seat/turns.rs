@@ -110,13 +110,15 @@ impl Seat {
         }
     }
 
-    /// Keeps the baton for `time` from now on, if it is here, though others wait for it.
+    /// Keeps the baton for `time` from now on, if it is here, though others wait for it. This does no I/O.
     pub fn linger(&self, time: Duration) {
         let mut state = self.lock();
         let member = state.member();
-        member.baton.iter_mut().for_each(|held| held.lingers_until = clock() + time);
-        if !member.company.is_empty() {
-            self.settle(&mut state);
+        let Some(held) = &mut member.baton else { return };
+        held.lingers_until = clock() + time;
+        // The end of a turn settles by itself.
+        if !member.threads.are_at_work() && !member.company.is_empty() {
+            member.bell.ring();
         }
     }
 
