@@ -17,7 +17,8 @@ use crate::transport::usb::Condition;
 
 /// The attached USB readers, by port. With no USB at all the list is empty.
 ///
-/// It claims no reader. One that is [stuck](ReaderInfo::stuck) delays it once, by 0.3 s.
+/// It claims no reader. One that is [stuck](ReaderInfo::stuck) delays it once, by 0.3 s, or by
+/// 3 s if no reader is sound.
 pub fn list() -> Vec<ReaderInfo> {
     usb::attached().into_iter().map(ReaderInfo::on_usb).collect()
 }

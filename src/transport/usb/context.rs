@@ -12,9 +12,9 @@ static SKIPS_DISCOVERY: AtomicBool = AtomicBool::new(false);
 /// The switch is libusb's and holds for the whole process: call this first thing in `main`, and
 /// only if nothing else in your program lists devices through libusb.
 ///
-/// From libusb 1.0.27 on there is no need to, since nearwire turns the listing off for itself alone.
-/// With an older one it calls this only when the kernel is stuck on some USB device, since the
-/// listing would then hang for good.
+/// With a shared libusb from 1.0.27 on there is no need to, since nearwire turns the listing off
+/// for itself alone. With any other it calls this only when the kernel is stuck on some USB device,
+/// since the listing would then hang for good.
 pub fn skip_libusb_discovery() {
     SKIPS_DISCOVERY.store(true, Ordering::Relaxed);
     if let Err(error) = rusb::disable_device_discovery() {

@@ -65,7 +65,8 @@ impl Handle {
     }
 }
 
-/// A context that lists no devices, while the process's others do. `None` before libusb 1.0.27.
+/// A context that lists no devices, while the process's others do. `None` unless libusb is a
+/// shared library from 1.0.27 on.
 pub fn context_without_discovery() -> Option<rusb::Result<Context>> {
     /// `struct libusb_init_option`.
     #[repr(C)]
