@@ -16,7 +16,6 @@ const TIMEOUT: Duration = Duration::from_secs(30);
 const FOR_EVER: Duration = Duration::ZERO;
 const HEADER_LEN: usize = 10;
 const POWER_ON: u8 = 0x62;
-const POWER_OFF: u8 = 0x63;
 const ESCAPE: u8 = 0x6B;
 const XFR_BLOCK: u8 = 0x6F;
 
@@ -122,15 +121,6 @@ impl Reader {
     fn play(&mut self, script: &[Vec<u8>]) -> (Vec<u8>, Vec<u8>) {
         let (mut read, mut last) = (Vec::new(), Vec::new());
         for apdu in script {
-            if apdu.is_empty() {
-                self.exchange(POWER_OFF, &[]);
-                while self.exchange(POWER_ON, &[]).is_empty() {
-                    self.usb
-                        .read_interrupt(self.interrupt, &mut [0; 8], Duration::from_millis(10))
-                        .ok();
-                }
-                continue;
-            }
             last = self.exchange(XFR_BLOCK, apdu).to_vec();
             if apdu[1] == 0xB0 {
                 read.extend(&last[..last.len() - 2]);

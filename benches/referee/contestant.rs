@@ -102,8 +102,8 @@ impl Program {
                 matches!(job, Job::Uid | Job::Apdu | Job::Watch | Job::Signers | Job::Hands)
             }
             Self::Bare => job != Job::Signers,
-            // Its libccid does not list the ACR1552U, and a script cannot switch a card off and on.
-            Self::Pcscd => job != Job::Type5 && (job != Job::Keys || model == SimModel::Acr122u),
+            // Its libccid does not list the ACR1552U.
+            Self::Pcscd => job != Job::Type5,
             Self::BareListening | Self::LibrarySharing | Self::LibraryUsbIp => job == Job::Apdu,
             Self::PcscdCold => job == Job::Uid,
             // What `nfc-mfclassic w` 1.8.0 restores fails the check.

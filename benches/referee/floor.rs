@@ -1,6 +1,6 @@
 //! The fewest commands that do a job, as a script for the programs that know nothing of cards.
 //!
-//! Each line is an APDU in hex. An empty line switches the card off and on.
+//! Each line is an APDU in hex.
 
 use nearwire::OpenOptions;
 use nearwire::sim::{SimCard, SimModel, SimReader};
@@ -10,6 +10,8 @@ use crate::Result;
 use crate::job::{self, Job, hex};
 
 pub const SCRIPT_FILE: &str = "floor.script";
+/// A session that only selects the card.
+const WAKE: [&str; 3] = ["FFC20000028100", "FFC20002048F020003", "FFC20000028200"];
 
 /// `None` for the jobs that those programs have built in.
 pub fn script(job: Job, model: SimModel, card: &SimCard) -> Result<Option<String>> {
@@ -89,7 +91,9 @@ fn dump_with_key_list(card: &SimCard, has_pn532: bool) -> Vec<String> {
                 format!("FF0000000FD440016000{}{uid}", hex(key)),
                 format!("FF00000008D44A0100{uid}"),
             ],
-            false => vec![load_key(key), authenticate(0), String::new()],
+            false => {
+                [load_key(key), authenticate(0)].into_iter().chain(WAKE.map(String::from)).collect()
+            }
         })
         .collect();
     lines.push(load_key(&right));
