@@ -3,14 +3,16 @@
 
 use std::time::Duration;
 
-use nearwire::Card;
 use nearwire::dump::Existing;
 use nearwire::keys::{Cipher, Credential, SecretKey};
 use nearwire::sim::SimCard;
 use nearwire::tag::{FileAccess, FileLayout, FileMode, FileRight, KeyRing, NewApplication, Tag};
+use nearwire::{Card, OpenOptions, Selector};
 
 use crate::rig::{MODELS, Rig, message};
 use crate::support::{nearwire, pace, simulated};
+
+const POWER_OFF: &str = "63";
 
 /// The commands and the power cycles of a job.
 fn cost(model: &str, card: SimCard, job: impl FnOnce(&mut Card)) -> (usize, usize) {
@@ -33,7 +35,7 @@ fn holding(name: &str, len: usize) -> SimCard {
     SimCard::from_image(&rig.image()).unwrap()
 }
 
-/// What one run of the command sends to each model, from its start to its exit.
+/// What one run of the command sends to each model, from its start to its exit. None is a power-off.
 /// `CARD` among the arguments stands for a dump of the card.
 fn commands_of_process(card: &SimCard, arguments: &str) -> [usize; 5] {
     let folder = tempfile::tempdir().unwrap();
@@ -46,7 +48,10 @@ fn commands_of_process(card: &SimCard, arguments: &str) -> [usize; 5] {
         all.extend(arguments.split(' ').map(|word| if word == "CARD" { dump } else { word }));
         assert!(!nearwire(&all).objects().is_empty());
         let messages = nearwire(&["--json", "decode", "trace", trace]).objects();
-        messages.iter().filter(|message| message["direction"] == "command").count()
+        let sent = messages.iter().filter(|message| message["direction"] == "command");
+        let codes: Vec<_> = sent.map(|message| &message["data"].as_str().unwrap()[..2]).collect();
+        assert!(!codes.contains(&POWER_OFF), "{model}");
+        codes.len()
     })
 }
 
@@ -80,6 +85,33 @@ fn a_classic_dump() {
 #[test]
 fn a_400_byte_message_from_an_ntag215() {
     assert_eq!(commands_of_process(&holding("ntag215", 400), "ndef read"), [6, 29, 9, 29, 10]);
+}
+
+/// The same as [`cost`], where another program has reported the card and keeps the reader open.
+fn cost_beside_watch(model: &str, card: SimCard, job: impl FnOnce(&mut Tag)) -> (usize, usize) {
+    let selector: Selector = format!("sim:{model}").parse().unwrap();
+    let sim = selector.simulator().unwrap();
+    let open = || OpenOptions::new().share(Duration::from_secs(60)).open(&selector).unwrap();
+    sim.place(card).unwrap();
+    let mut watch = open();
+    assert!(watch.next_event(Duration::ZERO).unwrap().is_some());
+    assert!(watch.next_event(Duration::ZERO).unwrap().is_none());
+    let before = sim.totals();
+    job(&mut Tag::new(&mut open().card().unwrap()));
+    let after = sim.totals();
+    (after.commands - before.commands, after.power_cycles - before.power_cycles)
+}
+
+#[test]
+fn a_job_beside_a_watch_finds_the_card_powered_and_known() {
+    let costs = |card: SimCard, job: fn(&mut Tag)| {
+        ["acr122u", "acr1252u"].map(|model| cost_beside_watch(model, card.clone(), job))
+    };
+    assert_eq!(costs(new("ntag213"), |_| ()), [(0, 0), (0, 0)]);
+    let read = |tag: &mut Tag| drop(tag.read_ndef().unwrap());
+    assert_eq!(costs(holding("ntag215", 400), read), [(3, 0), (6, 0)]);
+    let dump = |tag: &mut Tag| drop(tag.dump(drop).unwrap());
+    assert_eq!(costs(new("mifare-classic-1k"), dump), [(81, 0), (49, 0)]);
 }
 
 #[test]
