@@ -26,6 +26,21 @@ fn may_change_its_id(card: &ActiveCard) -> bool {
 impl Port {
     /// Switches the card of insertion `id` off and on, and fails if another one answers.
     pub(super) fn reselect(&self, state: &mut SlotState, id: u64) -> Result<()> {
+        self.power_on_after(state, id, || self.offers().cards.deselect(self))
+    }
+
+    /// Powers the card of insertion `id` as a job does that is alone at the reader. With no
+    /// power-off, the reader does not lose the card until its next poll.
+    pub(super) fn power_afresh(&self, state: &mut SlotState, id: u64) -> Result<()> {
+        self.power_on_after(state, id, || Ok(()))
+    }
+
+    fn power_on_after(
+        &self,
+        state: &mut SlotState,
+        id: u64,
+        first: impl FnOnce() -> Result<()>,
+    ) -> Result<()> {
         let now = self.changes(Duration::ZERO)?;
         // With no UID to compare afterwards, a swap has to be ruled out first.
         let uid = state.card.as_ref().and_then(|card| card.uid);
@@ -39,8 +54,7 @@ impl Port {
             return Err(CommandError::CardGone.into());
         }
         self.device().expect_echoes(self.address());
-        let off = self.offers().cards.deselect(self);
-        let cycled = off.and_then(|()| self.find_again(state));
+        let cycled = first().and_then(|()| self.find_again(state));
         let was_never_out = self.changes(Duration::ZERO)?.absences == before.seen.absences;
         let same = |after: &ActiveCard| match (before.uid, after.uid) {
             (None, None) => was_never_out,

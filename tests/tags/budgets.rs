@@ -87,8 +87,14 @@ fn a_400_byte_message_from_an_ntag215() {
     assert_eq!(commands_of_process(&holding("ntag215", 400), "ndef read"), [6, 29, 9, 29, 10]);
 }
 
-/// The same as [`cost`], where another program has reported the card and keeps the reader open.
-fn cost_beside_watch(model: &str, card: SimCard, job: impl FnOnce(&mut Tag)) -> (usize, usize) {
+/// The same as [`cost`], where another program has reported the card and keeps the reader
+/// open. The job is done `earlier` times before, each time by a program of its own.
+fn cost_beside_watch(
+    model: &str,
+    card: SimCard,
+    earlier: usize,
+    job: fn(&mut Tag),
+) -> (usize, usize) {
     let selector: Selector = format!("sim:{model}").parse().unwrap();
     let sim = selector.simulator().unwrap();
     let open = || OpenOptions::new().share(Duration::from_secs(60)).open(&selector).unwrap();
@@ -96,8 +102,10 @@ fn cost_beside_watch(model: &str, card: SimCard, job: impl FnOnce(&mut Tag)) -> 
     let mut watch = open();
     assert!(watch.next_event(Duration::ZERO).unwrap().is_some());
     assert!(watch.next_event(Duration::ZERO).unwrap().is_none());
+    let run = || job(&mut Tag::new(&mut open().card().unwrap()));
+    (0..earlier).for_each(|_| run());
     let before = sim.totals();
-    job(&mut Tag::new(&mut open().card().unwrap()));
+    run();
     let after = sim.totals();
     (after.commands - before.commands, after.power_cycles - before.power_cycles)
 }
@@ -105,13 +113,20 @@ fn cost_beside_watch(model: &str, card: SimCard, job: impl FnOnce(&mut Tag)) -> 
 #[test]
 fn a_job_beside_a_watch_finds_the_card_powered_and_known() {
     let costs = |card: SimCard, job: fn(&mut Tag)| {
-        ["acr122u", "acr1252u"].map(|model| cost_beside_watch(model, card.clone(), job))
+        ["acr122u", "acr1252u"].map(|model| cost_beside_watch(model, card.clone(), 0, job))
     };
     assert_eq!(costs(new("ntag213"), |_| ()), [(0, 0), (0, 0)]);
     let read = |tag: &mut Tag| drop(tag.read_ndef().unwrap());
     assert_eq!(costs(holding("ntag215", 400), read), [(3, 0), (6, 0)]);
     let dump = |tag: &mut Tag| drop(tag.dump(drop).unwrap());
     assert_eq!(costs(new("mifare-classic-1k"), dump), [(81, 0), (49, 0)]);
+}
+
+#[test]
+fn a_second_job_beside_a_watch_powers_the_card_and_does_not_switch_it_off() {
+    let dump = |tag: &mut Tag| drop(tag.dump(drop).unwrap());
+    let cost = |model| cost_beside_watch(model, new("mifare-classic-1k"), 1, dump);
+    assert_eq!(["acr122u", "acr1252u"].map(cost), [(83, 0), (51, 0)]);
 }
 
 #[test]

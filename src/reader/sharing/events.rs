@@ -124,6 +124,9 @@ impl Port {
             let id = card.insertion;
             let found = if stays {
                 self.verify(&mut state, id, !has_waited && !self.has_notices())
+            } else if card.uid.is_some() && !card.halted && card.memo.is_none() {
+                // Alone, too, only a card that PC/SC programs have used is switched off between jobs.
+                self.power_afresh(&mut state, id).and_then(|()| self.active_card(&mut state, id))
             } else {
                 card.expect_power_up();
                 self.active_card(&mut state, id)
