@@ -14,7 +14,6 @@ impl Seat {
     }
 
     /// The number of the card that is in the slot.
-    #[cfg(feature = "formats")]
     pub fn insertion(&self, slot: u8) -> Option<u64> {
         self.lock().member().news(slot).present.as_ref().map(|card| card.insertion)
     }
