@@ -223,6 +223,22 @@ impl Card {
         Ok(())
     }
 
+    /// As [`reset`](Self::reset), for a card that has not answered. Any PUPI may be random, but after
+    /// silence a new one more likely means a swap that the reader has not noticed.
+    pub(crate) fn reset_after_silence(&mut self) -> Result<()> {
+        let (_turn, before) = (self.port.hold()?, self.uid);
+        self.reset()?;
+        if self.uid == before || self.has_random_uid() {
+            return Ok(());
+        }
+        self.uid = before;
+        let mut state = self.port.state()?;
+        state.insertions += 1;
+        let newcomer = state.insertions;
+        state.card.iter_mut().for_each(|card| card.insertion = newcomer);
+        Err(CommandError::CardGone.into())
+    }
+
     /// Switches the card off. Closing the reader does that for contact cards.
     pub fn power_off(self) -> Result<()> {
         let mut state = self.state_for_reset()?;

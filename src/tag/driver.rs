@@ -27,7 +27,7 @@ pub trait HasCard {
 /// `error`, or the card's leaving if that is what caused it.
 pub fn blame(card: Result<&mut Card>, error: Error) -> Error {
     let presence = card.and_then(|card| match error.kind() {
-        ErrorKind::NoResponse => card.reset(),
+        ErrorKind::NoResponse => card.reset_after_silence(),
         ErrorKind::Refused | ErrorKind::Unsupported => card.check(),
         _ => Ok(()),
     });

@@ -143,7 +143,7 @@ impl Type4<'_> {
         };
         let mut look = || {
             if error.kind() == ErrorKind::NoResponse {
-                self.card.reset()?;
+                self.card.reset_after_silence()?;
                 self.select_application()?;
                 self.select_file(application, file)?;
             }
