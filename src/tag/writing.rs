@@ -263,8 +263,13 @@ fn write_stage(
 /// look cannot tell how many.
 fn landed(tag: &mut dyn Blocks, batch: &[Step], error: &Error) -> Option<usize> {
     match error.kind() {
-        ErrorKind::InvalidInput | ErrorKind::Unsupported => Some(0),
-        ErrorKind::Refused | ErrorKind::NoResponse | ErrorKind::Malformed => {
+        ErrorKind::InvalidInput => Some(0),
+        // A reader may turn a long write down after it has passed on the first cells.
+        ErrorKind::Unsupported if batch.len() == 1 => Some(0),
+        ErrorKind::Unsupported
+        | ErrorKind::Refused
+        | ErrorKind::NoResponse
+        | ErrorKind::Malformed => {
             let held = compare(tag, &mut Memory::default(), batch).ok()?;
             held.into_iter().map(|is_held| is_held.map(usize::from)).sum()
         }

@@ -167,8 +167,11 @@ fn a_write_of_several_blocks_that_stops_halfway_is_counted_and_not_repeated() {
         command.truncate(5 + 32);
         command[4] = 32;
     };
-    let (outcome, _, writes) = write_sector(only_two, "6300");
-    let error = outcome.unwrap_err();
-    assert!(error.to_string().contains("after 2 of 3 blocks"), "{error}");
-    assert_eq!((error.kind(), writes), (ErrorKind::Refused, 2));
+    for status in ["6300", "6700", "6A81"] {
+        let (outcome, _, writes) = write_sector(only_two, status);
+        assert_eq!(writes, 2, "{status}");
+        let error = outcome.unwrap_err();
+        assert!(error.to_string().contains("after 2 of 3 blocks"), "{error}");
+        assert!(status != "6300" || error.kind() == ErrorKind::Refused, "{error}");
+    }
 }
