@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use nearwire::acs::{Setting, Settings};
 use nearwire::ccid::Message;
-use nearwire::sim::{Defective, SimReader};
+use nearwire::sim::{Defective, SimCard, SimClock, SimReader};
 use nearwire::tag::Tag;
 use nearwire::{CardKind, ErrorKind, OpenOptions};
 
@@ -68,4 +68,26 @@ fn a_card_is_waited_for_as_long_as_the_polling_interval() {
     card.reset().unwrap();
     sim.remove();
     assert_eq!(card.reset().unwrap_err().kind(), ErrorKind::CardRemoved);
+}
+
+#[test]
+fn a_type_b_card_that_is_swapped_between_two_polls_is_not_taken_for_the_same() {
+    const UPDATE_BINARY: u8 = 0xD6;
+    let (clock, sim): (_, SimReader) =
+        (SimClock::simulated(), "acr1252u+iso14443-4b".parse().unwrap());
+    let _on_clock = clock.enter();
+    sim.set_clock(&clock);
+    let twin = "iso14443-4b".parse::<SimCard>().unwrap().with_uid(&[1, 2, 3, 4]).unwrap();
+    let (hand, mut twin) = (sim.clone(), Some(twin));
+    let link = Defective::new(sim.clone()).with_commands(move |command| {
+        if let Some(card) = twin.take_if(|_| command.data.get(1) == Some(&UPDATE_BINARY)) {
+            hand.place(card).unwrap();
+        }
+    });
+    let mut card = OpenOptions::new().open_transport(link).unwrap().card().unwrap();
+    for _ in 0..2 {
+        let written = Tag::new(&mut card).write_ndef(&message(40, 1));
+        assert_eq!(written.unwrap_err().kind(), ErrorKind::CardRemoved);
+    }
+    assert_eq!(sim.card().unwrap().writes(), 0);
 }
