@@ -78,6 +78,10 @@ impl Selector {
             let link = import(remote, listed)?;
             return Ok(vec![ReaderInfo::of(lock(listed).insert(link).description().clone())]);
         }
+        #[cfg(feature = "sim")]
+        if self.simulator().is_some_and(|reader| !reader.is_plugged_in()) {
+            return Ok(Vec::new());
+        }
         Ok(match self.usb_filter() {
             Some(filter) => filter.readers(|_| true)?.into_iter().map(ReaderInfo::on_usb).collect(),
             None => vec![ReaderInfo::of(self.connect()?.description().clone())],

@@ -217,6 +217,10 @@ impl SimReader {
         self.change(Device::plug_in);
     }
 
+    pub(crate) fn is_plugged_in(&self) -> bool {
+        lock(&self.device).check_link(0).is_ok()
+    }
+
     /// Starts the timed mode: from here on the reader takes time, by `clock`.
     ///
     /// The times are a model, much of which is guessed; `docs/simulator.md` sets it beside real logs.

@@ -12,6 +12,7 @@ use nearwire::sim::{SimCard, SimModel, SimReader};
 use super::{Entry, Service};
 use crate::code::{Code, Result};
 use crate::settings::Settings;
+use crate::table::Device;
 use crate::values::{Access, ContextId, Disposition, Flags, HandleId, Protocols, ShareMode, State};
 
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -60,10 +61,24 @@ impl Rig {
         self.wait(State::UNAWARE, Duration::ZERO).unwrap()
     }
 
+    fn until(&self, is_true: impl Fn(&Device) -> bool) {
+        until(|| self.service.lock().devices.values().all(&is_true));
+    }
+
     fn sent(&self, code: u8) -> Vec<String> {
         let commands = self.simulator.take_commands().into_iter().filter(|it| it.code == code);
         commands.map(|it| hex::encode(&it.data)).collect()
     }
+}
+
+fn until(is_true: impl Fn() -> bool) {
+    for _ in 0..PATIENCE.as_millis() / 10 {
+        if is_true() {
+            return;
+        }
+        thread::sleep(Duration::from_millis(10));
+    }
+    panic!("gave up waiting");
 }
 
 #[test]
@@ -212,11 +227,24 @@ fn a_transmit_runs_beside_a_wait_that_ends_with_its_context() {
     let state = rig.state();
     thread::scope(|scope| {
         let waiter = scope.spawn(|| rig.wait(state, PATIENCE));
-        thread::sleep(Duration::from_millis(100));
+        rig.until(|device| device.slots[0].waiters > 0);
         assert!(rig.transmit(handle, "FFCA000000").unwrap().ends_with("9000"));
         rig.service.release_context(rig.context).unwrap();
         // Closing the handle ends the sharing, which the wait may see first.
         assert_ne!(waiter.join().unwrap(), Err(Code::Timeout));
+    });
+}
+
+#[test]
+fn a_wait_under_way_sees_its_reader_go() {
+    let rig = Rig::new("sim:acr122u+ntag213");
+    let state = rig.state();
+    thread::scope(|scope| {
+        let waiter = scope.spawn(|| rig.wait(state, PATIENCE));
+        rig.until(|device| device.slots[0].waiters > 0);
+        rig.simulator.unplug();
+        let found = waiter.join().unwrap().map(|state| state.flags);
+        assert_eq!(found, Ok(Flags::UNKNOWN | Flags::UNAVAILABLE));
     });
 }
 
@@ -226,10 +254,10 @@ fn a_reader_that_is_plugged_in_again_is_a_new_one() {
     let handle = rig.connect();
     let state = rig.state();
     rig.simulator.unplug();
-    let gone = rig.wait(state, PATIENCE).map(|state| state.flags);
-    assert!(
-        matches!(gone, Err(Code::UnknownReader)) || gone == Ok(Flags::UNKNOWN | Flags::UNAVAILABLE)
-    );
+    // The reader's threads end. Unlike a real link, theirs would work again after `plug_in`.
+    until(|| Arc::strong_count(&rig.service) == 1);
+    assert_eq!(rig.wait(state, PATIENCE), Err(Code::UnknownReader));
+    assert_eq!(rig.service.list_readers(rig.context), Ok(vec![]));
     rig.simulator.plug_in();
     let fresh = rig.connect();
     assert_eq!(rig.transmit(handle, "FFCA000000"), Err(Code::InvalidValue));

@@ -9,7 +9,7 @@ use nearwire::{ErrorKind, Model, OpenOptions, Reader, Selector, hex};
 use super::{PATIENCE, POWER_OFF, POWER_ON, Rig, SHARED, XFR_BLOCK};
 use crate::code::{Code, Result};
 use crate::settings::{MOMENT, Settings};
-use crate::table::{Allowance, Claim, Device, GRACE_PERIOD};
+use crate::table::{Allowance, Claim, GRACE_PERIOD};
 use crate::values::{Access, Disposition, Flags, HandleId, Protocols, ShareMode, State};
 
 const EXCLUSIVE: Access = Access { mode: ShareMode::Exclusive, ..SHARED };
@@ -39,16 +39,6 @@ impl Rig {
 
     fn is_selected(&self, handle: HandleId) -> bool {
         self.transmit(handle, SELECT_FILE).unwrap() == "9000"
-    }
-
-    fn until(&self, is_true: impl Fn(&Device) -> bool) {
-        for _ in 0..PATIENCE.as_millis() / 10 {
-            if self.service.lock().devices.values().all(&is_true) {
-                return;
-            }
-            thread::sleep(Duration::from_millis(10));
-        }
-        panic!("gave up waiting");
     }
 
     fn until_queued(&self) {
