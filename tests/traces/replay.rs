@@ -1,12 +1,14 @@
 //! `replay:FILE` and [`Replay`].
 
+use std::thread;
 use std::time::Duration;
 
 use nearwire::dump::Existing;
 use nearwire::sim::SimReader;
+use nearwire::tag::Tag;
 use nearwire::trace::{Secrets, TraceFile};
-use nearwire::transport::{Fault, Faults, Replay, Transport};
-use nearwire::{CardEvent, ErrorKind, OpenOptions, Reader};
+use nearwire::transport::{Description, Fault, Faults, Replay, Transport};
+use nearwire::{CardEvent, ErrorKind, OpenOptions, Reader, Result};
 
 use crate::support::{Run, hex, nearwire};
 use crate::{Scratch, fixture};
@@ -163,6 +165,56 @@ fn a_wait_may_take_more_polls_or_fewer() {
             let expected = live.stderr.replace("2 s", &format!("{wait} s"));
             assert_eq!((replayed.status, replayed.stderr), (4, expected), "{model}, {wait}");
         }
+    }
+}
+
+/// A busy host, on which each command takes this much longer.
+#[derive(Debug)]
+struct Slow<T>(T, Duration);
+
+impl<T: Transport> Transport for Slow<T> {
+    fn description(&self) -> &Description {
+        self.0.description()
+    }
+
+    fn send(&self, interface: usize, message: &[u8], time: Duration) -> Result<()> {
+        thread::sleep(self.1);
+        self.0.send(interface, message, time)
+    }
+
+    fn receive(&self, interface: usize, into: &mut [u8], time: Duration) -> Result<Option<usize>> {
+        self.0.receive(interface, into, time)
+    }
+
+    fn notice(&self, interface: usize, time: Duration) -> Result<Option<Vec<u8>>> {
+        self.0.notice(interface, time)
+    }
+
+    fn traced_time(&self) -> Option<Duration> {
+        self.0.traced_time()
+    }
+}
+
+#[test]
+fn a_card_that_is_waited_for_replays_on_a_quicker_or_a_slower_host() {
+    let (quick, slow) = (Duration::ZERO, Duration::from_millis(100));
+    for (recording, replaying) in [(slow, quick), (quick, slow)] {
+        let (sim, scratch): (SimReader, _) = ("acr1252u".parse().unwrap(), Scratch::new());
+        let job = |reader: Result<Reader>| {
+            Tag::new(&mut reader?.wait_for_card(Duration::from_secs(60))?).read(4, 8)
+        };
+        let file = TraceFile::create(scratch.path("t"), Secrets::Masked, Existing::Keep).unwrap();
+        let reader = OpenOptions::new().trace(file).open_transport(Slow(sim.clone(), recording));
+        let live = thread::spawn(move || job(reader));
+        // By then the driver has stopped polling the reader that it has just opened.
+        thread::sleep(Duration::from_secs(1));
+        sim.place("ntag213".parse().unwrap()).unwrap();
+        let live = live.join().unwrap().unwrap();
+
+        let replay = Replay::open(scratch.path("t")).unwrap();
+        let reader = OpenOptions::new().open_transport(Slow(replay.clone(), replaying));
+        assert_eq!(job(reader).unwrap(), live, "{recording:?}");
+        replay.finish().unwrap();
     }
 }
 

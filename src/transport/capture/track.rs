@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::stand_ins::StandIns;
 use crate::error::Result;
 use crate::trace::{Event, Framer, PipeRole, Record, SEQ_OFFSET, Transfer};
-use crate::wire::ccid::{HEADER_LEN, Message, Reply, code};
+use crate::wire::ccid::{CardState, HEADER_LEN, Message, Reply, code};
 
 /// How much longer than in the trace a program may wait for a card event, by its own count.
 const MOST_OVERTIME: Duration = Duration::from_secs(10);
@@ -28,6 +28,10 @@ fn is_action(event: &Event) -> bool {
 
 fn command_of(event: &Event) -> Option<&Transfer> {
     if let Event::Command(command) = event { Some(command) } else { None }
+}
+
+fn says_empty(reply: &Reply) -> bool {
+    reply.card() == CardState::Absent && !reply.is_busy()
 }
 
 #[derive(Default)]
@@ -158,7 +162,31 @@ impl Track {
     /// Gives the last answer again if `sent` is one poll more than the trace holds. How many polls
     /// fit into a wait depends on how long each takes, and here they take no time.
     pub fn repeat_poll(&mut self, sent: &[u8]) -> bool {
-        self.has_waited && !self.is_next(sent) && !self.is_overdue() && self.answer_again(sent)
+        let is_extra = || !self.is_next(sent) || self.awaits_card();
+        self.has_waited && is_extra() && !self.is_overdue() && self.answer_again(sent)
+    }
+
+    fn found_slot_empty(&self) -> bool {
+        self.last_reply.as_ref().is_some_and(says_empty)
+    }
+
+    /// Whether the recorded program heard from the empty slot before it asked again.
+    fn awaits_card(&self) -> bool {
+        let mut until_next = self.records.iter().take_while(|record| !is_action(&record.event));
+        self.found_slot_empty() && until_next.any(|it| matches!(it.event, Event::Notice { .. }))
+    }
+
+    /// Passes over one more poll of the empty slot, for which a slower program had no time.
+    fn skip_poll(&mut self) {
+        let mut events = self.records.iter().map(|record| &record.event);
+        if let (Some((poll, _)), Some(Event::Command(next)), Some(Event::Reply(answer))) =
+            (&self.poll, events.next(), events.next())
+            && first_difference(poll, &next.bytes).is_none()
+            && self.found_slot_empty()
+            && Message::parse(&answer.bytes).is_ok_and(|it| says_empty(&it.into()))
+        {
+            (0..2).for_each(|_| _ = self.take_if(|_| true));
+        }
     }
 
     /// Gives the last answer again, if `sent` is the poll that got it.
@@ -244,6 +272,9 @@ impl Track {
         let (waits, looks) = (!timeout.is_zero(), self.looks);
         self.has_waited |= waits;
         if self.notices.is_empty() {
+            if waits {
+                self.skip_poll();
+            }
             self.take_failure(PipeRole::Notices)?;
             let next = self.take_if(|event| match *event {
                 Event::Notice { after_looks, .. } => {
