@@ -39,4 +39,9 @@ impl Budget {
     pub fn count(&mut self, waited: Duration) {
         self.counted = self.counted.saturating_add(waited);
     }
+
+    /// Takes note that at least this much has passed since the start.
+    pub fn count_up_to(&mut self, passed: Duration) {
+        self.counted = self.counted.max(passed);
+    }
 }

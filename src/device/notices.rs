@@ -52,10 +52,35 @@ struct Log {
     slots: Vec<Changes>,
     /// Hints that concern every slot.
     shared_hints: u64,
-    untrusted_period: Budget,
+    untrusted_period: Period,
     /// The queue was found empty after `untrusted_period` ran out, so whatever is in it now came later.
     trusted: bool,
     fault: Option<Fault>,
+}
+
+/// A time that passes with commands as well as with waits. In a replay neither takes any, so it
+/// also goes by the trace's clock.
+#[derive(Debug)]
+struct Period {
+    left: Budget,
+    /// The trace's time at the first look, which is that of a reply from before the period.
+    traced_before: Option<Duration>,
+    /// That of the first reply within it.
+    traced_start: Option<Duration>,
+}
+
+impl Period {
+    fn new(time: Duration) -> Self {
+        Self { left: Budget::new(time), traced_before: None, traced_start: None }
+    }
+
+    fn is_over_after(&mut self, waited: Duration, traced: Option<Duration>) -> bool {
+        self.left.count(waited);
+        if let Some(now) = traced.filter(|&now| now != *self.traced_before.get_or_insert(now)) {
+            self.left.count_up_to(now.saturating_sub(*self.traced_start.get_or_insert(now)));
+        }
+        self.left.is_spent()
+    }
 }
 
 /// A HardwareError notice.
@@ -78,7 +103,7 @@ impl Notices {
             count: 0,
             slots: Vec::new(),
             shared_hints: 0,
-            untrusted_period: Budget::new(STALE_PERIOD),
+            untrusted_period: Period::new(STALE_PERIOD),
             trusted: false,
             fault: None,
         }))
@@ -100,8 +125,8 @@ impl Notices {
             };
             let Some(bytes) = notice else {
                 self.with_log(interface, |log| {
-                    log.untrusted_period.count(timeout);
-                    log.trusted = log.trusted || log.untrusted_period.is_spent();
+                    log.trusted = log.trusted
+                        || log.untrusted_period.is_over_after(timeout, transport.traced_time());
                 });
                 break;
             };
@@ -127,7 +152,7 @@ impl Notices {
         self.with_log(interface, |log| SavedNotices {
             slots: log.slots.clone(),
             shared_hints: log.shared_hints.wrapping_add(self.recoveries()),
-            untrusted_for: log.untrusted_period.remaining(),
+            untrusted_for: log.untrusted_period.left.remaining(),
             trusted: log.trusted,
         })
     }
@@ -136,7 +161,7 @@ impl Notices {
         self.with_log(interface, |log| {
             (log.slots, log.trusted, log.fault) = (saved.slots, saved.trusted, None);
             log.shared_hints = saved.shared_hints.wrapping_sub(self.recoveries());
-            log.untrusted_period = Budget::new(saved.untrusted_for.saturating_sub(age));
+            log.untrusted_period = Period::new(saved.untrusted_for.saturating_sub(age));
         });
     }
 
@@ -156,7 +181,7 @@ impl Notices {
 
     pub fn expect_echoes(&self, interface: usize) {
         self.with_log(interface, |log| {
-            log.untrusted_period = Budget::new(ECHO_PERIOD);
+            log.untrusted_period = Period::new(ECHO_PERIOD);
             log.trusted = false;
             log.count += 1;
         });

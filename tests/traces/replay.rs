@@ -219,6 +219,20 @@ fn a_card_that_is_waited_for_replays_on_a_quicker_or_a_slower_host() {
 }
 
 #[test]
+fn a_card_that_leaves_late_in_a_job_replays() {
+    for model in ["acr122u", "acr1252u"] {
+        let sim: SimReader = format!("{model}+ntag213").parse().unwrap();
+        let kind = replays(Slow(sim.clone(), Duration::from_millis(100)), |mut reader, live| {
+            let mut card = reader.card().unwrap();
+            (0..6).for_each(|_| _ = card.transmit(&hex("FFB0000410")).unwrap());
+            live.then(|| sim.remove());
+            card.transmit(&hex("FFB0000410")).unwrap_err().kind()
+        });
+        assert_eq!(kind, ErrorKind::CardRemoved);
+    }
+}
+
+#[test]
 fn a_wait_past_the_end_fails_at_once() {
     let scratch = Scratch::new();
     let trace = scratch.path("t");
