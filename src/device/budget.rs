@@ -36,12 +36,12 @@ impl Budget {
         self.remaining().is_zero()
     }
 
-    pub fn count(&mut self, waited: Duration) {
-        self.counted = self.counted.saturating_add(waited);
+    /// As [`is_spent`](Self::is_spent), by another clock on which `passed` has passed.
+    pub fn is_spent_by(&self, passed: Duration) -> bool {
+        passed.max(self.counted) >= self.allowed
     }
 
-    /// Takes note that at least this much has passed since the start.
-    pub fn count_up_to(&mut self, passed: Duration) {
-        self.counted = self.counted.max(passed);
+    pub fn count(&mut self, waited: Duration) {
+        self.counted = self.counted.saturating_add(waited);
     }
 }

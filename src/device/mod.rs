@@ -116,6 +116,11 @@ impl Device {
         self.notices.expect_echoes(address.interface);
     }
 
+    /// See [`Transport::traced_time`].
+    pub fn traced_time(&self) -> Option<Duration> {
+        self.transport.traced_time()
+    }
+
     /// How often the reader has needed recovery.
     pub fn recoveries(&self) -> u64 {
         self.notices.recoveries()

@@ -76,10 +76,9 @@ impl Period {
 
     fn is_over_after(&mut self, waited: Duration, traced: Option<Duration>) -> bool {
         self.left.count(waited);
-        if let Some(now) = traced.filter(|&now| now != *self.traced_before.get_or_insert(now)) {
-            self.left.count_up_to(now.saturating_sub(*self.traced_start.get_or_insert(now)));
-        }
-        self.left.is_spent()
+        let traced = traced.filter(|&now| now != *self.traced_before.get_or_insert(now));
+        let passed = traced.map(|now| now.saturating_sub(*self.traced_start.get_or_insert(now)));
+        self.left.is_spent() || passed.is_some_and(|passed| self.left.is_spent_by(passed))
     }
 }
 

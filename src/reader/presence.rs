@@ -84,10 +84,17 @@ impl Port {
 
     /// Tries to connect until a card is there or `time` is up.
     pub(super) fn connect_within(&self, state: &mut SlotState, time: Duration) -> Result<()> {
-        let mut budget = Budget::new(time);
+        let (mut budget, mut first_reply) = (Budget::new(time), None);
         loop {
             self.connect(state)?;
-            if state.card.is_some() || budget.is_spent() {
+            // By a trace's clock, its replay tries as often as the recorded program did.
+            let is_up = match self.device().traced_time() {
+                Some(now) => {
+                    budget.is_spent_by(now.saturating_sub(*first_reply.get_or_insert(now)))
+                }
+                None => budget.is_spent(),
+            };
+            if state.card.is_some() || is_up {
                 return Ok(());
             }
             self.changes(RETRY_INTERVAL)?;

@@ -133,7 +133,7 @@ fn split_replies_replay() {
 fn card_events_replay_in_order() {
     for model in ["acr122u", "acr1252u", "acm1281s"] {
         let sim: SimReader = model.parse().unwrap();
-        let events = replays(sim.clone(), |mut reader, live| {
+        let events = replays(Slow(sim.clone(), Duration::from_millis(30)), |mut reader, live| {
             let mut next = |card: Option<&str>| {
                 match card.filter(|_| live) {
                     Some("") => drop(sim.remove()),
@@ -168,7 +168,8 @@ fn a_wait_may_take_more_polls_or_fewer() {
     }
 }
 
-/// A busy host, on which each command takes this much longer.
+/// A busy host, on which each command takes this much longer. It hides a replay's clock, so that
+/// the polls differ in number as they do with an earlier version's trace.
 #[derive(Debug)]
 struct Slow<T>(T, Duration);
 
@@ -188,10 +189,6 @@ impl<T: Transport> Transport for Slow<T> {
 
     fn notice(&self, interface: usize, time: Duration) -> Result<Option<Vec<u8>>> {
         self.0.notice(interface, time)
-    }
-
-    fn traced_time(&self) -> Option<Duration> {
-        self.0.traced_time()
     }
 }
 
