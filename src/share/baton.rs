@@ -217,6 +217,10 @@ impl Member {
 
     /// With the baton's lock held.
     fn take(&mut self) -> Result<()> {
+        // Others may have joined and used the card before the doorkeeper has heard of them.
+        if self.company.is_empty() {
+            self.company = self.record.members();
+        }
         let mut baton: Baton = self.record.read(Cell::Baton).unwrap_or_default();
         let has_died = baton.holder.is_some() || baton.state.is_none();
         let is_new = baton.state.as_ref().is_some_and(|state| state.author.is_none());

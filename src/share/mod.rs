@@ -26,6 +26,8 @@ mod folder;
 mod member;
 mod record;
 mod seat;
+#[cfg(all(test, feature = "sim"))]
+mod tests;
 
 pub use entries::{Arrival, Connection, News, clock};
 pub use folder::Folder;
