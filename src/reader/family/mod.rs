@@ -49,7 +49,7 @@ pub fn open(
     // Beside other processes nothing is sent: the detection would reset their card.
     let (mut known, mut _turn) = (port.introduction(driven_as)?, None);
     if known.is_none() {
-        _turn = Some(port.hold()?);
+        _turn = Some(port.hold_for_opening()?);
         known = port.introduction(driven_as)?;
     }
     let detect = || -> Result<bool> {

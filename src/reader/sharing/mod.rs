@@ -158,6 +158,10 @@ impl Port {
         self.enter(Purpose::Call, self.canceller())
     }
 
+    pub(super) fn hold_for_opening(&self) -> Result<Turn> {
+        self.enter(Purpose::Opening, self.canceller())
+    }
+
     pub(super) fn hold_for_commands(&self) -> Result<Turn> {
         self.enter(Purpose::Commands, self.canceller())
     }

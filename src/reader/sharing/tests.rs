@@ -80,3 +80,30 @@ fn a_contact_card_that_was_swapped_while_the_state_was_lost_counts_as_removed() 
     let decided = outcomes.find(|it| matches!(it, Ok(_) | Err(ErrorKind::CardRemoved)));
     assert_eq!(decided, Some(Err(ErrorKind::CardRemoved)));
 }
+
+#[test]
+fn a_program_that_waited_to_learn_the_readers_generation_inherits_its_card() {
+    const INTRODUCTION_AT: u64 = 8192;
+    let selector: Selector = "sim:acr122u-v1+iso14443-4a".parse().unwrap();
+    let path =
+        Folder::of_this_user().unwrap().record_of(&selector.simulator().unwrap().identity(), 0);
+    let open = || OpenOptions::new().share(Duration::from_secs(60)).open(&selector).unwrap();
+    let mut first = open();
+    let mut card = first.card().unwrap();
+    assert_eq!(card.transmit_raw(&[0x80, 0xD8, 0x00, 0x01]).unwrap(), [0x61, 0x01]);
+
+    // The second starts as if the first were still opening the reader.
+    let record = File::options().read(true).write(true).open(&path).unwrap();
+    let mut introduction = [0; 64];
+    record.read_exact_at(&mut introduction, INTRODUCTION_AT).unwrap();
+    record.write_all_at(&[0; 64], INTRODUCTION_AT).unwrap();
+    let turn = first.turn().unwrap();
+    std::thread::scope(|scope| {
+        let second = scope.spawn(|| open().card().map(|card| card.insertion()));
+        std::thread::sleep(Duration::from_millis(300));
+        record.write_all_at(&introduction, INTRODUCTION_AT).unwrap();
+        drop(turn);
+        assert_eq!(second.join().unwrap().unwrap(), card.insertion());
+    });
+    assert_eq!(card.transmit_raw(&[0x00, 0xC0, 0x00, 0x00, 0x01]).unwrap(), [0x00, 0x90, 0x00]);
+}

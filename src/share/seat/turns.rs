@@ -45,6 +45,8 @@ pub enum Inheritance<'a> {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
+    /// A call of a driver that does not know its reader yet, and so could not take the state over.
+    Opening,
     /// One call of the library, on this thread.
     Call,
     /// A call that sends commands.
@@ -133,7 +135,7 @@ impl Seat {
             driver.slots().into_iter().for_each(|slot| _ = member.news(slot));
         }
         let held = member.baton.as_mut().expect("callers have the baton");
-        if !std::mem::replace(&mut held.is_unpacked, true) {
+        if purpose != Purpose::Opening && !std::mem::replace(&mut held.is_unpacked, true) {
             let news = &member.news;
             let inheritance = match &held.baton.state {
                 None => Inheritance::Lost { news },
