@@ -10,6 +10,7 @@ mod lagging_seq;
 mod listening;
 mod marker;
 mod notices;
+mod period;
 mod pin_pad;
 mod pipe;
 mod quirks;

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use super::budget::Budget;
+use super::period::Period;
 use crate::error::{ErrorKind, Result};
 use crate::transport::Transport;
 use crate::wait::lock;
@@ -56,30 +56,6 @@ struct Log {
     /// The queue was found empty after `untrusted_period` ran out, so whatever is in it now came later.
     trusted: bool,
     fault: Option<Fault>,
-}
-
-/// A time that passes with commands as well as with waits. In a replay neither takes any, so it
-/// also goes by the trace's clock.
-#[derive(Debug)]
-struct Period {
-    left: Budget,
-    /// The trace's time at the first look, which is that of a reply from before the period.
-    traced_before: Option<Duration>,
-    /// That of the first reply within it.
-    traced_start: Option<Duration>,
-}
-
-impl Period {
-    fn new(time: Duration) -> Self {
-        Self { left: Budget::new(time), traced_before: None, traced_start: None }
-    }
-
-    fn is_over_after(&mut self, waited: Duration, traced: Option<Duration>) -> bool {
-        self.left.count(waited);
-        let traced = traced.filter(|&now| now != *self.traced_before.get_or_insert(now));
-        let passed = traced.map(|now| now.saturating_sub(*self.traced_start.get_or_insert(now)));
-        self.left.is_spent() || passed.is_some_and(|passed| self.left.is_spent_by(passed))
-    }
 }
 
 /// A HardwareError notice.
@@ -151,7 +127,7 @@ impl Notices {
         self.with_log(interface, |log| SavedNotices {
             slots: log.slots.clone(),
             shared_hints: log.shared_hints.wrapping_add(self.recoveries()),
-            untrusted_for: log.untrusted_period.left.remaining(),
+            untrusted_for: log.untrusted_period.remaining(),
             trusted: log.trusted,
         })
     }

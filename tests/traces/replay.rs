@@ -230,6 +230,28 @@ fn a_card_that_leaves_late_in_a_job_replays() {
 }
 
 #[test]
+fn a_card_that_leaves_in_a_wait_after_a_job_replays() {
+    let sim: SimReader = "acr1252u+ntag213".parse().unwrap();
+    // Neither the commands nor the wait alone outlast the 2.5 s of doubt that follow a reset.
+    let has_left = replays(Slow(sim.clone(), Duration::from_millis(100)), |mut reader, live| {
+        let Some(CardEvent::Inserted(mut card)) = reader.next_event(Duration::ZERO).unwrap() else {
+            panic!("no card");
+        };
+        card.reset().unwrap();
+        (0..16).for_each(|_| _ = card.transmit(&hex("FFB0000410")).unwrap());
+        if live {
+            let sim = sim.clone();
+            thread::spawn(move || {
+                thread::sleep(Duration::from_secs(2));
+                sim.remove()
+            });
+        }
+        matches!(reader.next_event(Duration::from_secs(30)).unwrap(), Some(CardEvent::Removed(_)))
+    });
+    assert!(has_left);
+}
+
+#[test]
 fn a_wait_past_the_end_fails_at_once() {
     let scratch = Scratch::new();
     let trace = scratch.path("t");

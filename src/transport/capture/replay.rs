@@ -22,9 +22,10 @@ impl From<Failure> for Error {
 
 /// Plays a trace back as a reader, and fails with [`ErrorKind::Diverged`](crate::ErrorKind::Diverged) at the first difference.
 ///
-/// Commands must equal the recorded ones, but for sequence numbers and masked bytes. Timeouts
-/// happen where they did, and take no time. Clones share one playback, so a test can keep one for
-/// [`finish`](Self::finish). The [`trace`](crate::trace) module has an example.
+/// Commands must equal the recorded ones, but for sequence numbers and masked bytes, and for how
+/// often a wait polls the slot. Timeouts happen where they did, and take no time. Clones share one
+/// playback, so a test can keep one for [`finish`](Self::finish).
+/// The [`trace`](crate::trace) module has an example.
 ///
 /// A trace of an earlier version may differ in how often it looks at the slot, and may lack a few
 /// commands to the reader that the driver can do without.
