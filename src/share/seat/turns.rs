@@ -46,6 +46,7 @@ pub enum Inheritance<'a> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
     /// A call of a driver that does not know its reader yet, and so could not take the state over.
+    /// A call within it does take it over.
     Opening,
     /// One call of the library, on this thread.
     Call,

@@ -254,7 +254,7 @@ fn a_reader_that_is_plugged_in_again_is_a_new_one() {
     let handle = rig.connect();
     let state = rig.state();
     rig.simulator.unplug();
-    // The reader's threads end. Unlike a real link, theirs would work again after `plug_in`.
+    // The reader's threads have to end first, since a simulated link works again after `plug_in`.
     until(|| Arc::strong_count(&rig.service) == 1);
     assert_eq!(rig.wait(state, PATIENCE), Err(Code::UnknownReader));
     assert_eq!(rig.service.list_readers(rig.context), Ok(vec![]));
