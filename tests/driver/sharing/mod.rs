@@ -5,7 +5,6 @@ mod cards;
 mod taps;
 mod turns;
 
-use std::fmt::Debug;
 use std::time::Duration;
 
 use nearwire::sim::SimReader;
@@ -40,13 +39,6 @@ impl Desk {
         let codes = self.sim.take_commands().into_iter().map(|command| command.code);
         codes.filter(|code| [POWER_ON, POWER_OFF].contains(code)).collect()
     }
-}
-
-/// For what holds by design only while no thread stalls, which a busy host cannot promise.
-#[track_caller]
-fn assert_unless_stalled<T: PartialEq + Debug>(expected: T, attempt: impl Fn() -> T) {
-    let first = attempt();
-    assert!(first == expected || attempt() == expected, "{first:?}, and not {expected:?}");
 }
 
 /// Has the card hold `count` bytes ready. A reset, or any other command, makes it forget them.

@@ -10,7 +10,7 @@ use nearwire::sim::SimCard;
 use nearwire::tag::Tag;
 use nearwire::{Canceller, CardEvent, ErrorKind, OpenOptions, Reader, Watch};
 
-use super::{Desk, LONG, assert_unless_stalled, finds_bytes, leave_bytes};
+use super::{Desk, LONG, finds_bytes, leave_bytes};
 
 fn tag(number: u8) -> SimCard {
     "ntag213".parse::<SimCard>().unwrap().with_uid(&[4, 1, 2, 3, 4, 5, number]).unwrap()
@@ -86,20 +86,17 @@ fn a_waiter_listens_for_itself_beside_a_program_that_is_idle_or_has_left() {
 
 #[test]
 fn waiters_send_an_idle_reader_nothing() {
-    // If nobody listens for 0.3 s, the next to do so asks for the UID.
-    assert_unless_stalled(Vec::new(), || {
-        let desk = Desk::new("acr1252u+ntag213");
-        let readers = [(); 3].map(|()| {
-            let mut reader = desk.open();
-            assert!(reader.next_event(LONG).unwrap().is_some());
-            reader
-        });
-        desk.sim.take_commands();
-        let wait =
-            |mut reader: Reader| thread::spawn(move || reader.next_event(Duration::from_secs(1)));
-        readers.map(wait).into_iter().for_each(|it| assert!(it.join().unwrap().unwrap().is_none()));
-        desk.sim.take_commands()
+    let desk = Desk::new("acr1252u+ntag213");
+    let readers = [(); 3].map(|()| {
+        let mut reader = desk.open();
+        assert!(reader.next_event(LONG).unwrap().is_some());
+        reader
     });
+    desk.sim.take_commands();
+    let wait =
+        |mut reader: Reader| thread::spawn(move || reader.next_event(Duration::from_secs(1)));
+    readers.map(wait).into_iter().for_each(|it| assert!(it.join().unwrap().unwrap().is_none()));
+    assert_eq!(desk.sim.take_commands(), []);
 }
 
 #[test]

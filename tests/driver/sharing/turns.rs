@@ -9,7 +9,7 @@ use nearwire::tag::Tag;
 use nearwire::trace::{Secrets, TraceFile};
 use nearwire::{Canceller, ErrorKind, Model, OpenOptions, Reader, Result, SlotKind};
 
-use super::{Desk, LONG, assert_unless_stalled, finds_bytes, leave_bytes};
+use super::{Desk, LONG, finds_bytes, leave_bytes};
 
 fn impatient() -> OpenOptions {
     OpenOptions::new().share(Duration::from_millis(100))
@@ -37,16 +37,10 @@ fn turns_never_interleave() {
 
 #[test]
 fn turns_are_given_in_the_order_of_asking_and_not_of_joining() {
-    let order = [2, 0, 3, 1];
-    // One that is slow to take its turn is passed over.
-    assert_unless_stalled(order.to_vec(), || served_after_asking_in(order));
-}
-
-fn served_after_asking_in(order: [usize; 4]) -> Vec<usize> {
     let desk = Desk::new("acr1252u");
     let (holder, served) = (desk.open(), Mutex::new(Vec::new()));
     let waiters = [(); 4].map(|()| desk.open());
-    let is_asking = Barrier::new(2);
+    let (order, is_asking) = ([2, 0, 3, 1], Barrier::new(2));
     let wait = |number: usize| {
         is_asking.wait();
         let _turn = waiters[number].turn().unwrap();
@@ -60,7 +54,7 @@ fn served_after_asking_in(order: [usize; 4]) -> Vec<usize> {
             thread::sleep(Duration::from_millis(400));
         }
     });
-    served.into_inner().unwrap()
+    assert_eq!(*served.lock().unwrap(), order);
 }
 
 #[test]
